@@ -1,0 +1,1 @@
+"""Labels propagate and are split into named communities. Nothing here knows Spark."""

@@ -1,0 +1,85 @@
+"""When each vertex is visited in an iteration, and what its vote is worth for that."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bpa_spark.graph.compiled import Array, compiled, inlined
+from bpa_spark.graph.hashing import derive_key, draw, draws
+from bpa_spark.graph.layout import Layout
+from bpa_spark.options import Options
+
+CONSTANT, LINEAR, LOGISTIC = range(3)
+BALANCERS = {"lpa": CONSTANT, "bpa": LINEAR, "bpa-l": LOGISTIC}
+_ORDER, _TIES, _ROUNDS = range(3)
+
+
+class Schedule(NamedTuple):
+    order_key: np.uint64
+    tie_key: np.uint64
+    rounds: Array  # float64: the round in which each shard is swept
+    per_shard: float  # 1 / vertices in a shard
+    per_block: float  # 1 / blocks
+    balancer: int
+    alpha: float
+    beta: float
+
+    def shards_in(self, round_: int) -> list[int]:
+        return [int(shard) for shard in np.flatnonzero(self.rounds == round_)]
+
+
+def schedule_for(
+    layout: Layout, options: Options, phase: int, iteration: int, *, balanced: bool
+) -> Schedule:
+    def key(purpose: int) -> np.uint64:
+        return derive_key(options.seed, phase, iteration, purpose)
+
+    rounds = np.zeros(layout.shards)
+    if layout.blocks > 1:
+        lots = draws(key(_ROUNDS), np.arange(layout.shards)).reshape(-1, layout.blocks)
+        rounds[:] = lots.argsort(axis=1).argsort(axis=1).ravel()
+    return Schedule(
+        order_key=key(_ORDER),
+        tie_key=key(_TIES),
+        rounds=rounds,
+        per_shard=1 / layout.shard_size,
+        per_block=1 / layout.blocks,
+        balancer=BALANCERS[options.algorithm] if balanced else CONSTANT,
+        alpha=options.alpha,
+        beta=options.beta,
+    )
+
+
+@inlined
+def turn(schedule: Schedule, position: Any) -> Any:
+    """Return the 32 random bits that order a vertex within its shard."""
+    return np.int64(draw(schedule.order_key, position) >> np.uint64(32))
+
+
+@inlined
+def balancer(schedule: Schedule, position: Any) -> Any:
+    if schedule.balancer == CONSTANT:
+        return 1.0
+    place = (turn(schedule, position) + 1) * 2.0**-32
+    if len(schedule.rounds) > 1:
+        shard = np.uint32(np.int64((np.int64(position) + 0.5) * schedule.per_shard))
+        place = (schedule.rounds[shard] + place) * schedule.per_block
+    if schedule.balancer == LINEAR:
+        return place
+    return 1.0 / (1.0 + math.exp(-schedule.beta * (place - schedule.alpha)))
+
+
+def visiting_order(schedule: Schedule, start: int, size: int) -> Array:
+    """Return a shard's vertices (uint32, counted from its `start`) in this iteration's order."""
+    tickets = _tickets(schedule, start, size)
+    tickets.sort()
+    return tickets.astype(np.uint32)
+
+
+@compiled
+def _tickets(schedule: Schedule, start: int, size: int) -> Array:
+    tickets = np.empty(size, np.uint64)
+    for vertex in range(size):
+        tickets[vertex] = turn(schedule, start + vertex) << 32 | vertex
+    return tickets

@@ -1,0 +1,75 @@
+"""Split each label into its connected sets.
+
+Every vertex points to a *root*, the smallest number known in its set. A pass over the edges finds
+smaller roots next door, the old root is hooked to the smallest that its vertices found, and
+pointers jump until all are direct. A path of a million vertices thus takes a few dozen passes.
+"""
+
+import numpy as np
+
+from bpa_spark.algorithm.collectives import gather, least_by_label
+from bpa_spark.algorithm.engine import Engine, Vector, Vectors
+from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
+from bpa_spark.graph.layout import Part
+from bpa_spark.graph.shard import Shard
+
+
+def split(engine: Engine, labels: Vector) -> Vector:
+    """Return, for each vertex, the smallest number in its connected set of equal labels."""
+    roots = engine.compute(lambda part: part.numbers)
+    while True:
+        found, changes = engine.visit(_look_around, {"labels": labels, "roots": roots}, {})
+        if engine.layout.shards == 1 or not any(changes):
+            return found["roots"]
+        hooks = least_by_label(engine, roots, found["roots"])
+        roots, is_moving = _lower(engine, found["roots"], hooks)[0], True
+        while is_moving:
+            roots, is_moving = _lower(engine, roots, gather(engine, roots, roots))
+
+
+def _lower(engine: Engine, roots: Vector, bounds: Vector) -> tuple[Vector, bool]:
+    def step(_: Part, roots: Array, bounds: Array) -> tuple[Vectors, bool]:
+        return {"roots": np.minimum(roots, bounds)}, bool((bounds < roots).any())
+
+    vectors, changes = engine.map(step, roots=roots, bounds=bounds)
+    return vectors["roots"], any(changes)
+
+
+def _look_around(shard: Shard, labels: Array, roots: Array) -> tuple[Vectors, bool]:
+    found = _smallest_roots(shard, labels, roots)
+    return {"roots": found}, not np.array_equal(found, roots[shard.own])
+
+
+@inlined
+def _find(parents: Array, vertex: int) -> int:
+    while parents[vertex] != vertex:
+        parents[vertex] = parents[parents[vertex]]
+        vertex = parents[vertex]
+    return vertex
+
+
+@compiled
+def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
+    """Unite the shard's own vertices, and give each set the smallest root in or next to it."""
+    size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
+    parents = np.arange(size).astype(np.int32)
+    smallest = roots[shard.first : shard.first + size].copy()
+    for vertex in range(size):
+        label = labels[shard.first + vertex]
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            ahead = np.uint32(shard.neighbors[min(end + 32, last_end)])
+            prefetch(labels, ahead)
+            prefetch(roots, ahead)
+            neighbor = np.uint32(shard.neighbors[end])
+            if labels[neighbor] != label:
+                continue
+            smallest[vertex] = min(smallest[vertex], roots[neighbor])
+            if shard.first <= neighbor < shard.first + vertex:
+                one, other = _find(parents, vertex), _find(parents, neighbor - shard.first)
+                parents[max(one, other)] = min(one, other)
+    for vertex in range(size):
+        head = _find(parents, vertex)
+        smallest[head] = min(smallest[head], smallest[vertex])
+    for vertex in range(size):
+        smallest[vertex] = smallest[_find(parents, vertex)]
+    return smallest

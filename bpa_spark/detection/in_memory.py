@@ -1,0 +1,104 @@
+"""Detection on arrays, without Spark."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from bpa_spark.algorithm.memory import MemoryEngine
+from bpa_spark.detection.report import Report, timed
+from bpa_spark.detection.run import Graph, detect
+from bpa_spark.errors import InputError
+from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout, choose_layout
+from bpa_spark.graph.shard import Shard, deal_ends, pack_shards
+from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import by_position, listing_of, number_vertices
+from bpa_spark.options import Options
+from bpa_spark.reading.arrays import tables_from_arrays
+
+
+@dataclass(frozen=True)
+class InMemoryResult:
+    """Arrays in order of id. `confidence` is there after a consensus."""
+
+    ids: Array
+    communities: Array
+    report: Report
+    confidence: Array | None = None
+
+
+def detect_in_memory(
+    src: Any,
+    dst: Any,
+    weight: Any = None,
+    vertices: Any = None,
+    *,
+    initial: Any = None,
+    pinned: Any = None,
+    **options: Any,
+) -> InMemoryResult:
+    """Find the communities of the undirected graph with edges `src[i]`-`dst[i]`.
+
+    `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
+    the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
+    a pair (ids, communities) or an earlier result. `options` carry the names of the flags.
+    The result equals that of `detect_communities`.
+
+    >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
+    ['x', 'x', 'x']
+    """
+    settings, timings = Options.of(options), {}
+    if settings.work_dir:
+        raise InputError("detect_in_memory keeps no checkpoints. Leave out work_dir.")
+    labellings = {
+        role: (given.ids, given.communities) if isinstance(given, InMemoryResult) else given
+        for role, given in (("initial", initial), ("pinned", pinned))
+        if given is not None
+    }
+    with timed(timings, "load"):
+        tables, id_type = tables_from_arrays(src, dst, weight, vertices, labellings, settings)
+        graph = load_in_memory(tables, settings)
+    vectors, report = detect(graph, settings, timings)
+    order = graph.engine.layout.positions(np.arange(report.vertices))
+    ids, communities = vectors["ids"][order].astype(id_type), vectors["community"][order]
+    return InMemoryResult(
+        ids,
+        communities if labellings else communities.astype(id_type),
+        report,
+        vectors["confidence"][order] if settings.consensus else None,
+    )
+
+
+def load_in_memory(tables: Mapping[str, pa.Table], options: Options) -> Graph:
+    tally = Tally()
+    names = {role: {name: name for name in rows.column_names} for role, rows in tables.items()}
+    for role, rows in tables.items():
+        check_rows(rows, names[role], tally)
+    tally.raise_faults()
+    edges = clean_edges(tables["edges"], tally)
+    is_text = isinstance(edges.ids, pa.Array)
+    listings = {
+        role: listing_of(role, rows, is_text, tally)
+        for role, rows in tables.items()
+        if role != "edges"
+    }
+    (numbers,), columns = number_vertices([edges.ids], listings, names, tally)
+    tally.raise_faults()
+    layout, shards, pairs = None, list[Shard](), len(edges.src)
+    # The layout follows the distinct pairs, which only packing counts.
+    while layout != (
+        fit := choose_layout(len(columns["ids"]), pairs, options.partitions, options.blocks)
+    ):
+        layout, shards = fit, _pack(edges, numbers, fit)
+        pairs = sum(len(shard.neighbors) for shard in shards) // 2
+    counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
+    return Graph(MemoryEngine(fit, shards), by_position(columns, fit), counts)
+
+
+def _pack(edges: Edges, numbers: Array, layout: Layout) -> list[Shard]:
+    dealt = enumerate(deal_ends(edges, numbers, layout))
+    return [shard for partition, ends in dealt for shard in pack_shards([ends], partition, layout)]

@@ -1,0 +1,107 @@
+"""The report of a run: the fields of `report.json`."""
+
+import json
+import platform
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from bpa_spark.algorithm.loop import AT_REST, CAPPED, PLAIN_CAP, SETTLED, Progress
+from bpa_spark.algorithm.start import BALANCED, PLAIN
+from bpa_spark.options import Options
+from bpa_spark.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """What a run found and did. docs/output.md describes each field."""
+
+    format_version: int = FORMAT_VERSION
+    vertices: int
+    edges: int
+    communities: int
+    largest_share: float
+    modularity: float
+    mean_conductance: float
+    balanced_iterations: int
+    plain_iterations: int
+    fell_back: bool
+    settled: bool
+    converged: bool
+    moved: int | None
+    resumed_at: int | None
+    warnings: list[str]
+    options: dict[str, Any]
+    input: dict[str, int]
+    timings: dict[str, float]
+    versions: dict[str, str]
+    iterations: list[dict[str, Any]] = field(repr=False)
+    overview: dict[str, Any] = field(repr=False)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+@contextmanager
+def timed(timings: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    timings[name] = round(timings.get(name, 0.0) + time.perf_counter() - started, 3)
+
+
+def build_report(
+    counts: Mapping[str, int], progress: Progress, options: Options, **figures: Any
+) -> Report:
+    """`counts` are the loader's, and `figures` the remaining fields."""
+    kinds = [record["phase"] for record in progress.iterations]
+    endings = zip(progress.phases, progress.endings, strict=True)
+    balanced = {ending for phase, ending in endings if phase.kind == BALANCED}
+    converged = progress.endings[-1] == AT_REST
+    found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
+    kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
+    return Report(
+        vertices=counts["vertices"],
+        edges=counts["edges"],
+        balanced_iterations=kinds.count(BALANCED),
+        plain_iterations=kinds.count(PLAIN),
+        fell_back=CAPPED in balanced,
+        settled=SETTLED in balanced,
+        converged=converged,
+        warnings=list(_warnings(counts, options, figures["largest_share"], converged)),
+        options=asdict(options),
+        input=found | {"merged": kept - counts["edges"]},
+        versions=_versions(),
+        iterations=progress.iterations,
+        **figures,
+    )
+
+
+def _warnings(
+    counts: Mapping[str, int], options: Options, largest_share: float, converged: bool
+) -> Iterator[str]:
+    if not converged:
+        yield (
+            f"The plain phase did not come to rest in {PLAIN_CAP:,} iterations, so some vertices "
+            "would still move. Go on from this result with --initial, or use more --blocks."
+        )
+    if largest_share > 0.5:
+        remedy = "a higher --resolution" if options.resolution else "--resolution 1"
+        yield (
+            f"One community holds {largest_share:.0%} of the vertices. "
+            f"If a label has flooded the graph, as it does around hubs, try {remedy}."
+        )
+    if counts.get("pinned_vanished"):
+        yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
+    if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
+        yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
+
+
+def _versions() -> dict[str, str]:
+    loaded = [name for name in ("numba", "numpy", "pyarrow", "pyspark") if name in sys.modules]
+    libraries = {name: str(sys.modules[name].__version__) for name in loaded}
+    return {"bpa_spark": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,1 @@
+"""The graph and its labels on Spark: loading, the two exchanges and checkpoints."""

@@ -1,0 +1,1 @@
+"""Edges are cleaned, numbered and packed into shards. Nothing here knows Spark."""

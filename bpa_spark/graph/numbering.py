@@ -1,0 +1,124 @@
+"""Number values by their sorted order: integers by size, text by code point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bpa_spark.graph.compiled import Array, compiled, inlined
+from bpa_spark.graph.hashing import draws
+
+# Integers are held by numpy and text by Arrow, since each sorts its own kind fastest.
+Ids = Any
+BITMAP_BITS_PER_VALUE = 64
+
+
+def factorize(values: Ids) -> tuple[Ids, Array]:
+    """Return the sorted distinct values, and each value's index (int32) among them."""
+    if isinstance(values, np.ndarray) and len(values):
+        low, high = int(values.min()), int(values.max())
+        if high - low < BITMAP_BITS_PER_VALUE * len(values):
+            return _factorize_dense(np.require(values, requirements="CW"), low, high - low + 1)
+    encoded = pc.dictionary_encode(values if isinstance(values, pa.Array) else pa.array(values))
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order), dtype=np.int32)
+    return from_arrow(encoded.dictionary.take(order)), ranks[encoded.indices.to_numpy()]
+
+
+def factorize_arrays(arrays: Sequence[Ids]) -> tuple[Ids, list[Array]]:
+    """Like `factorize`, over several arrays at once."""
+    distinct, indexes = factorize(concatenate([as_ids(array) for array in arrays]))
+    return distinct, np.split(indexes, np.cumsum([len(array) for array in arrays])[:-1])
+
+
+def from_arrow(values: pa.Array) -> Ids:
+    if pa.types.is_integer(values.type):
+        return values.to_numpy().astype(np.int64, copy=False)
+    return values.cast(pa.large_string())
+
+
+def as_numpy(ids: Ids) -> Array:
+    """Return ids as a vector can hold them: text becomes Python strings."""
+    array: Array = ids if isinstance(ids, np.ndarray) else ids.to_numpy(zero_copy_only=False)
+    return array
+
+
+def as_ids(values: Ids) -> Ids:
+    """Undo `as_numpy`."""
+    is_text = isinstance(values, np.ndarray) and values.dtype == object
+    return pa.array(values, pa.large_string()) if is_text else values
+
+
+def as_text(values: Array) -> Array:
+    return values if values.dtype == object else as_numpy(pa.array(values).cast(pa.large_string()))
+
+
+def are_plain_integers(text: Any) -> Any:
+    """Return which strings are a 64-bit integer as it prints, so that `7` and `07` stay apart."""
+    is_plain = pc.match_substring_regex(text, "^(0|-?[1-9][0-9]{0,18})$")
+    digits = pc.utf8_ltrim(text, "-")
+    limit = pc.if_else(pc.starts_with(text, "-"), str(2**63), str(2**63 - 1))
+    fits = pc.or_(pc.less(pc.binary_length(digits), 19), pc.less_equal(digits, limit))
+    return pc.and_(is_plain, fits)
+
+
+def as_plain_integers(text: Any) -> Any | None:
+    """Return the strings as integers, if all are plain ones."""
+    try:
+        integers = text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    is_same = pc.all(pc.equal(integers.cast(text.type), text), min_count=0).as_py()
+    return integers if is_same else None
+
+
+def hash_ids(ids: Ids) -> Array:
+    """Return 64 bits for each id, the same in every process."""
+    values = as_numpy(ids)
+    if values.dtype == object:
+        from pandas.util import hash_array  # Slow to import, and only text needs it.
+
+        return np.asarray(hash_array(values, categorize=False))
+    return draws(np.uint64(0), np.require(values, np.int64, "CW"))
+
+
+def concatenate(pieces: Sequence[Ids]) -> Ids:
+    return pa.concat_arrays(pieces) if isinstance(pieces[0], pa.Array) else np.concatenate(pieces)
+
+
+@inlined
+def _count_ones(word: Any) -> Any:
+    """Return the number of set bits. LLVM knows this idiom and emits one instruction."""
+    count = 0
+    while word:
+        word &= word - np.uint64(1)
+        count += 1
+    return count
+
+
+@compiled
+def _factorize_dense(values: Array, low: int, span: int) -> tuple[Array, Array]:
+    """Rank by a bitmap of the values present, which stays in cache where a sort would not."""
+    one, six, last_bit = np.uint64(1), np.uint64(6), np.uint64(63)
+    present = np.zeros(span // 64 + 1, np.uint64)
+    for value in values:
+        offset = np.uint64(value - low)
+        present[offset >> six] |= one << (offset & last_bit)
+    before = np.zeros(len(present) + 1, np.int32)
+    for index in range(len(present)):
+        before[index + 1] = before[index] + _count_ones(present[index])
+    distinct = np.empty(before[-1], np.int64)
+    for index in range(len(present)):
+        word = present[index]
+        for rank in range(before[index], before[index + 1]):
+            distinct[rank] = low + 64 * index + _count_ones(~word & (word - one))
+            word &= word - one
+    ranks = np.empty(len(values), np.int32)
+    for index in range(len(values)):
+        offset = np.uint64(values[index] - low)
+        lower = present[offset >> six] & ((one << (offset & last_bit)) - one)
+        ranks[index] = before[offset >> six] + _count_ones(lower)
+    return distinct, ranks

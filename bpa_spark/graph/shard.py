@@ -1,0 +1,156 @@
+"""Pack edges into shards: compressed sparse rows, sorted, with repeated pairs merged.
+
+On its way to a shard an edge is two *ends*, one for each direction. An end is one int64, with its
+vertex's position in the high half and the neighbour's in the low half, so that one sort orders all.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
+from bpa_spark.graph.compiled import Array, compiled
+from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.numbering import factorize
+
+ALL_POSITIONS = np.empty(0, np.int32)
+
+
+class Shard(NamedTuple):
+    """The edges of consecutive positions.
+
+    A shard reads its neighbours' values from a *view*: either a whole vector, or only the entries
+    at `positions`. Its own vertices are consecutive in the view, from `first`.
+    """
+
+    number: int
+    first: int
+    offsets: Array  # int64; vertex v's ends are offsets[v] to offsets[v + 1]
+    neighbors: Array  # int32 indexes into the view, ascending for each vertex
+    weights: Array  # float64 for each end; empty where all are 1
+    positions: Array = ALL_POSITIONS  # int32, ascending; empty where the view is a whole vector
+
+    @property
+    def own(self) -> slice:
+        return slice(self.first, self.first + len(self.offsets) - 1)
+
+
+class Ends(NamedTuple):
+    pairs: Array
+    weights: Array
+
+
+def deal_ends(edges: Edges, numbers: Array, layout: Layout) -> list[Ends]:
+    """Return the ends that each partition is to hold. `numbers` are those of `edges.ids`."""
+    positions = layout.positions(numbers)
+    src, dst = positions[edges.src], positions[edges.dst]
+    bounds, pairs, weights = _deal(
+        src, dst, edges.weights, layout.partitions, layout.partition_size
+    )
+    spans = map(slice, bounds, bounds[1:])
+    return [Ends(pairs[span], weights[span]) for span in spans]
+
+
+def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Iterator[Shard]:
+    """Yield a partition's shards. They do not depend on the order of the ends."""
+    pairs = np.concatenate([np.empty(0, np.int64), *(piece.pairs for piece in pieces)])
+    weights = UNWEIGHTED
+    if any(len(piece.weights) for piece in pieces):
+        weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
+        order = np.argsort(pairs)
+        pairs, weights = pairs[order], weights[order]
+    else:
+        pairs.sort()
+    for number in range(partition * layout.blocks, (partition + 1) * layout.blocks):
+        own = layout.shard_span(number)
+        span = slice(*np.searchsorted(pairs, [own.start << 32, own.stop << 32]))
+        offsets, neighbors, merged = _merge(
+            pairs[span], weights[span], own.start, layout.shard_size
+        )
+        merged = UNWEIGHTED if np.all(merged == 1) else merged
+        yield Shard(number, own.start, offsets, neighbors, merged)
+
+
+def narrow_view(shard: Shard) -> Shard:
+    """Return the shard with a view of only itself and its neighbours."""
+    own = np.arange(shard.own.start, shard.own.stop, dtype=np.int32)
+    positions, indexes = factorize(np.concatenate([own, shard.neighbors]))
+    return shard._replace(
+        first=int(indexes[0]), neighbors=indexes[len(own) :], positions=positions.astype(np.int32)
+    )
+
+
+def keep_ends(shard: Shard, is_kept: Array) -> Shard:
+    kept_before = np.concatenate([[0], np.cumsum(is_kept)])
+    return shard._replace(
+        offsets=kept_before[shard.offsets],
+        neighbors=shard.neighbors[is_kept],
+        weights=shard.weights[is_kept] if len(shard.weights) else UNWEIGHTED,
+    )
+
+
+@compiled
+def _deal(
+    src: Array, dst: Array, weights: Array, partitions: int, partition_size: int
+) -> tuple[Array, Array, Array]:
+    # Multiplying is several times faster than dividing; the half keeps rounding off the borders.
+    scale = 1.0 / partition_size
+    bounds = np.zeros(partitions + 1, np.int64)
+    for edge in range(len(src)):
+        bounds[int((src[edge] + 0.5) * scale) + 1] += 1
+        bounds[int((dst[edge] + 0.5) * scale) + 1] += 1
+    for partition in range(partitions):
+        bounds[partition + 1] += bounds[partition]
+    free = bounds.copy()
+    pairs, dealt = np.empty(2 * len(src), np.int64), np.empty(2 * len(weights), np.float64)
+    for edge in range(len(src)):
+        for vertex, neighbor in ((src[edge], dst[edge]), (dst[edge], src[edge])):
+            partition = int((vertex + 0.5) * scale)
+            pairs[free[partition]] = np.int64(vertex) << 32 | neighbor
+            if len(weights):
+                dealt[free[partition]] = weights[edge]
+            free[partition] += 1
+    return bounds, pairs, dealt
+
+
+def _merge(pairs: Array, weights: Array, start: int, size: int) -> tuple[Array, Array, Array]:
+    is_repeat = pairs[1:] == pairs[:-1]
+    repeats = int(np.count_nonzero(is_repeat))
+    if repeats and len(weights):
+        # A sum of floats depends on its order, so a pair's weights are added smallest first.
+        tied = np.flatnonzero(np.append(is_repeat, False) | np.append(False, is_repeat))
+        weights[tied] = weights[tied][np.lexsort((weights[tied], pairs[tied]))]
+    offsets, neighbors = np.zeros(size + 1, np.int64), np.empty(len(pairs) - repeats, np.int32)
+    merged = np.zeros(len(neighbors)) if repeats or len(weights) else UNWEIGHTED
+    _fill_rows(pairs, weights, start, offsets, neighbors, merged)
+    return np.cumsum(offsets), neighbors, merged
+
+
+@compiled
+def _fill_rows(
+    pairs: Array, weights: Array, start: int, degrees: Array, neighbors: Array, merged: Array
+) -> None:
+    end = -1
+    for index in range(len(pairs)):
+        if index == 0 or pairs[index] != pairs[index - 1]:
+            end += 1
+            degrees[(pairs[index] >> 32) - start + 1] += 1
+            neighbors[end] = pairs[index] & 0xFFFFFFFF
+        if len(merged):
+            merged[end] += weights[index] if len(weights) else 1.0
+
+
+def row_sums(shard: Shard, factors: Array) -> Array:
+    """Return, for each vertex, the sum of weight times factor over its ends."""
+    terms = factors * shard.weights if len(shard.weights) else factors
+    has_ends = shard.offsets[1:] > shard.offsets[:-1]
+    sums = np.zeros(len(has_ends))
+    sums[has_ends] = np.add.reduceat(terms, shard.offsets[:-1][has_ends], dtype=np.float64)
+    return sums
+
+
+def ends_agree(shard: Shard, labels: Array) -> Array:
+    """Return, for each end, whether its vertex and its neighbour hold one label."""
+    agree: Array = np.repeat(labels[shard.own], np.diff(shard.offsets)) == labels[shard.neighbors]
+    return agree

@@ -1,0 +1,1 @@
+"""How good a partition is, and how far two agree. Nothing here knows Spark."""

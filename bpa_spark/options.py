@@ -1,0 +1,150 @@
+"""The options of a run, declared once: the flags and the settings file derive from these fields."""
+
+import difflib
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Self
+
+from bpa_spark.errors import InputError
+
+_KINDS: dict[type, tuple[Any, str]] = {
+    int: (Integral, "a whole number"),
+    float: (Real, "a number"),
+    str: ((str, os.PathLike), "text"),
+    bool: (bool, "true or false"),
+}
+
+
+def option(
+    default: Any,
+    kind: type,
+    help: str,
+    *,
+    metavar: str | None = None,
+    choices: tuple[str, ...] | None = None,
+    within: tuple[float, float] = (-math.inf, math.inf),
+) -> Any:
+    """Declare a field of a `Settings` class."""
+    about = {"kind": kind, "help": help, "metavar": metavar, "choices": choices, "within": within}
+    return field(default=default, metadata=about)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def refuse_unknown(given: Iterable[str], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
+            raise InputError(f"There is no option {name!r}. {hint}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A group of options that checks each against its declaration."""
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        refuse_unknown(given, [declared.name for declared in fields(cls)])
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            if value is not None or declared.default is not None:
+                checked = _checked(declared.name, value, declared.metadata)
+                object.__setattr__(self, declared.name, checked)
+
+
+def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
+    kind, choices, (least, most) = about["kind"], about["choices"], about["within"]
+    accepted, wanted = _KINDS[kind]
+    if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
+        problem = wanted
+    elif choices and value not in choices:
+        problem = "one of " + ", ".join(choices)
+    elif kind is float and not math.isfinite(value):
+        problem = "finite"
+    elif kind in (int, float) and not least <= value <= most:
+        problem = f"{least} or more" if most == math.inf else f"from {least} to {most}"
+    elif value == "":
+        problem = "some text"
+    else:
+        return kind(value)
+    raise InputError(f"{name} ({flag(name)}) must be {problem}, got {value!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Columns(Settings):
+    """Where the edges' ends and weights are."""
+
+    src: str | None = option(None, str, "column of an edge's one end", metavar="COL")
+    dst: str | None = option(None, str, "column of its other end", metavar="COL")
+    weight: str | None = option(
+        None, str, "column of its weight; `none` ignores weights", metavar="COL|none"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Settings):
+    """How labels propagate, and where."""
+
+    algorithm: str = option(
+        "bpa", str, "linear, logistic or no balancers", choices=("bpa", "bpa-l", "lpa")
+    )
+    seed: int = option(0, int, "the source of all randomness", within=(-(2**63), 2**64 - 1))
+    max_iterations: int = option(100, int, "cap on the balanced phase", within=(1, math.inf))
+    partitions: int | None = option(
+        None, int, "shards swept at once (default: by the graph's size)", within=(1, 2**16)
+    )
+    blocks: int | None = option(
+        None, int, "rounds in an iteration (default: 4; 1 for one partition)", within=(1, 256)
+    )
+    exchange: str = option(
+        "auto", str, "how labels reach the tasks", choices=("auto", "broadcast", "join")
+    )
+    work_dir: str | None = option(
+        None, str, "folder for checkpoints, from which a run resumes", metavar="DIR"
+    )
+    settle: float | None = option(
+        None,
+        float,
+        "end the balanced phase once the live labels fall by less than this in three iterations",
+        metavar="FRACTION",
+        within=(0, 1),
+    )
+    resolution: float = option(
+        0.0, float, "modularity penalty; 1 stops flooding", within=(0, math.inf)
+    )
+    preference: str | None = option(
+        None,
+        str,
+        "factor on each vertex's vote: its degree, or a column of the vertices",
+        metavar="degree|COL",
+    )
+    alpha: float = option(0.5, float, "midpoint of the logistic balancer", within=(0, 1))
+    beta: float = option(5.0, float, "steepness of the logistic balancer", within=(0, 500))
+    consensus: int | None = option(
+        None, int, "combine this many runs", metavar="RUNS", within=(2, 1000)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.blocks == 1 and (self.partitions or 1) > 1:
+            raise InputError(
+                f"{self.partitions} partitions with one block would update all vertices at once, "
+                "which never comes to rest. Use --blocks 2 or more (4 is the default)."
+            )
+        if self.settle in (0, 1):
+            raise InputError(
+                f"settle (--settle) must lie between 0 and 1, got {self.settle}. Try 0.01."
+            )
+        if self.algorithm != "bpa-l" and (self.alpha, self.beta) != (Options.alpha, Options.beta):
+            raise InputError(
+                "--alpha and --beta shape the logistic balancer. Add --algorithm bpa-l."
+            )

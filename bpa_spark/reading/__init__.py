@@ -1,0 +1,1 @@
+"""Files and tables become DataFrames of edges, vertices or labels."""

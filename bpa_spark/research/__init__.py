@@ -1,0 +1,1 @@
+"""Repeated runs, generated graphs and the experiments of the paper."""

@@ -1,0 +1,1 @@
+"""A result becomes a folder: communities, summary and reports."""
