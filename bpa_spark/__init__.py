@@ -1,0 +1,56 @@
+"""Community detection by balanced label propagation (Šubelj & Bajec, 2011), on Spark or in memory.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+from bpa_spark.errors import InputError, SetupError
+from bpa_spark.version import __version__
+
+if TYPE_CHECKING:
+    from bpa_spark.detection.in_memory import InMemoryResult, detect_in_memory
+    from bpa_spark.detection.on_spark import Result, detect_communities
+    from bpa_spark.detection.report import Report
+    from bpa_spark.evaluation.frames import (
+        community_profile,
+        conductance,
+        evaluate,
+        fraction_correct,
+        mean_conductance,
+        modularity,
+        nmi,
+        voi,
+    )
+
+__all__ = [
+    "InMemoryResult",
+    "InputError",
+    "Report",
+    "Result",
+    "SetupError",
+    "__version__",
+    "community_profile",
+    "conductance",
+    "detect_communities",
+    "detect_in_memory",
+    "evaluate",
+    "fraction_correct",
+    "mean_conductance",
+    "modularity",
+    "nmi",
+    "voi",
+]
+_MODULES = ("detection.in_memory", "detection.on_spark", "evaluation.frames")
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` loads no numba and `detect_in_memory` no Spark."""
+    for module in _MODULES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

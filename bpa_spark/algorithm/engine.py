@@ -77,3 +77,9 @@ class Engine(ABC):
 
     def survey(self, formula: Callable[..., Any], **vectors: Vector) -> list[Any]:
         return self.map(lambda part, **slices: ({}, formula(part, **slices)), **vectors).notes
+
+
+class Graph(NamedTuple):
+    engine: Engine
+    vectors: Vectors  # at the engine's home: `ids`, and what the vertex tables said
+    counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input

@@ -10,7 +10,7 @@ import numpy as np
 
 from bpa_spark.algorithm.collectives import gather
 from bpa_spark.algorithm.consensus import confidence, runs_among
-from bpa_spark.algorithm.engine import Engine, Vectors, Watch
+from bpa_spark.algorithm.engine import Engine, Graph, Vectors, Watch
 from bpa_spark.algorithm.loop import Progress, advance
 from bpa_spark.algorithm.naming import inherit, keep_pinned_whole, names_at_roots, read_names
 from bpa_spark.algorithm.split import split
@@ -23,12 +23,6 @@ from bpa_spark.options import Options
 
 log = logging.getLogger(__name__)
 CHECKPOINT_EVERY = 10
-
-
-class Graph(NamedTuple):
-    engine: Engine
-    vectors: Vectors  # at the engine's home: `ids`, and what the vertex tables said
-    counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input
 
 
 class Checkpoints(Protocol):

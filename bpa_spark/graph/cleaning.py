@@ -37,6 +37,8 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
             remedy += ", or ignore weights with --weight none." if role == "weight" else "."
         else:
             is_bad = column.is_null()
+            if pa.types.is_large_string(column.type):
+                is_bad = pc.equal(column, "").fill_null(True)
             problem = f"a null or empty {'community' if role == 'community' else 'id'}"
             remedy = "Fill in or filter those rows."
         if count := pc.sum(is_bad).as_py():

@@ -48,6 +48,10 @@ class Layout:
         numbers = numbers.astype(np.int32, copy=False)
         return numbers if self.shards == 1 else _positions(numbers, self.shards, self.shard_size)
 
+    def numbers(self, positions: Array) -> Array:
+        positions = positions.astype(np.int32, copy=False)
+        return positions if self.shards == 1 else _numbers(positions, self.shards, self.shard_size)
+
     def shard_span(self, shard: int) -> slice:
         return slice(shard * self.shard_size, (shard + 1) * self.shard_size)
 
@@ -69,7 +73,7 @@ class Part:
 
     @cached_property
     def numbers(self) -> Array:
-        return _numbers(self.start, self.size, self.layout.shards, self.layout.shard_size)
+        return self.layout.numbers(np.arange(self.start, self.start + self.size, dtype=np.int32))
 
     @cached_property
     def is_vertex(self) -> Array:
@@ -110,13 +114,10 @@ def _positions(numbers: Array, shards: int, shard_size: int) -> Array:
 
 
 @compiled
-def _numbers(start: int, size: int, shards: int, shard_size: int) -> Array:
-    numbers = np.empty(size, np.int32)
-    shard, group = divmod(start, shard_size)
-    for index in range(size):
+def _numbers(positions: Array, shards: int, shard_size: int) -> Array:
+    numbers = np.empty(len(positions), np.int32)
+    for index in range(len(positions)):
+        shard, group = divmod(np.int64(positions[index]), shard_size)
         rotation = np.int64(draw(0, group) >> np.uint64(33))
-        numbers[index] = group * shards + ((shard - rotation) % shards if shards > 1 else 0)
-        group += 1
-        if group == shard_size:
-            shard, group = shard + 1, 0
+        numbers[index] = group * shards + (shard - rotation) % shards
     return numbers

@@ -12,7 +12,7 @@ import numpy as np
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array, compiled
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.numbering import factorize
+from bpa_spark.graph.numbering import factorize, factorize_arrays
 
 ALL_POSITIONS = np.empty(0, np.int32)
 
@@ -72,13 +72,24 @@ def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Itera
         yield Shard(number, own.start, offsets, neighbors, merged)
 
 
-def narrow_view(shard: Shard) -> Shard:
-    """Return the shard with a view of only itself and its neighbours."""
+def narrow_view(shard: Shard, layout: Layout) -> Shard:
+    """Return the shard with a view of only itself and its neighbours, unless those are most."""
     own = np.arange(shard.own.start, shard.own.stop, dtype=np.int32)
     positions, indexes = factorize(np.concatenate([own, shard.neighbors]))
+    if 2 * len(positions) > layout.size:
+        return shard
     return shard._replace(
         first=int(indexes[0]), neighbors=indexes[len(own) :], positions=positions.astype(np.int32)
     )
+
+
+def edges_of(shard: Shard, layout: Layout) -> Edges:
+    """Return each edge once over all shards, with vertex numbers for ids. The view is whole."""
+    own = np.repeat(np.arange(shard.own.start, shard.own.stop), np.diff(shard.offsets))
+    is_first = own < shard.neighbors
+    ends = [layout.numbers(each[is_first]) for each in (own, shard.neighbors)]
+    numbers, (src, dst) = factorize_arrays(ends)
+    return Edges(numbers, src, dst, shard.weights[is_first] if len(shard.weights) else UNWEIGHTED)
 
 
 def keep_ends(shard: Shard, is_kept: Array) -> Shard:

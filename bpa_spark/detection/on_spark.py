@@ -1,0 +1,133 @@
+"""Detection on DataFrames."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from pyspark.sql import DataFrame
+
+from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
+from bpa_spark.detection.report import Report, timed
+from bpa_spark.detection.run import detect
+from bpa_spark.distributed.failures import attempt
+from bpa_spark.distributed.loading import load
+from bpa_spark.distributed.rows import Aligned
+from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.errors import InputError
+from bpa_spark.measures.quality import SUMMARY
+from bpa_spark.options import Columns, Options, refuse_unknown
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.table import Table, table_of
+
+Delivered = TypeVar("Delivered")
+
+
+@dataclass(frozen=True)
+class Result:
+    """The communities of a graph.
+
+    `communities` has `id`, `community`, `confidence` after a consensus, and the other columns of
+    the vertices. `summary` has `community`, `size`, `internal_weight`, `cut` and `conductance`.
+    """
+
+    communities: DataFrame
+    summary: DataFrame
+    report: Report
+    _edges: Table = field(repr=False)
+    _given_edges: DataFrame = field(repr=False)
+
+    def to_graphframe(self) -> Any:
+        """Return the graph as a `GraphFrame` whose vertices are `communities`."""
+        return labelled_graph(self.communities, self._given_edges, self._edges)
+
+    def community_graph(self) -> Any:
+        """Return a `GraphFrame` of the communities, with the weight between each two as an edge."""
+        return community_graph(self.communities, self.summary, self._edges)
+
+
+def detect_communities(
+    edges: Any,
+    vertices: DataFrame | None = None,
+    *,
+    initial: DataFrame | Result | None = None,
+    pinned: DataFrame | Result | None = None,
+    **options: Any,
+) -> Result:
+    """Find the communities of an undirected graph by balanced label propagation.
+
+    `edges` is a DataFrame with `src`, `dst` and perhaps `weight`, or a `GraphFrame`. `vertices`
+    lists every `id`, isolated ones included. `initial` and `pinned` have `id` and `community`.
+    `options` carry the names of the flags: `seed=1`, `max_iterations=50`, `src="from"`.
+
+    The work is done when this returns, on the edges' own session, and nothing stays cached.
+    Raises `InputError` for bad input or options, before any iteration.
+    """
+    edges, vertices = split_graphframe(edges, vertices)
+    columns, settings = split_options(options)
+    preference = None if settings.preference == "degree" else settings.preference
+    if preference and vertices is None:
+        raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
+    tables = {"edges": table_of(edges, Wanted("edges", columns))}
+    if vertices is not None:
+        tables["vertices"] = table_of(vertices, Wanted("vertices", preference=preference))
+        vertices = _keyed(vertices, tables["vertices"].names["id"], settings)
+    for role, given in (("initial", initial), ("pinned", pinned)):
+        if given is not None:
+            frame = given.communities if isinstance(given, Result) else given
+            tables[role] = table_of(frame, Wanted(role))
+
+    def deliver(communities: DataFrame, summary: DataFrame, report: Report) -> Result:
+        if vertices is not None and len(vertices.columns) > 1:
+            communities = communities.join(vertices, "id", "left")
+        return Result(communities, summary, report, tables["edges"], edges)
+
+    return detect_on_spark(tables, settings, deliver, outlives=True)
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Columns, Options]:
+    of_columns, others = ([option.name for option in fields(kind)] for kind in (Columns, Options))
+    refuse_unknown(options, of_columns + others)
+    return (
+        Columns(**{name: value for name, value in options.items() if name in of_columns}),
+        Options(**{name: value for name, value in options.items() if name in others}),
+    )
+
+
+def detect_on_spark(
+    tables: Mapping[str, Table],
+    options: Options,
+    deliver: Callable[[DataFrame, DataFrame, Report], Delivered],
+    outlives: bool = False,
+) -> Delivered:
+    """Return `deliver(communities, summary, report)`, and only then remove the checkpoints."""
+
+    def job(scratch: Scratch) -> Delivered:
+        timings: dict[str, float] = {}
+        with timed(timings, "load"):
+            loaded = load(scratch, tables, options)
+        vectors, report = detect(loaded.graph, loaded.options, timings, loaded.work)
+        report.options.update({"weight": None, **tables["edges"].names})
+        vectors = {**vectors, "id": vectors["ids"]}
+        of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
+        of_vertices |= {"confidence": "double"} if options.consensus else {}
+        of_communities = {"community": loaded.name_type} | dict.fromkeys(SUMMARY, "double")
+        of_communities["size"] = "long"
+        needed = {name: vectors[name] for name in of_vertices | of_communities}
+        aligned = Aligned.of(loaded.graph.engine.layout, needed)
+        aligned = aligned.detached() if outlives else aligned
+        delivered = deliver(aligned.rows(of_vertices), aligned.rows(of_communities, "size"), report)
+        if loaded.work:
+            loaded.work.clear()
+        return delivered
+
+    return attempt(tables["edges"].frame.sparkSession, job)
+
+
+def _keyed(vertices: DataFrame, id_column: str, options: Options) -> DataFrame:
+    added = {"community", "confidence"} if options.consensus else {"community"}
+    for name in vertices.columns:
+        if name.casefold() in added:
+            raise InputError(
+                f"The vertices have a column {name!r}, which the result adds. Rename or drop it."
+            )
+    return vertices.toDF(*("id" if name == id_column else name for name in vertices.columns))
