@@ -15,6 +15,7 @@ _KINDS: dict[type, tuple[Any, str]] = {
     float: (Real, "a number"),
     str: ((str, os.PathLike), "text"),
     bool: (bool, "true or false"),
+    dict: (Mapping, "a table of keys and values"),
 }
 
 

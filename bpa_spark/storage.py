@@ -150,5 +150,10 @@ def writable_folder(spark: SparkSession, path: str, flag: str) -> Location:
 
 def cause_of(error: Exception) -> str:
     """Return an error's message without Java's stack."""
-    text = error.java_exception.getMessage() if isinstance(error, Py4JJavaError) else error
+    text: Any = error
+    if isinstance(error, Py4JJavaError):
+        text = error.java_exception
+        while text.getCause():
+            text = text.getCause()
+        text = text.getMessage() or text.toString()
     return str(text).strip().partition("\n")[0][:300]

@@ -29,7 +29,9 @@ def first_holders(engine: Engine, names: Vector, is_named: Vector, asked: Vector
     def homes(part: Part, names: Array) -> Array:
         return (hash_ids(names) % np.uint64(part.layout.partitions)).astype(np.int32)
 
-    def ask(part: Part, names: Array, is_named: Array, asked: Array) -> Iterator[tuple[int, Letter]]:
+    def ask(
+        part: Part, names: Array, is_named: Array, asked: Array
+    ) -> Iterator[tuple[int, Letter]]:
         names, numbers = names[is_named], part.numbers[is_named]
         told, wanted = _groups(part, homes(part, names)), _groups(part, homes(part, asked))
         for home, (tell, want) in enumerate(zip(told, wanted, strict=True)):

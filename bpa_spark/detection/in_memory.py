@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from bpa_spark.algorithm.engine import Graph
 from bpa_spark.algorithm.memory import MemoryEngine
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect
-from bpa_spark.algorithm.engine import Graph
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges
 from bpa_spark.graph.compiled import Array

@@ -11,10 +11,9 @@ from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect
 from bpa_spark.distributed.failures import attempt
 from bpa_spark.distributed.loading import load
-from bpa_spark.distributed.rows import Aligned
+from bpa_spark.distributed.rows import Aligned, summary_types
 from bpa_spark.distributed.scratch import Scratch
 from bpa_spark.errors import InputError
-from bpa_spark.measures.quality import SUMMARY
 from bpa_spark.options import Columns, Options, refuse_unknown
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.table import Table, table_of
@@ -110,8 +109,7 @@ def detect_on_spark(
         vectors = {**vectors, "id": vectors["ids"]}
         of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
         of_vertices |= {"confidence": "double"} if options.consensus else {}
-        of_communities = {"community": loaded.name_type} | dict.fromkeys(SUMMARY, "double")
-        of_communities["size"] = "long"
+        of_communities = summary_types(loaded.name_type)
         needed = {name: vectors[name] for name in of_vertices | of_communities}
         aligned = Aligned.of(loaded.graph.engine.layout, needed)
         aligned = aligned.detached() if outlives else aligned

@@ -1,10 +1,9 @@
 """The steps of a run on a loaded graph, whichever engine holds it."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -64,7 +63,13 @@ def detect(
         row["community"] = names[row["community"]]
     resolved = replace(options, partitions=layout.partitions, blocks=layout.blocks)
     report = build_report(
-        graph.counts, progress, resolved, moved=moved, resumed_at=resumed_at, timings=timings, **figures
+        graph.counts,
+        progress,
+        resolved,
+        moved=moved,
+        resumed_at=resumed_at,
+        timings=timings,
+        **figures,
     )
     for warning in report.warnings:
         log.warning(warning)

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from bpa_spark.algorithm.engine import Engine, Outcome, Step, Vectors
 from bpa_spark.algorithm.memory import ArrayEngine, join_results, visit_shard
-from bpa_spark.distributed.frames import held, select, shard_parcel, shards_among
+from bpa_spark.distributed.frames import batches, fetch, held, shard_parcel, shards_among
 from bpa_spark.distributed.join import JoinEngine
 from bpa_spark.distributed.parcels import (
     NOTE,
@@ -22,15 +22,13 @@ from bpa_spark.distributed.parcels import (
     note,
     to_rows,
     transform,
-    union,
 )
-from bpa_spark.distributed.placement import deliver, of_shards
+from bpa_spark.distributed.placement import of_shards
 from bpa_spark.distributed.scratch import Store
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import keep_ends
 
 MOST_CHANGES = 30_000  # Above a megabyte, Spark would broadcast the task's function as well.
-MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
 
 
 class _Snapshot(NamedTuple):
@@ -70,7 +68,7 @@ class BroadcastEngine(ArrayEngine):
 
         slices, notes = {}, {}
         numbers = range(self.layout.shards) if shards is None else shards
-        for some in self._batches(numbers, self.layout.shard_size):
+        for some in batches(numbers, self.layout.shard_size):
             for parcel in collect(transform(of_shards(self._shards, some), work)):
                 (notes if parcel.topic == NOTE else slices)[parcel.sender] = parcel.contents
         results = [(slices.get(number, {}), notes[number]["note"][0]) for number in numbers]
@@ -110,27 +108,12 @@ class BroadcastEngine(ArrayEngine):
             shared[name] = _Shared(variable, at.astype(np.int32), vector[at])
         return shared
 
-    @staticmethod
-    def _batches(numbers: Sequence[int], size: int) -> list[Sequence[int]]:
-        step = max(1, MOST_COLLECTED // size)
-        return [numbers[start : start + step] for start in range(0, len(numbers), step)]
-
     @property
     def home(self) -> Engine:
         return self._home
 
     def from_home(self, vectors: Vectors) -> Vectors:
-        arrays = {}
-        for name, vector in vectors.items():
-            rows = union(select({name: vector})[0])
-            arrays[name] = np.concatenate(
-                [
-                    parcel.contents[vector.name]
-                    for keys in self._batches(range(len(self._parts)), self.layout.partition_size)
-                    for parcel in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
-                ]
-            )
-        return arrays
+        return {name: fetch(vector, self.layout) for name, vector in vectors.items()}
 
     def to_home(self, vectors: Vectors) -> Vectors:
         parcels = (
@@ -138,7 +121,9 @@ class BroadcastEngine(ArrayEngine):
             for key, part in enumerate(self._parts)
         )
         rows, spark = list(to_rows(parcels)), self._home.scratch.spark
-        slices = spark.sparkContext.parallelize(rows, 1 + sum(len(row[-1]) for row in rows) // 2**23)
+        slices = spark.sparkContext.parallelize(
+            rows, 1 + sum(len(row[-1]) for row in rows) // 2**23
+        )
         frame = spark.createDataFrame(slices, SCHEMA, verifySchema=False)
         return held(Store(frame), vectors)
 

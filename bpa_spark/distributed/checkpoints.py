@@ -73,7 +73,9 @@ class WorkFolder:
         for name in self._label_checkpoints():
             if marker := self._marker(name):
                 saved = marker["progress"]
-                progress = Progress(**saved | {"phases": [Phase(*each) for each in saved["phases"]]})
+                progress = Progress(
+                    **saved | {"phases": [Phase(*each) for each in saved["phases"]]}
+                )
                 log.info("Resuming after iteration %d", len(progress.iterations))
                 store = Store(self._read(name, engine.layout))
                 return engine.from_home(held(store, marker["columns"])), progress

@@ -14,6 +14,7 @@ from bpa_spark.distributed.parcels import (
     Ascending,
     Parcel,
     about,
+    collect,
     collect_notes,
     note,
     transform,
@@ -25,6 +26,7 @@ from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard
 
 Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
+MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
 SHARD = -1  # The sender of a shard's own parcel, which so comes before all others of its topic.
 
 
@@ -98,6 +100,23 @@ def select(vectors: Mapping[str, Held]) -> tuple[list[DataFrame], Slices]:
         return {name: found[index][stored] for name, (index, stored) in places.items()}
 
     return frames, slices
+
+
+def fetch(vector: Held, layout: Layout) -> Array:
+    """Bring a vector to the driver."""
+    (rows,), _ = select({vector.name: vector})
+    slices = [
+        parcel.contents[vector.name]
+        for keys in batches(range(layout.partitions), layout.partition_size)
+        for parcel in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
+    ]
+    return np.concatenate(slices)
+
+
+def batches(numbers: Sequence[int], vertices_each: int) -> list[Sequence[int]]:
+    """Return groups of shards or partitions whose vectors one job can collect."""
+    step = max(1, MOST_COLLECTED // vertices_each)
+    return [numbers[start : start + step] for start in range(0, len(numbers), step)]
 
 
 def shard_parcel(key: int, shard: Shard) -> Parcel:

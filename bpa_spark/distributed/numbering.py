@@ -104,6 +104,8 @@ def _rank(
     edge_ids = [*(parcel.contents["ids"] for parcel in chunks), blanks["edges"].ids]
     ranks, columns = number_vertices(edge_ids, listings, names, tally)
     for parcel, some_ranks in zip(chunks, ranks, strict=False):
-        yield Parcel(parcel.sender, parcel.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)})
+        yield Parcel(
+            parcel.sender, parcel.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)}
+        )
     yield Parcel(key, VECTORS, 0, columns)
     yield note(key, (len(columns["ids"]), tally, list(columns)))

@@ -31,7 +31,9 @@ from bpa_spark.graph.shard import Ends, deal_ends, edges_of, pack_shards
 from bpa_spark.graph.vertices import scatter
 from bpa_spark.options import Options
 
-MOST_TASK_BYTES = 1_800_000_000  # Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
+MOST_TASK_BYTES = (
+    1_800_000_000  # Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
+)
 
 
 class Packed(NamedTuple):
@@ -116,7 +118,9 @@ def _spread(layout: Layout, starts: Array, key: int, parcels: list[Parcel]) -> I
     firsts = np.arange(1, layout.partitions) * layout.partition_size
     for partition, rows in enumerate(np.split(order, np.searchsorted(positions[order], firsts))):
         columns = {name: column[rows] for name, column in parcels[0].contents.items()}
-        yield Parcel(partition, MAIL, key, {"at": positions[rows] % layout.partition_size, **columns})
+        yield Parcel(
+            partition, MAIL, key, {"at": positions[rows] % layout.partition_size, **columns}
+        )
 
 
 def _vectors(layout: Layout, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:

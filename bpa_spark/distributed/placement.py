@@ -37,7 +37,13 @@ def beside(staying: DataFrame, arriving: DataFrame) -> DataFrame:
 def roster(spark: SparkSession, width: int) -> DataFrame:
     """Return an empty parcel for each key, so that a key without other parcels gets its turn."""
     return spark.range(0, width, 1, 1).selectExpr(
-        "int(id) key", f"{NOTE}L topic", "0L sender", "'' name", "0 piece", "'uint8' kind", "X'' data"
+        "int(id) key",
+        f"{NOTE}L topic",
+        "0L sender",
+        "'' name",
+        "0 piece",
+        "'uint8' kind",
+        "X'' data",
     )
 
 

@@ -12,6 +12,7 @@ from bpa_spark.distributed.frames import Slices, select
 from bpa_spark.distributed.parcels import SCHEMA, by_keys
 from bpa_spark.distributed.placement import deliver
 from bpa_spark.graph.layout import Layout
+from bpa_spark.measures.quality import SUMMARY
 from bpa_spark.storage import has_context
 
 _BATCH_ROWS = 1 << 18
@@ -62,3 +63,7 @@ class Aligned(NamedTuple):
                     yield pa.record_batch(columns, schema=schema)
 
         return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+
+
+def summary_types(name_type: str) -> dict[str, str]:
+    return {"community": name_type} | dict.fromkeys(SUMMARY, "double") | {"size": "long"}

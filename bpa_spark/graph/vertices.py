@@ -12,7 +12,14 @@ import pyarrow.compute as pc
 
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.numbering import Ids, are_plain_integers, as_numpy, factorize, factorize_arrays, from_arrow
+from bpa_spark.graph.numbering import (
+    Ids,
+    are_plain_integers,
+    as_numpy,
+    factorize,
+    factorize_arrays,
+    from_arrow,
+)
 from bpa_spark.graph.tally import Tally
 
 # These tables may name vertices that the graph no longer has. Every other table adds its own.
@@ -80,7 +87,9 @@ def number_vertices(
 
 def in_order(listing: Listing) -> Listing:
     order = np.argsort(factorize(listing.ids)[1])
-    return Listing(listing.ids.take(order), None if listing.values is None else listing.values[order])
+    return Listing(
+        listing.ids.take(order), None if listing.values is None else listing.values[order]
+    )
 
 
 def by_position(columns: Mapping[str, Array], layout: Layout) -> dict[str, Array]:

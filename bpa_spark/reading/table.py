@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType, NullType, NumericType, StringType
 
 from bpa_spark.errors import InputError
@@ -48,7 +49,9 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
     for role, index in wanted.find(header).items():
         kind, column = schema[index].dataType, plain[f"c{index}"]
         is_number = role in ("weight", "preference")
-        if not isinstance(kind, StringType | NullType | (NumericType if is_number else IntegralType)):
+        if not isinstance(
+            kind, StringType | NullType | (NumericType if is_number else IntegralType)
+        ):
             raise InputError(
                 f"Column {header[index]!r} of the {wanted.role} is of type {kind.simpleString()}. "
                 f"Cast it to {'double' if is_number else 'long or string'}."
@@ -76,3 +79,11 @@ def id_type(tables: Mapping[str, Table]) -> str:
         listed = ", ".join(f"{name} is {kind}" for name, kind in declared.items() if kind)
         raise InputError(f"The ids mix integers and strings: {listed}. Cast them to one type.")
     return "string" if "string" in kinds else max((k or "long" for k in kinds), key=_INTEGERS.index)
+
+
+def empty_table(spark: SparkSession, wanted: Wanted) -> Table:
+    """Return a table without rows, whose ids take the type of the other tables'."""
+    roles = {"edges": ["src", "dst"], "vertices": ["id"]}.get(wanted.role, ["id", "community"])
+    roles += ["preference"] if wanted.preference else []
+    frame = spark.range(0).select([F.col("id").alias(role) for role in roles])
+    return Table(frame, {role: role for role in roles})

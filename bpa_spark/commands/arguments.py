@@ -1,0 +1,88 @@
+"""Flags and the settings file, both derived from the fields of `Settings` classes."""
+
+import argparse
+import tomllib
+from collections.abc import Sequence
+from dataclasses import Field, dataclass, fields
+from typing import Any
+
+from bpa_spark.errors import InputError
+from bpa_spark.options import Settings, flag, option, refuse_unknown
+
+Groups = Sequence[type[Settings]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Settings):
+    """The graph."""
+
+    edges: str | None = option(None, str, "a file, folder or glob, or table:NAME", metavar="EDGES")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.edges is None:
+            raise InputError("There are no edges. Give their path after the command's name.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphSource(Source):
+    """The graph."""
+
+    vertices: str | None = option(None, str, "all ids, isolated ones included", metavar="PATH")
+
+
+def add_flags(parser: argparse.ArgumentParser, groups: Groups) -> None:
+    parser.add_argument("--config", metavar="FILE", help="TOML file of settings; flags prevail")
+    for settings in groups:
+        group = parser.add_argument_group((settings.__doc__ or "").rstrip("."))
+        for declared in fields(settings):
+            is_positional = declared.metadata["metavar"] == "EDGES"
+            name = declared.name if is_positional else flag(declared.name)
+            group.add_argument(
+                name, **_flag_options(declared), **{"nargs": "?"} if is_positional else {}
+            )
+
+
+def _flag_options(declared: Field[Any]) -> dict[str, Any]:
+    kind, text = declared.metadata["kind"], declared.metadata["help"].replace("%", "%%")
+    if kind is bool:
+        return {"action": "store_true", "default": None, "help": text}
+    if kind is dict:
+        return {"action": "append", "metavar": declared.metadata["metavar"], "help": text}
+    choices = declared.metadata["choices"]
+    return {
+        "type": kind,
+        "metavar": "|".join(choices) if choices else declared.metadata["metavar"] or "N",
+        "help": text if declared.default is None else f"{text} (default: {declared.default})",
+    }
+
+
+def gather(given: dict[str, Any], groups: Groups) -> list[Settings]:
+    """Return the settings of each group, from the flags that were given and else from the file."""
+    path = given.pop("config")
+    values = _read(path) if path else {}
+    refuse_unknown(values, list(given))
+    if given.get("conf"):
+        earlier = values.get("conf")
+        given["conf"] = (earlier if isinstance(earlier, dict) else {}) | _pairs(given["conf"])
+    values |= {name: value for name, value in given.items() if value is not None}
+    return [
+        group(**{each.name: values[each.name] for each in fields(group) if each.name in values})
+        for group in groups
+    ]
+
+
+def _pairs(assignments: list[str]) -> dict[str, str]:
+    for assignment in assignments:
+        if "=" not in assignment:
+            raise InputError(f"--conf takes KEY=VALUE, got {assignment!r}.")
+    return dict(assignment.split("=", 1) for assignment in assignments)
+
+
+def _read(path: str) -> dict[str, Any]:
+    try:
+        with open(path, encoding="utf-8-sig") as file:
+            values = tomllib.loads(file.read())
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read --config {path}: {error}. Give a TOML file.") from error
+    return {name.replace("-", "_"): value for name, value in values.items()}

@@ -1,0 +1,62 @@
+"""Find the communities of a graph."""
+
+import sys
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+from bpa_spark.commands.arguments import GraphSource
+from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.options import Columns, Options, option
+from bpa_spark.reading.settings import Reading
+from bpa_spark.writing.settings import Output, TableOutput
+
+if TYPE_CHECKING:
+    from bpa_spark.detection.report import Report
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources(GraphSource):
+    """The graph."""
+
+    initial: str | None = option(None, str, "an earlier result to start from", metavar="PATH")
+    pinned: str | None = option(None, str, "labels that never change", metavar="PATH")
+
+
+SETTINGS = (Sources, Columns, Output, Options, Reading, TableOutput, Cluster)
+
+
+def run(
+    sources: Sources,
+    columns: Columns,
+    output: Output,
+    options: Options,
+    reading: Reading,
+    table: TableOutput,
+    cluster: Cluster,
+) -> None:
+    # Imported here, so that help and bad flags need not wait for Spark and numba.
+    from bpa_spark.detection.on_spark import detect_on_spark
+    from bpa_spark.reading.sources import read_tables
+    from bpa_spark.writing.result import ResultWriter
+
+    paths = asdict(sources)
+    with spark_session(cluster, *paths.values(), table.output_table and "table:") as spark:
+        tables = read_tables(spark, paths, columns, reading, options.preference)
+        writer = ResultWriter(spark, output, table)
+        report = detect_on_spark(tables, options, writer.write)
+        print(_summary(report, str(writer.folder.location)), file=sys.stderr)
+
+
+def _summary(report: "Report", folder: str) -> str:
+    state = "converged" if report.converged else "NOT converged"
+    lines = [
+        f"{report.communities:,} {'community' if report.communities == 1 else 'communities'} "
+        f"among {report.vertices:,} vertices and {report.edges:,} edges",
+        f"  modularity {report.modularity:.3f}, mean conductance {report.mean_conductance:.3f}, "
+        f"{report.largest_share:.1%} in the largest",
+        f"  {report.balanced_iterations} balanced and {report.plain_iterations} plain iterations, "
+        f"{state}, {sum(report.timings.values()):.0f} s",
+        *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
+        f"  see {folder}/communities and {folder}/report.html",
+    ]
+    return "\n" + "\n".join(lines)

@@ -1,0 +1,35 @@
+"""Print the measures of any partition as JSON."""
+
+import json
+from dataclasses import asdict, dataclass
+
+from bpa_spark.commands.arguments import Source
+from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.errors import InputError
+from bpa_spark.options import Columns, option
+from bpa_spark.reading.settings import Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources(Source):
+    """The graph and its partitions."""
+
+    communities: str | None = option(None, str, "the partition (required)", metavar="PATH")
+    truth: str | None = option(None, str, "known groups to compare it with", metavar="PATH")
+
+
+SETTINGS = (Sources, Columns, Reading, Cluster)
+
+
+def run(sources: Sources, columns: Columns, reading: Reading, cluster: Cluster) -> None:
+    if sources.communities is None:
+        raise InputError("There is no partition to evaluate. Add --communities PATH.")
+    from bpa_spark.evaluation.tables import judge
+    from bpa_spark.reading.sources import read_tables
+
+    paths = asdict(sources)
+    with spark_session(cluster, *paths.values()) as spark:
+        tables = read_tables(spark, paths, columns, reading)
+        print(
+            json.dumps(judge(tables["edges"], tables["communities"], tables.get("truth")), indent=2)
+        )

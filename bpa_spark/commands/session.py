@@ -1,0 +1,130 @@
+"""The command's SparkSession: the one that spark-submit set up, or a quiet one of its own."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from bpa_spark.commands import machine
+from bpa_spark.errors import InputError, SetupError
+from bpa_spark.options import Settings, option
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+# None of these changes a result. Each yields to a value that the user set.
+_TUNING = {
+    "spark.cleaner.periodicGC.interval": "1min",  # Or old shuffles fill the disk.
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+    "spark.sql.adaptive.enabled": "false",  # Our partitions are planned; replanning costs a job.
+    "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
+    "spark.ui.showConsoleProgress": "false",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cluster(Settings):
+    """Spark."""
+
+    master: str | None = option(None, str, "Spark's master (default: this machine)", metavar="URL")
+    conf: Mapping[str, Any] | None = option(
+        None, dict, "a Spark property; may be repeated", metavar="KEY=VALUE"
+    )
+    verbose: bool = option(False, bool, "show Spark's own log")
+
+
+@contextmanager
+def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSession"]:
+    """Lend a session. `names` are the paths and tables that it will have to reach."""
+    from pyspark.sql import SparkSession
+
+    from bpa_spark.distributed.failures import explained
+
+    active = SparkSession.getActiveSession()
+    spark = active or _start(cluster, any((name or "").startswith("table:") for name in names))
+    try:
+        yield spark
+    except Exception as error:
+        if (clearer := explained(error)) is error:
+            raise
+        raise clearer from error
+    finally:
+        if active is None:
+            with suppress(Exception):  # Spark may be gone, and the cause matters more.
+                spark.stop()
+
+
+def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
+    import pyspark
+    from pyspark.sql import SparkSession
+
+    if (cluster.master or "").startswith("sc://"):
+        raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
+    properties = dict(_TUNING) | ({"spark.master": cluster.master} if cluster.master else {})
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    if is_submitted:
+        pyspark.SparkContext._ensure_initialized()
+        submitted = pyspark.SparkConf()
+        properties = {
+            k: v for k, v in properties.items() if k == "spark.master" or not submitted.contains(k)
+        }
+    else:
+        machine.require_java(pyspark.__version__)
+        properties |= {"spark.app.name": "bpa-spark", **_local_properties(cluster.master)}
+        properties |= {"spark.sql.catalogImplementation": "hive"} if needs_catalog else {}
+    builder = SparkSession.builder.config(map={**properties, **_flat(cluster.conf or {})})
+    with nullcontext() if cluster.verbose or is_submitted else _quietly():
+        spark = builder.getOrCreate()
+    if not cluster.verbose:
+        spark.sparkContext.setLogLevel("WARN")
+        for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
+            logging.getLogger(name).disabled = True
+    return spark
+
+
+def _local_properties(master: str | None) -> dict[str, str]:
+    # Python's workers and the driver's vectors need the rest.
+    memory = {"spark.driver.memory": f"{max(1024, int(0.4 * machine.memory_bytes()) >> 20)}m"}
+    if master and not master.startswith("local"):
+        return memory
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    return memory | {
+        "spark.master": master or f"local[{machine.cores()}]",
+        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
+        "spark.ui.enabled": "false",
+    }
+
+
+def _flat(properties: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads `spark.driver.memory = "4g"` as nested tables."""
+    flat = {}
+    for key, value in properties.items():
+        is_table = isinstance(value, Mapping)
+        flat |= _flat(value, f"{prefix}{key}.") if is_table else {prefix + key: value}
+    return flat
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Java inherits standard error as it is while Spark starts: a file, shown only on failure."""
+    with tempfile.TemporaryFile("w+", errors="replace") as chatter:
+        terminal = os.dup(2)
+        os.dup2(chatter.fileno(), 2)
+        try:
+            yield
+        except Exception as error:
+            chatter.seek(0)
+            lines = [*chatter.read().splitlines(), *str(error).splitlines()]
+            causes = [line.strip() for line in lines if "Exception" in line or "Error" in line]
+            raise SetupError(
+                f"Spark did not start: {(causes or lines)[0][:400]} "
+                "Check --master and --conf; --verbose shows Spark's log."
+            ) from error
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)

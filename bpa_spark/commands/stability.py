@@ -1,0 +1,40 @@
+"""Run many seeds, and print as JSON how far the results differ."""
+
+import json
+import math
+from dataclasses import asdict, dataclass
+
+from bpa_spark.commands.arguments import GraphSource
+from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.errors import InputError
+from bpa_spark.options import Columns, Options, Settings, option
+from bpa_spark.reading.settings import Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repeats(Settings):
+    """The runs."""
+
+    runs: int = option(100, int, "how many seeds, counting up from --seed", within=(2, math.inf))
+
+
+SETTINGS = (GraphSource, Repeats, Columns, Options, Reading, Cluster)
+
+
+def run(
+    source: GraphSource,
+    repeats: Repeats,
+    columns: Columns,
+    options: Options,
+    reading: Reading,
+    cluster: Cluster,
+) -> None:
+    if options.work_dir:
+        raise InputError("stability keeps no checkpoints. Leave out --work-dir.")
+    from bpa_spark.evaluation.stability import stability
+    from bpa_spark.reading.sources import read_tables
+
+    paths = asdict(source)
+    with spark_session(cluster, *paths.values()) as spark:
+        tables = read_tables(spark, paths, columns, reading, options.preference)
+        print(json.dumps(stability(tables, options, repeats.runs), indent=2))

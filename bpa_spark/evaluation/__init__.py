@@ -1,0 +1,1 @@
+"""Judge any partition on Spark, and how far repeated runs differ."""

@@ -1,0 +1,117 @@
+"""How a text file is written, from its first lines."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bpa_spark.errors import InputError
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.fields import (
+    ONE_COLUMN,
+    SPACES,
+    commonest_width,
+    guess_delimiter,
+    is_number,
+    split_line,
+)
+from bpa_spark.reading.headers import header_index, require_data
+from bpa_spark.reading.settings import DELIMITERS, Reading
+
+SAMPLE_LINES = 2000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    header: Sequence[str]  # 1, 2, ... where the file has none
+    has_header: bool
+    above: Sequence[str]  # the lines of the title and the header
+    rows: Sequence[Sequence[str]]  # a sample
+    is_two_mode: bool = False
+
+
+def sniff(
+    lines: Sequence[str], source: str, wanted: Wanted, reading: Reading, edges: Dialect | None
+) -> Dialect | None:
+    """Return None for a file without rows. `edges` helps with a table of vertices."""
+    content = content_lines(lines, reading)
+    if not content:
+        return None
+    is_edges = wanted.role == "edges"
+    stated = reading.header if is_edges else reading.vertices_header
+    hint = content[:1] if re.fullmatch(r"sep=.", content[0]) else []  # As Excel reads it.
+    content = content[len(hint) :] or content
+    delimiter = hint[0][-1] if hint else _delimiter(content, source, wanted, reading, edges)
+    rows = [split_line(line, delimiter) or [line] for line in content]
+    index = None if stated == "no" else header_index(rows, wanted, delimiter == SPACES)
+    if index is None and stated == "yes":
+        index = 0
+    if index is not None:
+        return Dialect(delimiter, rows[index], True, hint + content[: index + 1], rows[index + 1 :])
+    comments = lines[: lines.index(content[0])]
+    if stated is None and (names := _commented_header(comments, delimiter, rows, wanted)):
+        return Dialect(delimiter, names, True, hint, rows)
+    if stated is None and (edges is None or edges.has_header):
+        ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
+        require_data(rows, source, "--header" if is_edges else "--vertices-header", ids)
+    if is_edges and not wanted.columns.src and not reading.input_format:
+        _refuse_matrix(rows, source)
+    numbers = [
+        str(column + 1) for column in range(max(commonest_width(rows), wanted.least_columns))
+    ]
+    is_two_mode = is_edges and bool(re.match(r"%\s*bip\b", lines[0]))  # KONECT's first line.
+    return Dialect(delimiter, numbers, False, hint, rows, is_two_mode)
+
+
+def content_lines(lines: Sequence[str], reading: Reading) -> list[str]:
+    content = (
+        line
+        for line in lines
+        if line.strip(' \t,;|"\ufeff\x1a') and not line.lstrip().startswith(reading.comment_marks)
+    )
+    return [line for line, _ in zip(content, range(SAMPLE_LINES), strict=False)]
+
+
+def _delimiter(
+    content: list[str], source: str, wanted: Wanted, reading: Reading, edges: Dialect | None
+) -> str:
+    if wanted.role == "edges" and reading.delimiter:
+        return DELIMITERS[reading.delimiter]
+    for index, line in enumerate(content[:10]):
+        for mark in DELIMITERS.values():
+            fields = split_line(line, mark) or []
+            below = [split_line(each, mark) or [] for each in content[index + 1 : index + 20]]
+            is_wide = len(fields) > 1 and (not below or commonest_width(below) > 1)
+            if is_wide and wanted.is_header(fields) and (mark != SPACES or "\t" not in line):
+                return mark
+    guess = guess_delimiter(content, source)
+    if wanted.least_columns == 1:
+        rows = [split_line(line, guess) or [""] for line in content]
+        has_numbers = all(is_number(row[0]) for row in rows[1:])
+        is_parted = all(len(row) > 1 for row in rows) and (
+            guess == "\t" or guess == (edges.delimiter if edges else ",")
+        )
+        return guess if has_numbers or is_parted else ONE_COLUMN
+    return SPACES if guess == ONE_COLUMN else guess
+
+
+def _commented_header(
+    comments: Sequence[str], delimiter: str, rows: Sequence[Sequence[str]], wanted: Wanted
+) -> list[str] | None:
+    """Take names from a comment, unless a third column would so stop being the weight."""
+    for line in reversed(comments):
+        names = split_line(line.lstrip("#% "), delimiter) or []
+        has_weight = len(names) < 3 or "weight" in map(str.casefold, names) or wanted.columns.weight
+        if len(names) == commonest_width(rows) > 1 and wanted.is_header(names) and has_weight:
+            return None if (wanted.columns.weight or "").isdigit() else names
+    return None
+
+
+def _refuse_matrix(rows: Sequence[Sequence[str]], source: str) -> None:
+    width = commonest_width(rows)
+    is_square = width > 2 and len(rows) == width and all(len(row) == width for row in rows)
+    if width > 16 or (is_square and list(zip(*rows, strict=True)) == list(map(tuple, rows))):
+        raise InputError(
+            f"{source} looks like an adjacency matrix or list, which bpa-spark does not read. "
+            "Convert it to an edge list, or if it is one, add --input-format text."
+        )

@@ -1,0 +1,135 @@
+"""From what the user typed, a path or `table:NAME`, to tables."""
+
+import logging
+from collections.abc import Mapping
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+
+from bpa_spark.errors import InputError
+from bpa_spark.options import Columns
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.dialect import Dialect
+from bpa_spark.reading.files import data_files, head_of, heads_of
+from bpa_spark.reading.formats import format_of
+from bpa_spark.reading.graph_files import graph_tables
+from bpa_spark.reading.settings import GRAPH_FORMATS, SPARK_FORMATS, Reading
+from bpa_spark.reading.table import Table, table_of
+from bpa_spark.reading.text import text_table
+from bpa_spark.storage import Entry, Location, cause_of
+
+log = logging.getLogger(__name__)
+TABLE_PREFIX = "table:"
+_CORRUPT = "_corrupt_record"
+
+
+def read_tables(
+    spark: SparkSession,
+    sources: Mapping[str, str | None],
+    columns: Columns,
+    reading: Reading,
+    preference: str | None = None,
+) -> dict[str, Table]:
+    """Return a table for each role that has a source. The edges come first."""
+    preference = None if preference == "degree" else preference
+    if preference and not sources.get("vertices"):
+        raise InputError(f"--preference {preference} names a column of --vertices. Give those too.")
+    reader, tables = _Reader(spark, reading), dict[str, Table]()
+    for role, source in sources.items():
+        if source is not None:
+            wanted = Wanted(role, columns if role == "edges" else Columns())
+            wanted = wanted._replace(preference=preference if role == "vertices" else None)
+            try:
+                tables |= reader.read(source, wanted)
+            except (Py4JJavaError, PySparkException) as error:
+                raise InputError(
+                    f"Cannot read the {role} from {source}: {cause_of(error)} "
+                    "Check the name, your access to it, and that it is whole."
+                ) from error
+    return tables
+
+
+class _Reader:
+    def __init__(self, spark: SparkSession, reading: Reading) -> None:
+        self._spark, self._reading = spark, reading
+        self._edges: Dialect | None = None
+
+    def read(self, source: str, wanted: Wanted) -> dict[str, Table]:
+        role, reading = wanted.role, self._reading
+        if source.startswith(TABLE_PREFIX):
+            return {role: table_of(self._spark.table(source.removeprefix(TABLE_PREFIX)), wanted)}
+        location = _communities_in(Location(self._spark, source), role)
+        kind = (reading.input_format if role == "edges" else None) or _table_format(location)
+        roots = location.matches()
+        files = _files(source, location, roots) if kind != "delta" else []
+        kind = kind or format_of(head_of(max(files, key=lambda f: f.size)), reading.encoding)
+        if kind in SPARK_FORMATS:
+            log.info("Reading %s as %s", source, kind)
+            return {role: table_of(self._load(kind, location, roots), wanted)}
+        if kind in GRAPH_FORMATS:
+            if role != "edges" or len(files) > 1:
+                raise InputError(f"{source} is {kind}. Give one such file, as EDGES.")
+            return graph_tables(files[0], kind, wanted, reading.encoding)
+        heads = heads_of(files)
+        for head in heads if role != "edges" or not reading.input_format else ():
+            if (other := format_of(head, reading.encoding)) != kind:
+                raise InputError(f"{head.file.location} is {other}, among text files. Use a glob.")
+        table, dialect = text_table(source, heads, wanted, reading, self._edges)
+        self._edges = dialect if role == "edges" else self._edges
+        return {role: table}
+
+    def _load(self, kind: str, location: Location, roots: list[Entry]) -> DataFrame:
+        if kind == "delta":
+            if "Delta" not in (self._spark.conf.get("spark.sql.extensions", "") or ""):
+                raise InputError(
+                    f"{location} is a Delta Lake table, and this Spark lacks Delta. Add its package "
+                    "and its two properties with --conf, as docs/input.md shows."
+                )
+            return self._spark.read.format(kind).load(location.uri)
+        paths = [entry.location.pattern for entry in roots if any(data_files([entry]))]
+        # Spark reads sub-folders only if they are partitions, or if told to.
+        folders = [c for root in roots for c in root.location.children() if c.is_folder]
+        is_nested = any("=" not in c.location.name and any(data_files([c])) for c in folders)
+        reader = self._spark.read.format(kind)
+        frame = reader.load(paths, mergeSchema=True, recursiveFileLookup=is_nested)
+        if kind == "json" and _CORRUPT in frame.columns:
+            bad = frame.where(frame[_CORRUPT].isNotNull()).first()
+            raise InputError(
+                f"{location} has lines that are not JSON objects, for example "
+                f"{(bad[_CORRUPT] if bad else '')[:200]!r}. Correct or remove them."
+            )
+        return frame
+
+
+def _communities_in(location: Location, role: str) -> Location:
+    """Let the folder of a result stand for its communities."""
+    if role == "edges" or not (location / "communities").is_folder():
+        return location
+    if not (location / "report.json").exists():
+        raise InputError(f"{location} has no report.json, so its run did not finish. Run it again.")
+    return location / "communities"
+
+
+def _table_format(location: Location) -> str | None:
+    """These folders also hold files that are no longer part of the table."""
+    if not location.is_folder():
+        return None
+    is_iceberg = any(f.location.name.endswith(".json") for f in (location / "metadata").children())
+    if is_iceberg or (location / ".hoodie").exists():
+        name = "Iceberg" if is_iceberg else "Hudi"
+        raise InputError(f"{location} is a table of {name}. Name it by its catalog: table:NAME.")
+    return "delta" if (location / "_delta_log").exists() else None
+
+
+def _files(source: str, location: Location, roots: list[Entry]) -> list[Entry]:
+    if not roots:
+        raise InputError(f"There is no file or folder {source} (as {location}). Check the path.")
+    is_one_folder = len(roots) == 1 and roots[0].is_folder
+    files = list(data_files(roots[0].location.children() if is_one_folder else roots))
+    if not files:
+        raise InputError(
+            f"{source} has no file to read. Spark passes over names that start with _ or a dot: "
+            "rename such a file."
+        )
+    return files

@@ -1,0 +1,97 @@
+"""An output folder that is written all or nothing.
+
+The new parts are written to a staging folder. Then the old parts move aside and the new ones in,
+with the marker that says `finished` leaving first and arriving last. A run that was cut off in
+between is undone by the next. A list of the files written tells ours from everyone else's.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from pyspark.sql import DataFrame, SparkSession
+
+from bpa_spark.errors import InputError
+from bpa_spark.storage import Location, writable_folder
+
+_FILES = "_files.json"
+
+
+class OutputFolder:
+    """The last of `parts` is the marker."""
+
+    def __init__(
+        self, spark: SparkSession, path: str, parts: Sequence[str], overwrite: bool
+    ) -> None:
+        self.location = writable_folder(spark, path, "--output")
+        self._parts, self._overwrite = [_FILES, *parts], overwrite
+        self._new, self._old = self.location / "_bpa-spark-new", self.location / "_bpa-spark-old"
+        self._undo()
+        self._require_replaceable()
+
+    @contextmanager
+    def staging(self) -> Iterator[Location]:
+        """Lend a folder for the parts, and publish them if all goes well."""
+        self._undo()
+        self._new.make_folder()
+        try:
+            yield self._new
+            (self._new / _FILES).write(json.dumps(sorted(self._new.sizes()), indent=0))
+            self._require_replaceable()
+            self._old.make_folder()
+            _move(self.location, self._old, self._parts[::-1])
+            _move(self._new, self.location, self._parts)
+        except BaseException:
+            with suppress(Exception):  # The next run will.
+                self._undo()
+            raise
+        self._undo()
+
+    def _undo(self) -> None:
+        """Go back to the last finished state. This too may be cut off and run again."""
+        if self._old.exists() and (self._new / self._parts[-1]).exists():
+            arrived = [part for part in self._parts if not (self._new / part).exists()]
+            _move(self.location, self._new, arrived)
+            _move(self._old, self.location, self._parts)
+        self._old.remove()
+        self._new.remove()
+
+    def _require_replaceable(self) -> None:
+        present = [part for part in self._parts if (self.location / part).exists()]
+        if present and not self._overwrite:
+            raise InputError(
+                f"{self.location} already holds {present[-1]}. Add --overwrite to replace the "
+                "earlier output, or choose another --output."
+            )
+        try:
+            own = set(json.loads((self.location / _FILES).read()) if _FILES in present else [])
+        except ValueError:
+            own = set()
+        for part in present:
+            inside = (self.location / part).sizes() if (self.location / part).is_folder() else None
+            names = [part] if inside is None else [f"{part}/{name}" for name in inside]
+            if foreign := sorted(set(names) - own - {_FILES}):
+                raise InputError(
+                    f"{self.location}/{foreign[0]} was not written by bpa-spark, which never "
+                    "removes such a file. Move it away, or choose another --output."
+                )
+
+
+def _move(source: Location, target: Location, parts: Sequence[str]) -> None:
+    for part in parts:
+        if (source / part).exists():
+            (source / part).move(target / part)
+
+
+def write_frame(frame: DataFrame, folder: Location, output_format: str) -> None:
+    writer = frame.write.format(output_format)
+    if output_format == "csv":
+        # Spark's defaults would trim ids, and escape quotes in a way that only Spark reads.
+        writer = writer.options(
+            header=True,
+            escape='"',
+            quoteAll=any(kind == "string" for _, kind in frame.dtypes),
+            ignoreLeadingWhiteSpace=False,
+            ignoreTrailingWhiteSpace=False,
+        )
+    writer.save(folder.uri)

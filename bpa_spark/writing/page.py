@@ -1,0 +1,43 @@
+"""report.html: one page that needs no other file. All that it shows is in the report."""
+
+import base64
+
+import jinja2
+
+from bpa_spark.detection.report import Report
+from bpa_spark.writing import charts
+
+_CHARTS = [
+    ("Changes by iteration", "How many vertices took a new label.", charts.changes),
+    ("Community sizes", "Each bar spans a doubling of the size.", charts.sizes),
+    (
+        "Community profile",
+        "The best-separated community of each size. Lower is better.",
+        charts.profile,
+    ),
+    (
+        "How the largest connect",
+        "Numbers are ranks in the table below. A thicker line is more weight.",
+        charts.links,
+    ),
+]
+
+
+def render_page(report: Report) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = _number
+    figures = [
+        (title, caption, base64.b64encode(charts.svg(draw, report)).decode())
+        for title, caption, draw in (_CHARTS if report.vertices else ())
+    ]
+    return environment.get_template("page.html").render(report=report, figures=figures)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value == int(value) or value >= 1000 else f"{value:.4g}"

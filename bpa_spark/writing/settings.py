@@ -1,0 +1,34 @@
+"""Where output goes."""
+
+from dataclasses import dataclass
+
+from bpa_spark.errors import InputError
+from bpa_spark.options import Settings, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Settings):
+    """Where the output goes."""
+
+    output: str | None = option(None, str, "folder to write (required)", metavar="DIR")
+    output_format: str = option("parquet", str, "of its tables", choices=("parquet", "csv"))
+    overwrite: bool = option(False, bool, "replace an earlier output, once the new one is whole")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.output is None:
+            raise InputError("There is no output folder. Add --output DIR.")
+
+    @property
+    def folder(self) -> str:
+        return str(self.output)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOutput(Settings):
+    """A copy of the communities in a catalog."""
+
+    output_table: str | None = option(None, str, "table to write as well", metavar="NAME")
+    table_format: str | None = option(
+        None, str, "its format, such as delta (default: the catalog's)", metavar="FORMAT"
+    )
