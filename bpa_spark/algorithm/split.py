@@ -55,18 +55,19 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
     parents = np.arange(size).astype(np.int32)
     smallest = roots[shard.first : shard.first + size].copy()
     for vertex in range(size):
-        label = labels[shard.first + vertex]
+        label, least = labels[shard.first + vertex], np.int64(smallest[vertex])
         for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
             ahead = np.uint32(shard.neighbors[min(end + 32, last_end)])
             prefetch(labels, ahead)
             prefetch(roots, ahead)
             neighbor = np.uint32(shard.neighbors[end])
-            if labels[neighbor] != label:
-                continue
-            smallest[vertex] = min(smallest[vertex], roots[neighbor])
-            if shard.first <= neighbor < shard.first + vertex:
+            # Arithmetic, because no processor predicts whether two labels agree.
+            agrees = labels[neighbor] == label
+            least = min(least, np.int64(roots[neighbor]) + (np.int64(not agrees) << 32))
+            if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
                 one, other = _find(parents, vertex), _find(parents, neighbor - shard.first)
                 parents[max(one, other)] = min(one, other)
+        smallest[vertex] = least
     for vertex in range(size):
         head = _find(parents, vertex)
         smallest[head] = min(smallest[head], smallest[vertex])

@@ -21,9 +21,15 @@ _TUNING = {
     "spark.cleaner.periodicGC.interval": "1min",  # Or old shuffles fill the disk.
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.sql.adaptive.enabled": "false",  # Our partitions are planned; replanning costs a job.
+    "spark.sql.execution.arrow.maxBytesPerBatch": "900000",  # Java reuses buffers this small.
     "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
     "spark.ui.showConsoleProgress": "false",
 }
+# A small young generation is reused, where a large one is always fresh pages.
+_JAVA_OPTIONS = (
+    "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:MaxNewSize=512m "
+    "-XX:+UseTransparentHugePages"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +101,9 @@ def _local_properties(master: str | None) -> dict[str, str]:
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     return memory | {
         "spark.master": master or f"local[{machine.cores()}]",
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
+        "spark.driver.defaultJavaOptions": _JAVA_OPTIONS,
+        "spark.python.unix.domain.socket.enabled": str(os.access("/tmp", os.W_OK)).lower(),
+        "spark.python.unix.domain.socket.dir": "/tmp",  # A socket's path must be short.
         "spark.ui.enabled": "false",
     }
 

@@ -1,23 +1,22 @@
 """Arrays as rows of a DataFrame.
 
-A *parcel* is some named arrays with an address. Each array is cut into binary rows of a few
-megabytes, so Spark moves and caches a handful of large rows where it would otherwise handle one for
+A *parcel* is some named arrays with an address. Each array is cut into binary rows of a
+megabyte, so Spark moves and caches a handful of large rows where it would otherwise handle one for
 each edge, and no value comes near the limit of 2 GiB.
 """
 
 import pickle
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial, reduce
 from itertools import groupby
 from typing import Any, NamedTuple
-from zipimport import zipimporter
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from bpa_spark.distributed.worker import keep_freed_memory, prepare_for_next_task
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
@@ -30,7 +29,7 @@ _ARROW_SCHEMA = pa.schema(
         strict=True,
     )
 )
-PIECE_BYTES = 8 << 20
+PIECE_BYTES = 1_000_000  # Small enough for Java to reuse its buffers.
 # A topic from 0 up is the number of a shard, or of a chunk of the input.
 VECTORS, NOTE, MAIL = -1, -2, -3
 PICKLED = "pickled"
@@ -69,6 +68,7 @@ def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
 
 
 def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
+    keep_freed_memory()
     rows = [
         row
         for batch in batches
@@ -80,17 +80,7 @@ def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
     ]
     for key, parcels in groupby(from_rows(rows), lambda parcel: parcel.key):
         yield key, list(parcels)
-    _forget_zip_files()
-
-
-def _forget_zip_files() -> None:
-    """Before each task, a worker reads the index of every zip file that it has imported from.
-
-    That costs more than a small round. An importer that is dropped here comes back when needed.
-    """
-    for path, importer in list(sys.path_importer_cache.items()):
-        if isinstance(importer, zipimporter):
-            del sys.path_importer_cache[path]
+    prepare_for_next_task()
 
 
 def note(key: int, value: Any, sender: int = 0) -> Parcel:

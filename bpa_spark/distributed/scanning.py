@@ -21,6 +21,7 @@ from bpa_spark.distributed.parcels import (
     union,
 )
 from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.distributed.worker import keep_freed_memory
 from bpa_spark.graph.cleaning import check_rows, clean_edges
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, as_plain_integers, from_arrow, hash_ids
@@ -121,6 +122,7 @@ def _review(tables: Mapping[str, Table], findings: list[Findings], ids_are_text:
 
 
 def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
+    keep_freed_memory()
     context, findings = TaskContext.get(), Findings(task.role)
     partition = context.partitionId() if context else 0
     checked = (

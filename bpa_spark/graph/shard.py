@@ -11,10 +11,11 @@ import numpy as np
 
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array, compiled
-from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.layout import Layout, Part
 from bpa_spark.graph.numbering import factorize, factorize_arrays
 
 ALL_POSITIONS = np.empty(0, np.int32)
+_MOST_DIGIT_BITS = 12
 
 
 class Shard(NamedTuple):
@@ -58,10 +59,7 @@ def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Itera
     weights = UNWEIGHTED
     if any(len(piece.weights) for piece in pieces):
         weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
-        order = np.argsort(pairs)
-        pairs, weights = pairs[order], weights[order]
-    else:
-        pairs.sort()
+    pairs, weights = _sorted(pairs, weights, layout.part(partition))
     for number in range(partition * layout.blocks, (partition + 1) * layout.blocks):
         own = layout.shard_span(number)
         span = slice(*np.searchsorted(pairs, [own.start << 32, own.stop << 32]))
@@ -123,6 +121,37 @@ def _deal(
                 dealt[free[partition]] = weights[edge]
             free[partition] += 1
     return bounds, pairs, dealt
+
+
+def _sorted(pairs: Array, weights: Array, part: Part) -> tuple[Array, Array]:
+    """Sort by radix, on only the bits in use: three times as fast as by comparison."""
+    spare = np.empty_like(pairs), np.empty_like(weights)
+    for lowest, span in ((0, part.layout.size), (32, part.size)):
+        bits = (span - 1).bit_length()
+        passes = -(-bits // _MOST_DIGIT_BITS)
+        for index in range(passes):
+            width = -(-bits // passes)
+            shift, mask = lowest + index * width, (1 << min(width, bits - index * width)) - 1
+            _sort_by_digit(pairs, weights, part.start << 32, shift, mask, *spare)
+            (pairs, weights), spare = spare, (pairs, weights)
+    return pairs, weights
+
+
+@compiled
+def _sort_by_digit(
+    pairs: Array, weights: Array, base: int, shift: int, mask: int, out: Array, out_weights: Array
+) -> None:
+    free = np.zeros(mask + 2, np.uint64)
+    for pair in pairs:
+        free[np.uint64((pair - base >> shift & mask) + 1)] += np.uint64(1)
+    for digit in range(mask):
+        free[digit + 1] += free[digit]
+    for index in range(len(pairs)):
+        bucket = np.uint64(pairs[index] - base >> shift & mask)
+        out[free[bucket]] = pairs[index]
+        if len(weights):
+            out_weights[free[bucket]] = weights[index]
+        free[bucket] += np.uint64(1)
 
 
 def _merge(pairs: Array, weights: Array, start: int, size: int) -> tuple[Array, Array, Array]:

@@ -1,0 +1,113 @@
+"""Print every experiment as a Markdown table: our value, and the paper's in brackets."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from bpa_spark.errors import InputError
+from bpa_spark.research import experiments, published
+from bpa_spark.research.experiments import DEGREES, MIXINGS, SIZE_RANGES, Repeated
+from bpa_spark.research.figures import draw_lfr, draw_profiles
+from bpa_spark.research.networks import Network, library, public_networks
+from bpa_spark.research.published import ALGORITHMS, GREEDY_VOI_TO_TRUTH, TABLES
+
+log = logging.getLogger(__name__)
+MISSED = " **out of bounds**"
+PROFILED = ("netsci", "power")
+Results = Mapping[str, Mapping[str, Repeated]]
+
+
+def reproduce(data: Path | None, figures: Path | None, runs: int) -> bool:
+    """Return whether every cell is within its bound."""
+    library("networkit")  # Say so now if it is missing.
+    networks, results = public_networks(data), {}
+    try:
+        if figures:
+            figures.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make {figures}: {error}. Choose another --figures.") from error
+    for name, network in networks.items():
+        log.info("Running %s", name)
+        results[name] = {each: experiments.repeat(network, each, runs) for each in ALGORITHMS}
+    missed = sum(_published(measure, networks, results, runs) for measure in TABLES)
+    if data:
+        missed += _profiles({name: results[name] for name in PROFILED}, figures)
+    missed += _lfr(runs // 10, figures) + _random_graphs(runs // 10)
+    print(f"{missed} cells are out of bounds." if missed else "Every cell is within its bound.")
+    return not missed
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> int:
+    """Return how many cells are marked as missed."""
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
+    lines.insert(1, "|---" * len(header) + "|")
+    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+    return sum(line.count(MISSED) for line in lines)
+
+
+def _published(measure: str, networks: Mapping[str, Network], results: Results, runs: int) -> int:
+    def cell(network: str, ours: float, theirs: float) -> str:
+        digits = {"distinct partitions": 0, "communities": 0, "iterations": 1}.get(measure, 3)
+        # A count of distinct results grows with the runs, so only the paper's number compares.
+        if math.isnan(theirs) or (measure == "distinct partitions" and runs != published.RUNS):
+            return f"{ours:.{digits}f}"
+        is_close = abs(ours - theirs) <= published.bound(measure, network, theirs)
+        return f"{ours:.{digits}f} ({theirs:.{digits}f})" + ("" if is_close else MISSED)
+
+    has_greedy, rows = measure == "VOI to truth", []
+    for name, values in TABLES[measure].items():
+        if name in results:
+            pairs = [
+                (results[name][a].means[measure], v)
+                for a, v in zip(ALGORITHMS, values, strict=True)
+            ]
+            if has_greedy:
+                pairs.append((experiments.greedy_voi(networks[name]), GREEDY_VOI_TO_TRUTH[name]))
+            rows.append([name, *(cell(name, *pair) for pair in pairs)])
+    header = ["network", *ALGORITHMS, *(["greedy modularity"] if has_greedy else [])]
+    return print_table(measure[0].upper() + measure[1:], header, rows) if rows else 0
+
+
+def _profiles(results: Results, figures: Path | None) -> int:
+    """The paper finds the best communities at about 10 vertices with lpa, and 100 with balancers."""
+    rows = []
+    for name, by_algorithm in results.items():
+        best = []
+        for _, communities in by_algorithm.values():
+            sizes, least = experiments.profile(communities[communities[:, 1] > 0])
+            best.append((int(sizes[least.argmin()]), least.min()))
+        cells = [f"{size}, {conductance:.4f}" for size, conductance in best]
+        marks = ["", *("" if each[1] < best[0][1] else MISSED for each in best[1:])]
+        rows.append([name, *(cell + mark for cell, mark in zip(cells, marks, strict=True))])
+    if figures:
+        draw_profiles(results, figures / "profiles.png")
+    return print_table("Size and conductance of the best community", ["network", *ALGORITHMS], rows)
+
+
+def _lfr(graphs: int, figures: Path | None) -> int:
+    """The paper's curves stay near 1 while the communities are clear."""
+    log.info("Running LFR graphs")
+    scores = {sizes: experiments.lfr_scores(sizes, graphs) for sizes in SIZE_RANGES}
+    header = [f"{low} to {high}: {each}" for low, high in SIZE_RANGES for each in ALGORITHMS]
+    rows = []
+    for index, mixing in enumerate(MIXINGS):
+        means = [
+            nmi[index].mean() for by_algorithm in scores.values() for nmi in by_algorithm.values()
+        ]
+        cells = (f"{m:.3f}" + (MISSED if mixing <= 0.3 and m < 0.95 else "") for m in means)
+        rows.append([mixing, *cells])
+    if figures:
+        draw_lfr(scores, figures / "lfr.png")
+    return print_table("Mean NMI on LFR graphs", ["mixing", *header], rows)
+
+
+def _random_graphs(graphs: int) -> int:
+    log.info("Running random graphs")
+    rows = []
+    for degree in DEGREES:
+        plain, *balanced = experiments.undivided_share(degree, graphs).values()
+        cells = (f"{share:.0%} (100%)" + (MISSED if share < 1 else "") for share in balanced)
+        rows.append([degree, f"{plain:.0%}", *cells])
+    title = "Erdős-Rényi graphs left as one community a component"
+    return print_table(title, ["mean degree", *ALGORITHMS], rows)
