@@ -104,6 +104,9 @@ def _local_properties(master: str | None) -> dict[str, str]:
         "spark.driver.defaultJavaOptions": _JAVA_OPTIONS,
         "spark.python.unix.domain.socket.enabled": str(os.access("/tmp", os.W_OK)).lower(),
         "spark.python.unix.domain.socket.dir": "/tmp",  # A socket's path must be short.
+        "spark.shuffle.checksum.enabled": "false",
+        "spark.shuffle.compress": "false",  # Labels barely compress, and there is no network.
+        "spark.broadcast.compress": "false",
         "spark.ui.enabled": "false",
     }
 

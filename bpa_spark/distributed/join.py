@@ -51,6 +51,12 @@ class JoinEngine(FrameEngine):
         views = self._placed.where(self._placed["name"] == "positions")
         return self.scratch.cache(transform(views, partial(_routes, self.layout)))
 
+    def build_routes(self) -> None:
+        """Build the routing table now, and free the shards as they were packed."""
+        self._routes.count()
+        self.scratch.release(self.shards)
+        self.shards = self._placed
+
     def visit(
         self, step: Step, near: Vectors, own: Vectors, shards: Sequence[int] | None = None
     ) -> Outcome:

@@ -57,6 +57,8 @@ def load(scratch: Scratch, tables: Mapping[str, Table], options: Options) -> Loa
     engine = home = JoinEngine(scratch, layout, packed.shards)
     if exchange == "broadcast" and layout.shards > 1:
         engine = BroadcastEngine(home, packed.shards)
+    elif layout.shards > 1:
+        home.build_routes()
     shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {exchange} exchange"
     log.info(
         "Packed %s distinct edges: %s",

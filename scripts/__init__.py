@@ -1,0 +1,1 @@
+"""Tools for working on bpa-spark. They are not installed with it."""

@@ -1,0 +1,113 @@
+"""Graphs to run on, and jobs timed from start to exit."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+import pyarrow.parquet as pq
+from sklearn.metrics import normalized_mutual_info_score
+
+from bpa_spark.graph.compiled import Array
+
+MILLION = 1_000_000
+COMMAND = [sys.executable, "-m", "bpa_spark"]
+
+
+class Usage(NamedTuple):
+    seconds: float
+    memory: int  # the peak of all the job's processes together
+    disk: int  # the peak, without the input
+
+
+class Job(NamedTuple):
+    usage: Usage
+    report: dict[str, Any]
+    nmi: float
+
+    @property
+    def iteration_seconds(self) -> float:
+        return float(np.mean([each["seconds"] for each in self.report["iterations"]]))
+
+    @property
+    def edges_a_second(self) -> float:
+        return float(self.report["edges"] / self.iteration_seconds)
+
+
+@dataclass
+class Bench:
+    folder: Path
+    data: Path | None
+    _jobs: dict[tuple[Any, ...], Job] = field(default_factory=dict)
+
+    def generated(self, name: str, *flags: object) -> Path:
+        if not (self.folder / name / "graph.json").exists():
+            self.timed([*COMMAND, "generate", "--output", self.folder / name, *flags])
+        return self.folder / name
+
+    def planted(self, edges: int) -> Path:
+        """Return a graph of just over this many distinct edges: one row in 20 repeats a pair."""
+        rows = edges * 106 // 100
+        return self.generated(f"planted-{rows}", "--edges", rows, "--vertices", edges // 20)
+
+    def real(self, name: str) -> tuple[Array, Array, Array | None]:
+        if self.data is None:
+            raise SystemExit("This section needs --data: docs/choosing.md lists the graphs.")
+        rows = np.loadtxt(self.data / f"{name}.tsv.gz").T
+        return (
+            rows[0].astype(np.int64),
+            rows[1].astype(np.int64),
+            rows[2] if len(rows) > 2 else None,
+        )
+
+    def detect(self, graph: Path, *flags: object) -> Job:
+        if (graph, *flags) not in self._jobs:
+            output = self.folder / "result"
+            shutil.rmtree(output, ignore_errors=True)
+            spill = ["--conf", f"spark.local.dir={self.folder}"]
+            usage = self.timed(
+                [*COMMAND, "detect", graph / "edges", "--output", output, *spill, *flags]
+            )
+            report = json.loads((output / "report.json").read_text())
+            self._jobs[graph, *flags] = Job(usage, report, nmi_of(output / "communities", graph))
+        return self._jobs[graph, *flags]
+
+    def timed(self, command: list[Any]) -> Usage:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        started, used = time.perf_counter(), shutil.disk_usage(self.folder).used
+        process, memory, disk = psutil.Popen(list(map(str, command)), stdout=sys.stderr), 0, 0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                memory = max(memory, sum(each.memory_info().rss for each in family))
+                disk = max(disk, shutil.disk_usage(self.folder).used - used)
+            with suppress(psutil.TimeoutExpired):
+                if status := process.wait(0.5):
+                    raise subprocess.CalledProcessError(status, command)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        return Usage(time.perf_counter() - started, memory, disk)
+
+
+def columns(path: Path, *names: str) -> list[Array]:
+    table = pq.read_table(path, columns=list(names))
+    return [table[name].to_numpy() for name in names]
+
+
+def nmi_of(communities: Path, graph: Path) -> float:
+    has_truth = (graph / "truth").exists()
+    return nmi_to_truth(*columns(communities, "id", "community"), graph) if has_truth else np.nan
+
+
+def nmi_to_truth(ids: Array, communities: Any, graph: Path) -> float:
+    true_ids, groups = columns(graph / "truth", "id", "community")
+    by_id = np.empty(len(true_ids), np.int64)
+    by_id[true_ids] = groups
+    return float(normalized_mutual_info_score(by_id[ids], communities))

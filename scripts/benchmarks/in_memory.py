@@ -1,0 +1,92 @@
+"""One core, 10M edges: the kernel against its limit, and whole runs against igraph and NetworKit."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import igraph
+import networkit
+import numba
+import numpy as np
+
+from bpa_spark import detect_in_memory
+from bpa_spark.algorithm.kernel import Voters, sweep
+from bpa_spark.algorithm.memory import MemoryEngine
+from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.evaluation.repetition import run_once
+from bpa_spark.graph.compiled import Array
+from bpa_spark.options import Options
+from bpa_spark.research.networks import Network
+from bpa_spark.research.reproduction import print_table
+from scripts.benchmarks.bench import MILLION, Bench, columns, nmi_to_truth
+
+
+def timed(action: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """Return the median time, which leaves out a first call's compilation, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = action()
+        seconds.append(time.perf_counter() - started)
+    return float(np.median(seconds)), result
+
+
+def _read_labels(neighbors: Array, labels: Array) -> int:
+    total = 0
+    for neighbor in neighbors:
+        total += labels[np.uint32(neighbor)]
+    return total
+
+
+def kernel(bench: Bench) -> None:
+    edges = np.column_stack(columns(bench.planted(10 * MILLION) / "edges", "src", "dst"))
+    graph = Network(edges, np.arange(edges.max() + 1)).loaded()
+    assert isinstance(graph.engine, MemoryEngine)
+    (shard,), read_labels = graph.engine.shards, numba.njit(_read_labels)
+    schedule = schedule_for(graph.engine.layout, Options(), 0, 0, balanced=True)
+    first, settled = (
+        np.arange(graph.counts["vertices"], dtype=np.int32),
+        run_once(graph, Options(), 0)[0]["roots"],
+    )
+    seconds = {
+        "plain pass over the neighbours' labels": timed(
+            lambda: read_labels(shard.neighbors, settled), 9
+        )[0],
+        "settled sweep": timed(lambda: sweep(shard, schedule, Voters(settled)), 9)[0],
+        "first sweep": timed(lambda: sweep(shard, schedule, Voters(first)), 9)[0],
+    }
+    limit, edge_count = next(iter(seconds.values())), graph.counts["edges"]
+    rows = [
+        [k, f"{s:.3f}", f"{edge_count / s / 1e6:.0f}M", f"{s / limit:.1f}"]
+        for k, s in seconds.items()
+    ]
+    print_table("Kernel", ["", "seconds", "edges a second", "times the plain pass"], rows)
+
+
+def against_peers(bench: Bench) -> None:
+    path = bench.planted(10 * MILLION)
+    src, dst = columns(path / "edges", "src", "dst")
+    ids = np.arange(max(src.max(), dst.max()) + 1)
+    networkit.setNumberOfThreads(1)
+    building, graph = timed(lambda: igraph.Graph(len(ids), np.column_stack([src, dst])), 1)
+    running, found = timed(graph.community_label_propagation)
+    peers = {"bpa": ("igraph", building, running, found.membership)}
+    building, other = timed(lambda: networkit.GraphFromCoo((src.copy(), dst.copy()), n=len(ids)), 1)
+    running, found = timed(lambda: networkit.community.PLP(other).run().getPartition())
+    peers["lpa"] = ("NetworKit PLP", building, running, found.getVector())
+
+    def row(name: str, seconds: str, labels: Any, ratio: str) -> list[str]:
+        modularity = graph.modularity(np.unique(labels, return_inverse=True)[1].tolist())
+        return [name, seconds, f"{nmi_to_truth(ids, labels, path):.4f}", f"{modularity:.3f}", ratio]
+
+    rows = []
+    for algorithm, (peer, building, running, labels) in peers.items():
+        ours, result = timed(lambda: detect_in_memory(src, dst, algorithm=algorithm))  # noqa: B023
+        loading = result.report.timings["load"]
+        ratios = f"{(building + running) / ours:.1f} ({running / ours:.1f})"
+        rows.append(
+            row(f"`{algorithm}`", f"{ours:.1f} ({loading:.1f})", result.communities, ratios)
+        )
+        rows.append(row(peer, f"{building + running:.1f} ({building:.1f})", labels, ""))
+    speed = "times as fast (against the peer without its loading)"
+    print_table("In memory", ["", "seconds (of which loading)", "NMI", "modularity", speed], rows)

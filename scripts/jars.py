@@ -1,0 +1,38 @@
+"""JARs from Maven Central, for the tests and benchmarks that need them."""
+
+import shutil
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+
+CACHE = Path(__file__).parents[1] / ".cache" / "jars"
+
+
+def properties(*coordinates: str) -> dict[str, str]:
+    """Return what Spark needs to load them. Maven, where installed, knows the machine's mirrors."""
+    if not shutil.which("mvn"):
+        return {"spark.jars.packages": ",".join(coordinates)}
+    paths = [CACHE / ("-".join(each.split(":")[1:]) + ".jar") for each in coordinates]
+    for coordinate, path in zip(coordinates, paths, strict=True):
+        if not path.exists():
+            copy = ["dependency:copy", f"-Dartifact={coordinate}", f"-DoutputDirectory={CACHE}"]
+            subprocess.run(["mvn", "-q", "-B", *copy], check=True, stdout=2)
+    return {"spark.jars": ",".join(map(str, paths))}
+
+
+def graphframes() -> dict[str, str]:
+    build = "spark3_2.12" if version("pyspark").startswith("3") else "spark4_2.13"
+    names = (f"graphframes-{build}", f"graphframes-graphx-{build}")
+    return properties(*(f"io.graphframes:{name}:{version('graphframes-py')}" for name in names))
+
+
+def delta() -> dict[str, str]:
+    spark = ".".join(version("pyspark").split(".")[:2])
+    if spark == "3.5":
+        names = ["delta-spark_2.12:3.3.3", "delta-storage:3.3.3"]
+    else:
+        names = [f"delta-spark_{spark}_2.13:4.4.1", "delta-storage:4.4.1"]
+    return properties(*(f"io.delta:{name}" for name in names)) | {
+        "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+        "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+    }

@@ -1,0 +1,63 @@
+"""The kernel and the loop equal the plain-Python reading, label for label."""
+
+import networkx as nx
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.graphs import in_memory, layouts, names, random_edges
+from tests.reference import Reference
+
+seeds = st.integers(-5, 2**64 - 1)
+algorithms = st.sampled_from(["bpa", "bpa-l", "lpa"])
+ids = st.integers(0, 42).map(lambda v: 3 * v - 20)
+labellings = st.dictionaries(ids, st.sampled_from([-20, -17, 1, 500, 501]), max_size=30)
+EXTRAS = {
+    "resolution": st.sampled_from([0.5, 1, 3]),
+    "preference": st.just("degree") | st.dictionaries(ids, st.sampled_from([0, 0.5, 4])),
+    "settle": st.sampled_from([0.01, 0.3]),
+    "consensus": st.sampled_from([2, 3]),
+    "initial": labellings,
+    "pinned": labellings,
+}
+
+
+def assert_equals_reference(edges, **options):
+    reference = Reference(edges, **options)
+    expected = reference.communities()
+    if isinstance(factors := options.get("preference"), dict):
+        table = {"id": reference.ids, "rank": [factors.get(v, 1) for v in reference.ids]}
+        options |= {"vertices": table, "preference": "rank"}
+    result = in_memory(edges, **options)
+    assert [each["changed"] for each in result.report.iterations] == reference.changes
+    found = names(result)
+    assert {v: None if expected[v] is None else name for v, name in found.items()} == expected
+    assert len(set(found.values())) == result.report.communities, "two communities share a name"
+
+
+@given(random_edges(), layouts, algorithms, seeds)
+def test_the_papers_rule(edges, layout, algorithm, seed):
+    assert_equals_reference(edges, algorithm=algorithm, seed=seed, max_iterations=15, **layout)
+
+
+@pytest.mark.parametrize("option", EXTRAS)
+@given(edges=random_edges(25), layout=layouts, seed=seeds, data=st.data())
+def test_each_option(option, edges, layout, seed, data):
+    extra = {option: data.draw(EXTRAS[option])}
+    assert_equals_reference(edges, seed=seed, max_iterations=8, **layout, **extra)
+
+
+@given(random_edges(25), layouts, algorithms, st.fixed_dictionaries({}, optional=EXTRAS))
+def test_options_together(edges, layout, algorithm, extras):
+    assert_equals_reference(edges, algorithm=algorithm, max_iterations=6, **layout, **extras)
+
+
+@given(random_edges(25), layouts, st.floats(0, 1), st.floats(0, 50))
+def test_the_logistic_balancers_shape(edges, layout, alpha, beta):
+    options = {"algorithm": "bpa-l", "alpha": alpha, "beta": beta, "max_iterations": 8}
+    assert_equals_reference(edges, **layout, **options)
+
+
+def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
+    edges = [*nx.barabasi_albert_graph(1500, 2, seed=1).edges, *((0, v) for v in range(1, 400))]
+    assert_equals_reference(edges, max_iterations=3)

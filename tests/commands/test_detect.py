@@ -1,0 +1,136 @@
+import csv
+import json
+import os
+import pty
+import subprocess
+import sys
+import termios
+import tomllib
+from contextlib import suppress
+from dataclasses import fields
+
+import pytest
+
+from bpa_spark.commands import detect
+from tests.graphs import KARATE, ROOT, in_memory, names, two_cliques, write_edges
+
+
+@pytest.fixture
+def karate(tmp_path):
+    return write_edges(tmp_path / "karate.tsv", KARATE)
+
+
+def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate, tmp_path):
+    output, expected = tmp_path / "out", in_memory(KARATE, seed=3)
+    status, out, log = command("detect", karate, "--output", output, "--seed", 3)
+    assert (status, out) == (0, "")
+    assert "balanced iteration 1: " in log
+    assert f"{expected.report.communities} communities among 34 vertices and 78 edges" in log
+    assert names(output) == names(expected)
+    report = json.loads((output / "report.json").read_text())
+    assert (report["format_version"], report["modularity"]) == (1, expected.report.modularity)
+    assert (report["options"]["partitions"], report["options"]["exchange"]) == (1, "broadcast")
+    parts = {"communities", "summary", "report.html", "report.json", "_files.json"}
+    assert set(os.listdir(output)) == parts
+
+    assert command("detect", karate, "--output", output)[0] == 2
+    assert command("detect", karate, "--output", output, "--overwrite", "--initial", output)[0] == 0
+    assert names(output) == names(expected)
+    assert json.loads((output / "report.json").read_text())["moved"] == 0
+
+
+def test_ids_in_csv_output_read_back_unchanged(spark, command, tmp_path):
+    ids = ["7", "07", " é ", 'a "b"', "c,d", "NA", "#x", "e\nf", "=1+1", "g\\"]
+    spark.createDataFrame(two_cliques(ids), ["src", "dst"]).write.parquet(str(tmp_path / "edges"))
+    detect = ["detect", tmp_path / "edges", "--output"]
+    assert command(*detect, tmp_path / "one", "--output-format", "csv")[0] == 0
+    (part,) = (tmp_path / "one" / "communities").glob("*.csv")
+    with part.open(newline="", encoding="utf-8") as file:
+        written = {row["id"]: row["community"] for row in csv.DictReader(file)}
+    assert written == names(in_memory(two_cliques(ids)))
+    assert command(*detect, tmp_path / "two", "--pinned", tmp_path / "one")[0] == 0
+    assert names(tmp_path / "two") == written
+
+
+def test_settings_come_from_a_file_and_communities_go_to_a_table(spark, command, karate, tmp_path):
+    config = tmp_path / "job.toml"
+    config.write_text(f"edges = '{karate}'\nseed = 1\nalgorithm = 'lpa'\noutput-table = 'found'\n")
+    assert command("detect", "--config", config, "--output", tmp_path / "out", "--seed", 2)[0] == 0
+    assert dict(spark.table("found").collect()) == names(in_memory(KARATE, seed=2, algorithm="lpa"))
+    status, _, log = command("detect", "--config", config, "--output", tmp_path / "other")
+    assert status == 2
+    assert "The table found exists" in log
+
+
+def test_the_sample_settings_show_real_options_at_their_defaults():
+    lines = (ROOT / "conf" / "detect.toml").read_text().splitlines()
+    values = tomllib.loads("\n".join(lines))
+    defaults = {each.name: each.default for group in detect.SETTINGS for each in fields(group)}
+    assert values == {name: defaults[name] for name in values}
+    commented = tomllib.loads(
+        "\n".join(line[1:] for line in lines if line[:1] == "#" and line[1:2].isalpha())
+    )
+    assert {"edges", "resolution"} <= {*values, *commented} <= set(defaults)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--seed", "x"], "invalid int value"),
+        (["--max-iter", "3"], "unrecognized arguments"),
+        (["--output-format", "xml"], "one of parquet, csv"),
+        (["--weight", "w"], "no column 'w' for --weight"),
+        (["--preference", "fame"], "column of --vertices"),
+        (["--config", "absent.toml"], "Cannot read --config"),
+        (["--conf", "x"], "KEY=VALUE"),
+        (["--work-dir", "/dev/null/work"], "Cannot write to"),
+    ],
+)
+def test_bad_options_give_one_message_and_no_result(command, karate, tmp_path, flags, message):
+    status, _, log = command("detect", karate, "--output", tmp_path / "out", *flags)
+    assert status == 2
+    assert message in log.splitlines()[-1]
+    assert "iteration 1" not in log
+    assert not list(tmp_path.glob("out/*"))
+
+
+def test_a_damaged_file_is_bad_input(command, tmp_path):
+    subprocess.run(
+        ["gzip", write_edges(tmp_path / "e.tsv", enumerate(range(1, 200_000)))], check=True
+    )
+    os.truncate(tmp_path / "e.tsv.gz", 400_000)
+    status, _, log = command("detect", tmp_path / "e.tsv.gz", "--output", tmp_path / "out")
+    assert status == 2
+    assert "cut short" in log
+
+
+@pytest.mark.parametrize(
+    ("version", "message"), [(None, "There is no Java"), ("1.7.0", "is Java 7")]
+)
+def test_a_missing_or_unsuitable_java_gets_a_plain_message(tmp_path, version, message):
+    if version:
+        (tmp_path / "bin").mkdir()
+        (tmp_path / "bin" / "java").write_text(
+            f"#!/bin/sh\necho 'java version \"{version}\"' >&2\n"
+        )
+        (tmp_path / "bin" / "java").chmod(0o755)
+    arguments = [sys.executable, "-m", "bpa_spark", "generate", "--output", tmp_path / "out"]
+    environment = os.environ | {"JAVA_HOME": str(tmp_path)}
+    done = subprocess.run(arguments, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert message in done.stderr
+
+
+def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    arguments = [sys.executable, "-m", "bpa_spark", "detect", karate, "--output", tmp_path / "out"]
+    process, shown = subprocess.Popen(arguments, stderr=theirs), b""
+    os.close(theirs)
+    with suppress(OSError):
+        while piece := os.read(ours, 4096):
+            shown += piece
+    assert process.wait() == 0
+    assert b"balanced phase: 100%" in shown
+    assert b"WARN" not in shown
+    assert b"iteration 1:" not in shown

@@ -1,0 +1,102 @@
+"""Graphs and checks that many tests share."""
+
+import os
+from collections import Counter, defaultdict
+from itertools import combinations
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import strategies as st
+
+from bpa_spark import detect_in_memory
+
+ROOT = Path(__file__).parents[1]
+KARATE = list(nx.karate_club_graph().edges)
+SMALL_SHARDS = {"partitions": 2, "blocks": 2}
+
+
+def public(*path):
+    """Return a public data file, which is not ours to ship, or skip the test."""
+    found = Path(os.environ.get("BPA_SPARK_DATA", ROOT.parent / "shared"), *path)
+    if not found.exists():
+        pytest.skip(f"needs the public data set {'/'.join(path)} in BPA_SPARK_DATA")
+    return found
+
+
+def real_graph(name):
+    rows = np.loadtxt(public("graphs", "real", f"{name}.tsv.gz")).T
+    return rows[0].astype(int), rows[1].astype(int), *rows[2:]
+
+
+def two_cliques(ids=range(10)):
+    ids = list(ids)
+    return [*combinations(ids[:5], 2), *combinations(ids[5:], 2), (ids[4], ids[5])]
+
+
+def in_memory(edges, **options):
+    return detect_in_memory(*(zip(*edges, strict=True) if edges else ([], [])), **options)
+
+
+def names(result):
+    """Return each id's community: of a result of either kind, or of an output folder."""
+    if isinstance(result, Path):
+        rows = pq.read_table(result / "communities").to_pylist()
+    elif hasattr(result, "ids"):
+        return dict(zip(result.ids.tolist(), result.communities.tolist(), strict=True))
+    else:
+        rows = result.communities.collect()
+    found = {row["id"]: row["community"] for row in rows}
+    assert len(found) == len(rows), "a vertex appears twice"
+    return found
+
+
+def groups(named):
+    members = defaultdict(set)
+    for vertex, name in named.items():
+        members[name].add(vertex)
+    return sorted(members.values(), key=min)
+
+
+def write_edges(path, edges):
+    path.write_text("".join("\t".join(map(str, edge)) + "\n" for edge in edges))
+    return path
+
+
+def as_networkx(edges, vertices=()):
+    graph = nx.Graph()
+    graph.add_nodes_from([*vertices, *(end for edge in edges for end in edge[:2])])
+    for one, other, weight in ((*edge, 1)[:3] for edge in edges):
+        if one != other and weight:
+            earlier = graph.get_edge_data(one, other, {"weight": 0})["weight"]
+            graph.add_edge(one, other, weight=earlier + weight)
+    return graph
+
+
+def assert_at_rest(graph, named):
+    for vertex in graph:
+        votes = Counter()
+        for other, data in graph[vertex].items():
+            votes[named[other]] += data["weight"]
+        assert votes[named[vertex]] >= max(votes.values(), default=0), f"{vertex} is outvoted"
+
+
+def assert_connected(graph, named):
+    for members in groups(named):
+        assert nx.is_connected(graph.subgraph(members)), f"{members} is in pieces"
+
+
+@st.composite
+def random_edges(draw, most_vertices=40):
+    """Loops, repeats and zeros included. Weights are quarters, whose sums are exact in any order."""
+    vertex = st.integers(0, draw(st.integers(2, most_vertices))).map(lambda v: 3 * v - 20)
+    weight = st.integers(0, 12).map(lambda w: w / 4) if draw(st.booleans()) else st.just(1.0)
+    least = draw(st.sampled_from([1, 20, 60]))
+    return draw(st.lists(st.tuples(vertex, vertex, weight), min_size=least, max_size=120))
+
+
+layouts = st.sampled_from([(1, 1), (1, 1), (1, 3), (2, 2), (3, 4), (16, 4)]).map(
+    lambda pair: {"partitions": pair[0], "blocks": pair[1]}
+)

@@ -1,0 +1,46 @@
+"""GraphFrames and Delta Lake, with their real JARs."""
+
+import networkx as nx
+import pytest
+from graphframes import GraphFrame
+
+from bpa_spark import detect_communities, modularity
+from tests.graphs import KARATE, groups, in_memory, names, two_cliques
+
+pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("jars")]
+
+
+def test_from_a_graphframe_to_graphframes(spark):
+    vertices = spark.range(11).selectExpr("id", "concat('v', id) name")
+    graph = GraphFrame(vertices, spark.createDataFrame(two_cliques(), ["src", "dst"]))
+    result = detect_communities(graph)
+    labelled, condensed = result.to_graphframe(), result.community_graph()
+    assert labelled.vertices.columns == ["id", "community", "name"]
+    assert labelled.find("(a)-[]->(b)").where("a.community != b.community").count() == 1
+    assert sorted(condensed.vertices.select("id", "size").collect()) == [(0, 5), (5, 5), (10, 1)]
+    assert condensed.edges.collect() == [(0, 5, 1.0)]
+    theirs = graph.labelPropagation(5, use_local_checkpoints=True)
+    assert modularity(graph, theirs) <= result.report.modularity
+
+
+def test_our_split_equals_its_connected_components(spark):
+    edges = spark.createDataFrame(list(nx.gnm_random_graph(300, 200, seed=1).edges), ["src", "dst"])
+    vertices = spark.range(300)
+    one_label = vertices.selectExpr("id", "-1 community")
+    ours = detect_communities(edges, vertices, initial=one_label, partitions=2, blocks=2)
+    theirs = GraphFrame(vertices, edges).connectedComponents(algorithm="graphx")
+    assert groups(names(ours)) == groups(dict(theirs.select("id", "component").collect()))
+
+
+def test_delta_lake_in_and_out(spark, command, tmp_path):
+    path = str(tmp_path / "edges")
+    for rows in ([(100, 101)], KARATE):  # The first version's file stays in the folder.
+        spark.createDataFrame(rows, ["src", "dst"]).write.save(path, "delta", "overwrite")
+    spark.range(35).write.saveAsTable("members", "delta")
+    flags = ["--vertices", "table:members", "--output-table", "found", "--table-format", "delta"]
+    for _ in range(2):
+        status, _, log = command(
+            "detect", path, "--output", tmp_path / "out", "--overwrite", *flags
+        )
+        assert status == 0, log
+    assert dict(spark.table("found").collect()) == names(in_memory(KARATE, vertices=range(35)))

@@ -1,0 +1,48 @@
+from collections import defaultdict
+
+import pytest
+
+from bpa_spark.distributed.parcels import collect
+from bpa_spark.distributed.scanning import scan
+from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.graph.numbering import as_numpy
+from bpa_spark.options import Columns
+from bpa_spark.reading.settings import Reading
+from bpa_spark.reading.sources import read_tables
+
+
+@pytest.fixture
+def read(spark):
+    """Return what the scan makes of files: sorted (src, dst, weight) rows, and each other table's."""
+
+    def run(edges, columns=None, others=None, **reading):
+        sources = {role: str(path) for role, path in {"edges": edges, **(others or {})}.items()}
+        tables = read_tables(spark, sources, Columns(**columns or {}), Reading(**reading))
+        chunks, rows = defaultdict(dict), {role: [] for role in tables}
+        with Scratch(spark) as scratch:
+            for parcel in collect(scan(scratch, tables, False).chunks.where("topic >= 0")):
+                chunks[parcel.topic] |= parcel.contents
+        for number, chunk in chunks.items():
+            role, ids = list(tables)[number % 16], as_numpy(chunk["ids"])
+            if role == "edges":
+                weights = chunk["weights"].tolist() or [1] * len(chunk["src"])
+                ends = ids[chunk["src"]].tolist(), ids[chunk["dst"]].tolist()
+                rows[role] += zip(*ends, weights, strict=True)
+            elif "values" in chunk:
+                rows[role] += zip(ids.tolist(), chunk["values"].tolist(), strict=True)
+            else:
+                rows[role] += ids.tolist()
+        return sorted(rows["edges"]) if len(rows) == 1 else [sorted(each) for each in rows.values()]
+
+    return run
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="edges.txt"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

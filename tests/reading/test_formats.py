@@ -1,0 +1,110 @@
+import csv
+import gzip
+
+import pytest
+
+from bpa_spark import InputError
+from bpa_spark.reading import files
+from tests.graphs import public
+
+ROWS = [(1, 2, 0.5), (2, 3, 2)]
+GRAPHML = """<?xml version="1.0"?>{}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="w" for="edge" attr.name="Weight" attr.type="double"><default>2</default></key>
+<graph edgedefault="directed"><node id="1"/><node id="2"/><node id="3"/><node id="4"/>
+<edge source="1" target="2"><data key="w">0.5</data></edge><edge source="2" target="3"/>
+</graph></graphml>"""
+NODES = "".join(f"node [ id {v} ]\n" for v in (4, 3, 2, 1))
+GRAPHS = {
+    "arcs.net": '% c\n*Vertices 4\n1 "a b" 0.1 0.2\n*Arcs :1 "x"\n1 2 0.5 c Red\n*Edges\n2 3 2\n',
+    "matrix.net": "*Vertices 4\n*Matrix\n0 .5 0 0\n0 0 2 0\n0 0 0 0\n0 0 0 0\n",
+    "project.paj": "*Network n\n*Vertices 4\n*Edges\n1 2 .5\n2 3 2\n*Partition p\n*Vertices 4\n1\n1\n9\n9\n",
+    "g.gml": f"graph [ directed 1\n{NODES} edge [ source 1 target 2 value 0.5 ] edge [ source 2 target 3 value 2 ] ]",
+    "g.xml": GRAPHML.format(""),
+    "wide.graphml": GRAPHML.format("").encode("utf-16"),
+    "g.mtx.gz": gzip.compress(
+        b"%%MatrixMarket matrix coordinate real general\n4 4 2\n1 2 .5\n2 3 2\n"
+    ),
+    "g.graph": "% c\n4 2 011 2\n7 7 2 0.5\n7 7 1 0.5 3 2\n7 7 2 2\n7 7\n",
+}
+REFUSED = {
+    "entities.graphml": (GRAPHML.format('<!DOCTYPE g [<!ENTITY a "b">]>'), "never expanded"),
+    "two.graphml": (
+        GRAPHML.format("").replace("</graph>", '</graph><graph><node id="5"/></graph>'),
+        "several",
+    ),
+    "range.net": ("*Vertices 2\n*Edges\n1 3\n", "line 3, '1 3'"),
+    "huge.net": ("*Vertices 99999999999\n", "the limit is"),
+    "half.graph": ("2 1\n2\n\n", "each from both its ends"),
+    "short.mtx": ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "not valid"),
+    "dot.txt": ("digraph G {\n1 -> 2\n}\n", "Graphviz DOT"),
+    "g.gexf": ('<?xml version="1.0"?>\n<gexf></gexf>', "GEXF"),
+    "g.col": ("c x\np edge 2 1\ne 1 2\n", "DIMACS"),
+    "g.json": ('{"nodes": [], "links": []}', "not JSON Lines"),
+    "g.adjlist": ("1 2\n2 3\n", "adjacency list"),
+    "g.xlsx": (b"PK\x03\x04\x14\0", "Excel"),
+    "zipped.tsv": (gzip.compress(b"1 2\n"), "does not end in .gz"),
+    "_hidden.tsv": ("1 2\n", "rename"),
+    "cut.parquet": (b"PAR1\0\0\0\0\0\0\0\0\0\0\0", "Cannot read the edges"),
+    "bad.jsonl": ('{"src": 1, "dst": 2}\n{"src": 1,\n', "not JSON objects"),
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_graph_file_has_weights_and_isolated_vertices(read, file, name):
+    assert read(file(GRAPHS[name], name)) == [ROWS, [1, 2, 3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("content", "rows"),
+    [
+        ("*vertices 3\n*arcslist\n1 2 3\n", [(1, 2, 1), (1, 3, 1)]),
+        ("*Vertices 3 1\n*Matrix\n1 4\n", [(1, 2, 1), (1, 3, 4)]),
+        ("%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 1 5\n", [(1, 2, 5)]),
+        ("%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 5\n3 3 1\n", [(2, 1, 5)]),
+    ],
+    ids=["lists", "two modes", "not square", "symmetric"],
+)
+def test_the_rarer_forms(read, file, content, rows):
+    assert read(file(content)) == [rows, [1, 2, 3]]
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_we_cannot_read_is_refused_by_name(read, file, name):
+    with pytest.raises(InputError, match=REFUSED[name][1]):
+        read(file(REFUSED[name][0], name))
+
+
+@pytest.mark.parametrize("content", [GRAPHS["arcs.net"], ("1 2\n" * 9).encode("utf-16")])
+def test_a_file_that_is_parsed_in_one_piece_has_a_limit(read, file, monkeypatch, content):
+    monkeypatch.setattr(files, "WHOLE_FILE_BYTES", 20)
+    with pytest.raises(InputError, match="Convert it to Parquet"):
+        read(file(content))
+
+
+@pytest.mark.parametrize("kind", ["parquet", "orc", "json", "table"])
+def test_sparks_own_formats(spark, read, tmp_path, kind):
+    rows = [(one, other, float(weight), one) for one, other, weight in ROWS]
+    writer = spark.createDataFrame(rows, "src long, dst long, weight double, day int").write
+    if kind == "table":
+        writer.saveAsTable("some_edges")
+    else:
+        writer.partitionBy("day").format(kind).save(str(tmp_path / "edges"))
+    assert read("table:some_edges" if kind == "table" else tmp_path / "edges") == ROWS
+
+
+@pytest.mark.parametrize("source", ["table:absent", "absent.tsv", "nosuch://bucket/edges"])
+def test_a_source_that_is_not_there(read, source):
+    with pytest.raises(InputError, match=source):
+        read(source)
+
+
+def test_files_as_their_publishers_saved_them(read):
+    listing = public("formats", "EXPECTED.tsv")
+    for row in csv.DictReader(listing.read_text().splitlines(), delimiter="\t"):
+        # A stiffness matrix has negative entries, which are no weights.
+        columns = {"weight": "none"} if row["file"] == "LFAT5.mtx" else {}
+        found = read(listing.parent / row["file"], columns)
+        edges, ids = found if isinstance(found[0], list) else (found, [])
+        pairs = {frozenset(edge[:2]) for edge in edges}
+        counts = len(set(ids).union(*pairs)), len(pairs)
+        assert counts == (int(row["vertices"]), int(row["edges"])), row["file"]

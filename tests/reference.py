@@ -1,0 +1,176 @@
+"""The algorithm in slow, plain Python. It shares no code with the package, only its conventions."""
+
+import math
+from collections import Counter
+
+import networkx as nx
+
+from tests.graphs import as_networkx
+
+BITS = 2**64
+
+
+def draw(key, counter):
+    bits = (key + counter * 0x9E3779B97F4A7C15) % BITS
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % BITS
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % BITS
+    return bits ^ bits >> 31
+
+
+class Reference:
+    """Vertices are known by the rank of their id, and so are labels."""
+
+    def __init__(self, edges, *, partitions=1, blocks=1, initial=None, pinned=None, **options):
+        self.options = {"algorithm": "bpa", "seed": 0, "max_iterations": 100} | options
+        graph = as_networkx(edges)
+        self.ids = sorted(graph)
+        self.graph = nx.relabel_nodes(graph, {each: rank for rank, each in enumerate(self.ids)})
+        self.vertices = range(len(self.ids))
+        self.partitions, self.blocks, shards = partitions, blocks, partitions * blocks
+        self.shard = [(v + (draw(0, v // shards) >> 33)) % shards for v in self.vertices]
+        size = -(-len(self.ids) // shards)
+        self.position = [self.shard[v] * size + v // shards for v in self.vertices]
+        preference = options.get("preference")
+        self.preference = [
+            self.graph.degree(v)
+            if preference == "degree"
+            else (preference or {}).get(self.ids[v], 1)
+            for v in self.vertices
+        ]
+        given = (initial or {}) | (pinned or {})
+        self.name = {v: given[self.ids[v]] for v in self.vertices if self.ids[v] in given}
+        self.earlier = {
+            v: min(u for u in self.name if self.name[u] == n) for v, n in self.name.items()
+        }
+        self.pins = {v for v in self.vertices if self.ids[v] in (pinned or {})}
+        self.is_warm, self.has_pins = initial is not None, pinned is not None
+        self.phase, self.changes = 0, []
+
+    def communities(self):
+        """Return each id's community. None stands for a name that had to be made up."""
+        if runs := self.options.get("consensus"):
+            results = [self.roots(self.run(self.graph)) for _ in range(runs)]
+            kept = self.graph.copy()
+            kept.remove_edges_from(
+                (v, u) for v, u in self.graph.edges if 2 * sum(r[v] == r[u] for r in results) < runs
+            )
+            labels = self.run_phase("plain", self.graph, self.run(kept), self.pins)
+        else:
+            labels = self.run(self.graph)
+        return self.named(labels)
+
+    def run(self, graph):
+        labels = [self.earlier.get(v, v) for v in self.vertices]
+        frozen = self.pins
+        if self.is_warm:
+            frozen = {v for v in self.vertices if v in self.earlier or self.towards_new(v) <= 0}
+        elif self.has_pins:
+            labels = self.run_phase("spread", graph, labels, frozen)
+        if not self.is_warm or len(frozen) < len(self.vertices):
+            labels = self.run_phase("balanced", graph, labels, frozen)
+        return self.run_phase("plain", graph, labels, self.pins)
+
+    def towards_new(self, v):
+        return sum(d["weight"] * (-1 if u in self.earlier else 1) for u, d in self.graph[v].items())
+
+    def run_phase(self, kind, graph, labels, frozen):
+        live, settle = [], self.options.get("settle")
+        for iteration in range(self.options["max_iterations"] if kind == "balanced" else 1000):
+            before, preference = labels, self.preference
+            if kind == "spread":
+                frozen = self.pins | {v for v in self.vertices if labels[v] != v}
+                preference = [preference[v] * (v in frozen) for v in self.vertices]
+            labels, is_restless = self.iterate(kind, iteration, graph, labels, frozen, preference)
+            self.changes.append(sum(a != b for a, b in zip(before, labels, strict=True)))
+            live.append(len(set(labels)))
+            has_settled = settle and len(live) > 3 and live[-4] - live[-1] < settle * live[-4]
+            if not is_restless or (kind == "balanced" and has_settled):
+                break
+        self.phase += 1
+        return labels
+
+    def key(self, iteration, purpose):
+        key = 1
+        for part in (self.options["seed"] % BITS, self.phase, iteration, purpose):
+            key = draw(key, part)
+        return key
+
+    def iterate(self, kind, iteration, graph, labels, frozen, preference):
+        order_key, tie_key, round_key = (self.key(iteration, purpose) for purpose in range(3))
+        turn = [draw(order_key, position) >> 32 for position in self.position]
+        rounds = {}
+        for first in range(0, self.partitions * self.blocks, self.blocks):
+            shuffled = sorted(range(first, first + self.blocks), key=lambda s: draw(round_key, s))
+            rounds |= {shard: round_ for round_, shard in enumerate(shuffled)}
+        places = (
+            (rounds[self.shard[v]] + (turn[v] + 1) / 2**32) * (1 / self.blocks)
+            for v in self.vertices
+        )
+        balancers = [self.balancer(place) if kind == "balanced" else 1.0 for place in places]
+        strength = [
+            preference[v] * sum(d["weight"] * preference[u] for u, d in graph[v].items())
+            for v in self.vertices
+        ]
+        resolution = 0 if kind == "spread" else self.options.get("resolution", 0)
+        penalty = resolution / sum(strength) if sum(strength) else 0
+        is_damped = kind == "plain" and penalty and self.partitions > 1
+        eagerness, is_restless = min(1, 4 / (iteration + 1)) if is_damped else 1, False
+        for round_ in range(self.blocks):
+            seen = {shard: list(labels) for shard in rounds if rounds[shard] == round_}
+            for v in sorted(self.vertices, key=lambda v: (turn[v], v)):
+                if self.shard[v] not in seen or v in frozen:
+                    continue
+                view, lot = seen[self.shard[v]], draw(tie_key, self.position[v])
+                votes = [
+                    (view[u], balancers[u] * graph[v][u]["weight"] * preference[u])
+                    for u in sorted(graph[v], key=self.position.__getitem__)
+                ]
+                best = self.best_labels(v, view, votes, penalty, strength)
+                if view[v] not in best:
+                    is_restless = True
+                    if lot % 2**32 < eagerness * 2**32:
+                        view[v] = best[(lot >> 32) * len(best) >> 32]
+            labels = [seen.get(self.shard[v], labels)[v] for v in self.vertices]
+        return labels, is_restless
+
+    def balancer(self, place):
+        alpha, beta = self.options.get("alpha", 0.5), self.options.get("beta", 5)
+        logistic = 1 / (1 + math.exp(-beta * (place - alpha)))
+        return {"lpa": 1.0, "bpa": place, "bpa-l": logistic}[self.options["algorithm"]]
+
+    def best_labels(self, v, view, votes, penalty, strength):
+        scores, received = {view[v]: 0.0}, 0.0
+        for label, vote in votes:
+            if vote:
+                scores[label] = scores.get(label, 0.0) + vote
+                received += vote
+        if penalty:
+            scores[view[v]] += 1e-12 * received
+            for label in scores:
+                others = sum(strength[u] for u in self.vertices if view[u] == label and u != v)
+                scores[label] -= penalty * others * received
+        return [label for label, score in scores.items() if score == max(scores.values())]
+
+    def roots(self, labels):
+        inside = nx.empty_graph(self.vertices)
+        inside.add_edges_from((v, u) for v, u in self.graph.edges if labels[v] == labels[u])
+        return [min(nx.node_connected_component(inside, v)) for v in self.vertices]
+
+    def named(self, labels):
+        roots, pinned = self.roots(labels), {labels[v] for v in self.pins}
+        claims = {v: label for v, label in self.earlier.items() if label not in pinned}
+        for v in self.vertices:
+            if labels[v] in pinned:
+                roots[v], claims[v] = labels.index(labels[v]), labels[v]
+        heirs = {c: commonest(roots[v] for v in claims if claims[v] == c) for c in claims.values()}
+        found = {}
+        for v, root in enumerate(roots):
+            granted = [c for u, c in claims.items() if roots[u] == root == heirs[c]]
+            own = None if self.ids[root] in self.name.values() else self.ids[root]
+            found[self.ids[v]] = self.name[commonest(granted)] if granted else own
+        return found
+
+
+def commonest(values):
+    counts = Counter(values)
+    return min(counts, key=lambda value: (-counts[value], value))
