@@ -137,9 +137,14 @@ def writable_folder(spark: SparkSession, path: str, flag: str) -> Location:
     try:
         folder = Location(spark, path)
         folder.make_folder()
+        # A name of its own, since jobs may share a work folder.
         probe = folder / f"_bpa-spark-probe-{spark.sparkContext.applicationId}"
-        probe.write("probe")
-        probe.remove()
+        try:
+            probe.remove()
+            probe.write("probe")
+        finally:
+            (folder / f"{probe.name}.tmp").remove()
+            probe.remove()
     except (Py4JJavaError, PySparkException, OSError) as error:
         raise InputError(
             f"Cannot write to {path} ({cause_of(error)}). Give {flag} a folder that you may "

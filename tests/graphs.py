@@ -90,7 +90,7 @@ def assert_connected(graph, named):
 
 @st.composite
 def random_edges(draw, most_vertices=40):
-    """Loops, repeats and zeros included. Weights are quarters, whose sums are exact in any order."""
+    """Loops, repeats and zeros included. Weights are quarters, whose sums are always exact."""
     vertex = st.integers(0, draw(st.integers(2, most_vertices))).map(lambda v: 3 * v - 20)
     weight = st.integers(0, 12).map(lambda w: w / 4) if draw(st.booleans()) else st.just(1.0)
     least = draw(st.sampled_from([1, 20, 60]))

@@ -1,6 +1,6 @@
 """Where a run starts, and the phases that it will go through.
 
-Besides `labels` and the runs of a consensus, the loop carries only the vectors that an option needs:
+Besides `labels` and the runs of a consensus, the loop carries only what an option needs:
 
     preferences   a factor on each vertex's vote
     earlier       the label that --initial or --pinned gave, or none

@@ -1,4 +1,4 @@
-"""The broadcast exchange: the driver holds the vectors, and tasks get a snapshot and its changes."""
+"""The broadcast exchange: the driver holds the vectors, and sends a snapshot and its changes."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

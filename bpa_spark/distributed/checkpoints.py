@@ -29,7 +29,7 @@ from bpa_spark.storage import Location
 log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 _OWN_NAMES = re.compile(r"(shards|vertices|labels-\d+)(\.json|\.json\.tmp)?")
-# Rows are megabytes each, and Parquet would otherwise gather hundreds before it looks at their size.
+# Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
 _PARQUET = {
     "compression": "none",
     "parquet.block.size": str(32 << 20),

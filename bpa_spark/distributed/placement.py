@@ -60,7 +60,7 @@ def of_shards(frame: DataFrame, shards: Sequence[int] | None) -> DataFrame:
 
 @lru_cache
 def _slots(width: int) -> str:
-    """Return a value that hashes to each partition. The keys themselves would leave a third idle."""
+    """Return a value that hashes to each partition. The keys would leave a third idle."""
     partitions = _murmur3(np.arange(40 * width, dtype=np.uint32)) % width
     return ",".join(map(str, np.unique(partitions, return_index=True)[1]))
 

@@ -1,4 +1,4 @@
-"""Keep a Python worker quick from one task to the next. Together these halve the cost of a round."""
+"""Keep a Python worker quick from task to task. Together these halve the cost of a round."""
 
 import ctypes
 import gc

@@ -58,7 +58,7 @@ def voi(communities: DataFrame, truth: DataFrame) -> float:
 
 
 def fraction_correct(communities: DataFrame, truth: DataFrame) -> float:
-    """Return the share of vertices in their true group's largest overlap, if only theirs is there."""
+    """Return the share of vertices in their true group's largest overlap, where no other's is."""
     return _compared("fraction_correct", communities, truth)
 
 

@@ -1,4 +1,4 @@
-"""Repeated runs on Spark. A graph of one shard is copied to several tasks, which share the seeds."""
+"""Repeated runs on Spark. A graph of one shard is copied to tasks that share the seeds."""
 
 import logging
 from collections.abc import Iterator, Mapping

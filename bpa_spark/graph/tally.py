@@ -15,6 +15,15 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     faults: dict[tuple[str, str], tuple[int, str]] = field(default_factory=dict)
+    examples: dict[str, str] = field(default_factory=dict)  # of some of the counts
+
+    def notice(self, name: str, count: int, example: Any) -> None:
+        """Count what is a fault only in the light of what other tasks find."""
+        self.counts[name] += count
+        self.examples.setdefault(name, str(example)[:LONGEST_EXAMPLE])
+
+    def take(self, name: str) -> tuple[int, str] | None:
+        return (self.counts.pop(name), self.examples.pop(name)) if name in self.examples else None
 
     def fault(self, problem: str, count: int, example: Any, remedy: str) -> None:
         earlier, first = self.faults.get((problem, remedy), (0, str(example)[:LONGEST_EXAMPLE]))
@@ -22,6 +31,7 @@ class Tally:
 
     def merge(self, other: "Tally") -> None:
         self.counts.update(other.counts)
+        self.examples = other.examples | self.examples
         for (problem, remedy), (count, example) in other.faults.items():
             self.fault(problem, count, example, remedy)
 

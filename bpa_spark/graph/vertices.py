@@ -53,7 +53,7 @@ def number_vertices(
 ) -> tuple[list[Array], dict[str, Array]]:
     """Return the number of each of `edge_ids`, and columns in order of number.
 
-    The columns are `ids`, the vertex list's `preferences`, and ROLE and has_ROLE for each labelling.
+    The columns are `ids`, the vertex list's `preferences`, and each labelling's ROLE and has_ROLE.
     `names` gives the user's names for the columns of each table.
     """
     ids, indexes = factorize_arrays([*edge_ids, *(listing.ids for listing in listings.values())])

@@ -50,7 +50,7 @@ def sniff(
         return Dialect(delimiter, rows[index], True, hint + content[: index + 1], rows[index + 1 :])
     comments = lines[: lines.index(content[0])]
     if stated is None and (names := _commented_header(comments, delimiter, rows, wanted)):
-        return Dialect(delimiter, names, True, hint, rows)
+        return Dialect(delimiter, names[0], True, [*hint, names[1]], rows)
     if stated is None and (edges is None or edges.has_header):
         ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
         require_data(rows, source, "--header" if is_edges else "--vertices-header", ids)
@@ -97,13 +97,13 @@ def _delimiter(
 
 def _commented_header(
     comments: Sequence[str], delimiter: str, rows: Sequence[Sequence[str]], wanted: Wanted
-) -> list[str] | None:
+) -> tuple[list[str], str] | None:
     """Take names from a comment, unless a third column would so stop being the weight."""
     for line in reversed(comments):
         names = split_line(line.lstrip("#% "), delimiter) or []
         has_weight = len(names) < 3 or "weight" in map(str.casefold, names) or wanted.columns.weight
         if len(names) == commonest_width(rows) > 1 and wanted.is_header(names) and has_weight:
-            return None if (wanted.columns.weight or "").isdigit() else names
+            return None if (wanted.columns.weight or "").isdigit() else (names, line)
     return None
 
 

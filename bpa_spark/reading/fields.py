@@ -73,6 +73,8 @@ def guess_delimiter(lines: Sequence[str], source: str) -> str:
     rivals = [
         mark for mark in rows if mark != SPACES and 2 * parted[mark] >= max(1, parted[SPACES])
     ]
+    # Quotes that make sense with one delimiter only speak for it.
+    rivals = [mark for mark in rivals if not _breaks_quotes(rows[mark], words)]
     best = max(rivals, key=parted.__getitem__, default=SPACES)
     if best == SPACES:
         return SPACES if parted[SPACES] else ONE_COLUMN
@@ -89,6 +91,10 @@ def guess_delimiter(lines: Sequence[str], source: str) -> str:
         if in_ids and len({len(row) for row in rows[","]}) == 1:
             raise _ambiguous(source, lines, best, ",")
     return best
+
+
+def _breaks_quotes(rows: list[list[str]], words: list[list[str]]) -> bool:
+    return not all(rows) and all(len(row) > 1 for row in words) and len(set(map(len, words))) == 1
 
 
 def delimiter_name(delimiter: str) -> str:

@@ -1,4 +1,4 @@
-"""Tell a file's format from its first bytes and its name. What we do not read is refused by name."""
+"""Tell a file's format from its first bytes and its name. One we do not read is refused by name."""
 
 import json
 import re

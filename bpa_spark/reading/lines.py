@@ -82,7 +82,7 @@ class LineParser:
             tally.counts["comment_lines" if line else "empty_lines"] += 1
             fields = split_line(line, self.delimiter) or []
             if line[1:2] not in " \t#%" and max(self.columns.values()) < len(fields) <= self.widest:
-                tally.fault("comment", 1, repr(line), "")
+                tally.notice("comment", 1, repr(line))
         return lines.filter(pc.invert(is_other))
 
     def _split(self, lines: Any) -> Any:
@@ -137,14 +137,12 @@ class LineParser:
         if role in ("weight", "preference") and self.allows_decimal_comma:
             for mark in ",.":
                 if len(marked := column.filter(pc.match_substring(column, mark))):
-                    tally.fault(f"decimal {mark}", len(marked), repr(marked[0].as_py()), "")
+                    tally.notice(f"decimal {mark}", len(marked), repr(marked[0].as_py()))
             return pc.replace_substring(column, ",", ".")
         return column
 
     def review(self, tally: Tally, ids_are_text: bool) -> None:
-        comments, commas, points = (
-            tally.faults.pop((name, ""), None) for name in ("comment", "decimal ,", "decimal .")
-        )
+        comments, commas, points = map(tally.take, ("comment", "decimal ,", "decimal ."))
         if comments and ids_are_text and self.reading.comments is None:
             problem = f"{self.source} has lines that could be comments or rows"
             remedy = "Add --comments none to read them as rows, or --comments '#%' to skip them."

@@ -83,7 +83,7 @@ class _Reader:
         if kind == "delta":
             if "Delta" not in (self._spark.conf.get("spark.sql.extensions", "") or ""):
                 raise InputError(
-                    f"{location} is a Delta Lake table, and this Spark lacks Delta. Add its package "
+                    f"{location} is a Delta Lake table, and this Spark lacks Delta. Add its JARs "
                     "and its two properties with --conf, as docs/input.md shows."
                 )
             return self._spark.read.format(kind).load(location.uri)

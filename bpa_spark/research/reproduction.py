@@ -70,7 +70,7 @@ def _published(measure: str, networks: Mapping[str, Network], results: Results, 
 
 
 def _profiles(results: Results, figures: Path | None) -> int:
-    """The paper finds the best communities at about 10 vertices with lpa, and 100 with balancers."""
+    """The paper finds that balancers give larger and better separated communities than lpa."""
     rows = []
     for name, by_algorithm in results.items():
         best = []

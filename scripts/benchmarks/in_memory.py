@@ -1,4 +1,4 @@
-"""One core, 10M edges: the kernel against its limit, and whole runs against igraph and NetworKit."""
+"""One core, 10M edges: the kernel against its limit, and runs against igraph and NetworKit."""
 
 import time
 from collections.abc import Callable

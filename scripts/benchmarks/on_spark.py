@@ -1,4 +1,4 @@
-"""Whole jobs on a local Spark: against the peers, by exchange, at a billion edges, and with hubs."""
+"""Whole jobs on a local Spark: against peers, by exchange, at a billion edges, and with hubs."""
 
 import json
 import shutil
@@ -22,8 +22,15 @@ def against_peers(bench: Bench) -> None:
     """Both of GraphFrames' back ends run on 1M edges, and the faster goes on to 10M."""
     ours = {size: bench.detect(bench.planted(size * MILLION)) for size in (10, 100)}
     rows = [
-        [f"bpa-spark, {size}M", f"{job.usage.seconds:.0f}", f"{job.edges_a_second / 1e6:.1f}M"]
-        + [f"{job.nmi:.4f}", f"{job.report['modularity']:.3f}", "", ""]
+        [
+            f"bpa-spark, {size}M",
+            f"{job.usage.seconds:.0f}",
+            f"{job.edges_a_second / 1e6:.1f}M",
+            f"{job.nmi:.4f}",
+            f"{job.report['modularity']:.3f}",
+            "",
+            "",
+        ]
         for size, job in ours.items()
     ]
 
@@ -87,7 +94,7 @@ def _print_jobs(jobs: dict[str, Job]) -> None:
             **{f"{phase}, s": f"{seconds:.0f}" for phase, seconds in job.report["timings"].items()},
             "whole job, s": f"{job.usage.seconds:.0f}",
             "mean iteration, s": f"{job.iteration_seconds:.1f}",
-            "time an edge and iteration, against the first": f"{first.edges_a_second / job.edges_a_second:.2f}",
+            "relative time an edge": f"{first.edges_a_second / job.edges_a_second:.2f}",
             "peak memory, GiB": f"{job.usage.memory / 2**30:.1f}",
             "peak disk, GiB": f"{job.usage.disk / 2**30:.1f}",
             "NMI": f"{job.nmi:.5f}",

@@ -30,7 +30,9 @@ def test_text_is_numbered_by_code_point(values):
     assert (distinct.to_pylist(), distinct.take(ranks).to_pylist()) == (sorted(set(values)), values)
 
 
-@pytest.mark.parametrize("text", ["07", "+7", "-0", " 7", "7.0", "0x7", "1e3", str(2**63), "٧"])
+@pytest.mark.parametrize(
+    "text", ["07", "+7", "-0", " 7", "7.0", "0x7", "1e3", str(2**63), "\u0667"]
+)
 def test_only_plain_integers_become_integers(text):
     column = pa.array(["-12", text])
     assert as_plain_integers(column) is None

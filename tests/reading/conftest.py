@@ -13,7 +13,7 @@ from bpa_spark.reading.sources import read_tables
 
 @pytest.fixture
 def read(spark):
-    """Return what the scan makes of files: sorted (src, dst, weight) rows, and each other table's."""
+    """Return what the scan makes of files: sorted (src, dst, weight) rows, and other tables'."""
 
     def run(edges, columns=None, others=None, **reading):
         sources = {role: str(path) for role, path in {"edges": edges, **(others or {})}.items()}

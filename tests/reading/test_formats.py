@@ -17,8 +17,10 @@ NODES = "".join(f"node [ id {v} ]\n" for v in (4, 3, 2, 1))
 GRAPHS = {
     "arcs.net": '% c\n*Vertices 4\n1 "a b" 0.1 0.2\n*Arcs :1 "x"\n1 2 0.5 c Red\n*Edges\n2 3 2\n',
     "matrix.net": "*Vertices 4\n*Matrix\n0 .5 0 0\n0 0 2 0\n0 0 0 0\n0 0 0 0\n",
-    "project.paj": "*Network n\n*Vertices 4\n*Edges\n1 2 .5\n2 3 2\n*Partition p\n*Vertices 4\n1\n1\n9\n9\n",
-    "g.gml": f"graph [ directed 1\n{NODES} edge [ source 1 target 2 value 0.5 ] edge [ source 2 target 3 value 2 ] ]",
+    "project.paj": "*Network n\n*Vertices 4\n*Edges\n1 2 .5\n2 3 2\n"
+    "*Partition p\n*Vertices 4\n1\n1\n9\n9\n",
+    "g.gml": f"graph [ directed 1\n{NODES} edge [ source 1 target 2 value 0.5 ] "
+    "edge [ source 2 target 3 value 2 ] ]",
     "g.xml": GRAPHML.format(""),
     "wide.graphml": GRAPHML.format("").encode("utf-16"),
     "g.mtx.gz": gzip.compress(
