@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
@@ -28,7 +28,7 @@ class Location:
                 "detect_communities on DataFrames without work_dir."
             )
         self.spark = spark
-        self._jvm: Any = spark.sparkContext._jvm
+        self._jvm = cast(Any, spark.sparkContext._jvm)
         self._conf = spark._jsparkSession.sessionState().newHadoopConf()
         path = self._jvm.org.apache.hadoop.fs.Path(path)
         self._files = path.getFileSystem(self._conf)

@@ -5,6 +5,8 @@ smaller roots next door, the old root is hooked to the smallest that its vertice
 pointers jump until all are direct. A path of a million vertices thus takes a few dozen passes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from bpa_spark.algorithm.collectives import gather, least_by_label
@@ -41,7 +43,7 @@ def _look_around(shard: Shard, labels: Array, roots: Array) -> tuple[Vectors, bo
 
 
 @inlined
-def _find(parents: Array, vertex: int) -> int:
+def _find(parents: Array, vertex: Any) -> Any:
     while parents[vertex] != vertex:
         parents[vertex] = parents[parents[vertex]]
         vertex = parents[vertex]

@@ -38,9 +38,8 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups) -> None:
         for declared in fields(settings):
             is_positional = declared.metadata["metavar"] == "EDGES"
             name = declared.name if is_positional else flag(declared.name)
-            group.add_argument(
-                name, **_flag_options(declared), **{"nargs": "?"} if is_positional else {}
-            )
+            how = _flag_options(declared) | ({"nargs": "?"} if is_positional else {})
+            group.add_argument(name, **how)
 
 
 def _flag_options(declared: Field[Any]) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def _local_properties(master: str | None) -> dict[str, str]:
 
 def _flat(properties: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads `spark.driver.memory = "4g"` as nested tables."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in properties.items():
         is_table = isinstance(value, Mapping)
         flat |= _flat(value, f"{prefix}{key}.") if is_table else {prefix + key: value}

@@ -52,7 +52,7 @@ def detect_in_memory(
     >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
     ['x', 'x', 'x']
     """
-    settings, timings = Options.of(options), {}
+    settings, timings = Options.of(options), dict[str, float]()
     if settings.work_dir:
         raise InputError("detect_in_memory keeps no checkpoints. Leave out work_dir.")
     labellings = {

@@ -103,5 +103,5 @@ def _warnings(
 
 def _versions() -> dict[str, str]:
     loaded = [name for name in ("numba", "numpy", "pyarrow", "pyspark") if name in sys.modules]
-    libraries = {name: str(sys.modules[name].__version__) for name in loaded}
+    libraries: dict[str, str] = {name: str(sys.modules[name].__version__) for name in loaded}
     return {"bpa_spark": __version__, "python": platform.python_version(), **libraries}

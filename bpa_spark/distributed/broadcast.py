@@ -66,7 +66,7 @@ class BroadcastEngine(ArrayEngine):
                 yield Parcel(key, VECTORS, shard.number, vectors)
                 yield note(key, value, shard.number)
 
-        slices, notes = {}, {}
+        slices, notes = dict[int, Any](), dict[int, Any]()
         numbers = range(self.layout.shards) if shards is None else shards
         for some in batches(numbers, self.layout.shard_size):
             for parcel in collect(transform(of_shards(self._shards, some), work)):

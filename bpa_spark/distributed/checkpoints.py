@@ -21,7 +21,7 @@ from bpa_spark.distributed.packing import Packed
 from bpa_spark.distributed.parcels import PICKLED, SCHEMA, VECTORS, Parcel, transform
 from bpa_spark.distributed.placement import deliver, of_shards
 from bpa_spark.distributed.scanning import Scan
-from bpa_spark.distributed.scratch import Scratch, Store
+from bpa_spark.distributed.scratch import Scratch
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
 from bpa_spark.storage import Location
@@ -55,7 +55,9 @@ class WorkFolder:
             return None
         log.info("Taking the shards from %s", self._folder)
         layout = Layout(**shards["layout"])
-        frames = [self._read(name, layout) for name in ("shards", "vertices")]
+        frames = [self._scratch.cache(self._read(name, layout)) for name in ("shards", "vertices")]
+        for frame in frames:
+            frame.count()
         return Packed(layout, frames[0], frames[1], vertices["columns"], vertices["counts"])
 
     def save(self, engine: Engine, vectors: Vectors, progress: Progress) -> None:
@@ -77,7 +79,9 @@ class WorkFolder:
                     **saved | {"phases": [Phase(*each) for each in saved["phases"]]}
                 )
                 log.info("Resuming after iteration %d", len(progress.iterations))
-                store = Store(self._read(name, engine.layout))
+                # Pinned, because these files go when the next checkpoint is written.
+                store = self._scratch.pin(self._read(name, engine.layout))
+                store.frame.count()
                 return engine.from_home(held(store, marker["columns"])), progress
         return None
 
@@ -123,9 +127,7 @@ class WorkFolder:
     def _read(self, name: str, layout: Layout) -> DataFrame:
         rows = self._scratch.spark.read.schema(SCHEMA).parquet((self._folder / name).pattern)
         arrays = rows.where(~rows["kind"].contains(PICKLED))  # A file never supplies code.
-        frame = self._scratch.cache(deliver([arrays], layout.partitions).drop("slot"))
-        frame.count()
-        return frame
+        return deliver([arrays], layout.partitions).drop("slot")
 
 
 def _fingerprint(scan: Scan, options: Options) -> str:

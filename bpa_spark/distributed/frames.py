@@ -125,7 +125,8 @@ def shard_parcel(key: int, shard: Shard) -> Parcel:
         "offsets": Ascending(shard.offsets),
         "positions": Ascending(shard.positions),
     }
-    return Parcel(key, contents.pop("number"), SHARD, contents)
+    del contents["number"]
+    return Parcel(key, shard.number, SHARD, contents)
 
 
 def shards_among(parcels: Sequence[Parcel]) -> list[Shard]:

@@ -14,7 +14,7 @@ from bpa_spark.distributed.numbering import number
 from bpa_spark.distributed.packing import pack
 from bpa_spark.distributed.scanning import scan
 from bpa_spark.distributed.scratch import Scratch, Store
-from bpa_spark.errors import InputError
+from bpa_spark.errors import InputError, SetupError
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table, id_type
 from bpa_spark.storage import has_context, writable_folder
@@ -35,10 +35,12 @@ def load(scratch: Scratch, tables: Mapping[str, Table], options: Options) -> Loa
     spark = scratch.spark
     if options.exchange == "broadcast" and not has_context(spark):
         raise InputError("Spark Connect has no broadcast variables. Use exchange='join' or 'auto'.")
+    if not has_context(spark) and spark.version.startswith("3."):
+        raise SetupError("Spark Connect keeps no checkpoints before 4.0. Use spark-submit there.")
     declared_type = id_type(tables)
     work_dir = writable_folder(spark, options.work_dir, "--work-dir") if options.work_dir else None
     scanned = scan(scratch, tables, wants_digest=work_dir is not None)
-    log.info("Read %s edge rows", f"{scanned.tally.counts['rows']:,}")
+    log.info("Read %s", " and ".join(f"{scanned.total(r, 'rows'):,} rows of {r}" for r in tables))
     work = WorkFolder(scratch, work_dir, scanned, options) if work_dir else None
     packed = work.restore_graph() if work else None
     if packed is None:

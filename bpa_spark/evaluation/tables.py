@@ -62,6 +62,7 @@ def compare(communities: Table, truth: Table) -> dict[str, Any]:
         figures: dict[str, Any] = engine.run(_agreement, labels)[1]
         return figures
 
+    log.info("Comparing the partitions, which needs no edges")
     figures = attempt(spark, job)
     if not figures["compared"]:
         raise InputError("The communities and the truth share no vertex. Check their id columns.")

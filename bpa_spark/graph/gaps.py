@@ -6,7 +6,7 @@ from bpa_spark.graph.compiled import Array, compiled
 
 
 def encode_gaps(ascending: Array) -> Array:
-    return _encode(np.require(ascending, np.int64, "CW"))
+    return _encode(np.require(ascending, np.int64, ["C", "W"]))
 
 
 def decode_gaps(encoded: Array, dtype: type = np.int64) -> Array:

@@ -20,7 +20,9 @@ def factorize(values: Ids) -> tuple[Ids, Array]:
     if isinstance(values, np.ndarray) and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < BITMAP_BITS_PER_VALUE * len(values):
-            return _factorize_dense(np.require(values, requirements="CW"), low, high - low + 1)
+            return _factorize_dense(
+                np.require(values, requirements=["C", "W"]), low, high - low + 1
+            )
     encoded = pc.dictionary_encode(values if isinstance(values, pa.Array) else pa.array(values))
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     ranks = np.empty(len(order), np.int32)
@@ -82,7 +84,7 @@ def hash_ids(ids: Ids) -> Array:
         from pandas.util import hash_array  # Slow to import, and only text needs it.
 
         return np.asarray(hash_array(values, categorize=False))
-    return draws(np.uint64(0), np.require(values, np.int64, "CW"))
+    return draws(np.uint64(0), np.require(values, np.int64, ["C", "W"]))
 
 
 def concatenate(pieces: Sequence[Ids]) -> Ids:

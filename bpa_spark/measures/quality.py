@@ -25,7 +25,7 @@ def measure(engine: Engine, labels: Vector) -> tuple[Vectors, dict[str, Any]]:
     largest = np.array([label for _, label in ranked[:LARGEST]], np.int32)
     weights, notes = engine.visit(partial(_weigh, largest), {"labels": labels}, {})
     volume = math.fsum(note[0] for note in notes)
-    links = sum(note[1] for note in notes)
+    links = np.sum([note[1] for note in notes], axis=0)
     step = partial(_summarize, volume, largest)
     summary, notes = engine.map(step, **sum_by_label(engine, labels, **weights))
     communities = int(sum(note["histogram"].sum() for note in notes))
@@ -104,7 +104,7 @@ def _summarize(
 
 
 def _size_bins(notes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    histogram = sum(note["histogram"] for note in notes)
+    histogram = np.sum([note["histogram"] for note in notes], axis=0)
     profile = np.min([note["profile"] for note in notes], axis=0)
     return [
         {

@@ -27,7 +27,10 @@ END_NAMES = [
     ("vertex1", "vertex2"),
 ]
 ID_NAMES = ["id", "vertex", "node", "vertexid", "nodeid", "name"]
-COMMUNITY_NAMES = ["community", "label", "group", "cluster", "partition", "component", "class"]
+COMMUNITY_NAMES = [
+    "community", "cluster", "modularityclass", "group", "partition", "component", "class",
+    "label",  # Last, because Gephi's is a vertex's name.
+]  # fmt: skip
 
 
 class Wanted(NamedTuple):
@@ -45,7 +48,8 @@ class Wanted(NamedTuple):
         """Return whether these are names that we know, or were told."""
         names = {simplified(field) for field in fields}
         if self.role != "edges":
-            return bool(names & set(ID_NAMES)) or self.preference in fields
+            is_told = self.preference in fields and not str(self.preference).isdigit()
+            return is_told or bool(names & set(ID_NAMES))
         told = {self.columns.src, self.columns.dst, self.columns.weight} - {None, "none"}
         is_told = any(not name.isdigit() and simplified(name) in names for name in map(str, told))
         return is_told or any(set(pair) <= names for pair in END_NAMES)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bpa_spark.errors import InputError
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.fields import (
     ONE_COLUMN,
@@ -15,6 +14,7 @@ from bpa_spark.reading.fields import (
     split_line,
 )
 from bpa_spark.reading.headers import header_index, require_data
+from bpa_spark.reading.lookalikes import refuse_lookalikes
 from bpa_spark.reading.settings import DELIMITERS, Reading
 
 SAMPLE_LINES = 2000
@@ -44,18 +44,19 @@ def sniff(
     delimiter = hint[0][-1] if hint else _delimiter(content, source, wanted, reading, edges)
     rows = [split_line(line, delimiter) or [line] for line in content]
     index = None if stated == "no" else header_index(rows, wanted, delimiter == SPACES)
-    if index is None and stated == "yes":
-        index = 0
-    if index is not None:
-        return Dialect(delimiter, rows[index], True, hint + content[: index + 1], rows[index + 1 :])
     comments = lines[: lines.index(content[0])]
-    if stated is None and (names := _commented_header(comments, delimiter, rows, wanted)):
-        return Dialect(delimiter, names[0], True, [*hint, names[1]], rows)
-    if stated is None and (edges is None or edges.has_header):
+    if index is None and stated != "no":
+        if commented := _commented_header(comments, delimiter, rows, wanted):
+            return Dialect(delimiter, commented[0], True, [*hint, commented[1]], rows)
+        index = 0 if stated == "yes" else None
+    if index is not None:
+        header, rows = _with_row_names(rows[index], rows[index + 1 :]), rows[index + 1 :]
+        return Dialect(delimiter, header, True, hint + content[: index + 1], rows)
+    if is_edges and not wanted.columns.src and not reading.input_format:
+        refuse_lookalikes(content, rows, source)
+    if stated is None:
         ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
         require_data(rows, source, "--header" if is_edges else "--vertices-header", ids)
-    if is_edges and not wanted.columns.src and not reading.input_format:
-        _refuse_matrix(rows, source)
     numbers = [
         str(column + 1) for column in range(max(commonest_width(rows), wanted.least_columns))
     ]
@@ -87,6 +88,8 @@ def _delimiter(
     guess = guess_delimiter(content, source)
     if wanted.least_columns == 1:
         rows = [split_line(line, guess) or [""] for line in content]
+        if guess == SPACES and len(rows) > 1 and commonest_width(rows[1:]) == 1:
+            return ONE_COLUMN  # Under a header such as `Node ID`.
         has_numbers = all(is_number(row[0]) for row in rows[1:])
         is_parted = all(len(row) > 1 for row in rows) and (
             guess == "\t" or guess == (edges.delimiter if edges else ",")
@@ -102,16 +105,15 @@ def _commented_header(
     for line in reversed(comments):
         names = split_line(line.lstrip("#% "), delimiter) or []
         has_weight = len(names) < 3 or "weight" in map(str.casefold, names) or wanted.columns.weight
-        if len(names) == commonest_width(rows) > 1 and wanted.is_header(names) and has_weight:
+        is_needed = has_weight or not wanted.is_header(names[:2])
+        if len(names) == commonest_width(rows) > 1 and wanted.is_header(names) and is_needed:
             return None if (wanted.columns.weight or "").isdigit() else (names, line)
     return None
 
 
-def _refuse_matrix(rows: Sequence[Sequence[str]], source: str) -> None:
-    width = commonest_width(rows)
-    is_square = width > 2 and len(rows) == width and all(len(row) == width for row in rows)
-    if width > 16 or (is_square and list(zip(*rows, strict=True)) == list(map(tuple, rows))):
-        raise InputError(
-            f"{source} looks like an adjacency matrix or list, which bpa-spark does not read. "
-            "Convert it to an edge list, or if it is one, add --input-format text."
-        )
+def _with_row_names(header: list[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """R numbers the rows, and gives that column no name."""
+    are_numbered = all(
+        len(row) == len(header) + 1 and row[0] == str(number) for number, row in enumerate(rows, 1)
+    )
+    return ["", *header] if len(rows) > 1 and are_numbered else header

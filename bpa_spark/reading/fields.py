@@ -82,6 +82,8 @@ def guess_delimiter(lines: Sequence[str], source: str) -> str:
         is_mixed = any(" " in field for row in rows[best][1:] for field in row[:2])
         is_ragged = parted[best] < are_numbers
         return SPACES if (is_mixed or is_ragged) and are_numbers >= len(lines) - 1 else best
+    if best == "," and all(_ends_in_decimal_comma(row) for row in words) and not are_numbers:
+        raise _ambiguous(source, lines, best, SPACES)
     if best == "," and are_numbers >= max(1, parted[best]):
         if not any("," in field for row in words for field in row[:2]):
             return SPACES  # The commas are decimal marks.
@@ -91,6 +93,10 @@ def guess_delimiter(lines: Sequence[str], source: str) -> str:
         if in_ids and len({len(row) for row in rows[","]}) == 1:
             raise _ambiguous(source, lines, best, ",")
     return best
+
+
+def _ends_in_decimal_comma(words: list[str]) -> bool:
+    return len(words) == 3 and "," not in words[0] + words[1] and is_number(words[2])
 
 
 def _breaks_quotes(rows: list[list[str]], words: list[list[str]]) -> bool:

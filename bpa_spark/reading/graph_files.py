@@ -5,6 +5,7 @@ import logging
 import re
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,6 +23,7 @@ from bpa_spark.reading.table import Table
 from bpa_spark.storage import Entry
 
 log = logging.getLogger(__name__)
+_ENDS = {"src": "(source)", "dst": "(target)"}
 
 
 def graph_tables(file: Entry, kind: str, wanted: Wanted, encoding: str) -> dict[str, Table]:
@@ -31,8 +33,10 @@ def graph_tables(file: Entry, kind: str, wanted: Wanted, encoding: str) -> dict[
     log.info("Reading %s as %s", file.location, kind)
     graph = parse_graph(data, kind, encoding, str(file.location))
     columns = [graph.src, graph.dst, *graph.attributes.values()]
-    header = ["source", "target", *graph.attributes]
-    found = wanted.find(header)
+    header = [*_ENDS.values(), *graph.attributes]  # An attribute may be called `src` too.
+    if wanted.columns.src or wanted.columns.dst:
+        raise InputError(f"An edge in {kind} has its two ends. Leave out --src and --dst.")
+    found = Wanted("edges", replace(wanted.columns, **_ENDS)).find(header)
     edges = {role: _array(role, columns[index]) for role, index in found.items()}
     names, spark = {role: header[index] for role, index in found.items()}, file.location.spark
     return {

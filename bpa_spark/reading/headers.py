@@ -34,7 +34,12 @@ def require_data(rows: Sequence[Row], source: str, flag: str, known_ids: frozens
     shapes = {_shape(field) for row in later for field in row[:2]}
     looks_alike = all(_shape(field) in shapes and _shape(field) != field for field in first[:2])
     is_known = first[0] in known_ids or _recurs(first, later, any)
-    if later and not (any(map(is_number, first)) or looks_alike or is_known):
+    # pandas calls unnamed columns 0, 1, ...
+    counts_up = len(first) > 1 and list(first) == [str(index) for index in range(len(first))]
+    has_number = any(map(is_number, first))
+    if counts_up and not any(is_number(field) for row in later for field in row[:2]):
+        has_number = looks_alike = False
+    if later and not (has_number or looks_alike or is_known):
         raise InputError(
             f"Cannot tell whether the first row of {source}, {', '.join(first)[:200]!r}, is a "
             f"header or data. Add {flag} yes or {flag} no."

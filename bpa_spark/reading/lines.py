@@ -1,6 +1,7 @@
 """Parse lines of delimited text inside the scan's tasks. Every line is used, counted or refused."""
 
 import logging
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -15,6 +16,7 @@ from bpa_spark.reading.fields import SPACES, delimiter_name, padding, split_line
 from bpa_spark.reading.settings import Reading
 
 log = logging.getLogger(__name__)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)[,;\t|]")
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,9 @@ class LineParser:
             if line in self.above:
                 tally.counts[f"above {line}"] += 1
                 continue
+            if _SPREADSHEET_ERROR.match(line):
+                problem = f"{self.source} has rows that start with a spreadsheet's error"
+                tally.fault(problem, 1, repr(line), "Correct or remove them.")
             tally.counts["comment_lines" if line else "empty_lines"] += 1
             fields = split_line(line, self.delimiter) or []
             if line[1:2] not in " \t#%" and max(self.columns.values()) < len(fields) <= self.widest:
@@ -151,7 +156,8 @@ class LineParser:
             problem = f"{self.source} has decimal commas, but also numbers with a point"
             tally.fault(problem, *points, "Write all alike, with no mark between thousands.")
         for line, expected in self.above.items():
-            if (surplus := tally.counts.pop(f"above {line}", 0) - expected) > 0:
+            surplus = tally.counts.pop(f"above {line}", 0) - expected
+            if surplus > 0 and not line.startswith(self.reading.comment_marks):
                 remedy = "Remove them, or give the joined files as a folder."
                 tally.fault(f"{self.source} repeats its header", surplus, repr(line), remedy)
         for name in ("comment_lines", "empty_lines"):

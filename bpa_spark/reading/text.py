@@ -28,6 +28,7 @@ from bpa_spark.reading.files import (
 )
 from bpa_spark.reading.headers import header_index
 from bpa_spark.reading.lines import LineParser
+from bpa_spark.reading.lookalikes import refuse_float_ids
 from bpa_spark.reading.settings import Reading
 from bpa_spark.reading.table import Table, empty_table
 
@@ -41,8 +42,9 @@ def text_table(
     spark = heads[0].file.location.spark
     texts = [head.text(reading.encoding) for head in heads]
     lines = [_lines(text, reading) for text in texts]
-    has_rows = [bool(content_lines(some, reading)) for some in lines]
-    first = has_rows.index(True) if any(has_rows) else 0
+    # A file with one line may hold only a header, which then cannot be told from a row.
+    counts = [min(2, len(content_lines(some, reading))) for some in lines]
+    first = counts.index(max(counts))
     dialect = sniff(lines[first], str(heads[first].file.location), wanted, reading, edges)
     if dialect is None:
         _refuse_only_comments(source, lines, reading)
@@ -59,8 +61,12 @@ def text_table(
     columns = wanted.find(dialect.header, dialect.has_header)
     names = {role: dialect.header[index] for role, index in columns.items()}
     above = Counter(dialect.above)
-    for head, some in list(zip(heads, lines, strict=True))[first + 1 :]:
-        above.update(_above(head, content_lines(some, reading), dialect, wanted))
+    for head, some in zip(heads, lines, strict=True):
+        if head is not heads[first]:
+            above.update(_above(head, content_lines(some, reading), dialect, wanted))
+    if wanted.role == "edges" and not reading.input_format:
+        ends = (columns["src"], columns["dst"])
+        refuse_float_ids({row[at] for row in dialect.rows for at in ends if at < len(row)}, source)
     spans_lines = reading.multiline or any("\n" in e or "\r" in e for some in lines for e in some)
     is_recoded = spans_lines or any(map(is_wide, encodings))
     frame = _whole_files(spark, heads, reading) if is_recoded else _split_files(spark, heads)
@@ -102,13 +108,14 @@ def _refuse_only_comments(source: str, lines: list[list[str]], reading: Reading)
 def _above(head: Head, content: list[str], dialect: Dialect, wanted: Wanted) -> list[str]:
     """Return a further file's title and header, which must name the same columns as the first's."""
     rows = [split_line(line, dialect.delimiter) or [line] for line in content[:50]]
-    if dialect.has_header and dialect.header in rows[: len(dialect.above) + 1]:
-        return content[: rows.index(list(dialect.header)) + 1]
+    header = split_line(dialect.above[-1], dialect.delimiter) if dialect.has_header else None
+    if header and header in rows[: len(dialect.above) + 1]:
+        return content[: rows.index(header) + 1]
     index = header_index(rows, wanted, dialect.delimiter == SPACES)
     if index is not None and (dialect.has_header or wanted.is_header(rows[index])):
         raise InputError(
-            f"{head.file.location} has the header {content[index][:200]!r}, unlike the files "
-            "before it. Give all files the same columns, or use a glob that matches only some."
+            f"{head.file.location} has the header {content[index][:200]!r}, unlike the other "
+            "files. Give all files the same columns, or use a glob that matches only some."
         )
     return []
 

@@ -59,7 +59,7 @@ def _rmat(key: np.uint64, start: int, stop: int, count: int) -> Array:
         while max(one, other) >= count:
             one, other, reach = 0, 0, 1
             while reach < count:
-                lot = np.int64(draw(stream, step) >> np.uint64(48))
+                lot: Any = np.int64(draw(stream, step) >> np.uint64(48))
                 one += reach * (lot >= _AB)
                 other += reach * ((lot >= _A) ^ (lot >= _AB) ^ (lot >= _ABC))
                 step, reach = step + 1, 2 * reach

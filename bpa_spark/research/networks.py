@@ -23,7 +23,8 @@ class Network(NamedTuple):
     truth: Array | None = None  # a group for each id
 
     def loaded(self) -> Graph:
-        tables = tables_from_arrays(*self.edges.T, None, self.ids, {}, Options())[0]
+        src, dst = self.edges.T
+        tables = tables_from_arrays(src, dst, None, self.ids, {}, Options())[0]
         return load_in_memory(tables, Options())
 
     def in_networkx(self) -> Any:

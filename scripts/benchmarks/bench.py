@@ -102,8 +102,8 @@ def columns(path: Path, *names: str) -> list[Array]:
 
 
 def nmi_of(communities: Path, graph: Path) -> float:
-    has_truth = (graph / "truth").exists()
-    return nmi_to_truth(*columns(communities, "id", "community"), graph) if has_truth else np.nan
+    ids, labels = columns(communities, "id", "community")
+    return nmi_to_truth(ids, labels, graph) if (graph / "truth").exists() else np.nan
 
 
 def nmi_to_truth(ids: Array, communities: Any, graph: Path) -> float:

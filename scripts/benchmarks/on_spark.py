@@ -79,8 +79,9 @@ def scale(bench: Bench) -> None:
 
 
 def billion(bench: Bench) -> None:
-    sizes = {"100M": 100 * MILLION, "1B": 1000 * MILLION}
-    _print_jobs({name: bench.detect(bench.planted(edges)) for name, edges in sizes.items()})
+    """Enough rows that the distinct edges have over 2^31 ends."""
+    large = bench.generated("billion", "--edges", 1140 * MILLION, "--vertices", 50 * MILLION)
+    _print_jobs({"100M": bench.detect(bench.planted(100 * MILLION)), "1B": bench.detect(large)})
 
 
 def _print_jobs(jobs: dict[str, Job]) -> None:

@@ -179,13 +179,14 @@ def consensus(bench: Bench) -> None:
 def drift(bench: Bench) -> None:
     """Each day 1% of the edges make way for edges between vertices drawn at random."""
     edges, lots, rows = np.column_stack(bench.real("com-dblp")[:2]), np.random.default_rng(0), []
+    src, dst = edges.T  # Views, which follow the changes below.
     ids, count = np.unique(edges), len(edges) // 100
-    warm = detect_in_memory(*edges.T, vertices=ids)
+    warm = detect_in_memory(src, dst, vertices=ids)
     for day in range(1, 31):
         edges[lots.choice(len(edges), count, replace=False)] = lots.choice(ids, (count, 2))
-        warm = detect_in_memory(*edges.T, vertices=ids, initial=warm)
+        warm = detect_in_memory(src, dst, vertices=ids, initial=warm)
         if day in (1, 5, 10, 20, 30):
-            cold, other = (detect_in_memory(*edges.T, vertices=ids, seed=seed) for seed in (0, 1))
+            cold, other = (detect_in_memory(src, dst, vertices=ids, seed=seed) for seed in (0, 1))
             kept = f"{1 - (warm.report.moved or 0) / len(ids):.2%}"
             iterations = f"{len(warm.report.iterations)}, {len(cold.report.iterations)}"
             modularity = f"{warm.report.modularity:.3f}, {cold.report.modularity:.3f}"

@@ -45,6 +45,8 @@ SAVED = {
     ),
     "two modes": ("% bip unweighted\n1 1\n", [("left:1", "right:1", 1)]),
     "id spaces": (":START_ID(P),:END_ID(M),:TYPE\n1,1,SAW\n", [("P:1", "M:1", 1)]),
+    "row numbers": ("#,source,target\n1,10,20\n2,20,30\n", [(10, 20, 1), (20, 30, 1)]),
+    "R's row names": ('"from" "to"\n"1" 10 20\n"2" 20 30\n', [(10, 20, 1), (20, 30, 1)]),
     "only a header": ("src,dst\n", []),
     "nothing": ("", []),
 }
@@ -63,6 +65,13 @@ REFUSED = {
     "comma or space": ("1,2 3,4\n3,4 5,6\n", "--delimiter comma or --delimiter space"),
     "which columns": ("when,who,whom\n1,2,3\n", "--src and --dst"),
     "matrix": ("0 1 1\n1 0 0\n1 0 0\n", "adjacency matrix"),
+    "NetworkX's attributes": ("0 1 {'weight': 4, 'a': 1}\n1 2 {}\n", "write_weighted_edgelist"),
+    "arrows": ("1 -> 2\n2 -> 3\n", "arrows"),
+    "tuples": ("(1, 2)\n(2, 3)\n", "tuples"),
+    "error cell": ("src,dst\n1,2\n#N/A,3\n", "spreadsheet's error: 1 found"),
+    "pandas' header": ("0,1\nanna,ben\nben,cara\n", "--header yes"),
+    "words and decimal commas": ("anna ben 0,5\nben cara 1,5\n", "--delimiter space"),
+    "ids as floats": ("src,dst\n1,2.0\n2,3.0\n", "some as '2.0'"),
     "undecodable": (b"src,dst\na,\x81\n", "--encoding"),
 }
 
@@ -83,6 +92,7 @@ def test_text_is_refused(read, file, content, message):
     [
         ("a,b\nc,d\n", {"header": "no"}, [("a", "b", 1), ("c", "d", 1)]),
         ("0,1\n0,1\n2,3\n", {"header": "yes"}, [(0, 1, 1), (2, 3, 1)]),
+        ("# FromNodeId\tToNodeId\n1\t2\n", {"header": "yes"}, [(1, 2, 1)]),
         ("src,dst\n#a,b\n", {"comments": "none"}, [("#a", "b", 1)]),
         ("1\t2\t1,000\n", {"decimal": "comma"}, [(1, 2, 1)]),
         ("1,2 3,4\n", {"delimiter": "space"}, [("1,2", "3,4", 1)]),
@@ -113,7 +123,7 @@ def test_a_folder_a_glob_and_gzip(read, file):
     assert read(folder) == NUMBERS
     assert read(folder.parent / "day*" / "*.gz") == NUMBERS[1:]
     file("weight,src,dst\n4,5,6\n", "day [1]/c.csv")
-    with pytest.raises(InputError, match="unlike the files before it"):
+    with pytest.raises(InputError, match="unlike the other files"):
         read(folder)
 
 
@@ -124,9 +134,25 @@ def test_a_folder_a_glob_and_gzip(read, file):
         ("1 2\n", "vertices", "Label;Id\nx;1\ny;2\n", [1, 2]),
         ("from,to\nNew York,b\n", "vertices", "New York\nb\n", ["New York", "b"]),
         ("1 2\n", "vertices", "1\n2\nx\n", ["1", "2", "x"]),
+        ("1 2\n", "vertices", "Node ID\n1\n2\n", [1, 2]),
+        ("1 2\n", "truth", "Id,Label,modularity_class\n1,Ann,0\n", [(1, 0)]),
         ("1 2\n", "truth", "1\t7 \n2\t8 \n", [(1, 7), (2, 8)]),
         ("1 2\n", "initial", "id,community,confidence\n1,a,0.5\ngone,b,1\n", [(1, "a")]),
     ],
 )
 def test_tables_of_vertices_are_read_as_edges_are(read, file, edges, role, content, rows):
     assert read(file(edges), others={role: file(content, "other.txt")})[1] == rows
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [("caller,callee\n", "caller,callee\n1,2\n2,3\n"), ("# src dst\n1 2\n", "# src dst\n2 3\n")],
+)
+def test_each_part_may_have_the_header(read, file, parts):
+    paths = [file(part, f"parts/{index}.txt") for index, part in enumerate(parts)]
+    assert read(paths[0].parent) == [(1, 2, 1), (2, 3, 1)]
+
+
+def test_an_unknown_word_above_vertices_is_not_taken_for_one(read, file):
+    with pytest.raises(InputError, match="--vertices-header"):
+        read(file("a b\nb a\n"), others={"vertices": file("user\na\nb\n", "users.txt")})
