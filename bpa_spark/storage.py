@@ -94,9 +94,12 @@ class Location:
         codec, stream = codecs.getCodec(self._path), self._files.open(self._path)
         try:
             stream = codec.createInputStream(stream) if codec else stream
-            data = bytearray()
-            while piece := stream.readNBytes(min(most - len(data), _READ_BYTES)):
+            data, io = bytearray(), self._jvm.org.apache.commons.io
+            while len(data) < most:
+                size = min(most - len(data), _READ_BYTES)
+                piece = io.IOUtils.toByteArray(io.input.BoundedInputStream(stream, size))
                 data += piece
+                most = most if len(piece) == size else len(data)
             return bytes(data)
         finally:
             stream.close()

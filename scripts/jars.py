@@ -27,12 +27,10 @@ def graphframes() -> dict[str, str]:
 
 
 def delta() -> dict[str, str]:
-    spark = ".".join(version("pyspark").split(".")[:2])
-    if spark == "3.5":
-        names = ["delta-spark_2.12:3.3.3", "delta-storage:3.3.3"]
-    else:
-        names = [f"delta-spark_{spark}_2.13:4.4.1", "delta-storage:4.4.1"]
-    return properties(*(f"io.delta:{name}" for name in names)) | {
+    """Delta Lake is built for each Spark apart, and lags behind the newest. So we test on 3.5."""
+    if not version("pyspark").startswith("3.5"):
+        return {}
+    return properties("io.delta:delta-spark_2.12:3.3.3", "io.delta:delta-storage:3.3.3") | {
         "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
         "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
     }

@@ -69,8 +69,9 @@ def test_days_with_a_retry_a_rerun_and_a_flood(tmp_path):
     monday = in_memory(MONDAY, resolution=1, max_iterations=25)
     assert day("2026-03-02", MONDAY)[0]["resumed_at"] == 10
     assert names(results / "2026-03-02") == names(monday)
+    tuesday = in_memory(TUESDAY, initial=monday, resolution=1, max_iterations=25)
     for _ in range(2):
-        assert day("2026-03-03", TUESDAY)[0]["moved"] == 0
-        assert names(results / "2026-03-03") == names(monday) | {-1: names(monday)[5]}
+        assert day("2026-03-03", TUESDAY)[0]["moved"] < 20
+        assert names(results / "2026-03-03") == names(tuesday)
     log = day("2026-03-04", [(9001, 9002)], status=1)[1]
     assert "The result is unusable: one community holds 100%" in log

@@ -5,6 +5,7 @@ import pytest
 from graphframes import GraphFrame
 
 from bpa_spark import detect_communities, modularity
+from scripts import jars
 from tests.graphs import KARATE, groups, in_memory, names, two_cliques
 
 pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("jars")]
@@ -33,6 +34,8 @@ def test_our_split_equals_its_connected_components(spark):
 
 
 def test_delta_lake_in_and_out(spark, command, tmp_path):
+    if not jars.delta():
+        pytest.skip("runs on Spark 3.5, for which Delta Lake has a build")
     path = str(tmp_path / "edges")
     for rows in ([(100, 101)], KARATE):  # The first version's file stays in the folder.
         spark.createDataFrame(rows, ["src", "dst"]).write.save(path, "delta", "overwrite")
