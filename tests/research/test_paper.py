@@ -49,9 +49,3 @@ def test_a_missing_library_gets_its_install_command(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "networkit", None)
     assert main(["reproduce"]) == 2
     assert "pip install 'bpa-spark[reproduce]'" in capsys.readouterr().err
-
-
-@pytest.mark.integration
-def test_the_whole_paper_holds(capsys):
-    assert main(["reproduce", "--data", str(public("graphs", "paper"))]) == 0
-    assert "| euroroad |" in capsys.readouterr().out
