@@ -38,7 +38,9 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups) -> None:
         for declared in fields(settings):
             is_positional = declared.metadata["metavar"] == "EDGES"
             name = declared.name if is_positional else flag(declared.name)
-            how = _flag_options(declared) | ({"nargs": "?"} if is_positional else {})
+            how: dict[str, Any] = _flag_options(declared) | (
+                {"nargs": "?"} if is_positional else {}
+            )
             group.add_argument(name, **how)
 
 

@@ -10,8 +10,6 @@ from bpa_spark.algorithm.engine import Engine, Graph, Vectors
 from bpa_spark.algorithm.loop import CAPPED, advance
 from bpa_spark.algorithm.start import BALANCED
 from bpa_spark.detection.run import begin, conclude
-from bpa_spark.graph.compiled import Array
-from bpa_spark.measures.stability import compare_runs
 from bpa_spark.options import Options
 
 
@@ -39,12 +37,11 @@ def run_once(graph: Graph, options: Options, offset: int) -> tuple[Vectors, Run]
     )
 
 
-def describe(partitions: Sequence[Array], runs: Sequence[Run], seed: int) -> dict[str, Any]:
-    """`partitions` are each run's roots, in order of number."""
+def describe(runs: Sequence[Run]) -> dict[str, Any]:
     columns = dict(zip(Run._fields, np.array(runs, np.float64).T, strict=True))
     fell_back = int(columns.pop("fell_back").sum())
     spreads = {
         name: {"mean": each.mean(), "std": each.std(), "min": each.min(), "max": each.max()}
         for name, each in columns.items()
     }
-    return {"runs": len(runs), **compare_runs(partitions, seed), "fell_back": fell_back, **spreads}
+    return {"runs": len(runs), "fell_back": fell_back, **spreads}

@@ -18,6 +18,7 @@ from bpa_spark.distributed.scratch import Scratch
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.repetition import Run, describe, run_once
 from bpa_spark.graph.compiled import Array
+from bpa_spark.measures.stability import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table
 
@@ -41,7 +42,7 @@ def stability(tables: Mapping[str, Table], options: Options, runs: int) -> dict[
             *(_spread if is_small else _in_turn)(graph, options, runs), strict=True
         )
         order = engine.layout.positions(np.arange(vertices))
-        figures = describe([each[order] for each in roots], results, options.seed)
+        figures = compare_runs([each[order] for each in roots], options.seed) | describe(results)
         return {"vertices": vertices, "edges": graph.counts["edges"], **figures}
 
     return attempt(tables["edges"].frame.sparkSession, job)

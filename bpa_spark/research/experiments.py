@@ -12,6 +12,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.measures.agreement import agreement
+from bpa_spark.measures.stability import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, erdos_renyi, lfr, library
 from bpa_spark.research.published import ALGORITHMS
@@ -34,7 +35,8 @@ def compare(found: Array, truth: Array) -> dict[str, Any]:
     return agreement(MemoryEngine(Layout(len(found)), []), *labels)
 
 
-def repeat(network: Network, algorithm: str, runs: int) -> Repeated:
+def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> Repeated:
+    """Comparing all pairs of runs takes longer than making them, on the larger networks."""
     graph, options = network.loaded(), Options(algorithm=algorithm)
     roots, results, communities = [], [], []
     for offset in range(runs):
@@ -43,16 +45,18 @@ def repeat(network: Network, algorithm: str, runs: int) -> Repeated:
         results.append(run)
         if offset < PROFILE_RUNS:
             communities.append(np.c_[found["size"], found["conductance"]][found["size"] > 0])
-    figures = describe(roots, results, options.seed)
+    figures = describe(results)
     finished = [run.iterations for run in results if not run.fell_back]
     means = {
-        "distinct partitions": figures["distinct_partitions"],
-        "pairwise VOI": figures["pairwise_voi"] * PAPER_VOI,
         "mean conductance": figures["mean_conductance"]["mean"],
         "modularity": figures["modularity"]["mean"],
         "communities": figures["communities"]["mean"],
         "iterations": np.mean(finished) if finished else math.nan,
     }
+    if compares_runs:
+        pairs = compare_runs(roots)
+        means["distinct partitions"] = pairs["distinct_partitions"]
+        means["pairwise VOI"] = pairs["pairwise_voi"] * PAPER_VOI
     if network.truth is not None:
         compared = [compare(each, network.truth) for each in roots]
         means["VOI to truth"] = np.mean([each["voi"] for each in compared]) * PAPER_VOI

@@ -29,7 +29,8 @@ def reproduce(data: Path | None, figures: Path | None, runs: int) -> bool:
         raise InputError(f"Cannot make {figures}: {error}. Choose another --figures.") from error
     for name, network in networks.items():
         log.info("Running %s", name)
-        results[name] = {each: experiments.repeat(network, each, runs) for each in ALGORITHMS}
+        in_pairs = name in TABLES["pairwise VOI"]
+        results[name] = {a: experiments.repeat(network, a, runs, in_pairs) for a in ALGORITHMS}
     missed = sum(_published(measure, networks, results, runs) for measure in TABLES)
     if data:
         missed += _profiles({name: results[name] for name in PROFILED}, figures)

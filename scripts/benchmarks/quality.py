@@ -23,7 +23,12 @@ REAL = (
     "email-eu-core", "polblogs", "wiki-squirrel", "geom-weighted", "pgp", "astro-ph", "cora-full",
     "road-sydney", "com-dblp",
 )  # fmt: skip
-SHARDED: dict[str, Any] = {"partitions": 16, "blocks": 4}
+VARIANTS: list[dict[str, Any]] = [
+    {"algorithm": "lpa"},
+    {},
+    {"resolution": 1},
+    {"resolution": 1, "partitions": 16, "blocks": 4},
+]
 Edges = tuple[Array, Array, Array | None]
 
 
@@ -74,14 +79,8 @@ def real_graphs(bench: Bench) -> None:
         src, dst = np.array(graph.get_edgelist()).T
         graphs[name] = src, dst, None
     theirs, rows = _by_graphframes(bench, graphs), []
-    variants: list[dict[str, Any]] = [
-        {"algorithm": "lpa"},
-        {},
-        {"resolution": 1},
-        {"resolution": 1, **SHARDED},
-    ]
     for name, edges in graphs.items():
-        reports = [detect_in_memory(*edges, **options).report for options in variants]
+        reports = [detect_in_memory(*edges, **options).report for options in VARIANTS]
         cells = [f"{r.modularity:.3f}" + ("" if r.converged else " (not at rest)") for r in reports]
         best = leiden(edges)
         share = min(report.modularity for report in reports[2:]) / best
@@ -118,12 +117,6 @@ def _by_graphframes(bench: Bench, graphs: dict[str, Edges]) -> dict[str, float]:
 
 
 def mixed_graphs(_: Bench) -> None:
-    variants: list[dict[str, Any]] = [
-        {"algorithm": "lpa"},
-        {},
-        {"resolution": 1},
-        {"resolution": 1, **SHARDED},
-    ]
     rows = []
     for sizes in ((10, 50), (20, 100)):
         networks = [lfr(0.6, sizes, seed) for seed in range(20)]
@@ -134,7 +127,7 @@ def mixed_graphs(_: Bench) -> None:
                     for n in networks
                 ]
             )
-            for options in variants
+            for options in VARIANTS
         )
         rows.append([f"{sizes[0]} to {sizes[1]}", *(f"{mean:.3f}" for mean in means)])
     header = ["community sizes", "`lpa`", "`bpa`", "resolution 1", "the same, 16 x 4"]
