@@ -58,9 +58,11 @@ class LineParser:
 
     def _decoded_line(self, line: bytes, tally: Tally) -> str:
         try:
-            return line.decode("ascii" if self.is_legacy else "utf-8")
+            text = line.decode("ascii" if self.is_legacy else "utf-8")
+            tally.counts["unicode_lines"] += not text.isascii()
+            return text
         except UnicodeDecodeError:
-            tally.counts["recoded_lines"] += 1
+            tally.notice("recoded", 1, line)
         try:
             return line.decode(self.reading.encoding)
         except UnicodeDecodeError:
@@ -163,9 +165,13 @@ class LineParser:
         for name in ("comment_lines", "empty_lines"):
             if count := tally.counts.pop(name, 0):
                 log.info("Skipped %s %s in %s", f"{count:,}", name.replace("_", " "), self.source)
-        if count := tally.counts.pop("recoded_lines", 0):
+        recoded, is_unicode = tally.take("recoded"), tally.counts.pop("unicode_lines", 0)
+        if recoded and is_unicode:
+            problem = f"{self.source} is UTF-8, but has lines that are not"
+            tally.fault(problem, *recoded, "Correct them, or name the encoding with --encoding.")
+        elif recoded:
             message = "%s is not UTF-8: read %s lines as %s. --encoding sets another."
-            log.warning(message, self.source, f"{count:,}", self.reading.encoding)
+            log.warning(message, self.source, f"{recoded[0]:,}", self.reading.encoding)
 
 
 def _holds(strings: Any, character: str) -> bool:

@@ -86,7 +86,7 @@ def text_table(
         widest=4 if is_open_ended and len(dialect.header) == 3 else len(dialect.header),
         above=trimmed,
         prefixes=_prefixes(dialect, names),
-        is_legacy=not is_recoded and encodings == {reading.encoding} - {"utf-8"},
+        is_legacy=not is_recoded and encodings == {reading.encoding} - {"utf-8", Reading.encoding},
         allows_decimal_comma=_allows_decimal_comma(dialect, columns, reading),
     )
     return Table(frame, names, parser=parser), dialect

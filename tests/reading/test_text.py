@@ -72,6 +72,7 @@ REFUSED = {
     "pandas' header": ("0,1\nanna,ben\nben,cara\n", "--header yes"),
     "words and decimal commas": ("anna ben 0,5\nben cara 1,5\n", "--delimiter space"),
     "ids as floats": ("src,dst\n1,2.0\n2,3.0\n", "some as '2.0'"),
+    "stray byte": ("src,dst\nZoë,a\n".encode() + b"b\xff,c\n", "is UTF-8, but has lines"),
     "undecodable": (b"src,dst\na,\x81\n", "--encoding"),
 }
 
