@@ -14,6 +14,9 @@ from bpa_spark.research.published import ALGORITHMS, GREEDY_VOI_TO_TRUTH, TABLES
 
 log = logging.getLogger(__name__)
 MISSED = " **out of bounds**"
+# For figures that the paper does not determine: greedy modularity depends on how ties are broken,
+# and the fraction correct on a definition that it only cites.
+DIFFERS = " *differs*"
 PROFILED = ("netsci", "power")
 Results = Mapping[str, Mapping[str, Repeated]]
 
@@ -48,24 +51,26 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def _published(measure: str, networks: Mapping[str, Network], results: Results, runs: int) -> int:
-    def cell(network: str, ours: float, theirs: float) -> str:
+    def cell(network: str, ours: float, theirs: float, mark: str) -> str:
         digits = {"distinct partitions": 0, "communities": 0, "iterations": 1}.get(measure, 3)
         # A count of distinct results grows with the runs, so only the paper's number compares.
         if math.isnan(theirs) or (measure == "distinct partitions" and runs != published.RUNS):
             return f"{ours:.{digits}f}"
         is_close = abs(ours - theirs) <= published.bound(measure, network, theirs)
-        return f"{ours:.{digits}f} ({theirs:.{digits}f})" + ("" if is_close else MISSED)
+        return f"{ours:.{digits}f} ({theirs:.{digits}f})" + ("" if is_close else mark)
 
     has_greedy, rows = measure == "VOI to truth", []
     for name, values in TABLES[measure].items():
         if name in results:
-            pairs = [
-                (results[name][a].means[measure], v)
-                for a, v in zip(ALGORITHMS, values, strict=True)
+            mark = DIFFERS if measure == "fraction correct" else MISSED
+            ours = (results[name][algorithm].means[measure] for algorithm in ALGORITHMS)
+            cells = [
+                cell(name, mean, value, mark) for mean, value in zip(ours, values, strict=True)
             ]
             if has_greedy:
-                pairs.append((experiments.greedy_voi(networks[name]), GREEDY_VOI_TO_TRUTH[name]))
-            rows.append([name, *(cell(name, *pair) for pair in pairs)])
+                greedy = experiments.greedy_voi(networks[name])
+                cells.append(cell(name, greedy, GREEDY_VOI_TO_TRUTH[name], DIFFERS))
+            rows.append([name, *cells])
     header = ["network", *ALGORITHMS, *(["greedy modularity"] if has_greedy else [])]
     return print_table(measure[0].upper() + measure[1:], header, rows) if rows else 0
 

@@ -1,5 +1,7 @@
 """What each option is for."""
 
+import random
+
 import igraph
 import networkx as nx
 import numpy as np
@@ -16,6 +18,7 @@ LAYOUTS = [{}, {"partitions": 16, "blocks": 4}]
 
 @pytest.mark.parametrize("name", ["email-eu-core", "wiki-squirrel", "road-sydney", "geom-weighted"])
 def test_resolution_comes_to_rest_near_leidens_modularity(name):
+    random.seed(0)  # igraph's source of randomness.
     src, dst, *weights = edges = real_graph(name)
     graph, weights = igraph.Graph(edges=np.c_[src, dst]), weights[0].tolist() if weights else None
     best = graph.modularity(graph.community_leiden("modularity", weights, n_iterations=5), weights)
