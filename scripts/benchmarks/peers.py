@@ -50,7 +50,9 @@ def run(spark: SparkSession, peer: str, source: str, output: Path) -> None:
         by_graphx(spark, output / "edges", output / "pairs")
         seconds = time.perf_counter() - started
         pairs = spark.read.csv(str(output / "pairs"))
-        labels = pairs.selectExpr("long(substr(_c0, 2)) id", "long(replace(_c1, ')')) community")
+        labels = pairs.selectExpr(
+            "bigint(substr(_c0, 2)) id", "bigint(replace(_c1, ')')) community"
+        )
     else:
         labels = by_graphframes(edges, "graphx" if peer == PEERS[0] else "graphframes").cache()
         labels.count()
