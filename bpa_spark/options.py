@@ -149,3 +149,8 @@ class Options(Settings):
             raise InputError(
                 "--alpha and --beta shape the logistic balancer. Add --algorithm bpa-l."
             )
+
+    @property
+    def preference_column(self) -> str | None:
+        """The column of the vertices that holds the preferences, if they come from one."""
+        return None if self.preference == "degree" else self.preference

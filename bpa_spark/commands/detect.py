@@ -41,7 +41,7 @@ def run(
 
     paths = asdict(sources)
     with spark_session(cluster, *paths.values(), table.output_table and "table:") as spark:
-        tables = read_tables(spark, paths, columns, reading, options.preference)
+        tables = read_tables(spark, paths, columns, reading, options.preference_column)
         writer = ResultWriter(spark, output, table)
         report = detect_on_spark(tables, options, writer.write)
         print(_summary(report, str(writer.folder.location)), file=sys.stderr)

@@ -36,5 +36,5 @@ def run(
 
     paths = asdict(source)
     with spark_session(cluster, *paths.values()) as spark:
-        tables = read_tables(spark, paths, columns, reading, options.preference)
+        tables = read_tables(spark, paths, columns, reading, options.preference_column)
         print(json.dumps(stability(tables, options, repeats.runs), indent=2))

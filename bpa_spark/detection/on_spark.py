@@ -63,7 +63,7 @@ def detect_communities(
     """
     edges, vertices = split_graphframe(edges, vertices)
     columns, settings = split_options(options)
-    preference = None if settings.preference == "degree" else settings.preference
+    preference = settings.preference_column
     if preference and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
     tables = {"edges": table_of(edges, Wanted("edges", columns))}

@@ -29,8 +29,8 @@ def tables_from_arrays(
     if weight is not None and not (isinstance(weight, str) and weight == "none"):
         edges["weight"] = _numbers("weight", weight)
     listed = {"id": ids["id"]} if "id" in ids else {}
-    if options.preference not in (None, "degree"):
-        column = _column(vertices if is_table else {}, str(options.preference))
+    if options.preference_column:
+        column = _column(vertices if is_table else {}, options.preference_column)
         listed["preference"] = _numbers("preference", column)
     tables = {"edges": edges} | ({"vertices": listed} if listed else {})
     tables |= {role: _labelling(role, given) for role, given in labellings.items()}

@@ -32,7 +32,6 @@ def read_tables(
     preference: str | None = None,
 ) -> dict[str, Table]:
     """Return a table for each role that has a source. The edges come first."""
-    preference = None if preference == "degree" else preference
     if preference and not sources.get("vertices"):
         raise InputError(f"--preference {preference} names a column of --vertices. Give those too.")
     reader, tables = _Reader(spark, reading), dict[str, Table]()
