@@ -18,6 +18,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bpa_spark.algorithm.ballot import (
+    EMPTY,
+    Ballot,
+    Table,
+    add_to,
+    elect,
+    mask_for,
+    new_ballot,
+    new_table,
+    slot_of,
+)
 from bpa_spark.algorithm.schedule import Schedule, balancer, visiting_order
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
 from bpa_spark.graph.hashing import draw
@@ -25,8 +36,9 @@ from bpa_spark.graph.shard import Shard
 
 NO_FLAGS = np.empty(0, np.bool_)
 NO_FACTORS = np.empty(0, np.float64)
-_EMPTY = -1
 _ONE = np.uint64(1)
+_LEAD = np.uint64(32)  # How many ends ahead a label is asked for.
+_QUEUED = 16  # How many visits ahead a vertex's offsets are.
 # Totals are sums of floats, so a gain below this share of the votes may be only rounding.
 _LEAST_GAIN = 1e-12
 
@@ -43,21 +55,6 @@ class Voters(NamedTuple):
     eagerness: float = 1.0  # the chance that a vertex which wants to move does
 
 
-class _Table(NamedTuple):
-    """Sums by label in open addressing, so that memory follows the shard and not the graph."""
-
-    labels: Array
-    sums: Array
-
-
-class _Ballot(NamedTuple):
-    """One vertex's votes, with the labels listed in the order in which they were met."""
-
-    table: _Table
-    slots: Array
-    holders: Array  # for each label, a neighbour that holds it
-
-
 def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, int, int]:
     """Return the shard's new labels, how many vertices moved, and how many hesitated to.
 
@@ -70,20 +67,14 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, int,
     if not restless.any():
         return before, 0, 0
     order = visiting_order(schedule, shard.number * size, size)
-    degree = int(np.diff(shard.offsets).max()) + 2
-    ballot = _Ballot(_table(degree), np.empty(degree, np.uint32), np.empty(degree, np.uint32))
-    shifts = _table(2 * size if voters.penalty else 1)
+    ballot = new_ballot(int(np.diff(shard.offsets).max()))
+    shifts = new_table(2 * size if voters.penalty else 1)
     totals = voters.totals[own].copy()
     try:
         counts = _visit(shard, schedule, voters, order, restless, screened, ballot, shifts)
         return voters.labels[own].copy(), *counts
     finally:
         voters.labels[own], voters.totals[own] = before, totals
-
-
-def _table(entries: int) -> _Table:
-    slots = max(256, 1 << (2 * entries).bit_length())
-    return _Table(np.full(slots, _EMPTY, np.int32), np.zeros(slots))
 
 
 @inlined
@@ -103,8 +94,13 @@ def _ends(shard: Shard, vertex: Any) -> Any:
 
 
 @inlined
+def _degree(shard: Shard, vertex: Any) -> Any:
+    return np.uint64(shard.offsets[vertex + _ONE] - shard.offsets[vertex])
+
+
+@inlined
 def _prefetch_neighbor(shard: Shard, voters: Voters, end: Any) -> None:
-    neighbor = np.uint32(shard.neighbors[end])
+    neighbor = np.uint32(shard.neighbors[min(end, np.uint64(len(shard.neighbors) - 1))])
     prefetch(voters.labels, neighbor)
     if len(shard.positions):
         prefetch(shard.positions, neighbor)
@@ -113,7 +109,6 @@ def _prefetch_neighbor(shard: Shard, voters: Voters, end: Any) -> None:
 @compiled
 def _screen(shard: Shard, schedule: Schedule, voters: Voters, restless: Array) -> bool:
     """Clear `restless` for vertices that would stay. Give up, clearing none, if few would."""
-    last_end = np.uint64(max(len(shard.neighbors) - 1, 0))
     count = 0
     for vertex in range(np.uint64(len(restless))):
         if len(voters.frozen) and voters.frozen[vertex]:
@@ -122,7 +117,7 @@ def _screen(shard: Shard, schedule: Schedule, voters: Voters, restless: Array) -
         label = voters.labels[np.uint64(shard.first) + vertex]
         for_own = for_others = 0.0
         for end in _ends(shard, vertex):
-            _prefetch_neighbor(shard, voters, min(end + np.uint64(32), last_end))
+            _prefetch_neighbor(shard, voters, end + _LEAD)
             neighbor = np.uint32(shard.neighbors[end])
             vote = _vote(shard, schedule, voters, end, neighbor)
             # Arithmetic, because no processor predicts this branch.
@@ -139,50 +134,44 @@ def _screen(shard: Shard, schedule: Schedule, voters: Voters, restless: Array) -
 
 
 @inlined
-def _slot(table: _Table, label: Any, mask: Any) -> Any:
-    """Return the slot that holds `label`, or the empty one where it belongs."""
-    slot = (np.uint64(label) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
-    while (table.labels[slot] != label) & (table.labels[slot] != _EMPTY):
-        slot = (slot + _ONE) & mask
-    return slot
-
-
-@inlined
 def _count_votes(
-    shard: Shard, schedule: Schedule, voters: Voters, vertex: Any, ballot: _Ballot
+    shard: Shard, schedule: Schedule, voters: Voters, vertex: Any, ballot: Ballot, upcoming: Any
 ) -> Any:
     """Fill the ballot, the vertex's own label first. Return the labels met and the votes' sum."""
-    table = ballot.table
-    mask = np.uint64(255)
-    while np.int64(mask) < 2 * (shard.offsets[vertex + _ONE] - shard.offsets[vertex]):
-        mask = mask << _ONE | _ONE
+    table, mask = ballot.table, mask_for(_degree(shard, vertex))
     itself = np.uint64(shard.first) + vertex
-    slot = _slot(table, voters.labels[itself], mask)
+    slot = slot_of(table, voters.labels[itself], mask)
     table.labels[slot], ballot.slots[0], ballot.holders[0] = voters.labels[itself], slot, itself
     met, received = _ONE, 0.0
-    for end in _ends(shard, vertex):
+    start, stop = np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + _ONE])
+    lead, jump = min(stop - start, _LEAD), np.uint64(shard.offsets[upcoming]) - stop
+    for end in range(start, stop):
+        # One request for each vote, running on into the upcoming row: a burst would be dropped.
+        _prefetch_neighbor(shard, voters, end + lead + jump * np.uint64(end + lead >= stop))
         neighbor = np.uint32(shard.neighbors[end])
         vote = _vote(shard, schedule, voters, end, neighbor)
         if vote > 0:
             label = voters.labels[neighbor]
-            slot = _slot(table, label, mask)
+            slot = slot_of(table, label, mask)
             ballot.slots[met], ballot.holders[met] = slot, neighbor
-            met += np.uint64(table.labels[slot] == _EMPTY)
+            met += np.uint64(table.labels[slot] == EMPTY)
             table.labels[slot] = label
             table.sums[slot] += vote
             received += vote
+    for end in range(lead, min(_degree(shard, upcoming), _LEAD)):
+        _prefetch_neighbor(shard, voters, stop + jump + end)
     return met, received
 
 
 @inlined
 def _penalize(
-    voters: Voters, vertex: Any, ballot: _Ballot, met: Any, received: float, shifts: _Table
+    voters: Voters, vertex: Any, ballot: Ballot, met: Any, received: float, shifts: Table
 ) -> None:
     table, mask = ballot.table, np.uint64(len(shifts.labels) - 1)
     for index in range(met):
         slot = ballot.slots[index]
         total = voters.totals[ballot.holders[index]]
-        total += shifts.sums[_slot(shifts, table.labels[slot], mask)]
+        total += shifts.sums[slot_of(shifts, table.labels[slot], mask)]
         if index == 0:
             total -= voters.strengths[vertex]
             table.sums[slot] += _LEAST_GAIN * received
@@ -190,47 +179,17 @@ def _penalize(
 
 
 @inlined
-def _winner(ballot: _Ballot, met: Any, lot: Any) -> Any:
-    """Return the index of the winning label, 0 being the vertex's own, and clear the ballot."""
-    table = ballot.table
-    own = best = table.sums[ballot.slots[0]]
-    for index in range(met):
-        best = max(best, table.sums[ballot.slots[index]])
-    tied = np.uint64(0)
-    for index in range(met):
-        slot = ballot.slots[index]
-        ballot.slots[tied] = index
-        tied += np.uint64(table.sums[slot] == best)
-        table.labels[slot], table.sums[slot] = _EMPTY, 0.0
-    if own == best:
-        return np.uint32(0)
-    return ballot.slots[(lot >> np.uint64(32)) * tied >> np.uint64(32)]
-
-
-@inlined
-def _shift(shifts: _Table, label: Any, strength: float) -> None:
-    slot = _slot(shifts, label, np.uint64(len(shifts.labels) - 1))
-    shifts.labels[slot] = label
-    shifts.sums[slot] += strength
-
-
-@inlined
-def _look_ahead(shard: Shard, voters: Voters, order: Array, restless: Array, step: int) -> None:
-    """Fetch, in three stages, the offsets, the row and the labels that coming visits will read."""
-    far, near, upcoming = order[step + 16], order[step + 8], order[step + 2]
-    if restless[far]:
-        prefetch(shard.offsets, far)
-        prefetch(voters.labels, np.uint64(shard.first) + far)
-    if restless[near]:
-        start = shard.offsets[near]
-        for ahead in (0, 16, 32):
-            prefetch(shard.neighbors, start + ahead)
-        if len(shard.weights):
-            for ahead in (0, 8, 16, 24):
-                prefetch(shard.weights, start + ahead)
-    if restless[upcoming]:
-        for end in _ends(shard, np.uint64(upcoming)):
-            _prefetch_neighbor(shard, voters, end)
+def _look_ahead(shard: Shard, voters: Voters, queue: Array, at: int) -> Any:
+    """Fetch the offsets and rows of coming visits, and return the vertex whose labels are due."""
+    far, near = queue[at + _QUEUED - 1], queue[at + _QUEUED // 2]
+    prefetch(shard.offsets, far)
+    prefetch(voters.labels, np.uint64(shard.first) + far)
+    for ahead in (0, 16, 32):
+        prefetch(shard.neighbors, shard.offsets[near] + ahead)
+    if len(shard.weights):
+        for ahead in (0, 8, 16, 24):
+            prefetch(shard.weights, shard.offsets[near] + ahead)
+    return np.uint64(queue[at + 2])
 
 
 @compiled
@@ -241,23 +200,30 @@ def _visit(
     order: Array,
     restless: Array,
     screened: bool,
-    ballot: _Ballot,
-    shifts: _Table,
+    ballot: Ballot,
+    shifts: Table,
 ) -> tuple[int, int]:
     """Visit the restless vertices in order. `shifts` gathers this sweep's changes to the totals."""
     first, size = np.uint64(shard.first), np.uint64(len(order))
-    moved = hesitated = 0
+    queue = np.zeros(len(order) + _QUEUED, np.uint32)  # The visits that were seen coming.
+    at = queued = seen = moved = hesitated = 0
     for step in range(len(order)):
-        if step + 16 < len(order):
-            _look_ahead(shard, voters, order, restless, step)
         vertex = np.uint64(order[step])
-        if not restless[vertex] or (len(voters.frozen) and voters.frozen[vertex]):
+        if not restless[vertex]:
             continue
-        met, received = _count_votes(shard, schedule, voters, vertex, ballot)
+        while queued < at + _QUEUED and seen < len(order):
+            queue[queued] = order[seen]
+            queued += restless[order[seen]]
+            seen += 1
+        upcoming = _look_ahead(shard, voters, queue, at)
+        at += at < queued and queue[at] == vertex
+        if len(voters.frozen) and voters.frozen[vertex]:
+            continue
+        met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming)
         if voters.penalty:
             _penalize(voters, vertex, ballot, met, received, shifts)
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
-        winner = _winner(ballot, met, lot)
+        winner = elect(ballot, met, lot)
         if winner == 0:
             continue
         if np.uint32(lot) >= voters.eagerness * 2.0**32:
@@ -265,8 +231,8 @@ def _visit(
             continue
         holder = ballot.holders[winner]
         if voters.penalty:
-            _shift(shifts, voters.labels[first + vertex], -voters.strengths[vertex])
-            _shift(shifts, voters.labels[holder], voters.strengths[vertex])
+            add_to(shifts, voters.labels[first + vertex], -voters.strengths[vertex])
+            add_to(shifts, voters.labels[holder], voters.strengths[vertex])
             voters.totals[first + vertex] = voters.totals[holder]
         voters.labels[first + vertex] = voters.labels[holder]
         moved += 1

@@ -15,6 +15,7 @@ from bpa_spark.graph.layout import Layout, Part
 from bpa_spark.graph.numbering import factorize, factorize_arrays
 
 ALL_POSITIONS = np.empty(0, np.int32)
+_ALL_ONES = np.empty(0, np.uint8)
 _MOST_DIGIT_BITS = 12
 
 
@@ -29,7 +30,7 @@ class Shard(NamedTuple):
     first: int
     offsets: Array  # int64; vertex v's ends are offsets[v] to offsets[v + 1]
     neighbors: Array  # int32 indexes into the view, ascending for each vertex
-    weights: Array  # float64 for each end; empty where all are 1
+    weights: Array  # for each end, in the narrowest type that is exact; empty where all are 1
     positions: Array = ALL_POSITIONS  # int32, ascending; empty where the view is a whole vector
 
     @property
@@ -66,8 +67,7 @@ def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Itera
         offsets, neighbors, merged = _merge(
             pairs[span], weights[span], own.start, layout.shard_size
         )
-        merged = UNWEIGHTED if np.all(merged == 1) else merged
-        yield Shard(number, own.start, offsets, neighbors, merged)
+        yield Shard(number, own.start, offsets, neighbors, _narrowed(merged))
 
 
 def narrow_view(shard: Shard, layout: Layout) -> Shard:
@@ -87,7 +87,8 @@ def edges_of(shard: Shard, layout: Layout) -> Edges:
     is_first = own < shard.neighbors
     ends = [layout.numbers(each[is_first]) for each in (own, shard.neighbors)]
     numbers, (src, dst) = factorize_arrays(ends)
-    return Edges(numbers, src, dst, shard.weights[is_first] if len(shard.weights) else UNWEIGHTED)
+    weights = shard.weights[is_first].astype(np.float64) if len(shard.weights) else UNWEIGHTED
+    return Edges(numbers, src, dst, weights)
 
 
 def keep_ends(shard: Shard, is_kept: Array) -> Shard:
@@ -95,7 +96,7 @@ def keep_ends(shard: Shard, is_kept: Array) -> Shard:
     return shard._replace(
         offsets=kept_before[shard.offsets],
         neighbors=shard.neighbors[is_kept],
-        weights=shard.weights[is_kept] if len(shard.weights) else UNWEIGHTED,
+        weights=shard.weights[is_kept] if len(shard.weights) else _ALL_ONES,
     )
 
 
@@ -179,6 +180,18 @@ def _fill_rows(
             neighbors[end] = pairs[index] & 0xFFFFFFFF
         if len(merged):
             merged[end] += weights[index] if len(weights) else 1.0
+
+
+def _narrowed(weights: Array) -> Array:
+    """One repeated pair makes a shard weighted, and as doubles its weights would triple it."""
+    if np.all(weights == 1):
+        return _ALL_ONES
+    for dtype in (np.uint8, np.float32):
+        with np.errstate(all="ignore"):  # What does not fit comes out unequal.
+            narrow = weights.astype(dtype)
+        if np.array_equal(narrow, weights):
+            return narrow
+    return weights
 
 
 def row_sums(shard: Shard, factors: Array) -> Array:

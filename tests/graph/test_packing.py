@@ -73,3 +73,14 @@ def test_the_last_positions_of_the_largest_graph_pack():
     *_, shard = pack_shards([ends], 8191, layout)
     assert (shard.neighbors.tolist(), shard.weights.tolist()) == ([5, last - 1], [2, 1])
     assert shard.offsets[-2:].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("weight", "bytes_an_end"),
+    [(1, 0), (255, 1), (256, 4), (0.5, 4), (2**24 + 1, 8), (0.1, 8), (1e-60, 8), (1e90, 8)],
+)
+def test_weights_take_the_fewest_bytes_that_keep_them_exact(weight, bytes_an_end):
+    ends = Ends(np.array([1, 2]), np.array([1.0, weight]))
+    [shard] = pack_shards([ends], 0, Layout(3))
+    assert shard.weights.nbytes == 2 * bytes_an_end
+    assert shard.weights.tolist() == ([1, weight] if bytes_an_end else [])
