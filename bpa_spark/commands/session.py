@@ -21,8 +21,6 @@ _TUNING = {
     "spark.cleaner.periodicGC.interval": "1min",  # Or old shuffles fill the disk.
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.sql.adaptive.enabled": "false",  # Our partitions are planned; replanning costs a job.
-    "spark.sql.execution.arrow.maxBytesPerBatch": "900000",  # Java reuses buffers this small.
-    "spark.sql.execution.arrow.maxRecordsPerBatch": "65536",
     "spark.ui.showConsoleProgress": "false",
 }
 # A small young generation is reused, where a large one is always fresh pages.
@@ -68,9 +66,12 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
 
+    from bpa_spark.distributed.batching import BATCH_LIMITS
+
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
-    properties = dict(_TUNING) | ({"spark.master": cluster.master} if cluster.master else {})
+    properties = _TUNING | BATCH_LIMITS
+    properties |= {"spark.master": cluster.master} if cluster.master else {}
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if is_submitted:
         pyspark.SparkContext._ensure_initialized()

@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql import DataFrame
 
+from bpa_spark.distributed.batching import without_weighing
 from bpa_spark.distributed.parcels import (
     SCHEMA,
     Ascending,
@@ -95,8 +96,9 @@ def scan(scratch: Scratch, tables: Mapping[str, Table], wants_digest: bool) -> S
                 role, number, table.names, table.parser, text[role], ids_are_text, wants_digest
             )
             frames.append(table.frame.mapInArrow(partial(_scan, task), SCHEMA))
-        chunks = scratch.cache(union(frames))
-        findings: list[Findings] = collect_notes(chunks)
+        with without_weighing([table.frame for table in tables.values()]):
+            chunks = scratch.cache(union(frames))
+            findings: list[Findings] = collect_notes(chunks)
         if not any(each.not_integers for each in findings):
             break
         scratch.release(chunks)

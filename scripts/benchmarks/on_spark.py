@@ -51,7 +51,7 @@ def against_peers(bench: Bench) -> None:
         return rate
 
     run(max(PEERS[:2], key=lambda peer: run(peer, 1)), 10)
-    run(PEERS[2], 2)
+    run(PEERS[2], 10)
     header = ["edges", "whole job, s", "edges a second", "NMI", "modularity"]
     print_table(
         "Peers", [*header, "our job, times as fast", "our iteration at 100M, times as fast"], rows
