@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.options import Columns, Options, option
-from bpa_spark.reading.settings import Reading
+from bpa_spark.reading.settings import TABLE_PREFIX, Reading
 from bpa_spark.writing.settings import Output, TableOutput
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def run(
     from bpa_spark.writing.result import ResultWriter
 
     paths = asdict(sources)
-    with spark_session(cluster, *paths.values(), table.output_table and "table:") as spark:
+    with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
         tables = read_tables(spark, paths, columns, reading, options.preference_column)
         writer = ResultWriter(spark, output, table)
         report = detect_on_spark(tables, options, writer.write)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bpa_spark.commands import machine
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.options import Settings, option
+from bpa_spark.reading.settings import TABLE_PREFIX
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -49,7 +50,8 @@ def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSessio
     from bpa_spark.distributed.failures import explained
 
     active = SparkSession.getActiveSession()
-    spark = active or _start(cluster, any((name or "").startswith("table:") for name in names))
+    needs_catalog = any((name or "").startswith(TABLE_PREFIX) for name in names)
+    spark = active or _start(cluster, needs_catalog)
     try:
         yield spark
     except Exception as error:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bpa_spark.errors import InputError
 from bpa_spark.options import Settings, option
 
+TABLE_PREFIX = "table:"
 SPARK_FORMATS = ("parquet", "orc", "json", "delta")
 GRAPH_FORMATS = ("pajek", "gml", "graphml", "matrix-market", "metis")
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}

@@ -14,13 +14,12 @@ from bpa_spark.reading.dialect import Dialect
 from bpa_spark.reading.files import data_files, head_of, heads_of
 from bpa_spark.reading.formats import format_of
 from bpa_spark.reading.graph_files import graph_tables
-from bpa_spark.reading.settings import GRAPH_FORMATS, SPARK_FORMATS, Reading
+from bpa_spark.reading.settings import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Reading
 from bpa_spark.reading.table import Table, table_of
 from bpa_spark.reading.text import text_table
 from bpa_spark.storage import Entry, Location, cause_of
 
 log = logging.getLogger(__name__)
-TABLE_PREFIX = "table:"
 _CORRUPT = "_corrupt_record"
 
 

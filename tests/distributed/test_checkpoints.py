@@ -1,13 +1,14 @@
 import json
 import logging
 import shutil
+from pathlib import Path
 
 import networkx as nx
 import pytest
 
 from bpa_spark import detect_communities
 from bpa_spark.distributed.checkpoints import WorkFolder
-from tests.graphs import in_memory, names
+from tests.graphs import SMALL_SHARDS, in_memory, names
 
 EDGES = list(nx.cycle_graph(300).edges)
 OPTIONS = {"max_iterations": 12, "resolution": 1, "consensus": 2, "preference": "degree"}
@@ -96,3 +97,17 @@ def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
     assert result.report.resumed_at
     assert names(result) == names(in_memory(edges, **OPTIONS | options))
     assert not list(tmp_path.iterdir())
+
+
+# Never write these files anew: they stand for what users have stored.
+STORED = Path(__file__).parent / "checkpoints-format-1.zip"
+STORED_EDGES = [(f"v{one}", f"v{other}", 1.0 + one % 3) for one, other in EDGES]
+STORED_OPTIONS = {"max_iterations": 10, "preference": "degree", **SMALL_SHARDS}
+
+
+def test_a_checkpoint_of_format_1_is_resumed(spark, tmp_path):
+    shutil.unpack_archive(STORED, tmp_path)
+    frame = spark.createDataFrame(STORED_EDGES, ["src", "dst", "weight"])
+    result = detect_communities(frame, work_dir=tmp_path, **STORED_OPTIONS)
+    assert result.report.resumed_at == 10
+    assert names(result) == names(in_memory(STORED_EDGES, **STORED_OPTIONS))
