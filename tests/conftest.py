@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, settings
 
 from bpa_spark.commands.main import main
 from bpa_spark.commands.session import Cluster, spark_session
+from tests.integration.processes import QUICK_JAVA
 
 settings.register_profile(
     "seeded",
@@ -24,8 +25,7 @@ def spark_properties():
 def spark(tmp_path_factory, spark_properties):
     conf = {
         "spark.driver.memory": "2g",
-        # These jobs are too short to repay Java's optimizing compiler.
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
+        "spark.driver.extraJavaOptions": QUICK_JAVA,
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
     }

@@ -29,8 +29,11 @@ def require_java(spark_version: str) -> None:
         )
     answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
     found = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
-    if not found or not versions[0] <= int(found[1]) <= versions[-1]:
-        raise SetupError(f"{java} {f'is Java {found[1]}' if found else 'does not run'}. {remedy}")
+    if not found:
+        said = " ".join((answer.stderr + answer.stdout).split())
+        raise SetupError(f"{java} does not run, and says {said!r}. Correct that. {remedy}")
+    if not versions[0] <= int(found[1]) <= versions[-1]:
+        raise SetupError(f"{java} is Java {found[1]}. {remedy}")
 
 
 def cores() -> int:

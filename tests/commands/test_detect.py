@@ -11,8 +11,11 @@ from dataclasses import fields
 
 import pytest
 
+from bpa_spark import SetupError
 from bpa_spark.commands import detect
+from bpa_spark.commands.machine import require_java
 from tests.graphs import KARATE, ROOT, in_memory, names, two_cliques, write_edges
+from tests.integration.processes import QUICK_JAVA
 
 
 @pytest.fixture
@@ -121,11 +124,18 @@ def test_a_missing_or_unsuitable_java_gets_a_plain_message(tmp_path, version, me
     assert message in done.stderr
 
 
+def test_a_java_that_will_not_start_gives_its_own_reason(monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:+NoSuchOption")
+    with pytest.raises(SetupError, match="Unrecognized VM option"):
+        require_java("4.0.0")
+
+
 def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
     arguments = [sys.executable, "-m", "bpa_spark", "detect", karate, "--output", tmp_path / "out"]
-    process, shown = subprocess.Popen(arguments, stderr=theirs), b""
+    environment = os.environ | {"JAVA_TOOL_OPTIONS": QUICK_JAVA}
+    process, shown = subprocess.Popen(arguments, stderr=theirs, env=environment), b""
     os.close(theirs)
     with suppress(OSError):
         while piece := os.read(ours, 4096):
