@@ -3,7 +3,7 @@
 import json
 import sys
 import tarfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 import networkx as nx
@@ -15,7 +15,7 @@ from tests.integration.processes import JOB, SPARK, free_port, read_until, run, 
 
 pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("cluster")]
 EDGES = list(nx.cycle_graph(400).edges)
-SHARDED = {"partitions": 2, "blocks": 2, "max_iterations": 12}
+SHARDED = {"partitions": 2, "blocks": 2}
 
 
 @pytest.fixture(scope="module")
@@ -69,14 +69,20 @@ def report(folder):
     return json.loads((folder / "out" / "report.json").read_text())
 
 
+def kill_executor(worker):
+    # Spark's start script may leave the worker a dead child as well.
+    (executor,) = [child for child in worker.children() if child.name() == "java"]
+    for doomed in [executor, *executor.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):  # Python's workers may follow it by themselves.
+            doomed.kill()
+
+
 @pytest.mark.parametrize(("exchange", "iterations"), [("broadcast", 12), ("join", 3)])
 def test_an_executor_dies_in_mid_iteration(cluster, job, tmp_path, exchange, iterations):
     options = SHARDED | {"max_iterations": iterations}
     with running(*job(exchange=exchange, **options)) as process:
         read_until(process, "balanced iteration 2:")
-        (executor,) = cluster.workers[0].children()
-        for doomed in [executor, *executor.children(recursive=True)]:
-            doomed.kill()
+        kill_executor(cluster.workers[0])
         log = process.stdout.read()
         assert process.wait() == 0, log[-6000:]
     assert "Lost executor" in log
@@ -84,12 +90,17 @@ def test_an_executor_dies_in_mid_iteration(cluster, job, tmp_path, exchange, ite
 
 
 @pytest.mark.parametrize(
-    ("moment", "resumed_at"),
-    [("Numbered 400 vertices", None), ("balanced iteration 11:", 10), ("Writing to", "the end")],
+    ("moment", "iterations", "resumed_at"),
+    [
+        ("Numbered 400 vertices", 3, None),
+        ("balanced iteration 11:", 12, 10),
+        ("Writing to", 3, "the end"),
+    ],
     ids=["loading", "iterating", "writing"],
 )
-def test_the_driver_dies(job, tmp_path, moment, resumed_at):
-    command, expected = job(work_dir=tmp_path / "work", **SHARDED), in_memory(EDGES, **SHARDED)
+def test_the_driver_dies(job, tmp_path, moment, iterations, resumed_at):
+    options = SHARDED | {"max_iterations": iterations}
+    command, expected = job(work_dir=tmp_path / "work", **options), in_memory(EDGES, **options)
     with running(*command) as process:
         read_until(process, moment)
         if moment == "Writing to":
