@@ -1,0 +1,138 @@
+"""What a release is held to: graphs, options and a description of its interface.
+
+The files in `stored/` were written by the release in their name, and are never written anew. These
+tests use public names only, so they also run in a checkout of that release.
+"""
+
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import io
+import json
+import os
+import re
+from pathlib import Path
+from unittest import mock
+
+import bpa_spark
+from bpa_spark.commands.main import main
+
+STORED = Path(__file__).parent / "stored" / "5634161"
+COMMANDS = ("detect", "evaluate", "stability", "generate", "reproduce")
+
+
+def lots(state):
+    """Knuth's generator, so that no library's version can change the graphs."""
+    while True:
+        state = (state * 6364136223846793005 + 1442695040888963407) % 2**64
+        yield state >> 33
+
+
+def grouped_edges(vertices, count, heaviest):
+    """Groups of 20, with a quarter of the edges to small ids, which so become hubs."""
+    lot, edges = lots(vertices), []
+    for _ in range(count):
+        one = next(lot) % vertices
+        inside, hub = one // 20 * 20 + next(lot) % 20, next(lot) % (1 + next(lot) % vertices)
+        edges.append((one, inside if next(lot) % 4 else hub, 1 + next(lot) % heaviest))
+    return edges
+
+
+GRAPHS = {
+    "unweighted": sorted({(*sorted(edge[:2]), 1) for edge in grouped_edges(2400, 7000, 1)}),
+    "weighted": grouped_edges(600, 2500, 5),
+}
+LAYOUTS = {
+    "one shard": {},
+    "1 x 3": {"partitions": 1, "blocks": 3},
+    "4 x 4": {"partitions": 4, "blocks": 4},
+}
+INITIAL = {vertex: 9000 + vertex // 30 for vertex in range(400)}
+PINNED = {0: 7000, 45: 7001, 310: 7000, 599: 7002}
+FAME = {"id": range(2400), "fame": [vertex % 4 for vertex in range(2400)]}
+OPTIONS = {
+    "defaults": {},
+    "seed": {"seed": -7},
+    "max_iterations": {"max_iterations": 3},
+    "lpa": {"algorithm": "lpa"},
+    "bpa-l": {"algorithm": "bpa-l"},
+    "alpha and beta": {"algorithm": "bpa-l", "alpha": 0.3, "beta": 9},
+    "resolution": {"resolution": 1},
+    "high resolution with lpa": {"resolution": 4, "algorithm": "lpa"},
+    "settle": {"settle": 0.05},
+    "preference by degree": {"preference": "degree", "max_iterations": 10},
+    "preference by column": {"preference": "fame", "vertices": FAME},
+    "consensus": {"consensus": 4, "max_iterations": 10},
+    "initial": {"initial": INITIAL},
+    "pinned": {"pinned": PINNED},
+    "together": {
+        "resolution": 1,
+        "preference": "degree",
+        "consensus": 3,
+        "settle": 0.05,
+        "initial": INITIAL,
+        "pinned": PINNED,
+    },
+}
+
+
+def digest(named):
+    return hashlib.sha256(json.dumps(sorted(named.items())).encode()).hexdigest()[:16]
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text())
+
+
+def python_interface():
+    """Return a line for each public name, argument, field, method and base class."""
+    lines = []
+    for name in bpa_spark.__all__:
+        value = getattr(bpa_spark, name)
+        lines.append(name)
+        if inspect.isfunction(value):
+            lines += _arguments(name, value)
+        elif dataclasses.is_dataclass(value):
+            members = {*dir(value), *(field.name for field in dataclasses.fields(value))}
+            lines += [f"{name}.{member}" for member in sorted(members) if member[0] != "_"]
+            lines += _arguments(name, value)
+        elif inspect.isclass(value):
+            lines += [f"{name} is a {base.__name__}" for base in value.__mro__[1:]]
+    return lines
+
+
+def _arguments(name, function):
+    required = []
+    for index, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.kind is each.VAR_KEYWORD:
+            yield f"{name}(**)"
+            continue
+        place = "by name" if each.kind is each.KEYWORD_ONLY else f"at {index}"
+        default = "" if each.default is each.empty else f"={each.default!r}"
+        required += [] if default else [each.name]
+        yield f"{name}({each.name}{default}) {place}"
+    yield f"{name} requires {required}"
+
+
+def flags_of(command):
+    """Return a line for each flag in a command's help, and for each of its choices and default."""
+    wide, shown = mock.patch.dict(os.environ, COLUMNS="1000"), io.StringIO()
+    with wide, contextlib.redirect_stdout(shown), contextlib.suppress(SystemExit):
+        main([command, "--help"])
+    lines = []
+    for entry in re.split(r"\n  (?=--)", shown.getvalue())[1:]:
+        flag, value = re.match(r"(\S+) ?(\S*)", entry).groups()
+        lines.append(f"{flag} takes {'a value' if value else 'no value'}")
+        lines += [f"{flag} {word}" for word in value.split("|") if word.islower()]
+        lines += [f"{flag} = {each}" for each in re.findall(r"\(default: ([\w.-]+)[,)]", entry)]
+    return lines
+
+
+def fields_of(value, path=""):
+    """Return the path and the type of every value in some JSON."""
+    if isinstance(value, dict):
+        return {line for key, each in value.items() for line in fields_of(each, f"{path}.{key}")}
+    if isinstance(value, list):
+        return {f"{path}: list"}.union(*(fields_of(each, f"{path}[]") for each in value))
+    return {f"{path}: {type(value).__name__}"}

@@ -1,0 +1,65 @@
+"""Every released name, argument, flag, field and exit status is still there."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.graphs import KARATE, ROOT, in_memory, write_edges
+from tests.released.cases import COMMANDS, fields_of, flags_of, python_interface, stored
+
+RELEASED = stored("interface.json")
+
+
+def missing(name, today):
+    assert RELEASED[name]
+    return set(RELEASED[name]) - set(today)
+
+
+def test_python_names_and_arguments():
+    assert not missing("python", python_interface())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_flags_with_their_choices_and_defaults(name):
+    assert not missing(f"flags of {name}", flags_of(name))
+
+
+def test_python_options_and_their_defaults():
+    assert RELEASED["options"].items() <= in_memory(KARATE).report.options.items()
+
+
+def test_the_fields_that_evaluate_and_stability_print(command, tmp_path):
+    edges = write_edges(tmp_path / "edges.tsv", KARATE)
+    labels = write_edges(tmp_path / "labels.tsv", [(vertex, vertex % 2) for vertex in range(34)])
+    printed = command("evaluate", edges, "--communities", labels, "--truth", labels)[1]
+    assert not missing("evaluate", fields_of(json.loads(printed)))
+    printed = command("stability", edges, "--runs", 2)[1]
+    assert not missing("stability", fields_of(json.loads(printed)))
+
+
+@pytest.mark.parametrize("model", ["planted", "rmat"])
+def test_generated_graphs(command, tmp_path, model):
+    flags = ["--model", model, "--edges", 40, "--vertices", 500, "--output-format", "csv"]
+    assert command("generate", "--output", tmp_path, *flags)[0] == 0
+    (part,) = tmp_path.glob("edges/*.csv")
+    assert part.read_text() == RELEASED[model]["edges"]
+    facts = json.loads((tmp_path / "graph.json").read_text())
+    assert RELEASED[model]["graph.json"].items() <= facts.items()
+
+
+@pytest.mark.parametrize("program", [["-m", "bpa_spark", "detect"], ["jobs/detect_communities.py"]])
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [(["--help"], 0), (["edges", "--output", "out"], 1), (["edges", "--seed", "x"], 2)],
+    ids=["done", "no Java", "bad options"],
+)
+def test_exit_statuses(tmp_path, program, flags, status):
+    environment = os.environ | {"JAVA_HOME": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, *program, *flags], cwd=ROOT, env=environment, capture_output=True
+    )
+    assert done.returncode == status
+    assert b"Traceback" not in done.stderr
