@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bpa_spark.detection.in_memory import InMemoryResult, detect_in_memory
     from bpa_spark.detection.on_spark import Result, detect_communities
     from bpa_spark.detection.report import Report
-    from bpa_spark.evaluation.frames import (
+    from bpa_spark.evaluation.dataframes import (
         community_profile,
         conductance,
         evaluate,
@@ -43,7 +43,7 @@ __all__ = [
     "nmi",
     "voi",
 ]
-_MODULES = ("detection.in_memory", "detection.on_spark", "evaluation.frames")
+_MODULES = ("detection.in_memory", "detection.on_spark", "evaluation.dataframes")
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

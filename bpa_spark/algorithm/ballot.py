@@ -1,10 +1,10 @@
 """Where the kernel counts a vertex's votes, and how the winner is drawn."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.graph.compiled import Array, inlined
+from bpa_spark.graph.compiled import Array, Integer, Unsigned, inlined
 
 EMPTY = -1
 _FEWEST_SLOTS = 256
@@ -36,7 +36,7 @@ def new_ballot(degree: int) -> Ballot:
 
 
 @inlined
-def mask_for(degree: Any) -> Any:
+def mask_for(degree: Unsigned) -> Unsigned:
     """Return the mask of as many slots as a vertex needs, so that a small one stays in cache."""
     mask, one = np.uint64(_FEWEST_SLOTS - 1), np.uint64(1)
     while mask < degree << one:
@@ -45,7 +45,7 @@ def mask_for(degree: Any) -> Any:
 
 
 @inlined
-def slot_of(table: Table, label: Any, mask: Any) -> Any:
+def slot_of(table: Table, label: Integer, mask: Unsigned) -> Unsigned:
     """Return the slot that holds `label`, or the empty one where it belongs."""
     slot = (np.uint64(label) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
     while (table.labels[slot] != label) & (table.labels[slot] != EMPTY):
@@ -54,14 +54,14 @@ def slot_of(table: Table, label: Any, mask: Any) -> Any:
 
 
 @inlined
-def add_to(table: Table, label: Any, amount: float) -> None:
+def add_to(table: Table, label: Integer, amount: float) -> None:
     slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
     table.labels[slot] = label
     table.sums[slot] += amount
 
 
 @inlined
-def elect(ballot: Ballot, met: Any, lot: Any) -> Any:
+def elect(ballot: Ballot, met: Unsigned, lot: Unsigned) -> np.uint32:
     """Return the index of the winning label, 0 being the vertex's own, and clear the ballot."""
     table = ballot.table
     own = best = table.sums[ballot.slots[0]]
@@ -75,4 +75,4 @@ def elect(ballot: Ballot, met: Any, lot: Any) -> Any:
         table.labels[slot], table.sums[slot] = EMPTY, 0.0
     if own == best:
         return np.uint32(0)
-    return ballot.slots[(lot >> np.uint64(32)) * tied >> np.uint64(32)]
+    return np.uint32(ballot.slots[(lot >> np.uint64(32)) * tied >> np.uint64(32)])

@@ -10,11 +10,9 @@ It keeps its own label when that is among the best, and breaks other ties unifor
 Random order costs a cache miss for each vertex, and most vertices stay. So the sweep first reads
 the shard in storage order and sets aside each vertex whose own label holds half the vote. Such a
 vertex is visited only if a neighbour moves before its turn. The result is that of visiting all.
-
-Indexes are unsigned throughout, which spares numba its check for negative ones.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +28,7 @@ from bpa_spark.algorithm.ballot import (
     slot_of,
 )
 from bpa_spark.algorithm.schedule import Schedule, balancer, visiting_order
-from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
+from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined, prefetch
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
@@ -55,8 +53,13 @@ class Voters(NamedTuple):
     eagerness: float = 1.0  # the chance that a vertex which wants to move does
 
 
-def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, int, int]:
-    """Return the shard's new labels, how many vertices moved, and how many hesitated to.
+class Moves(NamedTuple):
+    made: int
+    put_off: int  # for lack of eagerness
+
+
+def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Moves]:
+    """Return the shard's new labels.
 
     The arrays of `voters` are written to during the sweep, and are as before when it returns.
     """
@@ -65,20 +68,22 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, int,
     restless = np.ones(size, np.bool_)
     screened = _screen(shard, schedule, voters, restless)
     if not restless.any():
-        return before, 0, 0
+        return before, Moves(0, 0)
     order = visiting_order(schedule, shard.number * size, size)
     ballot = new_ballot(int(np.diff(shard.offsets).max()))
     shifts = new_table(2 * size if voters.penalty else 1)
     totals = voters.totals[own].copy()
     try:
         counts = _visit(shard, schedule, voters, order, restless, screened, ballot, shifts)
-        return voters.labels[own].copy(), *counts
+        return voters.labels[own].copy(), Moves(*counts)
     finally:
         voters.labels[own], voters.totals[own] = before, totals
 
 
 @inlined
-def _vote(shard: Shard, schedule: Schedule, voters: Voters, end: Any, neighbor: Any) -> Any:
+def _vote(
+    shard: Shard, schedule: Schedule, voters: Voters, end: Integer, neighbor: np.uint32
+) -> float:
     position = np.uint32(shard.positions[neighbor]) if len(shard.positions) else neighbor
     vote = balancer(schedule, position)
     if len(shard.weights):
@@ -89,17 +94,17 @@ def _vote(shard: Shard, schedule: Schedule, voters: Voters, end: Any, neighbor: 
 
 
 @inlined
-def _ends(shard: Shard, vertex: Any) -> Any:
+def _ends(shard: Shard, vertex: Integer) -> range:
     return range(np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + _ONE]))
 
 
 @inlined
-def _degree(shard: Shard, vertex: Any) -> Any:
+def _degree(shard: Shard, vertex: Unsigned) -> Unsigned:
     return np.uint64(shard.offsets[vertex + _ONE] - shard.offsets[vertex])
 
 
 @inlined
-def _prefetch_neighbor(shard: Shard, voters: Voters, end: Any) -> None:
+def _prefetch_neighbor(shard: Shard, voters: Voters, end: Unsigned) -> None:
     neighbor = np.uint32(shard.neighbors[min(end, np.uint64(len(shard.neighbors) - 1))])
     prefetch(voters.labels, neighbor)
     if len(shard.positions):
@@ -135,8 +140,13 @@ def _screen(shard: Shard, schedule: Schedule, voters: Voters, restless: Array) -
 
 @inlined
 def _count_votes(
-    shard: Shard, schedule: Schedule, voters: Voters, vertex: Any, ballot: Ballot, upcoming: Any
-) -> Any:
+    shard: Shard,
+    schedule: Schedule,
+    voters: Voters,
+    vertex: Unsigned,
+    ballot: Ballot,
+    upcoming: Unsigned,
+) -> tuple[Unsigned, float]:
     """Fill the ballot, the vertex's own label first. Return the labels met and the votes' sum."""
     table, mask = ballot.table, mask_for(_degree(shard, vertex))
     itself = np.uint64(shard.first) + vertex
@@ -165,7 +175,7 @@ def _count_votes(
 
 @inlined
 def _penalize(
-    voters: Voters, vertex: Any, ballot: Ballot, met: Any, received: float, shifts: Table
+    voters: Voters, vertex: Unsigned, ballot: Ballot, met: Unsigned, received: float, shifts: Table
 ) -> None:
     table, mask = ballot.table, np.uint64(len(shifts.labels) - 1)
     for index in range(met):
@@ -179,7 +189,7 @@ def _penalize(
 
 
 @inlined
-def _look_ahead(shard: Shard, voters: Voters, queue: Array, at: int) -> Any:
+def _look_ahead(shard: Shard, voters: Voters, queue: Array, at: int) -> Unsigned:
     """Fetch the offsets and rows of coming visits, and return the vertex whose labels are due."""
     far, near = queue[at + _QUEUED - 1], queue[at + _QUEUED // 2]
     prefetch(shard.offsets, far)

@@ -3,25 +3,35 @@
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 
-from bpa_spark.algorithm.collectives import count_labels
-from bpa_spark.algorithm.consensus import most_runs_agree, runs_among
-from bpa_spark.algorithm.engine import Engine, Vector, Vectors, Watch
+from bpa_spark.algorithm.consensus import agreed_edges
 from bpa_spark.algorithm.iteration import Terms, iterate, with_resolution
 from bpa_spark.algorithm.schedule import schedule_for
 from bpa_spark.algorithm.split import split
-from bpa_spark.algorithm.start import BALANCED, PLAIN, SPREAD, Phase, first_labels
-from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Part
+from bpa_spark.algorithm.start import Kind, Phase, State, first_labels
+from bpa_spark.engine.contract import Engine, Output, Watch
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 PLAIN_CAP = 1000
 SETTLE_WINDOW = 3
 EAGER_ITERATIONS = 4
-AT_REST, SETTLED, CAPPED = "at rest", "settled", "capped"
+Ending = Literal["at rest", "settled", "capped"]
+
+
+class Iteration(TypedDict):
+    """The record of one iteration, as report.json has it."""
+
+    phase: Kind
+    number: int  # within the phase, from 1
+    changed: int
+    hesitated: NotRequired[int]
+    labels: NotRequired[int]  # how many are live, with --settle
+    seconds: float
 
 
 @dataclass
@@ -29,97 +39,94 @@ class Progress:
     """All that a run knows besides its vectors."""
 
     phases: list[Phase]
-    endings: list[str] = field(default_factory=list)  # of the finished phases
-    iterations: list[dict[str, Any]] = field(default_factory=list)
+    endings: list[Ending] = field(default_factory=list)  # of the finished phases
+    iterations: list[Iteration] = field(default_factory=list)
     begun: int = 0  # how many of the iterations belong to finished phases
 
     @property
     def is_done(self) -> bool:
         return len(self.endings) == len(self.phases)
 
+    @property
+    def balanced_endings(self) -> set[Ending]:
+        ended = zip(self.phases, self.endings, strict=False)
+        return {ending for phase, ending in ended if phase.kind == "balanced"}
+
 
 def advance(
     engine: Engine,
-    vectors: Vectors,
-    watch: Watch,
-    *,
+    state: State,
     progress: Progress,
     options: Options,
+    watch: Watch[Iteration],
     until: float = np.inf,
-) -> tuple[Vectors, Progress]:
+) -> tuple[State, Progress]:
     """Iterate until the run is done, or has made `until` iterations in all."""
-    vectors = dict(vectors)
     while not progress.is_done and len(progress.iterations) < until:
-        phase, ending = progress.phases[len(progress.endings)], None
-        if phase.restarts and len(progress.iterations) == progress.begun:
-            vectors["labels"] = first_labels(engine, vectors)
-        runs = runs_among(vectors)
-        with engine.pruned(most_runs_agree, runs) if phase.is_pruned else nullcontext(engine) as on:
-            terms = _terms(on, vectors, phase.kind, options)
+        phase, labels, ending = progress.phases[len(progress.endings)], state.labels, None
+        if phase.restarts and state.runs and len(progress.iterations) == progress.begun:
+            labels = first_labels(engine, state.earlier)
+        with agreed_edges(engine, state.runs) if phase.is_pruned else nullcontext(engine) as on:
+            terms = _terms(on, state, phase.kind, options)
             while not ending and len(progress.iterations) < until:
-                vectors["labels"], record = _next(on, vectors["labels"], terms, progress, options)
+                labels, record = _next(on, labels, terms, progress, options)
                 progress.iterations.append(record)
-                watch(record)
+                watch.tell(record)
                 ending = _ending(progress.iterations[progress.begun :], options)
+        state = state._replace(labels=labels)
         if ending:
             progress.endings.append(ending)
             progress.begun = len(progress.iterations)
-            if phase.saves_as:
-                vectors[phase.saves_as] = split(engine, vectors["labels"])
-    return vectors, progress
+            if phase.ends_run:
+                state = state._replace(runs=(*state.runs, split(engine, labels)))
+    return state, progress
 
 
-def _terms(engine: Engine, vectors: Vectors, kind: str, options: Options) -> Terms:
-    frozen = vectors.get("has_pinned")
-    if kind == BALANCED:
-        frozen = vectors.get("is_kept", frozen)
-    terms = Terms(
-        near={"preferences": vectors["preferences"]} if "preferences" in vectors else {},
-        own={} if frozen is None else {"frozen": frozen},
-    )
-    if options.resolution and kind != SPREAD:
+def _terms(engine: Engine, state: State, kind: Kind, options: Options) -> Terms:
+    frozen = state.is_kept if kind == "balanced" and state.is_kept else state.has_pinned
+    terms = Terms(state.preferences, frozen)
+    if options.resolution and kind != "spread":
         return with_resolution(engine, terms, options.resolution)
     return terms
 
 
 def _next(
     engine: Engine, labels: Vector, terms: Terms, progress: Progress, options: Options
-) -> tuple[Vector, dict[str, Any]]:
+) -> tuple[Vector, Iteration]:
     started = time.perf_counter()
     number, count = len(progress.endings), len(progress.iterations) - progress.begun
     kind = progress.phases[number].kind
-    if kind == SPREAD:
-        wave = engine.map(_wave, labels=labels, **terms.own, **terms.near).vectors
-        terms = Terms({"preferences": wave["preferences"]}, {"frozen": wave["frozen"]})
-    elif kind == PLAIN and terms.penalty and engine.layout.partitions > 1:
+    if kind == "spread" and terms.frozen:
+        wave = engine.map(_wave, own(labels), own(terms.frozen), own(terms.preferences)).vectors
+        terms = Terms(preferences=wave[0], frozen=wave[1])
+    elif kind == "plain" and terms.penalty and engine.layout.partitions > 1:
         # Partitions do not see each other's totals, and may all leave a full label at once.
         terms = terms._replace(eagerness=min(1.0, EAGER_ITERATIONS / (count + 1)))
-    schedule = schedule_for(engine.layout, options, number, count, balanced=kind == BALANCED)
-    labels, moved, hesitated = iterate(engine, labels, schedule, terms)
-    record: dict[str, Any] = {"phase": kind, "number": count + 1, "changed": moved}
-    if hesitated:
-        record["hesitated"] = hesitated
-    if options.settle and kind == BALANCED:
-        record["labels"] = count_labels(engine, labels)
-    return labels, record | {"seconds": round(time.perf_counter() - started, 6)}
+    schedule = schedule_for(engine.layout, options, number, count, balanced=kind == "balanced")
+    labels, moves = iterate(engine, labels, schedule, terms)
+    record = Iteration(phase=kind, number=count + 1, changed=moves.made, seconds=0.0)
+    if moves.put_off:
+        record["hesitated"] = moves.put_off
+    if options.settle and kind == "balanced":
+        record["labels"] = engine.count_labels(labels)
+    record["seconds"] = round(time.perf_counter() - started, 6)
+    return labels, record
 
 
-def _wave(
-    part: Part, labels: Array, frozen: Array, preferences: Array | float = 1.0
-) -> tuple[Vectors, None]:
+def _wave(part: Partition, labels: Own, has_pinned: Own, preferences: Own | None) -> Output[None]:
     """Let only the vertices that a pinned label has reached vote, and only the others move."""
-    is_reached = frozen | (labels != part.numbers)
-    return {"preferences": is_reached * preferences, "frozen": is_reached}, None
+    is_reached = has_pinned | (labels != part.numbers)
+    return [is_reached * (1.0 if preferences is None else preferences), is_reached], None
 
 
-def _ending(records: list[dict[str, Any]], options: Options) -> str | None:
+def _ending(records: list[Iteration], options: Options) -> Ending | None:
     """Return why a phase with these iterations is over, if it is."""
     last = records[-1]
     if not last["changed"] and not last.get("hesitated"):
-        return AT_REST
-    if options.settle and last["phase"] == BALANCED and len(records) > SETTLE_WINDOW:
+        return "at rest"
+    if options.settle and last["phase"] == "balanced" and len(records) > SETTLE_WINDOW:
         before = records[-1 - SETTLE_WINDOW]["labels"]
         if before - last["labels"] < options.settle * before:
-            return SETTLED
-    cap = options.max_iterations if last["phase"] == BALANCED else PLAIN_CAP
-    return CAPPED if len(records) >= cap else None
+            return "settled"
+    cap = options.max_iterations if last["phase"] == "balanced" else PLAIN_CAP
+    return "capped" if len(records) >= cap else None

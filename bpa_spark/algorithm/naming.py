@@ -3,102 +3,109 @@
 A community is named by its smallest id, unless it inherits a name from --initial or --pinned.
 """
 
-from collections.abc import Iterator
-from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.collectives import (
-    NONE,
-    commonest_by_label,
-    gather,
-    least_by_label,
-    opened,
-    sum_by_label,
-)
-from bpa_spark.algorithm.engine import Engine, Inbox, Letter, Vector, Vectors
+from bpa_spark.engine.collectives import commonest_by_label, least_by_label, opened, sum_by_label
+from bpa_spark.engine.contract import NONE, Engine, Messages, Output
+from bpa_spark.engine.loaded import Labelling, VertexColumns
+from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Part
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import as_text, factorize_arrays, hash_ids
 
 
-def first_holders(engine: Engine, names: Vector, is_named: Vector, asked: Vector) -> Vector:
+class EarlierNames(NamedTuple):
+    """What --initial and --pinned say together. Names have the type that the result's will have."""
+
+    given: Labelling
+    own_names: Vector  # the ids
+    labels: Vector  # one for each name, and none for the vertices without
+
+
+def first_holders(engine: Engine, labelling: Labelling, asked: Vector) -> Vector:
     """Return, for each of `asked`, the smallest number of a vertex with that name, or none."""
 
-    def homes(part: Part, names: Array) -> Array:
-        return (hash_ids(names) % np.uint64(part.layout.partitions)).astype(np.int32)
+    def ask(part: Partition, names: Own, is_given: Own, asked: Own) -> Messages:
+        given, numbers = names[is_given], part.numbers[is_given]
+        rows = zip(_rows_by_hash(part, given), _rows_by_hash(part, asked), strict=True)
+        for to, (tell, want) in enumerate(rows):
+            yield to, {"names": given[tell], "numbers": numbers[tell], "asked": asked[want]}
 
-    def ask(
-        part: Part, names: Array, is_named: Array, asked: Array
-    ) -> Iterator[tuple[int, Letter]]:
-        names, numbers = names[is_named], part.numbers[is_named]
-        told, wanted = _groups(part, homes(part, names)), _groups(part, homes(part, asked))
-        for home, (tell, want) in enumerate(zip(told, wanted, strict=True)):
-            yield home, {"names": names[tell], "numbers": numbers[tell], "asked": asked[want]}
-
-    def answer(part: Part, inbox: Inbox) -> Iterator[tuple[int, Letter]]:
-        questions = [letter["asked"] for letter in inbox.values()]
-        distinct, (told, *wanted) = factorize_arrays([opened(inbox, "names"), *questions])
+    def answer(part: Partition, sent: Inbox) -> Messages:
+        questions = [message["asked"] for message in sent.values()]
+        distinct, (told, *wanted) = factorize_arrays([opened(sent, "names"), *questions])
         holders = np.full(len(distinct), part.layout.size, np.int32)
-        np.minimum.at(holders, told, opened(inbox, "numbers"))
+        np.minimum.at(holders, told, opened(sent, "numbers"))
         holders[holders == part.layout.size] = NONE
-        return ((to, {"holders": holders[want]}) for to, want in zip(inbox, wanted, strict=True))
+        return ((to, {"holders": holders[want]}) for to, want in zip(sent, wanted, strict=True))
 
-    def place(part: Part, inbox: Inbox, asked: Array) -> tuple[Vectors, None]:
+    def place(part: Partition, answers: Inbox, asked: Own) -> Array:
         holders = np.empty(part.size, np.int32)
-        holders[np.concatenate(_groups(part, homes(part, asked)))] = opened(inbox, "holders")
-        return {"holders": holders}, None
+        holders[np.concatenate(_rows_by_hash(part, asked))] = opened(answers, "holders")
+        return holders
 
-    answers = engine.post(answer, engine.post(ask, names=names, is_named=is_named, asked=asked))
-    return engine.map(place, answers, asked=asked).vectors["holders"]
+    questions = engine.post(ask, own(labelling.names), own(labelling.is_given), own(asked))
+    return engine.compute(place, inbox(engine.post(answer, inbox(questions))), own(asked))
 
 
-def labels_for(engine: Engine, names: Vector, is_named: Vector) -> Vector:
+def labels_for(engine: Engine, labelling: Labelling) -> Vector:
     """Return a label for each name, and none for the vertices without one."""
-    return engine.compute(
-        lambda _, holders, is_named: np.where(is_named, holders, NONE),
-        holders=first_holders(engine, names, is_named, names),
-        is_named=is_named,
-    )
+
+    def step(_: Partition, holders: Own, is_given: Own) -> Array:
+        return np.where(is_given, holders, NONE)
+
+    holders = first_holders(engine, labelling, labelling.names)
+    return engine.compute(step, own(holders), own(labelling.is_given))
 
 
-def read_names(engine: Engine, given: Vectors) -> tuple[Vectors, None]:
-    """Merge --initial and --pinned into `names` of the result's type, and `earlier` labels."""
-    vectors = engine.map(_merge_names, **given).vectors
-    return {**vectors, "earlier": labels_for(engine, vectors["names"], vectors["is_named"])}, None
+def read_names(engine: Engine, columns: VertexColumns) -> EarlierNames:
+    """A pinned name prevails over an initial one."""
+    pairs = [own(vector) for each in (columns.initial, columns.pinned) if each for vector in each]
+    names, is_given, own_names = engine.map(_merge_names, own(columns.ids), *pairs).vectors
+    given = Labelling(names, is_given)
+    return EarlierNames(given, own_names, labels_for(engine, given))
 
 
-def _merge_names(part: Part, ids: Array, **given: Array) -> tuple[Vectors, None]:
-    roles = [role for role in ("initial", "pinned") if role in given]
-    is_text = any(each.dtype == object for each in (ids, *(given[role] for role in roles)))
+def _merge_names(part: Partition, ids: Own, *pairs: Own) -> Output[None]:
+    is_text = any(each.dtype == object for each in (ids, *pairs))
     convert = as_text if is_text else np.asarray
-    names, is_named = convert(ids), np.zeros(part.size, np.bool_)
-    for role in roles:
-        names = np.where(given[f"has_{role}"], convert(given[role]), names)
-        is_named |= given[f"has_{role}"]
-    return {"names": names, "is_named": is_named, "own_names": convert(ids)}, None
+    merged, is_named = convert(ids), np.zeros(part.size, np.bool_)
+    for names, is_given in zip(pairs[::2], pairs[1::2], strict=True):
+        merged = np.where(is_given, convert(names), merged)
+        is_named |= is_given
+    return [merged, is_named, convert(ids)], None
 
 
-def keep_pinned_whole(engine: Engine, vectors: Vectors, roots: Vector) -> tuple[Vector, Vector]:
+def keep_pinned_whole(
+    engine: Engine, labels: Vector, roots: Vector, earlier: Vector, has_pinned: Vector
+) -> list[Vector]:
     """Undo the split of pinned labels. Return the roots, and the label that each vertex claims."""
-    labels, earlier = vectors["labels"], vectors["earlier"]
-    pins = sum_by_label(engine, earlier, pins=vectors["has_pinned"])["pins"]
 
-    def step(_: Part, is_pin: Array, was_pin: Array, **v: Array) -> tuple[Vectors, None]:
-        claims = np.where(is_pin > 0, v["labels"], np.where(was_pin > 0, NONE, v["earlier"]))
-        return {"roots": np.where(is_pin > 0, v["whole"], v["roots"]), "claims": claims}, None
+    def step(
+        _: Partition,
+        pins: Own,
+        earlier_pins: Own,
+        whole: Own,
+        labels: Own,
+        earlier: Own,
+        roots: Own,
+    ) -> Output[None]:
+        claims = np.where(pins > 0, labels, np.where(earlier_pins > 0, NONE, earlier))
+        return [np.where(pins > 0, whole, roots), claims], None
 
-    merged = engine.map(
+    pins = sum_by_label(engine, earlier, has_pinned)[1]
+    return engine.map(
         step,
-        is_pin=gather(engine, pins, labels),
-        was_pin=gather(engine, pins, earlier),
-        whole=gather(engine, least_by_label(engine, labels, roots), labels),
-        labels=labels,
-        earlier=earlier,
-        roots=roots,
+        pins=own(engine.gather(pins, labels)),
+        earlier_pins=own(engine.gather(pins, earlier)),
+        whole=own(engine.gather(least_by_label(engine, labels, roots), labels)),
+        labels=own(labels),
+        earlier=own(earlier),
+        roots=own(roots),
     ).vectors
-    return merged["roots"], merged["claims"]
 
 
 def inherit(engine: Engine, roots: Vector, claims: Vector) -> Vector:
@@ -106,63 +113,64 @@ def inherit(engine: Engine, roots: Vector, claims: Vector) -> Vector:
 
     A label passes to the community with most of its vertices. An heir to several takes the largest.
     """
-    heirs = gather(engine, commonest_by_label(engine, claims, roots), claims)
-    granted = engine.compute(
-        lambda _, claims, heirs, roots: np.where(heirs == roots, claims, NONE),
-        claims=claims,
-        heirs=heirs,
-        roots=roots,
-    )
+
+    def grant(_: Partition, claims: Own, heirs: Own, roots: Own) -> Array:
+        return np.where(heirs == roots, claims, NONE)
+
+    heirs = engine.gather(commonest_by_label(engine, claims, roots), claims)
+    granted = engine.compute(grant, own(claims), own(heirs), own(roots))
     return commonest_by_label(engine, roots, granted)
 
 
-def names_at_roots(engine: Engine, vectors: Vectors) -> Vector:
+def names_at_roots(
+    engine: Engine, roots: Vector, inherited: Vector, earlier: EarlierNames
+) -> Vector:
     """Return each community's name at its root. No earlier name goes to another community."""
-    names, own_names, inherited = vectors["names"], vectors["own_names"], vectors["inherited"]
-    is_named, is_vertex = vectors["is_named"], engine.compute(lambda part: part.is_vertex)
-    is_open = engine.compute(
-        lambda part, roots, inherited: (roots == part.numbers) & part.is_vertex & (inherited < 0),
-        roots=vectors["roots"],
-        inherited=inherited,
-    )
-    top = max(engine.survey(_largest_integer, names=names, own_names=own_names))
-    state = {"chosen": gather(engine, names, inherited), "is_open": is_open, "offers": own_names}
+
+    def unnamed(part: Partition, roots: Own, inherited: Own) -> Output[None]:
+        return [(roots == part.numbers) & part.is_vertex & (inherited < 0), part.is_vertex], None
+
+    given, own_names, _ = earlier
+    is_open, is_vertex = engine.map(unnamed, own(roots), own(inherited)).vectors
+    top = max(engine.survey(_largest_integer, own(given.names), own(own_names)))
+    chosen, offers = engine.gather(given.names, inherited), own_names
     for attempt in count():
-        rivals = {"earlier": first_holders(engine, names, is_named, state["offers"])}
-        if attempt:
-            rivals["vertex"] = first_holders(engine, own_names, is_vertex, state["offers"])
-        step = partial(_accept_offers, attempt, top)
-        state, is_left = engine.map(step, own_names=own_names, **state, **rivals)
+        taken = [given, Labelling(own_names, is_vertex)] if attempt else [given]
+        rivals = [own(first_holders(engine, names, offers)) for names in taken]
+        (chosen, is_open, offers), is_left = engine.map(
+            _accept, attempt, top, own(own_names), own(chosen), own(is_open), own(offers), *rivals
+        )
         if not any(is_left):
             break
-    return state["chosen"]
+    return chosen
 
 
-def _largest_integer(_: Part, names: Array, own_names: Array) -> int:
+def _largest_integer(_: Partition, names: Own, own_names: Own) -> int:
     return 0 if names.dtype == object else int(max(names.max(), own_names.max()))
 
 
-def _accept_offers(
+def _accept(
+    part: Partition,
     attempt: int,
     top: int,
-    part: Part,
-    own_names: Array,
-    chosen: Array,
-    is_open: Array,
-    offers: Array,
-    **rivals: Array,
-) -> tuple[Vectors, bool]:
+    own_names: Own,
+    chosen: Own,
+    is_open: Own,
+    offers: Own,
+    *rivals: Own,
+) -> Output[bool]:
     """Give open communities the names on offer, and make new offers where those are taken."""
-    is_left = is_open & np.any([holders >= 0 for holders in rivals.values()], axis=0)
-    chosen = np.where(is_open, offers, chosen)
+    is_left = is_open & np.any([holders >= 0 for holders in rivals], axis=0)
     if own_names.dtype == object:
-        offers = own_names + f"~{attempt + 1}"
+        new_offers = own_names + f"~{attempt + 1}"
     else:
         first = np.uint64((top + 1 + attempt * part.layout.vertices) % 2**64)
-        offers = (part.numbers.astype(np.uint64) + first).view(np.int64)
-    return {"chosen": chosen, "is_open": is_left, "offers": offers}, bool(is_left.any())
+        new_offers = (part.numbers.astype(np.uint64) + first).view(np.int64)
+    return [np.where(is_open, offers, chosen), is_left, new_offers], bool(is_left.any())
 
 
-def _groups(part: Part, homes: Array) -> list[Array]:
-    sizes = np.bincount(homes, minlength=part.layout.partitions)
-    return np.split(np.argsort(homes, kind="stable"), np.cumsum(sizes)[:-1])
+def _rows_by_hash(part: Partition, names: Array) -> list[Array]:
+    """Return, for each partition, the rows of the names that it looks after."""
+    keepers = (hash_ids(names) % np.uint64(part.layout.partitions)).astype(np.int32)
+    sizes = np.bincount(keepers, minlength=part.layout.partitions)
+    return np.split(np.argsort(keepers, kind="stable"), np.cumsum(sizes)[:-1])

@@ -1,11 +1,11 @@
 """When each vertex is visited in an iteration, and what its vote is worth for that."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.graph.compiled import Array, compiled, inlined
+from bpa_spark.graph.compiled import Array, Integer, compiled, inlined
 from bpa_spark.graph.hashing import derive_key, draw, draws
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
@@ -52,13 +52,13 @@ def schedule_for(
 
 
 @inlined
-def turn(schedule: Schedule, position: Any) -> Any:
+def turn(schedule: Schedule, position: Integer) -> np.int64:
     """Return the 32 random bits that order a vertex within its shard."""
     return np.int64(draw(schedule.order_key, position) >> np.uint64(32))
 
 
 @inlined
-def balancer(schedule: Schedule, position: Any) -> Any:
+def balancer(schedule: Schedule, position: Integer) -> float:
     if schedule.balancer == CONSTANT:
         return 1.0
     place = (turn(schedule, position) + 1) * 2.0**-32

@@ -5,45 +5,44 @@ smaller roots next door, the old root is hooked to the smallest that its vertice
 pointers jump until all are direct. A path of a million vertices thus takes a few dozen passes.
 """
 
-from typing import Any
-
 import numpy as np
 
-from bpa_spark.algorithm.collectives import gather, least_by_label
-from bpa_spark.algorithm.engine import Engine, Vector, Vectors
+from bpa_spark.engine.collectives import least_by_label
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
-from bpa_spark.graph.layout import Part
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 
 
 def split(engine: Engine, labels: Vector) -> Vector:
     """Return, for each vertex, the smallest number in its connected set of equal labels."""
-    roots = engine.compute(lambda part: part.numbers)
+    roots = engine.compute(_numbers)
     while True:
-        found, changes = engine.visit(_look_around, {"labels": labels, "roots": roots}, {})
+        (found,), changes = engine.visit(_look_around, labels=near(labels), roots=near(roots))
         if engine.layout.shards == 1 or not any(changes):
-            return found["roots"]
-        hooks = least_by_label(engine, roots, found["roots"])
-        roots, is_moving = _lower(engine, found["roots"], hooks)[0], True
-        while is_moving:
-            roots, is_moving = _lower(engine, roots, gather(engine, roots, roots))
+            return found
+        hooks = least_by_label(engine, roots, found)
+        roots, is_moving = engine.map(_lower, own(found), own(hooks)).vectors[0], [True]
+        while any(is_moving):
+            (roots,), is_moving = engine.map(_lower, own(roots), own(engine.gather(roots, roots)))
 
 
-def _lower(engine: Engine, roots: Vector, bounds: Vector) -> tuple[Vector, bool]:
-    def step(_: Part, roots: Array, bounds: Array) -> tuple[Vectors, bool]:
-        return {"roots": np.minimum(roots, bounds)}, bool((bounds < roots).any())
-
-    vectors, changes = engine.map(step, roots=roots, bounds=bounds)
-    return vectors["roots"], any(changes)
+def _numbers(part: Partition) -> Array:
+    return part.numbers
 
 
-def _look_around(shard: Shard, labels: Array, roots: Array) -> tuple[Vectors, bool]:
+def _lower(_: Partition, roots: Own, bounds: Own) -> Output[bool]:
+    return [np.minimum(roots, bounds)], bool((bounds < roots).any())
+
+
+def _look_around(shard: Shard, labels: Near, roots: Near) -> Output[bool]:
     found = _smallest_roots(shard, labels, roots)
-    return {"roots": found}, not np.array_equal(found, roots[shard.own])
+    return [found], not np.array_equal(found, roots[shard.own])
 
 
 @inlined
-def _find(parents: Array, vertex: Any) -> Any:
+def _find(parents: Array, vertex: int) -> int:
     while parents[vertex] != vertex:
         parents[vertex] = parents[parents[vertex]]
         vertex = parents[vertex]
@@ -67,7 +66,7 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
             agrees = labels[neighbor] == label
             least = min(least, np.int64(roots[neighbor]) + (np.int64(not agrees) << 32))
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
-                one, other = _find(parents, vertex), _find(parents, neighbor - shard.first)
+                one, other = _find(parents, vertex), _find(parents, int(neighbor) - shard.first)
                 parents[max(one, other)] = min(one, other)
         smallest[vertex] = least
     for vertex in range(size):

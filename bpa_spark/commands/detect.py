@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.options import Columns, Options, option
-from bpa_spark.reading.settings import TABLE_PREFIX, Reading
-from bpa_spark.writing.settings import Output, TableOutput
+from bpa_spark.reading.hints import TABLE_PREFIX, Reading
+from bpa_spark.writing.destination import Output, TableOutput
 
 if TYPE_CHECKING:
     from bpa_spark.detection.report import Report
@@ -48,14 +48,15 @@ def run(
 
 
 def _summary(report: "Report", folder: str) -> str:
+    from bpa_spark.detection.report import iterations_in_words
+
     state = "converged" if report.converged else "NOT converged"
     lines = [
         f"{report.communities:,} {'community' if report.communities == 1 else 'communities'} "
         f"among {report.vertices:,} vertices and {report.edges:,} edges",
         f"  modularity {report.modularity:.3f}, mean conductance {report.mean_conductance:.3f}, "
         f"{report.largest_share:.1%} in the largest",
-        f"  {report.balanced_iterations} balanced and {report.plain_iterations} plain iterations, "
-        f"{state}, {sum(report.timings.values()):.0f} s",
+        f"  {iterations_in_words(report)}, {state}, {sum(report.timings.values()):.0f} s",
         *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
         f"  see {folder}/communities and {folder}/report.html",
     ]

@@ -7,7 +7,7 @@ from bpa_spark.commands.arguments import Source
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.options import Columns, option
-from bpa_spark.reading.settings import Reading
+from bpa_spark.reading.hints import Reading
 
 
 @dataclass(frozen=True, kw_only=True)

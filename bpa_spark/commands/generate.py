@@ -3,8 +3,8 @@
 import logging
 
 from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.research.settings import Recipe
-from bpa_spark.writing.settings import Output
+from bpa_spark.research.recipe import Recipe
+from bpa_spark.writing.destination import Output
 
 log = logging.getLogger(__name__)
 SETTINGS = (Recipe, Output, Cluster)

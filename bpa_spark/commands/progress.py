@@ -21,11 +21,8 @@ class _Progress(logging.Handler):
             self.close()
         if iteration and sys.stderr.isatty():
             if self._bar is None:
-                cap = (
-                    record.__dict__["max_iterations"] if iteration["phase"] == "balanced" else None
-                )
-                done = iteration["number"] - 1
-                self._bar = tqdm(desc=f"{iteration['phase']} phase", total=cap, initial=done)
+                title, cap = record.__dict__["title"], record.__dict__["cap"]
+                self._bar = tqdm(desc=title, total=cap, initial=iteration["number"] - 1)
             self._bar.set_postfix_str(f"{iteration['changed']:,} changed", refresh=False)
             self._bar.update()
         else:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bpa_spark.commands import machine
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.options import Settings, option
-from bpa_spark.reading.settings import TABLE_PREFIX
+from bpa_spark.reading.hints import TABLE_PREFIX
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -47,7 +47,7 @@ def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSessio
     """Lend a session. `names` are the paths and tables that it will have to reach."""
     from pyspark.sql import SparkSession
 
-    from bpa_spark.distributed.failures import explained
+    from bpa_spark.distributed.recovery.failures import explained
 
     active = SparkSession.getActiveSession()
     needs_catalog = any((name or "").startswith(TABLE_PREFIX) for name in names)
@@ -68,7 +68,7 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
 
-    from bpa_spark.distributed.batching import BATCH_LIMITS
+    from bpa_spark.distributed.loading.batching import BATCH_LIMITS
 
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")

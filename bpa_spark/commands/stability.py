@@ -8,7 +8,7 @@ from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.options import Columns, Options, Settings, option
-from bpa_spark.reading.settings import Reading
+from bpa_spark.reading.hints import Reading
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.algorithm.engine import Graph
-from bpa_spark.algorithm.memory import MemoryEngine
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect
+from bpa_spark.engine.loaded import Graph, VertexColumns
+from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges
 from bpa_spark.graph.compiled import Array
@@ -63,14 +64,17 @@ def detect_in_memory(
     with timed(timings, "load"):
         tables, id_type = tables_from_arrays(src, dst, weight, vertices, labellings, settings)
         graph = load_in_memory(tables, settings)
-    vectors, report = detect(graph, settings, timings)
+    named, found, report = detect(graph, settings, timings)
     order = graph.engine.layout.positions(np.arange(report.vertices))
-    ids, communities = vectors["ids"][order].astype(id_type), vectors["community"][order]
+
+    def by_id(vector: Vector) -> Array:
+        return graph.engine.fetch(vector)[order]
+
     return InMemoryResult(
-        ids,
-        communities if labellings else communities.astype(id_type),
+        by_id(graph.columns.ids).astype(id_type),
+        by_id(named) if labellings else by_id(named).astype(id_type),
         report,
-        vectors["confidence"][order] if settings.consensus else None,
+        by_id(found.confidence) if found.confidence else None,
     )
 
 
@@ -97,7 +101,9 @@ def load_in_memory(tables: Mapping[str, pa.Table], options: Options) -> Graph:
         layout, shards = fit, _pack(edges, numbers, fit)
         pairs = sum(len(shard.neighbors) for shard in shards) // 2
     counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
-    return Graph(MemoryEngine(fit, shards), by_position(columns, fit), counts)
+    engine = MemoryEngine(fit, shards)
+    vectors = {name: engine.vector(each) for name, each in by_position(columns, fit).items()}
+    return Graph(engine, engine, VertexColumns.of(vectors), counts)
 
 
 def _pack(edges: Edges, numbers: Array, layout: Layout) -> list[Shard]:

@@ -9,10 +9,10 @@ from pyspark.sql import DataFrame
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect
-from bpa_spark.distributed.failures import attempt
-from bpa_spark.distributed.loading import load
-from bpa_spark.distributed.rows import Aligned, summary_types
-from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.distributed.assembly import load
+from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
+from bpa_spark.distributed.recovery.failures import attempt
+from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
 from bpa_spark.options import Columns, Options, refuse_unknown
 from bpa_spark.reading.columns import Wanted
@@ -104,14 +104,18 @@ def detect_on_spark(
         timings: dict[str, float] = {}
         with timed(timings, "load"):
             loaded = load(scratch, tables, options)
-        vectors, report = detect(loaded.graph, loaded.options, timings, loaded.work)
+        communities, found, report = detect(loaded.graph, loaded.options, timings, loaded.work)
         report.options.update({"weight": None, **tables["edges"].names})
-        vectors = {**vectors, "id": vectors["ids"]}
+        vectors = {
+            "id": loaded.graph.columns.ids,
+            "community": communities,
+            **found.summary._asdict(),
+        }
         of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
-        of_vertices |= {"confidence": "double"} if options.consensus else {}
+        if found.confidence:
+            vectors["confidence"], of_vertices["confidence"] = found.confidence, "double"
         of_communities = summary_types(loaded.name_type)
-        needed = {name: vectors[name] for name in of_vertices | of_communities}
-        aligned = Aligned.of(loaded.graph.engine.layout, needed)
+        aligned = Aligned.of(loaded.graph.engine.layout, vectors)
         aligned = aligned.detached() if outlives else aligned
         delivered = deliver(aligned.rows(of_vertices), aligned.rows(of_communities, "size"), report)
         if loaded.work:

@@ -4,13 +4,14 @@ import json
 import platform
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bpa_spark.algorithm.loop import AT_REST, CAPPED, PLAIN_CAP, SETTLED, Progress
-from bpa_spark.algorithm.start import BALANCED, PLAIN
+from bpa_spark.algorithm.loop import PLAIN_CAP, Iteration, Progress
+from bpa_spark.measures.quality import Overview, Quality
 from bpa_spark.options import Options
 from bpa_spark.version import __version__
 
@@ -40,11 +41,22 @@ class Report:
     input: dict[str, int]
     timings: dict[str, float]
     versions: dict[str, str]
-    iterations: list[dict[str, Any]] = field(repr=False)
-    overview: dict[str, Any] = field(repr=False)
+    iterations: list[Iteration] = field(repr=False)
+    overview: Overview = field(repr=False)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def shown_phase(phase: str, algorithm: str) -> str:
+    """Return what a reader is told. `lpa` has no balancers, so its first phase is plain too."""
+    return "plain" if (phase, algorithm) == ("balanced", "lpa") else phase
+
+
+def iterations_in_words(report: Report) -> str:
+    phases = (shown_phase(each["phase"], report.options["algorithm"]) for each in report.iterations)
+    counts = [f"{count} {phase}" for phase, count in Counter(phases).items()]
+    return " and ".join(filter(None, [", ".join(counts[:-1]), counts[-1]])) + " iterations"
 
 
 @contextmanager
@@ -55,29 +67,36 @@ def timed(timings: dict[str, float], name: str) -> Iterator[None]:
 
 
 def build_report(
-    counts: Mapping[str, int], progress: Progress, options: Options, **figures: Any
+    counts: Mapping[str, int],
+    progress: Progress,
+    options: Options,
+    quality: Quality,
+    moved: int | None,
+    resumed_at: int | None,
+    timings: dict[str, float],
 ) -> Report:
-    """`counts` are the loader's, and `figures` the remaining fields."""
+    """`counts` are the loader's."""
     kinds = [record["phase"] for record in progress.iterations]
-    endings = zip(progress.phases, progress.endings, strict=True)
-    balanced = {ending for phase, ending in endings if phase.kind == BALANCED}
-    converged = progress.endings[-1] == AT_REST
+    converged = progress.endings[-1] == "at rest"
     found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
     kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
     return Report(
         vertices=counts["vertices"],
         edges=counts["edges"],
-        balanced_iterations=kinds.count(BALANCED),
-        plain_iterations=kinds.count(PLAIN),
-        fell_back=CAPPED in balanced,
-        settled=SETTLED in balanced,
+        balanced_iterations=kinds.count("balanced"),
+        plain_iterations=kinds.count("plain"),
+        fell_back="capped" in progress.balanced_endings,
+        settled="settled" in progress.balanced_endings,
         converged=converged,
-        warnings=list(_warnings(counts, options, figures["largest_share"], converged)),
+        warnings=list(_warnings(counts, options, quality["largest_share"], converged)),
         options=asdict(options),
         input=found | {"merged": kept - counts["edges"]},
         versions=_versions(),
         iterations=progress.iterations,
-        **figures,
+        moved=moved,
+        resumed_at=resumed_at,
+        timings=timings,
+        **quality,
     )
 
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.engine import Engine, Graph, Vectors
-from bpa_spark.algorithm.loop import CAPPED, advance
-from bpa_spark.algorithm.start import BALANCED
-from bpa_spark.detection.run import begin, conclude
+from bpa_spark.algorithm.loop import advance
+from bpa_spark.detection.run import Found, begin, conclude
+from bpa_spark.engine.contract import Watch
+from bpa_spark.engine.loaded import Graph
 from bpa_spark.options import Options
 
 
@@ -21,19 +21,17 @@ class Run(NamedTuple):
     fell_back: bool
 
 
-def run_once(graph: Graph, options: Options, offset: int) -> tuple[Vectors, Run]:
-    """Return the `roots` and summary that `detect` finds with a seed `offset` higher."""
-    engine: Engine = graph.engine
+def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
+    """Return what `detect` finds with a seed `offset` higher."""
     options = replace(options, seed=(options.seed + offset) % 2**64)
-    vectors, progress = begin(engine, graph.vectors, options)
-    vectors, progress = advance(engine, vectors, lambda _: None, progress=progress, options=options)
-    found, figures = conclude(engine, vectors)
+    state, progress = advance(graph.engine, *begin(graph, options), options, Watch(lambda _: None))
+    found, quality = conclude(graph.engine, state)
     return found, Run(
-        figures["modularity"],
-        figures["mean_conductance"],
-        figures["communities"],
-        sum(record["phase"] == BALANCED for record in progress.iterations),
-        (BALANCED, CAPPED) in zip((p.kind for p in progress.phases), progress.endings, strict=True),
+        quality["modularity"],
+        quality["mean_conductance"],
+        quality["communities"],
+        sum(record["phase"] == "balanced" for record in progress.iterations),
+        "capped" in progress.balanced_endings,
     )
 
 

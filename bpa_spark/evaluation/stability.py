@@ -6,26 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from bpa_spark.algorithm.engine import Graph
-from bpa_spark.algorithm.memory import MemoryEngine
-from bpa_spark.distributed.failures import attempt
-from bpa_spark.distributed.frames import fetch, select, shards_among
-from bpa_spark.distributed.join import JoinEngine
-from bpa_spark.distributed.loading import load
-from bpa_spark.distributed.parcels import Parcel, collect_notes, note, transform, union
-from bpa_spark.distributed.placement import deliver, of_shards
-from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.distributed.assembly import load
+from bpa_spark.distributed.exchanges.held_vectors import select
+from bpa_spark.distributed.exchanges.join import JoinEngine
+from bpa_spark.distributed.recovery.failures import attempt
+from bpa_spark.distributed.transport.parcels import (
+    Parcel,
+    collect_results,
+    result_parcel,
+    transform,
+    union,
+)
+from bpa_spark.distributed.transport.placement import deliver, of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import shards_among
+from bpa_spark.engine.loaded import Graph, VertexColumns
+from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.repetition import Run, describe, run_once
 from bpa_spark.graph.compiled import Array
-from bpa_spark.measures.stability import compare_runs
+from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table
 
 log = logging.getLogger(__name__)
-MOST_LABELS = (
-    200_000_000  # The driver compares the runs, and so holds a label for each vertex of each.
-)
+# The driver compares the runs, and so holds a label for each vertex of each.
+MOST_LABELS = 200_000_000
 
 
 def stability(tables: Mapping[str, Table], options: Options, runs: int) -> dict[str, Any]:
@@ -52,8 +58,7 @@ def _in_turn(graph: Graph, options: Options, runs: int) -> Iterator[tuple[Array,
     for offset in range(runs):
         found, run = run_once(graph, options, offset)
         log.info("Run %d of %d: modularity %.3f", offset + 1, runs, run.modularity)
-        roots = found["roots"]
-        yield roots if isinstance(roots, np.ndarray) else fetch(roots, graph.engine.layout), run
+        yield graph.engine.fetch(found.roots), run
 
 
 def _spread(graph: Graph, options: Options, runs: int) -> Iterator[tuple[Array, Run]]:
@@ -61,14 +66,17 @@ def _spread(graph: Graph, options: Options, runs: int) -> Iterator[tuple[Array, 
     assert isinstance(engine, JoinEngine)
     spark, layout = engine.scratch.spark, engine.layout
     tasks = min(runs, spark.sparkContext.defaultParallelism)
-    frames, slices = select(graph.vectors)
+    columns = graph.columns._asdict().items()
+    frames, slices = select({name: each for name, each in columns if each})
 
     def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        local = Graph(MemoryEngine(layout, shards_among(parcels)), slices(parcels), counts)
+        local = MemoryEngine(layout, shards_among(parcels))
+        vectors = {name: local.vector(values) for name, values in slices(parcels).items()}
+        copy = Graph(local, local, VertexColumns.of(vectors), counts)
         for offset in range(key, runs, tasks):
-            found, run = run_once(local, options, offset)
-            yield note(0, (found["roots"], run), offset)
+            found, run = run_once(copy, options, offset)
+            yield result_parcel(0, (local.fetch(found.roots), run), offset)
 
     rows = union([of_shards(engine.shards, None), *frames]).drop("key")
     copies = spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows)
-    return iter(collect_notes(transform(deliver([copies], tasks), work)))
+    return iter(collect_results(transform(deliver([copies], tasks), work)))

@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 from pyspark.sql import DataFrame
 
-from bpa_spark.algorithm.engine import Engine, Vectors
 from bpa_spark.algorithm.naming import labels_for
 from bpa_spark.algorithm.start import first_labels
-from bpa_spark.distributed.failures import attempt
-from bpa_spark.distributed.loading import Loaded, load
-from bpa_spark.distributed.rows import Aligned, summary_types
-from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.distributed.assembly import Loaded, load
+from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
+from bpa_spark.distributed.recovery.failures import attempt
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.loaded import Graph, Labelling
+from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.errors import InputError
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.measures.agreement import agreement
-from bpa_spark.measures.quality import measure
+from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.table import Table, empty_table
@@ -35,13 +39,11 @@ def judge(edges: Table, communities: Table, truth: Table | None) -> dict[str, An
 def summarize(edges: Table, communities: Table) -> DataFrame:
     def job(scratch: Scratch) -> DataFrame:
         loaded, summary, _ = _measured(scratch, edges, communities)
-        engine, given = loaded.graph.engine, loaded.graph.vectors
-        vectors = {**engine.to_home(summary), "community": given["communities"]}
-        vectors["size"] = engine.home.compute(
-            lambda _, size, is_named: size * is_named,
-            size=vectors["size"],
-            is_named=given["has_communities"],
-        )
+        engine, given = loaded.graph.id_engine, loaded.graph.columns.communities
+        assert given
+        summary = engine.adopt(summary)
+        size = engine.compute(_size_if_named, own(summary.size), own(given.is_given))
+        vectors = {**summary._asdict(), "size": size, "community": given.names}
         name_type = communities.types.get("community", "long")
         return Aligned.of(engine.layout, vectors).detached().rows(summary_types(name_type), "size")
 
@@ -57,10 +59,9 @@ def compare(communities: Table, truth: Table) -> dict[str, Any]:
     }
 
     def job(scratch: Scratch) -> dict[str, Any]:
-        engine, vectors, _ = load(scratch, tables, Options()).graph
-        labels = engine.from_home(engine.home.run(_labels, vectors)[0])
-        figures: dict[str, Any] = engine.run(_agreement, labels)[1]
-        return figures
+        graph = load(scratch, tables, Options()).graph
+        labels = _labels(graph, graph.columns.communities), _labels(graph, graph.columns.truth)
+        return dict(graph.engine.run(agreement, *labels))
 
     log.info("Comparing the partitions, which needs no edges")
     figures = attempt(spark, job)
@@ -79,11 +80,10 @@ def compare(communities: Table, truth: Table) -> dict[str, Any]:
 
 def _measured(
     scratch: Scratch, edges: Table, communities: Table
-) -> tuple[Loaded, Vectors, dict[str, Any]]:
+) -> tuple[Loaded, Summary, dict[str, Any]]:
     loaded = load(scratch, {"edges": edges, "communities": communities}, Options())
-    engine, vectors, counts = loaded.graph
-    labels = engine.from_home(engine.home.run(_labels, vectors)[0])
-    summary, (figures, connected) = engine.run(_quality, labels)
+    engine, _, columns, counts = loaded.graph
+    summary, quality, connected = engine.run(_quality, _labels(loaded.graph, columns.communities))
     coverage = {
         "without_community": counts.get("communities_lacking", 0),
         "without_edges": counts["vertices"] - connected,
@@ -95,24 +95,25 @@ def _measured(
             f"as alone; {coverage['without_edges']:,} vertices have no edge."
         )
         log.warning(warnings[0])
-    profile = figures.pop("overview")["sizes"]
+    figures = {name: value for name, value in quality.items() if name != "overview"}
+    profile = quality["overview"]["sizes"]
     size = {name: counts[name] for name in ("vertices", "edges")}
     return loaded, summary, size | figures | coverage | {"warnings": warnings, "profile": profile}
 
 
-def _labels(engine: Engine, vectors: Vectors) -> tuple[Vectors, None]:
-    roles = [role for role in ("communities", "truth") if role in vectors]
-    return {role: labels_for(engine, vectors[role], vectors[f"has_{role}"]) for role in roles}, None
+def _labels(graph: Graph, labelling: Labelling | None) -> Vector:
+    assert labelling
+    return graph.engine.adopt(graph.id_engine.run(labels_for, labelling))
 
 
-def _agreement(engine: Engine, labels: Vectors) -> tuple[Vectors, dict[str, Any]]:
-    return {}, agreement(engine, labels["communities"], labels["truth"])
+def _quality(engine: Engine, labels: Vector) -> tuple[Summary, Quality, int]:
+    summary, quality = measure(engine, first_labels(engine, labels))
+    return summary, quality, sum(engine.visit(_count_connected).results)
 
 
-def _quality(engine: Engine, labels: Vectors) -> tuple[Vectors, tuple[dict[str, Any], int]]:
-    summary, figures = measure(engine, first_labels(engine, {"earlier": labels["communities"]}))
-    return summary, (figures, sum(engine.visit(_count_connected, {}, {}).notes))
+def _count_connected(shard: Shard) -> Output[int]:
+    return (), int(np.count_nonzero(np.diff(shard.offsets)))
 
 
-def _count_connected(shard: Shard) -> tuple[Vectors, int]:
-    return {}, int(np.count_nonzero(np.diff(shard.offsets)))
+def _size_if_named(_: Partition, size: Own, is_named: Own) -> Array:
+    return np.where(is_named, size, 0)

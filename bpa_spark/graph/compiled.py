@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import numpy.typing as npt
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 Array = npt.NDArray[Any]
+Unsigned = np.uint64  # As an index, it spares numba its check for negative ones.
+Integer = int | np.integer[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -41,4 +44,4 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 # prefetch(array, index) asks for an element that will be read soon. Any index is harmless.
-prefetch: Callable[[Array, Any], None] = intrinsic(_prefetch)
+prefetch: Callable[[Array, Integer], None] = intrinsic(_prefetch)

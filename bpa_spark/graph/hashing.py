@@ -1,14 +1,12 @@
 """Counter-based randomness: any task can compute any draw from a key and a counter."""
 
-from typing import Any
-
 import numpy as np
 
-from bpa_spark.graph.compiled import Array, compiled, inlined
+from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined
 
 
 @inlined
-def draw(key: Any, counter: Any) -> Any:
+def draw(key: Integer, counter: Integer) -> Unsigned:
     """Return 64 random bits: the SplitMix64 generator, seeded with `key`, after `counter` steps."""
     bits = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -30,7 +28,7 @@ def derive_key(seed: int, *path: int) -> np.uint64:
 
 
 @compiled
-def _fold(path: Array) -> Any:
+def _fold(path: Array) -> Unsigned:
     key = np.uint64(1)
     for part in path:
         key = draw(key, part)

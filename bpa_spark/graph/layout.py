@@ -55,13 +55,13 @@ class Layout:
     def shard_span(self, shard: int) -> slice:
         return slice(shard * self.shard_size, (shard + 1) * self.shard_size)
 
-    def part(self, partition: int) -> "Part":
-        return Part(self, partition * self.partition_size, self.partition_size)
+    def partition(self, index: int) -> "Partition":
+        return Partition(self, index * self.partition_size, self.partition_size)
 
 
 @dataclass(frozen=True)
-class Part:
-    """A run of consecutive positions."""
+class Partition:
+    """The consecutive positions of `blocks` shards, which one task holds."""
 
     layout: Layout
     start: int

@@ -1,33 +1,47 @@
 """Number values by their sorted order: integers by size, text by code point."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol, Self, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bpa_spark.graph.compiled import Array, compiled, inlined
+from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined
 from bpa_spark.graph.hashing import draws
 
-# Integers are held by numpy and text by Arrow, since each sorts its own kind fastest.
-Ids = Any
 BITMAP_BITS_PER_VALUE = 64
 
 
-def factorize(values: Ids) -> tuple[Ids, Array]:
+class Text(Protocol):
+    """The little that we use of an Arrow array of strings. Arrow itself declares no types."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, span: slice, /) -> Self: ...
+    def take(self, indices: Array) -> Self: ...
+    def to_numpy(self, zero_copy_only: bool) -> Array: ...
+    def buffers(self) -> list[memoryview | None]: ...
+
+
+# Integers are held by numpy and text by Arrow, since each sorts its own kind fastest.
+Ids = Array | Text
+SomeIds = TypeVar("SomeIds", bound=Ids)
+
+
+def factorize(values: SomeIds) -> tuple[SomeIds, Array]:
     """Return the sorted distinct values, and each value's index (int32) among them."""
     if isinstance(values, np.ndarray) and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < BITMAP_BITS_PER_VALUE * len(values):
-            return _factorize_dense(
-                np.require(values, requirements=["C", "W"]), low, high - low + 1
-            )
-    encoded = pc.dictionary_encode(values if isinstance(values, pa.Array) else pa.array(values))
+            writable = np.require(values, requirements=["C", "W"])
+            distinct, ranks = _factorize_dense(writable, low, high - low + 1)
+            return cast(SomeIds, distinct), ranks
+    encoded = pc.dictionary_encode(pa.array(values) if isinstance(values, np.ndarray) else values)
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     ranks = np.empty(len(order), np.int32)
     ranks[order] = np.arange(len(order), dtype=np.int32)
-    return from_arrow(encoded.dictionary.take(order)), ranks[encoded.indices.to_numpy()]
+    in_order = from_arrow(encoded.dictionary.take(order))
+    return cast(SomeIds, in_order), ranks[encoded.indices.to_numpy()]
 
 
 def factorize_arrays(arrays: Sequence[Ids]) -> tuple[Ids, list[Array]]:
@@ -38,14 +52,13 @@ def factorize_arrays(arrays: Sequence[Ids]) -> tuple[Ids, list[Array]]:
 
 def from_arrow(values: pa.Array) -> Ids:
     if pa.types.is_integer(values.type):
-        return values.to_numpy().astype(np.int64, copy=False)
-    return values.cast(pa.large_string())
+        return np.asarray(values.to_numpy(), np.int64)
+    return cast(Text, values.cast(pa.large_string()))
 
 
 def as_numpy(ids: Ids) -> Array:
     """Return ids as a vector can hold them: text becomes Python strings."""
-    array: Array = ids if isinstance(ids, np.ndarray) else ids.to_numpy(zero_copy_only=False)
-    return array
+    return ids if isinstance(ids, np.ndarray) else ids.to_numpy(zero_copy_only=False)
 
 
 def as_ids(values: Ids) -> Ids:
@@ -58,7 +71,7 @@ def as_text(values: Array) -> Array:
     return values if values.dtype == object else as_numpy(pa.array(values).cast(pa.large_string()))
 
 
-def are_plain_integers(text: Any) -> Any:
+def are_plain_integers(text: pa.Array) -> pa.BooleanArray:
     """Return which strings are a 64-bit integer as it prints, so that `7` and `07` stay apart."""
     is_plain = pc.match_substring_regex(text, "^(0|-?[1-9][0-9]{0,18})$")
     digits = pc.utf8_ltrim(text, "-")
@@ -67,7 +80,7 @@ def are_plain_integers(text: Any) -> Any:
     return pc.and_(is_plain, fits)
 
 
-def as_plain_integers(text: Any) -> Any | None:
+def as_plain_integers(text: pa.Array) -> pa.Int64Array | None:
     """Return the strings as integers, if all are plain ones."""
     try:
         integers = text.cast(pa.int64())
@@ -88,11 +101,13 @@ def hash_ids(ids: Ids) -> Array:
 
 
 def concatenate(pieces: Sequence[Ids]) -> Ids:
-    return pa.concat_arrays(pieces) if isinstance(pieces[0], pa.Array) else np.concatenate(pieces)
+    if isinstance(pieces[0], np.ndarray):
+        return np.concatenate(list(map(as_numpy, pieces)))
+    return cast(Text, pa.concat_arrays(pieces))
 
 
 @inlined
-def _count_ones(word: Any) -> Any:
+def _count_ones(word: Unsigned) -> int:
     """Return the number of set bits. LLVM knows this idiom and emits one instruction."""
     count = 0
     while word:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array, compiled
-from bpa_spark.graph.layout import Layout, Part
+from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import factorize, factorize_arrays
 
 ALL_POSITIONS = np.empty(0, np.int32)
@@ -60,7 +60,7 @@ def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Itera
     weights = UNWEIGHTED
     if any(len(piece.weights) for piece in pieces):
         weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
-    pairs, weights = _sorted(pairs, weights, layout.part(partition))
+    pairs, weights = _sorted(pairs, weights, layout.partition(partition))
     for number in range(partition * layout.blocks, (partition + 1) * layout.blocks):
         own = layout.shard_span(number)
         span = slice(*np.searchsorted(pairs, [own.start << 32, own.stop << 32]))
@@ -124,7 +124,7 @@ def _deal(
     return bounds, pairs, dealt
 
 
-def _sorted(pairs: Array, weights: Array, part: Part) -> tuple[Array, Array]:
+def _sorted(pairs: Array, weights: Array, part: Partition) -> tuple[Array, Array]:
     """Sort by radix, on only the bits in use: three times as fast as by comparison."""
     spare = np.empty_like(pairs), np.empty_like(weights)
     for lowest, span in ((0, part.layout.size), (32, part.size)):

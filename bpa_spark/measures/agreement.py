@@ -1,43 +1,55 @@
 """How far two partitions agree, over the vertices that both cover."""
 
 import math
-from typing import Any
+from typing import NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from bpa_spark.algorithm.collectives import NONE, post_overlaps, read_overlaps, sum_by_label
-from bpa_spark.algorithm.engine import Engine, Inbox, Vector, Vectors
+from bpa_spark.engine.collectives import post_overlaps, read_overlaps, sum_by_label
+from bpa_spark.engine.contract import NONE, Engine, Output
+from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Part
+from bpa_spark.graph.layout import Partition
+
+Figure = TypeVar("Figure", float, Array)
 
 
-def agreement(engine: Engine, found: Vector, truth: Vector) -> dict[str, Any]:
+class Agreement(TypedDict):
+    """The three measures are absent where the partitions share no vertex."""
+
+    nmi: NotRequired[float]
+    voi: NotRequired[float]
+    fraction_correct: NotRequired[float]
+    compared: int
+    only_in_communities: int
+    only_in_truth: int
+
+
+def agreement(engine: Engine, found: Vector, truth: Vector) -> Agreement:
     """Return NMI, VOI and the fraction correctly classified, and who covers which vertices.
 
     The fraction follows Newman (2004): a true group's largest overlap with a community is correct,
     unless that community also holds the largest overlap of another group.
     """
-    common, coverage = engine.map(_common, found=found, truth=truth)
+    (found, truth), coverage = engine.map(_common, own(found), own(truth))
     vertices, only_found, only_truth = (int(count) for count in np.sum(coverage, axis=0))
-    counts = {"compared": vertices, "only_in_communities": only_found, "only_in_truth": only_truth}
+    counts = Agreement(compared=vertices, only_in_communities=only_found, only_in_truth=only_truth)
     if not vertices:
         return counts
-    largest, joint = engine.map(_overlaps, post_overlaps(engine, common["truth"], common["found"]))
+    (largest, shared), joint = engine.map(_overlaps, inbox(post_overlaps(engine, truth, found)))
     apart = [
-        engine.survey(lambda _, size: concentration(size), **sum_by_label(engine, labels))
-        for labels in common.values()
+        engine.survey(_concentration, own(sum_by_label(engine, labels)[0]))
+        for labels in (found, truth)
     ]
-    correct = engine.survey(
-        lambda _, size, shared: shared[size == 1].sum(),
-        **sum_by_label(engine, largest["other"], shared=largest["shared"]),
-    )
+    groups, shared = sum_by_label(engine, largest, shared)
+    correct = engine.survey(_correct, own(groups), own(shared))
     one, other, both = (math.fsum(terms) for terms in (*apart, joint))
     entropies = 2 * vertices * math.log(vertices) - one - other
     is_same = one + other - 2 * both <= 1e-12 * both
     return {
         "nmi": 1.0 if is_same else max(0.0, 1 - (one + other - 2 * both) / entropies),
-        "voi": 0.0 if is_same else float(variation(one, other, both, vertices)),
-        "fraction_correct": float(sum(correct)) / vertices,
+        "voi": 0.0 if is_same else variation(one, other, both, vertices),
+        "fraction_correct": sum(correct) / vertices,
         **counts,
     }
 
@@ -48,18 +60,27 @@ def concentration(sizes: Array) -> float:
     return float((sizes * np.log(sizes)).sum())
 
 
-def variation(one: Any, other: Any, both: Any, vertices: int) -> Any:
+def variation(one: Figure, other: Figure, both: Figure, vertices: int) -> Figure:
     """Return VOI over log n, from the concentrations of two partitions and of their overlaps."""
-    return (one + other - 2 * both) / (vertices * math.log(max(vertices, 2)))
+    voi: Figure = (one + other - 2 * both) / (vertices * math.log(max(vertices, 2)))
+    return voi
 
 
-def _common(part: Part, found: Array, truth: Array) -> tuple[Vectors, list[Any]]:
+def _common(part: Partition, found: Own, truth: Own) -> Output[list[int]]:
     in_found, in_truth = (found >= 0) & part.is_vertex, (truth >= 0) & part.is_vertex
     in_both = in_found & in_truth
-    vectors = {"found": np.where(in_both, found, NONE), "truth": np.where(in_both, truth, NONE)}
-    return vectors, [in_both.sum(), (in_found & ~in_both).sum(), (in_truth & ~in_both).sum()]
+    counts = [int(each.sum()) for each in (in_both, in_found & ~in_both, in_truth & ~in_both)]
+    return [np.where(in_both, found, NONE), np.where(in_both, truth, NONE)], counts
 
 
-def _overlaps(part: Part, inbox: Inbox) -> tuple[Vectors, float]:
-    largest, sizes = read_overlaps(part, inbox)
-    return largest, concentration(sizes)
+def _overlaps(part: Partition, sent: Inbox) -> Output[float]:
+    largest, shared, sizes = read_overlaps(part, sent)
+    return [largest, shared], concentration(sizes)
+
+
+def _concentration(_: Partition, sizes: Own) -> float:
+    return concentration(sizes)
+
+
+def _correct(_: Partition, groups: Own, shared: Own) -> float:
+    return float(shared[groups == 1].sum())

@@ -1,57 +1,99 @@
 """Modularity and conductance of a partition, and a bounded overview of its communities."""
 
 import math
-from functools import partial
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from bpa_spark.algorithm.collectives import sum_by_label
-from bpa_spark.algorithm.engine import Engine, Vector, Vectors
+from bpa_spark.engine.collectives import sum_by_label
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, prefetch
-from bpa_spark.graph.layout import Part
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 
-SUMMARY = ("size", "internal_weight", "cut", "conductance")
 LARGEST = 20
 _BINS_PER_DOUBLING = 4
 _BINS = 32 * _BINS_PER_DOUBLING
+SizeBin = TypedDict(
+    "SizeBin", {"from": int, "to": int, "communities": int, "least_conductance": float}
+)
 
 
-def measure(engine: Engine, labels: Vector) -> tuple[Vectors, dict[str, Any]]:
-    """Return the `SUMMARY` of each label, and figures whose size does not grow with the graph."""
-    sizes = sum_by_label(engine, labels)["size"]
-    ranked = sorted(entry for note in engine.survey(_largest, size=sizes) for entry in note)
+class Summary(NamedTuple):
+    """What is known of each label."""
+
+    size: Vector
+    internal_weight: Vector
+    cut: Vector
+    conductance: Vector
+
+
+class Community(TypedDict):
+    community: int | str  # its label, until the run gives it a name
+    size: int
+    internal_weight: float
+    cut: float
+    conductance: float
+
+
+class Overview(TypedDict):
+    sizes: list[SizeBin]
+    largest: list[Community]
+    links: list[list[float]]  # the weight between each two of the largest
+
+
+class Quality(TypedDict):
+    communities: int
+    largest_share: float
+    modularity: float
+    mean_conductance: float
+    overview: Overview
+
+
+class _Share(NamedTuple):
+    """What the labels of one partition add to the figures."""
+
+    modularity: float
+    conductance: float
+    histogram: Array
+    profile: Array
+    largest: list[Community]
+
+
+def measure(engine: Engine, labels: Vector) -> tuple[Summary, Quality]:
+    """The size of the figures does not grow with the graph."""
+    (sizes,) = sum_by_label(engine, labels)
+    ranked = sorted(entry for some in engine.survey(_largest, own(sizes)) for entry in some)
     largest = np.array([label for _, label in ranked[:LARGEST]], np.int32)
-    weights, notes = engine.visit(partial(_weigh, largest), {"labels": labels}, {})
-    volume = math.fsum(note[0] for note in notes)
-    links = np.sum([note[1] for note in notes], axis=0)
-    step = partial(_summarize, volume, largest)
-    summary, notes = engine.map(step, **sum_by_label(engine, labels, **weights))
-    communities = int(sum(note["histogram"].sum() for note in notes))
-    rows = {label: row for note in notes for label, row in note["largest"].items()}
-    return summary, {
-        "communities": communities,
-        "largest_share": -ranked[0][0] / engine.layout.vertices if ranked else 0.0,
-        "modularity": math.fsum(note["modularity"] for note in notes),
-        "mean_conductance": math.fsum(note["conductance"] for note in notes) / max(communities, 1),
-        "overview": {
-            "sizes": _size_bins(notes),
-            "largest": [{"community": label, **rows[label]} for label in largest.tolist()],
-            "links": links.tolist(),
-        },
-    }
+    weights, of_shards = engine.visit(_weigh, largest, labels=near(labels))
+    volumes, links = zip(*of_shards, strict=True)
+    size, inside, cut = map(own, sum_by_label(engine, labels, *weights))
+    summary, shares = engine.map(_summarize, math.fsum(volumes), largest, size, inside, cut)
+    communities = int(sum(share.histogram.sum() for share in shares))
+    rows = {row["community"]: row for share in shares for row in share.largest}
+    return Summary(*summary), Quality(
+        communities=communities,
+        largest_share=-ranked[0][0] / engine.layout.vertices if ranked else 0.0,
+        modularity=math.fsum(share.modularity for share in shares),
+        mean_conductance=math.fsum(share.conductance for share in shares) / max(communities, 1),
+        overview=Overview(
+            sizes=_size_bins(shares),
+            largest=[rows[label] for label in largest.tolist()],
+            links=np.sum(links, axis=0).tolist(),
+        ),
+    )
 
 
-def _largest(part: Part, size: Array) -> list[tuple[float, int]]:
+def _largest(part: Partition, size: Own) -> list[tuple[float, int]]:
     held = np.flatnonzero(size)
     held = held[np.lexsort((part.numbers[held], -size[held]))[:LARGEST]]
     return list(zip((-size[held]).tolist(), part.numbers[held].tolist(), strict=True))
 
 
-def _weigh(largest: Array, shard: Shard, labels: Array) -> tuple[Vectors, tuple[float, Array]]:
+def _weigh(shard: Shard, largest: Array, labels: Near) -> Output[tuple[float, Array]]:
     inside, cut, links = _weigh_ends(shard, labels, largest)
-    return {"inside": inside, "cut": cut}, (float(inside.sum() + cut.sum()), links)
+    return [inside, cut], (float(inside.sum() + cut.sum()), links)
 
 
 @compiled
@@ -78,34 +120,36 @@ def _weigh_ends(shard: Shard, labels: Array, largest: Array) -> tuple[Array, Arr
 
 
 def _summarize(
-    total: float, largest: Array, part: Part, size: Array, inside: Array, cut: Array
-) -> tuple[Vectors, dict[str, Any]]:
+    part: Partition, total: float, largest: Array, size: Own, inside: Own, cut: Own
+) -> Output[_Share]:
     volume = inside + cut
     # The other side's volume is at least the cut, whatever rounding says.
     smaller_side = np.minimum(volume, np.maximum(total - volume, cut))
     conductance = np.divide(cut, smaller_side, out=np.zeros(part.size), where=cut > 0)
     conductance[size == part.layout.vertices] = 1.0  # The paper's convention.
-    summary = dict(zip(SUMMARY, (size.astype(np.int64), inside / 2, cut, conductance), strict=True))
     held = np.flatnonzero(size)
     bins = (np.log2(size[held]) * _BINS_PER_DOUBLING).astype(np.int64)
     profile = np.full(_BINS, np.inf)
     np.minimum.at(profile, bins, conductance[held])
     shares = inside[held] / total - (volume[held] / total) ** 2 if total else np.zeros(0)
-    return summary, {
-        "modularity": float(shares.sum()),
-        "conductance": float(conductance[held].sum()),
-        "histogram": np.bincount(bins, minlength=_BINS),
-        "profile": profile,
-        "largest": {
-            int(part.numbers[at]): {name: column[at].item() for name, column in summary.items()}
-            for at in held[np.isin(part.numbers[held], largest, kind="sort")]
-        },
-    }
+    rows = [
+        Community(
+            community=int(part.numbers[at]),
+            size=int(size[at]),
+            internal_weight=float(inside[at] / 2),
+            cut=float(cut[at]),
+            conductance=float(conductance[at]),
+        )
+        for at in held[np.isin(part.numbers[held], largest, kind="sort")]
+    ]
+    histogram = np.bincount(bins, minlength=_BINS)
+    share = _Share(float(shares.sum()), float(conductance[held].sum()), histogram, profile, rows)
+    return [size.astype(np.int64), inside / 2, cut, conductance], share
 
 
-def _size_bins(notes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    histogram = np.sum([note["histogram"] for note in notes], axis=0)
-    profile = np.min([note["profile"] for note in notes], axis=0)
+def _size_bins(shares: list[_Share]) -> list[SizeBin]:
+    histogram = np.sum([share.histogram for share in shares], axis=0)
+    profile = np.min([share.profile for share in shares], axis=0)
     return [
         {
             "from": math.ceil(2 ** (index / _BINS_PER_DOUBLING)),

@@ -10,13 +10,13 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.errors import InputError
 from bpa_spark.options import Columns
 from bpa_spark.reading.columns import Wanted
-from bpa_spark.reading.dialect import Dialect
 from bpa_spark.reading.files import data_files, head_of, heads_of
 from bpa_spark.reading.formats import format_of
-from bpa_spark.reading.graph_files import graph_tables
-from bpa_spark.reading.settings import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Reading
+from bpa_spark.reading.graph_files.tables import graph_tables
+from bpa_spark.reading.hints import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Reading
 from bpa_spark.reading.table import Table, table_of
-from bpa_spark.reading.text import text_table
+from bpa_spark.reading.text.delimited import text_table
+from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.storage import Entry, Location, cause_of
 
 log = logging.getLogger(__name__)

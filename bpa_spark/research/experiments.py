@@ -2,17 +2,17 @@
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.memory import MemoryEngine
+from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.evaluation.repetition import describe, run_once
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
-from bpa_spark.measures.agreement import agreement
-from bpa_spark.measures.stability import compare_runs
+from bpa_spark.measures.agreement import Agreement, agreement
+from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, erdos_renyi, lfr, library
 from bpa_spark.research.published import ALGORITHMS
@@ -30,9 +30,10 @@ class Repeated(NamedTuple):
     communities: Array  # a row (size, conductance) for each community of the first runs
 
 
-def compare(found: Array, truth: Array) -> dict[str, Any]:
-    labels = (factorize(each.astype(np.int64))[1] for each in (found, truth))
-    return agreement(MemoryEngine(Layout(len(found)), []), *labels)
+def compare(found: Array, truth: Array) -> Agreement:
+    engine = MemoryEngine(Layout(len(found)), [])
+    labels = (engine.vector(factorize(each.astype(np.int64))[1]) for each in (found, truth))
+    return agreement(engine, *labels)
 
 
 def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> Repeated:
@@ -41,10 +42,11 @@ def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> 
     roots, results, communities = [], [], []
     for offset in range(runs):
         found, run = run_once(graph, options, offset)
-        roots.append(found["roots"])
+        roots.append(graph.engine.fetch(found.roots))
         results.append(run)
         if offset < PROFILE_RUNS:
-            communities.append(np.c_[found["size"], found["conductance"]][found["size"] > 0])
+            size, _, _, conductance = map(graph.engine.fetch, found.summary)
+            communities.append(np.c_[size, conductance][size > 0])
     figures = describe(results)
     finished = [run.iterations for run in results if not run.fell_back]
     means = {
@@ -82,7 +84,8 @@ def lfr_scores(sizes: tuple[int, int], graphs: int) -> dict[str, Array]:
             assert network.truth is not None
             graph = network.loaded()
             for algorithm in ALGORITHMS:
-                roots = run_once(graph, Options(algorithm=algorithm), seed)[0]["roots"]
+                found = run_once(graph, Options(algorithm=algorithm), seed)[0]
+                roots = graph.engine.fetch(found.roots)
                 scores[algorithm].append(compare(roots, network.truth)["nmi"])
     return {name: np.reshape(values, (len(MIXINGS), graphs)) for name, values in scores.items()}
 
@@ -94,7 +97,7 @@ def undivided_share(degree: int, graphs: int) -> dict[str, float]:
         graph = erdos_renyi(degree, seed).loaded()
         for algorithm in ALGORITHMS:
             found = run_once(graph, Options(algorithm=algorithm), seed)[0]
-            counts[algorithm] += not found["cut"].any()
+            counts[algorithm] += not graph.engine.fetch(found.summary.cut).any()
     return {algorithm: count / graphs for algorithm, count in counts.items()}
 
 

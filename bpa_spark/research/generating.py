@@ -9,9 +9,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.research import generators
-from bpa_spark.research.settings import Recipe
+from bpa_spark.research.recipe import Recipe
+from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder, write_frame
-from bpa_spark.writing.settings import Output
 
 BATCH_ROWS = 1 << 18
 FILE_ROWS = 1 << 23

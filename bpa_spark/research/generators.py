@@ -6,7 +6,7 @@ import numpy as np
 
 from bpa_spark.graph.compiled import Array, compiled, inlined
 from bpa_spark.graph.hashing import derive_key, draw
-from bpa_spark.research.settings import Recipe
+from bpa_spark.research.recipe import Recipe
 
 # Graph500's chances of the four quadrants are 0.57, 0.19, 0.19 and 0.05; these are out of 2^16.
 _A, _AB, _ABC = (round(2**16 * chance) for chance in (0.57, 0.76, 0.95))

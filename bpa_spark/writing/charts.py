@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-from bpa_spark.detection.report import Report
+from bpa_spark.detection.report import Report, shown_phase
 
 BLUE, ORANGE, GREEN = "#2a6fb0", "#d9730d", "#3c8d5a"
 PHASE_COLORS = {"balanced": BLUE, "plain": ORANGE, "spread": GREEN}
@@ -37,8 +37,8 @@ def svg(draw: Callable[[Any, Report], None], report: Report) -> bytes:
 def changes(axes: Any, report: Report) -> None:
     stride = -(-len(report.iterations) // MOST_POINTS)
     points = list(enumerate(report.iterations, 1))[::stride]
-    named = set()
-    for phase, run in groupby(points, lambda point: point[1]["phase"]):
+    named, algorithm = set(), report.options["algorithm"]
+    for phase, run in groupby(points, lambda point: shown_phase(point[1]["phase"], algorithm)):
         numbers, changed = zip(*((number, each["changed"]) for number, each in run), strict=True)
         color, label = PHASE_COLORS[phase], None if phase in named else f"{phase} phase"
         axes.axvspan(numbers[0] - 0.5, numbers[-1] + 0.5, color=color, alpha=0.08, linewidth=0)

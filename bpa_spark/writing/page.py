@@ -4,7 +4,7 @@ import base64
 
 import jinja2
 
-from bpa_spark.detection.report import Report
+from bpa_spark.detection.report import Report, iterations_in_words
 from bpa_spark.writing import charts
 
 _CHARTS = [
@@ -36,7 +36,8 @@ def render_page(report: Report) -> str:
         (title, caption, base64.b64encode(charts.svg(draw, report)).decode())
         for title, caption, draw in (_CHARTS if report.vertices else ())
     ]
-    return environment.get_template("page.html").render(report=report, figures=figures)
+    page = environment.get_template("page.html")
+    return page.render(report=report, iterations=iterations_in_words(report), figures=figures)
 
 
 def _number(value: float) -> str:

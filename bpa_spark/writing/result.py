@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.errors import InputError
 from bpa_spark.storage import cause_of
+from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder, write_frame
 from bpa_spark.writing.page import render_page
-from bpa_spark.writing.settings import Output, TableOutput
 
 log = logging.getLogger(__name__)
 PARTS = ("communities", "summary", "report.html", "report.json")

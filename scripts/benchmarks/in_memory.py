@@ -11,8 +11,8 @@ import numpy as np
 
 from bpa_spark import detect_in_memory
 from bpa_spark.algorithm.kernel import Voters, sweep
-from bpa_spark.algorithm.memory import MemoryEngine
 from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.evaluation.repetition import run_once
 from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
@@ -46,7 +46,7 @@ def kernel(bench: Bench) -> None:
     schedule = schedule_for(graph.engine.layout, Options(), 0, 0, balanced=True)
     first, settled = (
         np.arange(graph.counts["vertices"], dtype=np.int32),
-        run_once(graph, Options(), 0)[0]["roots"],
+        graph.engine.fetch(run_once(graph, Options(), 0)[0].roots),
     )
     seconds = {
         "plain pass over the neighbours' labels": timed(

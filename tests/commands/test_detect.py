@@ -42,6 +42,14 @@ def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate
     assert json.loads((output / "report.json").read_text())["moved"] == 0
 
 
+def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
+    status, _, log = command("detect", karate, "--output", tmp_path / "out", "--algorithm", "lpa")
+    assert status == 0
+    assert "plain iteration 1: " in log
+    assert "balanced" not in log.replace(str(tmp_path), "")
+    assert "balanced" not in (tmp_path / "out" / "report.html").read_text()
+
+
 def test_ids_in_csv_output_read_back_unchanged(spark, command, tmp_path):
     ids = ["7", "07", " é ", 'a "b"', "c,d", "NA", "#x", "e\nf", "=1+1", "g\\"]
     spark.createDataFrame(two_cliques(ids), ["src", "dst"]).write.parquet(str(tmp_path / "edges"))

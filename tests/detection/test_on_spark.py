@@ -10,7 +10,7 @@ import pytest
 from chispa import assert_df_equality
 
 from bpa_spark import InputError, detect_communities
-from bpa_spark.distributed import numbering, scanning
+from bpa_spark.distributed.loading import id_ranges, scanning
 from bpa_spark.graph import layout
 from tests.graphs import KARATE, SMALL_SHARDS, in_memory, names, two_cliques
 
@@ -91,8 +91,8 @@ def test_partitioning_and_row_order_do_not_matter(spark, pieces, adaptive):
 
 @pytest.mark.parametrize("kind", [int, str])
 def test_many_ranges_of_ids_number_as_one_does(spark, monkeypatch, kind):
-    monkeypatch.setattr(numbering, "RANGE_IDS", scanning.SAMPLE_STRIDE)
-    monkeypatch.setattr(numbering, "TASK_ROWS", 100_000)
+    monkeypatch.setattr(id_ranges, "RANGE_IDS", scanning.SAMPLE_STRIDE)
+    monkeypatch.setattr(id_ranges, "TASK_ROWS", 100_000)
     edges = [(kind(v * 7919 % 10**6), kind(v // 4 * 4 * 7919 % 10**6)) for v in range(200_000)]
     frame = spark.range(0, 200_000, 1, 3).selectExpr(
         *(

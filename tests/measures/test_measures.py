@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score, normalized_mutual_info_score
 
-from bpa_spark.algorithm.memory import MemoryEngine
 from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.vertices import by_position
 from bpa_spark.measures.agreement import agreement
+from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.measures.quality import measure
-from bpa_spark.measures.stability import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
 from tests.graphs import as_networkx, groups, layouts, random_edges
@@ -36,7 +36,8 @@ def variation(one, other):
 def compared(found, truth, **layout):
     layout = Layout(len(found), **layout)
     vectors = by_position({"found": np.int32(found), "truth": np.int32(truth)}, layout)
-    return agreement(MemoryEngine(layout, []), **vectors)
+    engine = MemoryEngine(layout, [])
+    return agreement(engine, *map(engine.vector, vectors.values()))
 
 
 @given(random_edges(), layouts, st.data())
@@ -45,7 +46,9 @@ def test_modularity_and_conductance(edges, layout, data):
     assume(graph.number_of_edges())
     tables = tables_from_arrays(*zip(*edges, strict=True), None, {}, options)[0]
     engine, labels = load_in_memory(tables, options).engine, data.draw(partitions(len(graph)))
-    summary, figures = measure(engine, by_position({"labels": labels}, engine.layout)["labels"])
+    placed = by_position({"labels": labels}, engine.layout)["labels"]
+    summary, figures = measure(engine, engine.vector(placed))
+    summary = {name: engine.fetch(vector) for name, vector in summary._asdict().items()}
     members = groups(dict(zip(sorted(graph), labels, strict=True)))
     cuts = [nx.cut_size(graph, each, weight="weight") for each in members]
     expected = [

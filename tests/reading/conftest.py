@@ -2,12 +2,12 @@ from collections import defaultdict
 
 import pytest
 
-from bpa_spark.distributed.parcels import collect
-from bpa_spark.distributed.scanning import scan
-from bpa_spark.distributed.scratch import Scratch
+from bpa_spark.distributed.loading.scanning import scan
+from bpa_spark.distributed.transport.parcels import collect
+from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.numbering import as_numpy
 from bpa_spark.options import Columns
-from bpa_spark.reading.settings import Reading
+from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.sources import read_tables
 
 

@@ -3,7 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bpa_spark.research import generators
-from bpa_spark.research.settings import Recipe
+from bpa_spark.research.recipe import Recipe
 
 
 @pytest.mark.parametrize("model", ["planted", "rmat"])

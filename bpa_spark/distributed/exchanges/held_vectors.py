@@ -1,0 +1,146 @@
+"""Vectors held in DataFrames: a parcel for each partition, which stays on the executors."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.transport.parcels import (
+    MAIL,
+    SCHEMA,
+    VECTORS,
+    Compressed,
+    Parcel,
+    about,
+    collect,
+    collect_results,
+    result_parcel,
+    to_rows,
+    transform,
+)
+from bpa_spark.distributed.transport.placement import deliver, empty_parcels
+from bpa_spark.distributed.transport.scratch import Scratch, Store
+from bpa_spark.engine.collectives import count_labels_by_mail, gather_by_mail
+from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R
+from bpa_spark.engine.memory import ArrayVector
+from bpa_spark.engine.vectors import Call, Mail, Vector
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout
+
+Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
+MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
+
+
+@dataclass(frozen=True, eq=False)
+class HeldVector(Vector):
+    store: Store
+    name: str
+
+
+@dataclass(frozen=True)
+class _Posted(Mail):
+    frame: DataFrame  # not yet computed
+    sources: object  # kept alive until it is
+
+
+class FrameEngine(Engine):
+    """Runs the steps that need no shard."""
+
+    def __init__(self, scratch: Scratch, layout: Layout) -> None:
+        self.scratch, self.layout = scratch, layout
+        self._each_key = empty_parcels(scratch.spark, layout.partitions)
+
+    def fetch(self, vector: Vector) -> Array:
+        (rows,), _ = select({"values": vector})
+        slices = [
+            values
+            for keys in batches(range(self.layout.partitions), self.layout.partition_size)
+            for parcel in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
+            for values in parcel.contents.values()
+        ]
+        return np.concatenate(slices)
+
+    def gather(self, values: Vector, labels: Vector) -> Vector:
+        return gather_by_mail(self, values, labels)
+
+    def count_labels(self, labels: Vector) -> int:
+        return count_labels_by_mail(self, labels)
+
+    def _map(self, call: Call[Output[R]]) -> Outcome[R]:
+        return self.outcome(self._each_partition(call, output_parcels))
+
+    def _post(self, call: Call[Messages]) -> Mail:
+        def address(key: int, messages: Messages) -> Iterator[Parcel]:
+            return (Parcel(partition, MAIL, key, message) for partition, message in messages)
+
+        return _Posted(self._each_partition(call, address), call)
+
+    def _adopt(self, vector: Vector) -> Vector:
+        if not isinstance(vector, ArrayVector):
+            return vector
+        slices = np.split(vector.values, self.layout.partitions)
+        parcels = (Parcel(key, VECTORS, 0, {"0": Compressed(s)}) for key, s in enumerate(slices))
+        rows, spark = list(to_rows(parcels)), self.scratch.spark
+        spread = spark.sparkContext.parallelize(rows, 1 + sum(len(r[-1]) for r in rows) // 2**23)
+        frame = spark.createDataFrame(spread, SCHEMA, verifySchema=False)
+        return HeldVector(self.layout, Store(frame), "0")
+
+    def _each_partition(
+        self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
+    ) -> DataFrame:
+        frames, slices = select(call.own)
+        layout, step, inboxes = self.layout, call.step, list(call.mail)
+        assert len(inboxes) <= 1, "a step reads one inbox"
+
+        def work(key: int, parcels: list[Parcel]) -> Iterable[Parcel]:
+            messages = {p.sender: p.contents for p in parcels if p.topic == MAIL}
+            given = {**slices(parcels), **dict.fromkeys(inboxes, messages)}
+            return finish(key, step(layout.partition(key), given))
+
+        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, _Posted)]
+        return transform(deliver([*frames, self._each_key], layout.partitions), work)
+
+    def outcome(self, frame: DataFrame) -> Outcome[R]:
+        """Compute a frame of `output_parcels`."""
+        store = self.scratch.pin(frame)
+        counts, results = zip(*collect_results(store.frame), strict=True)
+        vectors = held(self.layout, store, map(str, range(counts[0])))
+        return Outcome(list(vectors.values()), list(results))
+
+
+def output_parcels(key: int, output: Output[object]) -> list[Parcel]:
+    arrays, result = output
+    named = {str(index): values for index, values in enumerate(arrays)}
+    return [Parcel(key, VECTORS, 0, named), result_parcel(key, (len(arrays), result))]
+
+
+def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector]:
+    return {name: HeldVector(layout, store, name) for name in names}
+
+
+def select(vectors: Mapping[str, Vector]) -> tuple[list[DataFrame], Slices]:
+    """Return the vectors' rows, and a function that finds the slices among a key's parcels."""
+    stores, places = dict[Store, int](), dict[str, tuple[int, str]]()
+    for name, vector in vectors.items():
+        assert isinstance(vector, HeldVector), "adopt it first"
+        places[name] = stores.setdefault(vector.store, len(stores)), vector.name
+    frames = [
+        about(store.frame, VECTORS)
+        .where(F.col("name").isin([name for at, name in places.values() if at == index]))
+        .withColumn("sender", F.lit(index).cast("long"))
+        for store, index in stores.items()
+    ]
+
+    def slices(parcels: Iterable[Parcel]) -> dict[str, Array]:
+        found = {parcel.sender: parcel.contents for parcel in parcels if parcel.topic == VECTORS}
+        return {name: found[index][stored] for name, (index, stored) in places.items()}
+
+    return frames, slices
+
+
+def batches(numbers: Sequence[int], vertices_each: int) -> list[Sequence[int]]:
+    """Return groups of shards or partitions whose vectors one job can collect."""
+    step = max(1, MOST_COLLECTED // vertices_each)
+    return [numbers[start : start + step] for start in range(0, len(numbers), step)]

@@ -1,0 +1,146 @@
+"""The join exchange: labels stay in DataFrames, and the driver sees only counts.
+
+A routing table, built once, tells each partition which of its positions each shard reads. In a
+round the partitions cut those slices from their vectors and shuffle them to the shards, which stay
+where they are cached.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import Concatenate
+
+import numpy as np
+from pyspark.sql import DataFrame
+
+from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, output_parcels, select
+from bpa_spark.distributed.exchanges.one_task import run_in_one_task
+from bpa_spark.distributed.transport.parcels import VECTORS, Ascending, Parcel, transform
+from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
+from bpa_spark.engine.contract import Engine, Outcome, Output, P, R
+from bpa_spark.engine.memory import end_to_end
+from bpa_spark.engine.vectors import Call, Step, Vector
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.shard import Shard, keep_ends, narrow_view
+
+_REPLACED = "labels to replace"
+
+
+class JoinEngine(FrameEngine):
+    def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
+        super().__init__(scratch, layout)
+        self.shards = shards
+
+    @cached_property
+    def _placed(self) -> DataFrame:
+        """The shards with narrow views, in partitions that a join knows it need not move."""
+        layout = self.layout
+
+        def narrow(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            return (shard_parcel(key, narrow_view(s, layout)) for s in shards_among(parcels))
+
+        return self._place(transform(of_shards(self.shards, None), narrow))
+
+    def _place(self, shards: DataFrame) -> DataFrame:
+        placed = self.scratch.cache(deliver([shards], self.layout.partitions))
+        placed.count()
+        return placed
+
+    @cached_property
+    def _routes(self) -> DataFrame:
+        views = self._placed.where(self._placed["name"] == "positions")
+        return self.scratch.cache(transform(views, partial(_routes, self.layout)))
+
+    def build_routes(self) -> None:
+        """Build the routing table now, and free the shards as they were packed."""
+        self._routes.count()
+        self.scratch.release(self.shards)
+        self.shards = self._placed
+
+    def run(self, task: Callable[Concatenate[Engine, P], R], *args: P.args, **named: P.kwargs) -> R:
+        if self.layout.shards > 1:
+            return task(self, *args, **named)
+        return run_in_one_task(self, self.shards, task, args, named)
+
+    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
+        step, layout, own_names = call.step, self.layout, list(call.own)
+
+        def work(key: int, parcels: list[Parcel]) -> list[Parcel]:
+            visited, outputs = zip(*_visit_shards(step, layout, own_names, parcels), strict=True)
+            arrays, results = end_to_end(outputs)
+            if shards is not None:
+                labels = parcels[0].contents[_REPLACED]
+                labels[layout.shard_span(visited[0].number % layout.blocks)] = arrays[0]
+                arrays = [labels]
+            return output_parcels(key, (arrays, results))
+
+        local = call.own if shards is None else {**call.own, _REPLACED: call.near["labels"]}
+        outcome: Outcome[list[R]] = self.outcome(
+            transform(self._meet(call.near, local, shards), work)
+        )
+        return Outcome(outcome.vectors, [each for some in outcome.results for each in some])
+
+    @contextmanager
+    def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
+        step, layout, own_names = call.step, self.layout, list(call.own)
+
+        def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard, is_kept in _visit_shards(step, layout, own_names, parcels):
+                yield shard_parcel(key, keep_ends(shard, is_kept))
+
+        placed = self._place(transform(self._meet(call.near, call.own, None), prune))
+        other = copy.copy(self)
+        other._placed = placed
+        yield other
+        self.scratch.release(placed)
+
+    def _meet(
+        self, near: Mapping[str, Vector], local: Mapping[str, Vector], shards: Sequence[int] | None
+    ) -> DataFrame:
+        """Return the shards, their views of `near`, and their partitions' slices of `local`."""
+        staying = of_shards(self._placed, shards)
+        if not near and not local:
+            return staying
+        frames, slices = select({**near, **local})
+        near_names, local_names, blocks = list(near), list(local), self.layout.blocks
+
+        def send(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            vectors = slices(parcels)
+            yield Parcel(key, VECTORS, 0, {name: vectors[name] for name in local_names})
+            for _, shard, _, route in (parcel for parcel in parcels if parcel.topic >= 0):
+                at = route.get("at", slice(None))
+                yield Parcel(shard // blocks, shard, key, {n: vectors[n][at] for n in near_names})
+
+        width = self.layout.partitions
+        mail = transform(deliver([*frames, of_shards(self._routes, shards)], width), send)
+        return beside(staying, deliver([mail], width))
+
+
+def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+    starts = np.arange(layout.partitions + 1) * layout.partition_size
+    for _, shard, _, contents in parcels:
+        positions = contents["positions"]
+        bounds = np.searchsorted(positions, starts)
+        for partition in range(layout.partitions):
+            at = positions[bounds[partition] : bounds[partition + 1]] - starts[partition]
+            if len(at):
+                yield Parcel(partition, shard, 0, {"at": Ascending(at)})
+            elif not len(positions):
+                yield Parcel(partition, shard, 0, {"all": at})
+
+
+def _visit_shards(
+    step: Step[R], layout: Layout, own_names: list[str], parcels: list[Parcel]
+) -> Iterator[tuple[Shard, R]]:
+    """Run a step on each shard among the parcels of `_meet`."""
+    for shard in shards_among(parcels):
+        slices = [p.contents for p in parcels if p.topic == shard.number and p.sender >= 0]
+        near_names = slices[0] if slices else ()
+        near = {name: np.concatenate([each[name] for each in slices]) for name in near_names}
+        span = layout.shard_span(shard.number % layout.blocks)
+        own = {name: parcels[0].contents[name][span] for name in own_names}
+        yield shard, step(shard, near | own)

@@ -1,0 +1,69 @@
+"""Vectors become ordinary rows again."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from bpa_spark.distributed.exchanges.held_vectors import Slices, select
+from bpa_spark.distributed.transport.parcels import SCHEMA, by_keys
+from bpa_spark.distributed.transport.placement import deliver
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.layout import Layout
+from bpa_spark.measures.quality import Summary
+from bpa_spark.storage import has_context
+
+_BATCH_ROWS = 1 << 18
+_ARROW_TYPES = {
+    "byte": pa.int8(),
+    "short": pa.int16(),
+    "integer": pa.int32(),
+    "long": pa.int64(),
+    "double": pa.float64(),
+    "string": pa.string(),
+}
+
+
+class Aligned(NamedTuple):
+    """Vectors that lie side by side."""
+
+    layout: Layout
+    frame: DataFrame
+    slices: Slices
+
+    @classmethod
+    def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "Aligned":
+        frames, slices = select(vectors)
+        return cls(layout, deliver(frames, layout.partitions).drop("slot"), slices)
+
+    def detached(self) -> "Aligned":
+        """Return columns that outlive the run's caches, and go when nothing refers to them."""
+        spark = self.frame.sparkSession
+        if not has_context(spark):
+            return self._replace(frame=self.frame.localCheckpoint())
+        # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
+        frame = spark.createDataFrame(self.frame.rdd, SCHEMA, verifySchema=False)
+        frame.count()
+        return self._replace(frame=frame)
+
+    def rows(self, types: Mapping[str, str], where: str | None = None) -> DataFrame:
+        """Return a row for each vertex, or for each at which the vector `where` is not zero."""
+        layout, slices = self.layout, self.slices
+        schema = pa.schema({name: _ARROW_TYPES[kind] for name, kind in types.items()})
+
+        def unpack(batches: Iterable[Any]) -> Iterator[Any]:
+            for key, parcels in by_keys(batches):
+                vectors = slices(parcels)
+                at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
+                for start in range(0, len(at), _BATCH_ROWS):
+                    some = at[start : start + _BATCH_ROWS]
+                    columns = [pa.array(vectors[f.name][some], f.type) for f in schema]
+                    yield pa.record_batch(columns, schema=schema)
+
+        return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+
+
+def summary_types(name_type: str) -> dict[str, str]:
+    return {"community": name_type, **dict.fromkeys(Summary._fields, "double"), "size": "long"}

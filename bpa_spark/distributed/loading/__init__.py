@@ -1,0 +1,1 @@
+"""Tables become shards: scan the rows, number the ids, and pack the edges."""

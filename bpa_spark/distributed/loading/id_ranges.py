@@ -1,0 +1,119 @@
+"""Number the vertices: the ids of all chunks are cut into ranges, and a task ranks each range."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.loading.scanning import IDS, SAMPLE_STRIDE, Scan, for_travel, unseal
+from bpa_spark.distributed.transport.parcels import (
+    VECTORS,
+    Ascending,
+    Parcel,
+    collect_results,
+    result_parcel,
+    transform,
+)
+from bpa_spark.distributed.transport.placement import deliver, empty_parcels, of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import require_vertices_fit
+from bpa_spark.graph.numbering import Ids, concatenate
+from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import Listing, number_vertices
+
+RANGE_IDS = 8_000_000
+TASK_ROWS = 3_000_000
+FIRST_RANGE = 2  # A range's parcel for a chunk has this sender or more, after the chunk's own.
+
+
+class Numbering(NamedTuple):
+    frame: DataFrame  # for each range: its columns, and its ranks for each chunk of edges
+    starts: Array  # the first number of each range, and last the count of vertices
+    columns: list[str]
+
+
+def number(scratch: Scratch, scan: Scan) -> Numbering:
+    if "vertices" in scan.names:
+        require_vertices_fit(scan.total("vertices", "rows"))
+    sample = sorted(value for each in scan.findings for value in each.sample)
+    step = max(1, RANGE_IDS // SAMPLE_STRIDE // (4 if scan.ids_are_text else 1))
+    cuts = sorted(set(sample[step::step]))
+    ids = deliver([of_shards(scan.chunks, None).where(F.col("sender") == IDS)], chunk_width(scan))
+    pieces = transform(ids, partial(_cut, cuts, scan.seals))
+    ranges = deliver([pieces, empty_parcels(scratch.spark, len(cuts) + 1)], len(cuts) + 1)
+    frame = scratch.cache(transform(ranges, partial(_rank, scan.names, _blanks(scan))))
+    counts, tallies, columns = zip(*collect_results(frame), strict=True)
+    for tally in tallies:
+        scan.tally.merge(tally)
+    scan.tally.raise_faults()
+    return Numbering(frame, np.cumsum([0, *counts]), columns[0])
+
+
+def chunk_width(scan: Scan) -> int:
+    """Return how many tasks are to share the chunks."""
+    rows = sum(each.rows for each in scan.findings)
+    return max(1, min(len(scan.seals), -(-rows // TASK_ROWS)))
+
+
+def _blanks(scan: Scan) -> dict[str, Listing]:
+    """Return no rows of each table, for their types."""
+    ids = pa.array([], pa.large_string()) if scan.ids_are_text else np.empty(0, np.int64)
+    blanks = {}
+    for role, names in scan.names.items():
+        labels = np.empty(0, object if "community" in scan.text_columns[role] else np.int64)
+        values = np.empty(0) if "preference" in names else labels if "community" in names else None
+        blanks[role] = Listing(ids, values)
+    return blanks
+
+
+def _cut(
+    cuts: list[Any], seals: Mapping[int, int], key: int, parcels: list[Parcel]
+) -> Iterator[Parcel]:
+    for parcel in parcels:
+        contents = unseal(seals, parcel)
+        ids = contents.pop("ids")
+        for index, span in enumerate(map(slice, *_bounds(ids, cuts))):
+            if span.start < span.stop:
+                values = {name: column[span] for name, column in contents.items()}
+                yield Parcel(index, parcel.topic, key, {"ids": for_travel(ids[span]), **values})
+
+
+def _bounds(ids: Ids, cuts: list[Any]) -> tuple[list[int], list[int]]:
+    if isinstance(ids, np.ndarray):
+        inner = np.searchsorted(ids, np.array(cuts, np.int64)).tolist()
+    else:
+        text: pa.Array = ids
+        inner = [bisect_left(text, cut, key=lambda value: value.as_py()) for cut in cuts]
+    return [0, *inner], [*inner, len(ids)]
+
+
+def _rank(
+    names: Mapping[str, Mapping[str, str]],
+    blanks: Mapping[str, Listing],
+    key: int,
+    parcels: list[Parcel],
+) -> Iterator[Parcel]:
+    by_role = {
+        role: [parcel for parcel in parcels if parcel.topic >= 0 and parcel.topic % 16 == table]
+        for table, role in enumerate(names)
+    }
+    chunks, listings, tally = by_role.pop("edges"), {}, Tally()
+    for role, some in by_role.items():
+        ids, values = blanks[role]
+        if values is not None:
+            values = np.concatenate([values, *(parcel.contents["values"] for parcel in some)])
+        listings[role] = Listing(concatenate([ids, *(p.contents["ids"] for p in some)]), values)
+    edge_ids = [*(parcel.contents["ids"] for parcel in chunks), blanks["edges"].ids]
+    ranks, columns = number_vertices(edge_ids, listings, names, tally)
+    for parcel, some_ranks in zip(chunks, ranks, strict=False):
+        yield Parcel(
+            parcel.sender, parcel.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)}
+        )
+    yield Parcel(key, VECTORS, 0, columns)
+    yield result_parcel(key, (len(columns["ids"]), tally, list(columns)))

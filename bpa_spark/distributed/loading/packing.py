@@ -1,0 +1,131 @@
+"""Deal the numbered edges and vertices to their partitions. This is the edges' last shuffle."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.loading.id_ranges import FIRST_RANGE, Numbering, chunk_width
+from bpa_spark.distributed.loading.scanning import EDGES, Scan, unseal
+from bpa_spark.distributed.transport.parcels import (
+    MAIL,
+    VECTORS,
+    Parcel,
+    about,
+    collect_results,
+    result_parcel,
+    transform,
+)
+from bpa_spark.distributed.transport.placement import deliver, empty_parcels, of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
+from bpa_spark.errors import InputError
+from bpa_spark.graph.cleaning import Edges
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout, choose_layout
+from bpa_spark.graph.numbering import as_numpy
+from bpa_spark.graph.shard import Ends, deal_ends, edges_of, pack_shards
+from bpa_spark.graph.vertices import scatter
+from bpa_spark.options import Options
+
+# Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
+MOST_TASK_BYTES = 1_800_000_000
+
+
+class Packed(NamedTuple):
+    layout: Layout
+    shards: DataFrame
+    vectors: DataFrame
+    columns: list[str]  # the names of the vectors
+    counts: dict[str, int]
+
+
+def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -> Packed:
+    def layout_for(edges: int) -> Layout:
+        return choose_layout(int(numbering.starts[-1]), edges, options.partitions, options.blocks)
+
+    counts = scan.tally.counts
+    rows = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
+    layout = layout_for(rows)
+    _require_tasks_fit(rows, bool(scan.total("edges", "is_weighted")), layout)
+    chunks = [scan.chunks.where(F.col("sender") == EDGES), numbering.frame]
+    numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
+    ends = transform(numbered, partial(_deal_chunks, layout, numbering.starts, scan.seals))
+    shards, edges = _shards(scratch, ends, layout)
+    # The layout follows the distinct pairs, which only packing counts.
+    if (fit := layout_for(edges)) != layout:
+        ends, first = transform(of_shards(shards, None), partial(_deal_again, layout, fit)), shards
+        layout, shards = fit, _shards(scratch, ends, fit)[0]
+        scratch.release(first)
+    columns = transform(about(numbering.frame, VECTORS), partial(_spread, layout, numbering.starts))
+    vectors = transform(deliver([columns], layout.partitions), partial(_vectors, layout))
+    scratch.cache(vectors).count()
+    found = {**counts, "vertices": layout.vertices, "edges": edges}
+    return Packed(layout, shards, vectors, numbering.columns, found)
+
+
+def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
+    needed = -(-edges * (32 if is_weighted else 16) // MOST_TASK_BYTES)
+    if needed > layout.partitions:
+        raise InputError(
+            f"{edges:,} edges are too many for {layout.partitions} partitions: a task takes under "
+            f"2 GiB. Use --partitions {needed} or more, or leave out --partitions and --blocks."
+        )
+
+
+def _shards(scratch: Scratch, ends: DataFrame, layout: Layout) -> tuple[DataFrame, int]:
+    def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+        count = 0
+        pieces = [Ends(**parcel.contents) for parcel in parcels if parcel.topic == MAIL]
+        for shard in pack_shards(pieces, key, layout):
+            count += len(shard.neighbors)
+            yield shard_parcel(key, shard)
+        yield result_parcel(key, count)
+
+    dealt = deliver([ends, empty_parcels(scratch.spark, layout.partitions)], layout.partitions)
+    shards = scratch.cache(transform(dealt, work))
+    return shards, sum(collect_results(shards)) // 2
+
+
+def _deal_chunks(
+    layout: Layout, starts: Array, seals: Mapping[int, int], _: int, parcels: list[Parcel]
+) -> Iterator[Parcel]:
+    for chunk, (first, *ranges) in groupby(parcels, lambda parcel: parcel.topic):
+        stored = unseal(seals, first if first.sender == EDGES else None)
+        ranks = [p.contents["ranks"] + int(starts[p.sender - FIRST_RANGE]) for p in ranges]
+        numbers = np.concatenate(ranks)
+        yield from _addressed(chunk, deal_ends(Edges(numbers, **stored), numbers, layout))
+
+
+def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+    for shard in shards_among(parcels):
+        edges = edges_of(shard, old)
+        yield from _addressed(shard.number, deal_ends(edges, as_numpy(edges.ids), new))
+
+
+def _addressed(sender: int, dealt: Iterable[Ends]) -> Iterator[Parcel]:
+    for partition, ends in enumerate(dealt):
+        if len(ends.pairs):
+            yield Parcel(partition, MAIL, sender, ends._asdict())
+
+
+def _spread(layout: Layout, starts: Array, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+    positions = layout.positions(np.arange(starts[key], starts[key + 1]))
+    order = np.argsort(positions)
+    firsts = np.arange(1, layout.partitions) * layout.partition_size
+    for partition, rows in enumerate(np.split(order, np.searchsorted(positions[order], firsts))):
+        columns = {name: column[rows] for name, column in parcels[0].contents.items()}
+        yield Parcel(
+            partition, MAIL, key, {"at": positions[rows] % layout.partition_size, **columns}
+        )
+
+
+def _vectors(layout: Layout, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+    columns = {n: np.concatenate([p.contents[n] for p in parcels]) for n in parcels[0].contents}
+    at = columns.pop("at")
+    size = layout.partition_size
+    yield Parcel(key, VECTORS, 0, {name: scatter(v, at, size) for name, v in columns.items()})

@@ -1,0 +1,218 @@
+"""Read each table once: check its rows, and cache them as chunks that are numbered within."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark import TaskContext
+from pyspark.sql import DataFrame
+
+from bpa_spark.distributed.loading.batching import without_weighing
+from bpa_spark.distributed.transport.parcels import (
+    SCHEMA,
+    Ascending,
+    Parcel,
+    collect_results,
+    result_parcel,
+    to_batches,
+    union,
+)
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.worker import keep_freed_memory
+from bpa_spark.graph.cleaning import check_rows, clean_edges
+from bpa_spark.graph.hashing import draws
+from bpa_spark.graph.numbering import Ids, as_numpy, as_plain_integers, from_arrow, hash_ids
+from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import STARTING_LABELS, in_order, listing_of
+from bpa_spark.reading.numbers import as_numbers
+from bpa_spark.reading.table import ID_COLUMNS, Parser, Table
+
+CHUNK_BYTES = 128 << 20
+SAMPLE_STRIDE = 1 << 16  # One id in so many goes to the driver, to cut the ids into ranges.
+IDS, EDGES = 0, 1  # The senders of a chunk's parcels.
+_BATCH_BYTES = 4 << 20
+INPUT_CHANGED = "A part of the input was lost, and came out otherwise when read again"
+
+
+@dataclass
+class Findings:
+    """What one task found in its part of a table."""
+
+    role: str
+    tally: Tally = field(default_factory=Tally)
+    not_integers: set[str] = field(default_factory=set)
+    seals: dict[int, int] = field(default_factory=dict)  # the checksum of each chunk
+    sample: list[Any] = field(default_factory=list)
+    rows: int = 0
+    is_weighted: bool = False
+    digest: int = 0  # of the rows in any order
+
+
+class Scan(NamedTuple):
+    chunks: DataFrame
+    findings: list[Findings]
+    names: dict[str, Mapping[str, str]]  # the user's names for the columns, by role
+    text_columns: dict[str, set[str]]  # by role
+    tally: Tally
+
+    @property
+    def ids_are_text(self) -> bool:
+        return "src" in self.text_columns["edges"]
+
+    @property
+    def seals(self) -> dict[int, int]:
+        return {chunk: seal for each in self.findings for chunk, seal in each.seals.items()}
+
+    def total(self, role: str, name: str) -> int:
+        return sum(getattr(each, name) for each in self.findings if each.role == role)
+
+
+class _Task(NamedTuple):
+    role: str
+    table_number: int
+    names: Mapping[str, str]
+    parser: Parser | None
+    text_columns: set[str]
+    ids_are_text: bool
+    wants_digest: bool
+
+
+def scan(scratch: Scratch, tables: Mapping[str, Table], wants_digest: bool) -> Scan:
+    """Ids read from text are taken for integers, and read again if one proves not to be."""
+    text = {role: table.string_columns() for role, table in tables.items()}
+    while True:
+        graph_roles = [role for role in tables if role not in STARTING_LABELS]
+        ids_are_text = any(text[role] & ID_COLUMNS for role in graph_roles)
+        for role, table in tables.items():
+            if ids_are_text or (role in STARTING_LABELS and table.parser):
+                text[role] |= ID_COLUMNS & set(table.names)
+        frames = []
+        for number, (role, table) in enumerate(tables.items()):
+            task = _Task(
+                role, number, table.names, table.parser, text[role], ids_are_text, wants_digest
+            )
+            frames.append(table.frame.mapInArrow(partial(_scan, task), SCHEMA))
+        with without_weighing([table.frame for table in tables.values()]):
+            chunks = scratch.cache(union(frames))
+            findings: list[Findings] = collect_results(chunks)
+        if not any(each.not_integers for each in findings):
+            break
+        scratch.release(chunks)
+        for each in findings:
+            text[each.role] |= each.not_integers
+    names = {role: table.names for role, table in tables.items()}
+    return Scan(chunks, findings, names, text, _review(tables, findings, ids_are_text))
+
+
+def _review(tables: Mapping[str, Table], findings: list[Findings], ids_are_text: bool) -> Tally:
+    whole = Tally()
+    whole.counts.update(rows=0, self_loops=0, zero_weights=0)
+    for role, table in tables.items():
+        tally = Tally()
+        for each in findings:
+            if each.role == role:
+                tally.merge(each.tally)
+        if table.parser:
+            table.parser.review(tally, ids_are_text)
+        whole.merge(tally)
+    whole.raise_faults()
+    return whole
+
+
+def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
+    keep_freed_memory()
+    context, findings = TaskContext.get(), Findings(task.role)
+    partition = context.partitionId() if context else 0
+    checked = (
+        rows
+        for batch in _grouped((pa.table(batch) for batch in batches), _BATCH_BYTES)
+        if (rows := _checked(task, batch, findings)) is not None
+    )
+    for index, rows in enumerate(_grouped(checked, CHUNK_BYTES)):
+        key, chunk = partition + 7919 * index, (partition << 16 | index) << 4 | task.table_number
+        yield from to_batches(_chunk(task, key, chunk, rows, findings))
+    yield from to_batches([result_parcel(partition, findings, task.table_number)])
+
+
+def _grouped(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
+    group, gathered = [], 0
+    for table in tables:
+        group.append(table)
+        gathered += table.get_total_buffer_size()
+        if gathered >= size:
+            yield pa.concat_tables(group)
+            group, gathered = [], 0
+    if group:
+        yield pa.concat_tables(group)
+
+
+def _checked(task: _Task, batch: pa.Table, findings: Findings) -> pa.Table | None:
+    """Return the rows with their final types, unless the scan has already failed."""
+    if findings.not_integers:
+        return None
+    rows, columns = task.parser.parse(batch, findings.tally) if task.parser else batch, {}
+    for name in task.names:
+        column = rows[name]
+        if name in ("weight", "preference"):
+            columns[name] = as_numbers(column, task.names[name], findings.tally)
+        elif name in task.text_columns:
+            columns[name] = column.cast(pa.large_string())
+        elif pa.types.is_integer(column.type):
+            columns[name] = column.cast(pa.int64())
+        elif (integers := as_plain_integers(column)) is not None:
+            columns[name] = integers
+        else:
+            findings.not_integers.add(name)
+    if findings.not_integers:
+        return None
+    rows = pa.table(columns)
+    check_rows(rows, task.names, findings.tally)
+    return None if findings.tally.faults or not len(rows) else rows
+
+
+def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -> Iterator[Parcel]:
+    found.rows += len(rows)
+    if task.wants_digest:
+        found.digest += _digest(rows)
+    if task.role == "edges":
+        ids, src, dst, weights = clean_edges(rows, found.tally)
+        found.is_weighted |= len(weights) > 0
+        listed, edges = {}, {"src": src, "dst": dst, "weights": weights}
+    else:
+        ids, values = in_order(listing_of(task.role, rows, task.ids_are_text, found.tally))
+        listed, edges = {} if values is None else {"values": values}, {}
+    found.seals[chunk] = seal = _checksum(ids, *edges.values())
+    found.sample += as_numpy(ids[seal % SAMPLE_STRIDE :: SAMPLE_STRIDE]).tolist()
+    yield Parcel(key, chunk, IDS, {"ids": for_travel(ids), "seal": np.array([seal]), **listed})
+    if edges:
+        yield Parcel(key, chunk, EDGES, {"seal": np.array([seal]), **edges})
+
+
+def unseal(seals: Mapping[int, int], parcel: Parcel | None) -> dict[str, Any]:
+    """Return a chunk's contents. One that was lost and read again must have come out the same."""
+    if parcel is None or parcel.contents["seal"][0] != seals.get(parcel.topic):
+        raise RuntimeError(INPUT_CHANGED)
+    return {name: value for name, value in parcel.contents.items() if name != "seal"}
+
+
+def for_travel(sorted_ids: Ids) -> Any:
+    return Ascending(sorted_ids) if isinstance(sorted_ids, np.ndarray) else sorted_ids
+
+
+def _checksum(ids: Ids, *arrays: Any) -> int:
+    buffers = [ids.data] if isinstance(ids, np.ndarray) else ids.buffers()[1:]
+    return sum(zlib.crc32(each or b"") for each in (*buffers, *(array.data for array in arrays)))
+
+
+def _digest(rows: pa.Table) -> int:
+    bits = np.zeros(len(rows), np.uint64)
+    for column in rows.columns:
+        values = column.combine_chunks()
+        is_float = pa.types.is_floating(values.type)
+        hashed = hash_ids(from_arrow(values.view(pa.int64()) if is_float else values))
+        bits = draws(np.uint64(1), bits ^ hashed)
+    return int(bits.sum())

@@ -1,0 +1,1 @@
+"""Checkpoints, and what to do about each kind of failure."""

@@ -1,0 +1,159 @@
+"""Checkpoints of the shards and the labels, in a folder named for the input and the options.
+
+Each checkpoint is a Parquet folder of parcels and a JSON marker. The marker is written last and
+lists the files with their sizes, so a half-written or damaged checkpoint is never taken.
+"""
+
+import hashlib
+import json
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from bpa_spark.algorithm.loop import Progress
+from bpa_spark.algorithm.start import Phase, State
+from bpa_spark.distributed.exchanges.held_vectors import held, select
+from bpa_spark.distributed.loading.packing import Packed
+from bpa_spark.distributed.loading.scanning import Scan
+from bpa_spark.distributed.transport.parcels import PICKLED, SCHEMA, VECTORS, Parcel, transform
+from bpa_spark.distributed.transport.placement import deliver, of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.engine.loaded import Graph
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.layout import Layout
+from bpa_spark.options import Options
+from bpa_spark.storage import Location
+
+log = logging.getLogger(__name__)
+FORMAT_VERSION = 1
+_RUN = "run_"
+_OWN_NAMES = re.compile(r"(shards|vertices|labels-\d+)(\.json|\.json\.tmp)?")
+# Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
+_PARQUET = {
+    "compression": "none",
+    "parquet.block.size": str(32 << 20),
+    "parquet.enable.dictionary": "false",
+    "parquet.page.size.row.check.min": "1",
+    "parquet.page.size.row.check.max": "1",
+    "parquet.statistics.truncate.length": "64",
+}
+
+
+class WorkFolder:
+    def __init__(self, scratch: Scratch, work_dir: Location, scan: Scan, options: Options) -> None:
+        self._scratch = scratch
+        self._folder = work_dir / f"bpa-spark-{_fingerprint(scan, options)}"
+
+    def save_graph(self, packed: Packed) -> None:
+        self._write("shards", of_shards(packed.shards, None), layout=asdict(packed.layout))
+        self._write("vertices", packed.vectors, columns=packed.columns, counts=packed.counts)
+
+    def restore_graph(self) -> Packed | None:
+        shards, vertices = self._marker("shards"), self._marker("vertices")
+        if not shards or not vertices:
+            return None
+        log.info("Taking the shards from %s", self._folder)
+        layout = Layout(**shards["layout"])
+        frames = [self._scratch.cache(self._read(name, layout)) for name in ("shards", "vertices")]
+        for frame in frames:
+            frame.count()
+        return Packed(layout, frames[0], frames[1], vertices["columns"], vertices["counts"])
+
+    def save(self, graph: Graph, state: State, progress: Progress) -> None:
+        name, vectors = f"labels-{len(progress.iterations)}", _by_name(graph.id_engine.adopt(state))
+        frames, slices = select(vectors)
+        named = transform(
+            deliver(frames, graph.engine.layout.partitions),
+            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
+        )
+        self._write(name, named, columns=list(vectors), progress=asdict(progress))
+        for older in set(self._label_checkpoints()) - {name}:
+            self._remove(older)
+
+    def restore(self, graph: Graph) -> tuple[State, Progress] | None:
+        layout = graph.engine.layout
+        for name in self._label_checkpoints():
+            if marker := self._marker(name):
+                saved = marker["progress"]
+                phases = [Phase(kind, *map(bool, flags)) for kind, *flags in saved["phases"]]
+                progress = Progress(**saved | {"phases": phases})
+                log.info("Resuming after iteration %d", len(progress.iterations))
+                # Pinned, because these files go when the next checkpoint is written.
+                store = self._scratch.pin(self._read(name, layout))
+                store.frame.count()
+                return graph.engine.adopt(_state(held(layout, store, marker["columns"]))), progress
+        return None
+
+    def clear(self) -> None:
+        for name in self._own_names():
+            self._remove(name)
+        if not self._folder.children():
+            self._folder.remove()
+
+    def _own_names(self) -> set[str]:
+        names = (_OWN_NAMES.fullmatch(child.location.name) for child in self._folder.children())
+        return {name[1] for name in names if name}
+
+    def _label_checkpoints(self) -> list[str]:
+        """Return their names, newest first."""
+        names = (name for name in self._own_names() if name.startswith("labels-"))
+        return sorted(names, key=lambda name: -int(name.removeprefix("labels-")))
+
+    def _remove(self, name: str) -> None:
+        for suffix in (".json", ".json.tmp", ""):
+            (self._folder / (name + suffix)).remove()
+
+    def _write(self, name: str, frame: DataFrame, **facts: Any) -> None:
+        self._remove(name)
+        frame.write.options(**_PARQUET).parquet((self._folder / name).uri)
+        marker = {"format_version": FORMAT_VERSION, "files": (self._folder / name).sizes(), **facts}
+        (self._folder / f"{name}.json").write(json.dumps(marker))
+
+    def _marker(self, name: str) -> dict[str, Any] | None:
+        file = self._folder / f"{name}.json"
+        if not file.exists():
+            return None
+        try:
+            marker: dict[str, Any] = json.loads(file.read())
+            files = (self._folder / name).sizes()
+            if marker["format_version"] == FORMAT_VERSION and marker["files"] == files:
+                return marker
+        except (ValueError, KeyError, TypeError):
+            pass
+        log.warning("Ignoring the checkpoint %s, which is damaged or from a later release.", file)
+        return None
+
+    def _read(self, name: str, layout: Layout) -> DataFrame:
+        rows = self._scratch.spark.read.schema(SCHEMA).parquet((self._folder / name).pattern)
+        arrays = rows.where(~rows["kind"].contains(PICKLED))  # A file never supplies code.
+        return deliver([arrays], layout.partitions).drop("slot")
+
+
+def _by_name(state: State) -> dict[str, Vector]:
+    vectors = {name: each for name, each in state._asdict().items() if isinstance(each, Vector)}
+    return vectors | {f"{_RUN}{index}": roots for index, roots in enumerate(state.runs)}
+
+
+def _state(vectors: Mapping[str, Vector]) -> State:
+    others = {name: each for name, each in vectors.items() if not name.startswith(_RUN)}
+    runs = (vectors[f"{_RUN}{index}"] for index in range(len(vectors) - len(others)))
+    return State(**others, runs=tuple(runs))
+
+
+def _fingerprint(scan: Scan, options: Options) -> str:
+    """Options at their defaults are left out, so that adding one keeps older checkpoints valid."""
+    chosen = {
+        option.name: getattr(options, option.name)
+        for option in fields(options)
+        if option.name not in ("exchange", "work_dir")
+        and getattr(options, option.name) != option.default
+    }
+    tables = {
+        role: [sorted(names), scan.total(role, "rows"), scan.total(role, "digest") % 2**64]
+        for role, names in scan.names.items()
+    }
+    return hashlib.sha256(json.dumps([chosen, tables], sort_keys=True).encode()).hexdigest()[:24]

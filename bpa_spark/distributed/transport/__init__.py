@@ -1,0 +1,1 @@
+"""Arrays as rows of DataFrames, and how those reach the right task."""

@@ -1,0 +1,163 @@
+"""Arrays as rows of a DataFrame.
+
+A *parcel* is some named arrays with an address. Each array is cut into binary rows of a megabyte,
+so Spark moves and caches a handful of large rows where it would otherwise handle one for each edge,
+and no value comes near the limit of 2 GiB. Checkpoints store these rows as they are.
+"""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial, reduce
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.transport.worker import keep_freed_memory, prepare_for_next_task
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.gaps import decode_gaps, encode_gaps
+from bpa_spark.graph.numbering import as_ids, as_numpy
+
+SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
+_ARROW_SCHEMA = pa.schema(
+    zip(
+        ("key", "topic", "sender", "name", "piece", "kind", "data"),
+        (pa.int32(), pa.int64(), pa.int64(), pa.string(), pa.int32(), pa.string(), pa.binary()),
+        strict=True,
+    )
+)
+PIECE_BYTES = 1_000_000  # Small enough for Java to reuse its buffers.
+# A topic from 0 up is the number of a shard, or of a chunk of the input.
+VECTORS, RESULT, MAIL = -1, -2, -3
+PICKLED = "pickled"
+Row = tuple[Any, ...]
+
+
+class Parcel(NamedTuple):
+    key: int  # the partition that it is for
+    topic: int  # what it is about
+    sender: int
+    contents: Mapping[str, Any]
+
+
+class Ascending(NamedTuple):
+    """Integers that travel as gaps, and arrive as a plain array."""
+
+    values: Array
+
+
+class Compressed(NamedTuple):
+    """Mostly zeros. It too arrives as a plain array."""
+
+    values: Array
+
+
+Work = Callable[[int, list[Parcel]], Iterable[Parcel]]
+
+
+def transform(frame: DataFrame, work: Work) -> DataFrame:
+    """Run `work(key, parcels)` for each key. All rows of a key must be in one partition."""
+    return frame.mapInArrow(partial(_transform, work), SCHEMA)
+
+
+def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
+    return to_batches(parcel for key, some in by_keys(batches) for parcel in work(key, some))
+
+
+def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
+    keep_freed_memory()
+    rows = [
+        row
+        for batch in batches
+        for row in zip(
+            *(batch[name].to_pylist() for name in _ARROW_SCHEMA.names[:-1]),
+            (value.as_buffer() for value in batch["data"]),
+            strict=True,
+        )
+    ]
+    for key, parcels in groupby(from_rows(rows), lambda parcel: parcel.key):
+        yield key, list(parcels)
+    prepare_for_next_task()
+
+
+def result_parcel(key: int, value: Any, sender: int = 0) -> Parcel:
+    """Return a parcel for the driver. Its size must not grow with the graph."""
+    return Parcel(key, RESULT, sender, {"result": [value]})
+
+
+def collect_results(frame: DataFrame) -> list[Any]:
+    return [parcel.contents["result"][0] for parcel in collect(about(frame, RESULT))]
+
+
+def collect(frame: DataFrame) -> Iterator[Parcel]:
+    return from_rows([tuple(row) for row in frame.select(_ARROW_SCHEMA.names).collect()])
+
+
+def about(frame: DataFrame, topic: int) -> DataFrame:
+    return frame.where(F.col("topic") == topic)
+
+
+def union(frames: Iterable[DataFrame]) -> DataFrame:
+    return reduce(lambda one, other: one.union(other), frames)
+
+
+def to_rows(parcels: Iterable[Parcel]) -> Iterator[Row]:
+    for *address, contents in parcels:
+        for name, value in contents.items():
+            kind, data = _encode(value)
+            for piece, start in enumerate(range(0, max(len(data), 1), PIECE_BYTES)):
+                yield *address, name, piece, kind, data[start : start + PIECE_BYTES].tobytes()
+
+
+def to_batches(parcels: Iterable[Parcel]) -> Iterator[Any]:
+    rows, size = [], 0
+    for row in to_rows(parcels):
+        rows.append(row)
+        size += len(row[-1])
+        if size >= PIECE_BYTES:
+            yield pa.record_batch(list(zip(*rows, strict=True)), schema=_ARROW_SCHEMA)
+            rows, size = [], 0
+    if rows:
+        yield pa.record_batch(list(zip(*rows, strict=True)), schema=_ARROW_SCHEMA)
+
+
+def from_rows(rows: list[Row]) -> Iterator[Parcel]:
+    """Yield parcels in order of address, and empty `rows` on the way to free their memory."""
+    rows.sort(key=lambda row: row[:5], reverse=True)
+    ascending = (rows.pop() for _ in range(len(rows)))
+    for address, of_parcel in groupby(ascending, lambda row: row[:3]):
+        contents = {}
+        for (name, kind), pieces in groupby(of_parcel, lambda row: (row[3], row[5])):
+            data = np.concatenate([np.frombuffer(row[-1], np.uint8) for row in pieces])
+            contents[name] = _decode(kind, data)
+        yield Parcel(address[0], address[1], address[2], contents)
+
+
+def _encode(value: Any) -> tuple[str, Array]:
+    if isinstance(value, Ascending):
+        return f"gaps {value.values.dtype}", encode_gaps(value.values)
+    if isinstance(value, Compressed):
+        kind, data = _encode(value.values)
+        return f"zstd {len(data)} {kind}", np.frombuffer(pa.compress(data, "zstd"), np.uint8)
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return str(value.dtype), np.ascontiguousarray(value).view(np.uint8)
+    if isinstance(value, np.ndarray | pa.Array):
+        data = pa.record_batch([as_ids(value)], ["text"]).serialize()
+        return "text" if isinstance(value, pa.Array) else "object", np.frombuffer(data, np.uint8)
+    return PICKLED, np.frombuffer(pickle.dumps(value), np.uint8)
+
+
+def _decode(kind: str, data: Array) -> Any:
+    match kind.split(" ", 2):
+        case ["gaps", dtype]:
+            return decode_gaps(data, np.dtype(dtype).type)
+        case ["zstd", size, inner]:
+            return _decode(inner, np.array(pa.decompress(data, int(size), "zstd")).view(np.uint8))
+        case ["text" | "object"]:
+            schema = pa.schema({"text": pa.large_string()})
+            text = pa.ipc.read_record_batch(pa.py_buffer(data), schema)["text"]
+            return text if kind == "text" else as_numpy(text)
+    return pickle.loads(data.data) if kind == PICKLED else data.view(kind)

@@ -1,0 +1,79 @@
+"""Which task gets which parcels."""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from operator import or_
+
+import numpy as np
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.transport.parcels import RESULT, union
+from bpa_spark.graph.compiled import Array
+
+# Spark skips cached batches by an IN list only while that is this short.
+_LONGEST_IN_LIST = 10
+
+
+def deliver(frames: Sequence[DataFrame], width: int) -> DataFrame:
+    """Shuffle parcels so that partition k has the keys equal to k modulo `width`."""
+    slots = F.split(F.lit(_slots(width)), ",").cast("array<int>")
+    slotted = union(frames).withColumn("slot", slots[F.col("key") % width])
+    return slotted.repartition(width, "slot")
+
+
+def beside(staying: DataFrame, arriving: DataFrame) -> DataFrame:
+    """Return the rows of two delivered frames of one width, without moving the first.
+
+    DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
+    """
+    one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")
+    never = F.col("one.piece") + F.col("other.piece") < 0
+    joined = one.join(other, (F.col("one.slot") == F.col("other.slot")) & never, "full_outer")
+    columns = [name for name in staying.columns if name != "slot"]
+    return joined.selectExpr(*(f"coalesce(one.{name}, other.{name}) {name}" for name in columns))
+
+
+def empty_parcels(spark: SparkSession, width: int) -> DataFrame:
+    """Return an empty parcel for each key, so that a key without other parcels gets its turn."""
+    return spark.range(0, width, 1, 1).selectExpr(
+        "int(id) key",
+        f"{RESULT}L topic",
+        "0L sender",
+        "'' name",
+        "0 piece",
+        "'uint8' kind",
+        "X'' data",
+    )
+
+
+def of_shards(frame: DataFrame, shards: Sequence[int] | None) -> DataFrame:
+    topic = F.col("topic")
+    if shards is None:
+        return frame.where(topic >= 0)
+    starts = range(0, len(shards), _LONGEST_IN_LIST)
+    if len(starts) > 20:  # A deeper expression would cost more to plan than it saves.
+        return frame.where(topic.isin(list(shards)))
+    lists = (list(shards[start : start + _LONGEST_IN_LIST]) for start in starts)
+    return frame.where(reduce(or_, map(topic.isin, lists)))
+
+
+@lru_cache
+def _slots(width: int) -> str:
+    """Return a value that hashes to each partition. The keys would leave a third idle."""
+    partitions = _murmur3(np.arange(40 * width, dtype=np.uint32)) % width
+    return ",".join(map(str, np.unique(partitions, return_index=True)[1]))
+
+
+def _murmur3(values: Array) -> Array:
+    """Return Spark's `hash` of 32-bit integers."""
+
+    def rotated(bits: Array, by: int) -> Array:
+        return bits << np.uint32(by) | bits >> np.uint32(32 - by)
+
+    bits = rotated(values * np.uint32(0xCC9E2D51), 15) * np.uint32(0x1B873593)
+    bits = (rotated(bits ^ np.uint32(42), 13) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(4)
+    bits = (bits ^ bits >> np.uint32(16)) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ bits >> np.uint32(13)) * np.uint32(0xC2B2AE35)
+    signed: Array = (bits ^ bits >> np.uint32(16)).view(np.int32)
+    return signed

@@ -1,0 +1,1 @@
+"""Where a graph lives: the contract that the algorithm is written against, and memory."""

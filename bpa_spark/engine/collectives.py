@@ -1,0 +1,130 @@
+"""Reading and combining vectors by label, through messages between partitions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bpa_spark.engine.contract import NONE, Engine, Messages, Output
+from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.numbering import factorize
+
+_LARGEST = np.iinfo(np.int32).max
+
+
+def gather_by_mail(engine: Engine, values: Vector, labels: Vector) -> Vector:
+    """`Engine.gather`, for an engine that never has a whole vector in one place."""
+
+    def ask(part: Partition, labels: Own) -> Messages:
+        return _by_partition(part, _distinct(part, np.maximum(labels, 0))[0])
+
+    def answer(part: Partition, asked: Inbox, values: Own) -> Messages:
+        return ((sender, {"values": values[each["at"]]}) for sender, each in asked.items())
+
+    def place(part: Partition, answers: Inbox, labels: Own) -> Array:
+        return opened(answers, "values")[_distinct(part, np.maximum(labels, 0))[1]]
+
+    answers = engine.post(answer, inbox(engine.post(ask, own(labels))), own(values))
+    return engine.compute(place, inbox(answers), own(labels))
+
+
+def count_labels_by_mail(engine: Engine, labels: Vector) -> int:
+    """`Engine.count_labels`, likewise."""
+
+    def tell(part: Partition, labels: Own) -> Messages:
+        return _by_partition(part, _distinct(part, labels[part.is_vertex])[0])
+
+    def count(part: Partition, told: Inbox) -> int:
+        return int(np.count_nonzero(np.bincount(opened(told, "at"))))
+
+    return sum(engine.survey(count, inbox(engine.post(tell, own(labels)))))
+
+
+def sum_by_label(engine: Engine, labels: Vector, *values: Vector) -> list[Vector]:
+    """Return each label's count of holders, and then the sum of each of `values` over them."""
+    names = ["size", *map(str, range(len(values)))]
+
+    def send(part: Partition, labels: Own, *values: Own) -> Messages:
+        is_counted = (labels >= 0) & part.is_vertex
+        positions, indexes = _distinct(part, labels[is_counted])
+        sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
+        return _by_partition(part, positions, **dict(zip(names, sums, strict=True)))
+
+    def add(part: Partition, sent: Inbox) -> Output[None]:
+        at = opened(sent, "at")
+        sums = (np.bincount(at, opened(sent, name), part.size) for name in names)
+        return [each.astype(np.float64, copy=False) for each in sums], None
+
+    return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
+
+
+def least_by_label(engine: Engine, labels: Vector, values: Vector) -> Vector:
+    """Return, for each label, the least of its holders' values (int32); huge if it has none."""
+
+    def least(at: Array, values: Array, size: int) -> Array:
+        smallest = np.full(size, _LARGEST, np.int32)
+        np.minimum.at(smallest, at, values)
+        return smallest
+
+    def send(part: Partition, labels: Own, values: Own) -> Messages:
+        positions, indexes = _distinct(part, labels[labels >= 0])
+        smallest = least(indexes, values[labels >= 0], len(positions))
+        return _by_partition(part, positions, values=smallest)
+
+    def take(part: Partition, sent: Inbox) -> Array:
+        return least(opened(sent, "at"), opened(sent, "values"), part.size)
+
+    return engine.compute(take, inbox(engine.post(send, own(labels), own(values))))
+
+
+def post_overlaps(engine: Engine, labels: Vector, others: Vector) -> Mail:
+    """Tell each of `labels` how many vertices it shares with each of `others`."""
+
+    def send(part: Partition, labels: Own, others: Own) -> Messages:
+        has_both = (labels >= 0) & (others >= 0)
+        positions = part.layout.positions(labels[has_both]).astype(np.int64)
+        pairs, shared = np.unique(positions << 32 | others[has_both], return_counts=True)
+        return _by_partition(part, pairs >> 32, other=pairs.astype(np.int32), shared=shared)
+
+    return engine.post(send, own(labels), own(others))
+
+
+def read_overlaps(part: Partition, sent: Inbox) -> tuple[Array, Array, Array]:
+    """Return the other label that each overlaps most, by how much, and all overlaps' sizes."""
+    pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
+    sizes = np.bincount(indexes, opened(sent, "shared"))
+    ranked = np.lexsort((-sizes, pairs >> 32))  # Stable, so a tie goes to the smallest label.
+    at, first = np.unique(pairs[ranked] >> 32, return_index=True)
+    other, shared = np.full(part.size, NONE, np.int32), np.zeros(part.size)
+    other[at], shared[at] = pairs[ranked[first]].astype(np.int32), sizes[ranked[first]]
+    return other, shared, sizes
+
+
+def commonest_by_label(engine: Engine, labels: Vector, others: Vector) -> Vector:
+    """Return, for each label, the commonest of `others` among its holders."""
+
+    def commonest(part: Partition, sent: Inbox) -> Array:
+        return read_overlaps(part, sent)[0]
+
+    return engine.compute(commonest, inbox(post_overlaps(engine, labels, others)))
+
+
+def opened(messages: Inbox, name: str) -> Array:
+    """Return one array of all messages, end to end."""
+    return np.concatenate([each[name] for each in messages.values()] or [np.empty(0, np.int32)])
+
+
+def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
+    return factorize(part.layout.positions(labels))
+
+
+def _by_partition(
+    part: Partition, positions: Array, **columns: Array
+) -> Iterator[tuple[int, Message]]:
+    """Address columns to the partitions that hold their ascending `positions`."""
+    bounds = np.searchsorted(positions, np.arange(part.layout.partitions + 1) * part.size)
+    for partition in np.flatnonzero(np.diff(bounds)).tolist():
+        span = slice(bounds[partition], bounds[partition + 1])
+        at = (positions[span] - partition * part.size).astype(np.int32)
+        yield partition, {"at": at, **{name: column[span] for name, column in columns.items()}}

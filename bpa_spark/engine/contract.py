@@ -1,0 +1,124 @@
+"""What the algorithm asks of the place where a graph lives: memory, or Spark by either exchange.
+
+A step returns new arrays, which become vectors, and a small *result* for the caller. Results and
+messages arrive in order, so floats add up alike in every engine.
+
+A label is a vertex's number, so whatever is known of a label is stored at that vertex's position.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
+
+from bpa_spark.engine.vectors import Call, Mail, Message, Tree, Vector, swap
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.shard import Shard
+
+NONE = -1  # in place of a label
+P = ParamSpec("P")
+R = TypeVar("R")
+Record = TypeVar("Record")
+Output = tuple[Sequence[Array], R]  # of one step
+Messages = Iterable[tuple[int, Message]]  # each with the partition that it is for
+
+
+class Outcome(NamedTuple, Generic[R]):
+    vectors: list[Vector]
+    results: list[R]  # of each partition or shard
+
+
+@dataclass(frozen=True)
+class Watch(Generic[Record]):
+    """A listener that stays with the caller when `run` moves a task. Records must be JSON."""
+
+    tell: Callable[[Record], None]
+
+
+class Engine(ABC):
+    layout: Layout
+
+    def map(
+        self, step: Callable[Concatenate[Partition, P], Output[R]], *args: P.args, **named: P.kwargs
+    ) -> Outcome[R]:
+        """Run a step on each partition."""
+        return self._map(Call(step, args, named))
+
+    def compute(
+        self, step: Callable[Concatenate[Partition, P], Array], *args: P.args, **named: P.kwargs
+    ) -> Vector:
+        """`map`, for a step that returns only an array."""
+        return self._map(Call(lambda *a, **n: ([step(*a, **n)], None), args, named)).vectors[0]
+
+    def survey(
+        self, step: Callable[Concatenate[Partition, P], R], *args: P.args, **named: P.kwargs
+    ) -> list[R]:
+        """`map`, for a step that returns only a result."""
+        return self._map(Call(lambda *a, **n: ((), step(*a, **n)), args, named)).results
+
+    def post(
+        self, step: Callable[Concatenate[Partition, P], Messages], *args: P.args, **named: P.kwargs
+    ) -> Mail:
+        """`map`, for a step that returns messages. A later step gets them by `inbox`."""
+        return self._post(Call(step, args, named))
+
+    def visit(
+        self, step: Callable[Concatenate[Shard, P], Output[R]], *args: P.args, **named: P.kwargs
+    ) -> Outcome[R]:
+        """Run a step on each shard."""
+        return self._visit(Call(step, args, named), None)
+
+    def round(
+        self,
+        shards: Sequence[int],
+        step: Callable[Concatenate[Shard, P], Output[R]],
+        *args: P.args,
+        **named: P.kwargs,
+    ) -> Outcome[R]:
+        """`visit` one shard of each partition, whose new labels replace theirs in `labels=`."""
+        return self._visit(Call(step, args, named), shards)
+
+    def pruned(
+        self, keep: Callable[Concatenate[Shard, P], Array], *args: P.args, **named: P.kwargs
+    ) -> AbstractContextManager["Engine"]:
+        """Lend an engine with only the ends for which the step `keep` is true."""
+        return self._pruned(Call(keep, args, named))
+
+    def run(
+        self, task: Callable[Concatenate["Engine", P], R], *args: P.args, **named: P.kwargs
+    ) -> R:
+        """Return `task(engine, ...)`. An engine may move all of the task to where the graph is."""
+        return task(self, *args, **named)
+
+    def adopt(self, vectors: Tree) -> Tree:
+        """Return another engine's vector, or tuples of them, as this engine holds vectors."""
+        return swap(vectors, Vector, self._adopt)
+
+    @abstractmethod
+    def fetch(self, vector: Vector) -> Array:
+        """Return all of a vector's values, by position."""
+
+    @abstractmethod
+    def gather(self, values: Vector, labels: Vector) -> Vector:
+        """Return each vertex's label's value. A vertex with no label gets an arbitrary one."""
+
+    @abstractmethod
+    def count_labels(self, labels: Vector) -> int:
+        """Return how many labels some vertex holds."""
+
+    @abstractmethod
+    def _map(self, call: Call[Output[R]]) -> Outcome[R]: ...
+
+    @abstractmethod
+    def _post(self, call: Call[Messages]) -> Mail: ...
+
+    @abstractmethod
+    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]: ...
+
+    @abstractmethod
+    def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...
+
+    @abstractmethod
+    def _adopt(self, vector: Vector) -> Vector: ...

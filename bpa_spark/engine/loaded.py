@@ -1,0 +1,39 @@
+"""A graph that is ready to run on, with what its tables said of the vertices."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Vector
+
+
+class Labelling(NamedTuple):
+    names: Vector  # integers or text
+    is_given: Vector
+
+
+class VertexColumns(NamedTuple):
+    ids: Vector
+    preferences: Vector | None
+    initial: Labelling | None
+    pinned: Labelling | None
+    communities: Labelling | None
+    truth: Labelling | None
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Vector]) -> "VertexColumns":
+        """Take the columns of `number_vertices`."""
+        labellings = (
+            Labelling(columns[role], columns[f"has_{role}"]) if role in columns else None
+            for role in ("initial", "pinned", "communities", "truth")
+        )
+        return cls(columns["ids"], columns.get("preferences"), *labellings)
+
+
+class Graph(NamedTuple):
+    engine: Engine
+    # Ids may be long text, too much for a driver that holds the labels. So they stay in an engine
+    # that leaves its vectors on the executors. Except by the broadcast exchange, the two are one.
+    id_engine: Engine
+    columns: VertexColumns  # in `id_engine`
+    counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input

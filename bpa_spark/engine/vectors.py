@@ -1,0 +1,105 @@
+"""Vectors, and how a step is given them.
+
+A *vector* has one value for each position of a layout, and never changes. Only its engine knows
+how it is held. The algorithm reads it in *steps*: plain functions of numpy arrays, which an engine
+runs on each partition or shard. The caller marks each vector with what the step is to see of it:
+
+    def step(shard: Shard, labels: Near, strengths: Own, penalty: float) -> ...
+
+    engine.visit(step, labels=near(labels), strengths=own(strengths), penalty=0.5)
+
+A mark has the type of the array that the engine puts in its place, so mypy checks the whole call.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, NewType, TypeVar, cast, overload
+
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout
+
+Own = NewType("Own", Array)  # the values of a partition's or a shard's own vertices
+Near = NewType("Near", Array)  # the values over a shard's view
+Message = dict[str, Array]
+Inbox = dict[int, Message]  # by sender, ascending
+Result = TypeVar("Result", covariant=True)
+Tree = TypeVar("Tree")
+Leaf = TypeVar("Leaf")
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    layout: Layout
+
+
+class Mail:
+    """Messages on their way between partitions."""
+
+
+class _Mark(NamedTuple):
+    vector: Vector
+    is_near: bool
+
+
+@overload
+def own(vector: Vector) -> Own: ...
+@overload
+def own(vector: Vector | None) -> Own | None: ...
+def own(vector: Vector | None) -> Own | None:
+    return cast(Own | None, vector and _Mark(vector, is_near=False))
+
+
+@overload
+def near(vector: Vector) -> Near: ...
+@overload
+def near(vector: Vector | None) -> Near | None: ...
+def near(vector: Vector | None) -> Near | None:
+    return cast(Near | None, vector and _Mark(vector, is_near=True))
+
+
+def inbox(mail: Mail) -> Inbox:
+    return cast(Inbox, mail)
+
+
+@dataclass(frozen=True)
+class Step(Generic[Result]):
+    """A function and its constants, which can travel to a task. The marks are known by name."""
+
+    function: Callable[..., Result]
+    positional: int
+    constants: Mapping[str, object]
+
+    def __call__(self, place: object, given: Mapping[str, object]) -> Result:
+        named = {**self.constants, **given}
+        positional = [named.pop(str(index)) for index in range(self.positional)]
+        return self.function(place, *positional, **named)
+
+
+class Call(Generic[Result]):
+    """A step, and what its engine has to bring it."""
+
+    def __init__(
+        self, function: Callable[..., Result], args: tuple[object, ...], named: Mapping[str, object]
+    ) -> None:
+        constants: dict[str, object] = {}
+        self.own: dict[str, Vector] = {}
+        self.near: dict[str, Vector] = {}
+        self.mail: dict[str, Mail] = {}
+        for name, value in {**{str(index): arg for index, arg in enumerate(args)}, **named}.items():
+            if isinstance(value, _Mark):
+                (self.near if value.is_near else self.own)[name] = value.vector
+            elif isinstance(value, Mail):
+                self.mail[name] = value
+            else:
+                constants[name] = value
+        self.step = Step(function, len(args), constants)
+
+
+def swap(tree: Tree, kind: type[Leaf], replace: Callable[[Leaf], object]) -> Tree:
+    """Return nested tuples and lists with each member of one kind replaced."""
+    if isinstance(tree, kind):
+        return cast(Tree, replace(tree))
+    if isinstance(tree, tuple | list):
+        rebuild = getattr(tree, "_make", type(tree))
+        return cast(Tree, rebuild([swap(member, kind, replace) for member in tree]))
+    return tree

@@ -1,0 +1,1 @@
+"""Files that hold a whole graph, isolated vertices included. The driver parses them."""

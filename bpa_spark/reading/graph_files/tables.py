@@ -1,0 +1,100 @@
+"""From a graph file of any format to tables of edges and vertices."""
+
+import io
+import logging
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
+from bpa_spark.errors import InputError
+from bpa_spark.graph.tally import Tally
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.files import WHOLE_FILE_BYTES, encoding_of, require_small
+from bpa_spark.reading.graph_files.gml import read_gml
+from bpa_spark.reading.graph_files.graphml import read_graphml
+from bpa_spark.reading.graph_files.matrix_market import read_matrix_market
+from bpa_spark.reading.graph_files.metis import read_metis
+from bpa_spark.reading.graph_files.pajek import read_pajek
+from bpa_spark.reading.graph_files.parsed import GraphFile
+from bpa_spark.reading.table import Table
+from bpa_spark.storage import Entry
+
+log = logging.getLogger(__name__)
+_ENDS = {"src": "(source)", "dst": "(target)"}
+
+
+def graph_tables(file: Entry, kind: str, wanted: Wanted, encoding: str) -> dict[str, Table]:
+    require_small(file.location, file.size, kind)
+    data = file.location.read(WHOLE_FILE_BYTES + 1)
+    require_small(file.location, len(data), kind)
+    log.info("Reading %s as %s", file.location, kind)
+    graph = parse_graph(data, kind, encoding, str(file.location))
+    columns = [graph.src, graph.dst, *graph.attributes.values()]
+    header = [*_ENDS.values(), *graph.attributes]  # An attribute may be called `src` too.
+    if wanted.columns.src or wanted.columns.dst:
+        raise InputError(f"An edge in {kind} has its two ends. Leave out --src and --dst.")
+    found = Wanted("edges", replace(wanted.columns, **_ENDS)).find(header)
+    edges = {role: _array(role, columns[index]) for role, index in found.items()}
+    names, spark = {role: header[index] for role, index in found.items()}, file.location.spark
+    return {
+        "edges": _table(spark, edges, names),
+        "vertices": _table(spark, {"id": _array("id", graph.ids)}, {"id": "id"}),
+    }
+
+
+def parse_graph(data: bytes, kind: str, encoding: str, source: str) -> GraphFile:
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
+    try:
+        text = data.decode(encoding_of(data, declared[1].decode() if declared else encoding))
+        with warnings.catch_warnings(action="ignore"):
+            return _READERS[kind](text)
+    except InputError:
+        raise
+    except Exception as error:  # Each library has errors of its own.
+        raise InputError(
+            f"{source} is not valid {kind}: {error}. Correct it, or if it has another format, "
+            "name that with --input-format."
+        ) from error
+
+
+_READERS: dict[str, Callable[[str], GraphFile]] = {
+    "pajek": read_pajek,
+    "metis": read_metis,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "matrix-market": read_matrix_market,
+}
+
+
+def _array(role: str, values: Any) -> Any:
+    try:
+        array = pa.array(values)
+    except pa.ArrowException:
+        array = pa.array([None if value is None else str(value) for value in values])
+    is_untyped = pa.types.is_null(array.type) or (role != "weight" and not len(array))
+    return array.cast(pa.int64()) if is_untyped else array
+
+
+class _BatchParser:
+    def parse(self, batch: pa.Table, tally: Tally) -> pa.Table:
+        streams = batch["stream"].to_pylist()
+        return pa.concat_tables(pa.ipc.open_stream(stream).read_all() for stream in streams)
+
+    def review(self, tally: Tally, ids_are_text: bool) -> None:
+        """The driver has already checked the file."""
+
+
+def _table(spark: SparkSession, columns: Mapping[str, Any], names: Mapping[str, str]) -> Table:
+    streams = []
+    for batch in pa.table(columns).to_batches(1 << 18):
+        sink = io.BytesIO()
+        with pa.ipc.new_stream(sink, batch.schema) as writer:
+            writer.write(batch)
+        streams.append((sink.getvalue(),))
+    rows = spark.sparkContext.parallelize(streams, max(1, len(streams)))
+    return Table(spark.createDataFrame(rows, "stream binary"), names, parser=_BatchParser())

@@ -1,0 +1,115 @@
+"""One line of delimited text: its fields, and what parts them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+from bpa_spark.errors import InputError
+from bpa_spark.reading.hints import DELIMITERS
+from bpa_spark.reading.numbers import NUMBER
+
+SPACES = " "  # Any run of spaces and tabs.
+ONE_COLUMN = "\0"
+_QUOTED = r'"((?:[^"]|"")*+)"'
+_NUMBER = re.compile(rf"{NUMBER}|[-+]?\d+,\d+([eE][-+]?\d+)?")
+
+
+def padding(delimiter: str) -> str:
+    """Return the characters that are dropped around an unquoted field."""
+    return " \ufeff\x1a" + ("" if delimiter == "\t" else "\t")
+
+
+def split_line(line: str, delimiter: str) -> list[str] | None:
+    """Return the fields without empty ones at the end, or None if the quotes make no sense."""
+    pad, pattern = padding(delimiter), _field(delimiter)
+    line, fields, at = line.strip(pad), [], 0
+    while at < len(line):
+        if not (field := pattern.match(line, at)):
+            return None
+        fields.append(field[2].strip(pad) if field[1] is None else field[1].replace('""', '"'))
+        at = field.end()
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+@lru_cache
+def _field(delimiter: str) -> re.Pattern[str]:
+    if delimiter == SPACES:
+        return re.compile(rf'(?:{_QUOTED}|([^ \t"][^ \t]*))(?:[ \t]+|\Z)')
+    mark = re.escape(delimiter)
+    return re.compile(rf' *+(?:{_QUOTED} *|(?!")([^{mark}]*))(?:{mark}|\Z)')
+
+
+def records(text: str, comment_marks: tuple[str, ...]) -> Iterator[str]:
+    """Yield lines, joining those that one quoted field spans."""
+    line = re.compile(r"[^\r\n]*")
+    spanning = re.compile(rf"(?:(?<![^,;\t|\r\n ]){_QUOTED}(?![^,;\t|\r\n ])|[^\r\n])*+")
+    at = 0
+    while at < len(text):
+        found = (line if text.startswith(comment_marks, at) else spanning).match(text, at)
+        assert found  # Both match the empty string.
+        yield found[0]
+        at = found.end() + (2 if text.startswith("\r\n", found.end()) else 1)
+
+
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(field))
+
+
+def commonest_width(rows: Iterable[Sequence[str] | None]) -> int:
+    widths = Counter(len(row) for row in rows if row)
+    return widths.most_common(1)[0][0] if widths else 0
+
+
+def guess_delimiter(lines: Sequence[str], source: str) -> str:
+    """Return the delimiter that parts most lines; on a tie, the one least likely inside an id."""
+    rows = {mark: [split_line(line, mark) or [] for line in lines] for mark in DELIMITERS.values()}
+    parted = {mark: sum(len(row) > 1 for row in some) for mark, some in rows.items()}
+    words = rows[SPACES]
+    # A title may hold spaces and no delimiter, so spaces must win by more than that.
+    are_numbers = sum(len(row) > 1 and all(map(is_number, row)) for row in words)
+    rivals = [
+        mark for mark in rows if mark != SPACES and 2 * parted[mark] >= max(1, parted[SPACES])
+    ]
+    # Quotes that make sense with one delimiter only speak for it.
+    rivals = [mark for mark in rivals if not _breaks_quotes(rows[mark], words)]
+    best = max(rivals, key=parted.__getitem__, default=SPACES)
+    if best == SPACES:
+        return SPACES if parted[SPACES] else ONE_COLUMN
+    if best == "\t":
+        is_mixed = any(" " in field for row in rows[best][1:] for field in row[:2])
+        is_ragged = parted[best] < are_numbers
+        return SPACES if (is_mixed or is_ragged) and are_numbers >= len(lines) - 1 else best
+    if best == "," and all(_ends_in_decimal_comma(row) for row in words) and not are_numbers:
+        raise _ambiguous(source, lines, best, SPACES)
+    if best == "," and are_numbers >= max(1, parted[best]):
+        if not any("," in field for row in words for field in row[:2]):
+            return SPACES  # The commas are decimal marks.
+        raise _ambiguous(source, lines, best, SPACES)
+    if best in ";|" and parted[best] == parted[","] == len(lines):
+        in_ids = all(any("," in field for field in row[:2]) for row in rows[best])
+        if in_ids and len({len(row) for row in rows[","]}) == 1:
+            raise _ambiguous(source, lines, best, ",")
+    return best
+
+
+def _ends_in_decimal_comma(words: list[str]) -> bool:
+    return len(words) == 3 and "," not in words[0] + words[1] and is_number(words[2])
+
+
+def _breaks_quotes(rows: list[list[str]], words: list[list[str]]) -> bool:
+    return not all(rows) and all(len(row) > 1 for row in words) and len(set(map(len, words))) == 1
+
+
+def delimiter_name(delimiter: str) -> str:
+    return next((name for name, mark in DELIMITERS.items() if mark == delimiter), "none")
+
+
+def _ambiguous(source: str, lines: Sequence[str], *marks: str) -> InputError:
+    choices = " or ".join(f"--delimiter {delimiter_name(mark)}" for mark in marks)
+    return InputError(
+        f"Cannot tell what parts the fields of {source}, as in {lines[-1][:200]!r}. "
+        f"Add a header line, or for the edges give {choices}."
+    )

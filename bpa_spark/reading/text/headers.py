@@ -1,0 +1,67 @@
+"""Where the header of a text file is, if it has one."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+from bpa_spark.errors import InputError
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.text.fields import commonest_width, is_number
+
+MOST_TITLE_LINES = 10
+Row = Sequence[str]
+
+
+def header_index(rows: Sequence[Row], wanted: Wanted, is_spaced: bool) -> int | None:
+    """Return the index of a row that is plainly the header. The rows above it are a title."""
+    width = commonest_width(rows[-100:])
+    for index, row in enumerate(rows[:MOST_TITLE_LINES]):
+        later = [each for each in rows[index + 1 :] if each != row]
+        if wanted.is_header(row) and not _recurs(row, later, all):
+            return index
+        if not any(map(is_number, row)) and len(row) >= width and _tops_numbers(row, later):
+            return index
+        could_be_title = len(row) < width or (is_spaced and not all(map(is_number, row[:2])))
+        if not could_be_title and (len(row) == width or is_number(row[0])):
+            return None
+        if is_spaced and len(row) == width and _recurs(row, later, any):
+            return None
+    return None
+
+
+def require_data(rows: Sequence[Row], source: str, flag: str, known_ids: frozenset[str]) -> None:
+    """Refuse a first row that could as well be a header of names that we do not know."""
+    first, later = rows[0], rows[1:]
+    shapes = {_shape(field) for row in later for field in row[:2]}
+    looks_alike = all(_shape(field) in shapes and _shape(field) != field for field in first[:2])
+    is_known = first[0] in known_ids or _recurs(first, later, any)
+    # pandas calls unnamed columns 0, 1, ...
+    counts_up = len(first) > 1 and list(first) == [str(index) for index in range(len(first))]
+    has_number = any(map(is_number, first))
+    if counts_up and not any(is_number(field) for row in later for field in row[:2]):
+        has_number = looks_alike = False
+    if later and not (has_number or looks_alike or is_known):
+        raise InputError(
+            f"Cannot tell whether the first row of {source}, {', '.join(first)[:200]!r}, is a "
+            f"header or data. Add {flag} yes or {flag} no."
+        )
+
+
+def _tops_numbers(row: Row, later: Sequence[Row]) -> bool:
+    """Return whether some column has a name here and only numbers below."""
+    return (
+        bool(later)
+        and any(
+            name and all(index < len(each) and is_number(each[index]) for each in later[:20])
+            for index, name in enumerate(row)
+        )
+        and not _recurs(row, later, any)
+    )
+
+
+def _recurs(row: Row, later: Sequence[Row], how_many: Callable[[Iterable[bool]], bool]) -> bool:
+    ids = {field for each in later for field in each[:2]}
+    return how_many(bool(field) and field in ids for field in row[:2])
+
+
+def _shape(field: str) -> str:
+    return re.sub(r"[0-9a-fA-F]{4,}|\d+", "9", field) if re.search(r"\d", field) else field

@@ -1,0 +1,70 @@
+"""The join exchange's steps, one at a time, against the same steps in memory."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from bpa_spark import InputError
+from bpa_spark.algorithm.consensus import agreed_edges
+from bpa_spark.algorithm.iteration import Terms, iterate, with_resolution
+from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.distributed.assembly import load
+from bpa_spark.distributed.loading import packing
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.options import Options
+from bpa_spark.reading.arrays import tables_from_arrays
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.table import table_of
+
+EDGES = list(nx.gnm_random_graph(200, 150, seed=0).edges)
+OPTIONS = Options(partitions=3, blocks=2, exchange="join")
+
+
+def tables(spark):
+    return {"edges": table_of(spark.createDataFrame(EDGES, ["src", "dst"]), Wanted("edges"))}
+
+
+@pytest.fixture(scope="module")
+def engines(spark):
+    arrays = tables_from_arrays(*zip(*EDGES, strict=True), None, None, {}, OPTIONS)[0]
+    with Scratch(spark) as scratch:
+        yield (
+            load(scratch, tables(spark), OPTIONS).graph.engine,
+            load_in_memory(arrays, OPTIONS).engine,
+        )
+
+
+def test_an_iteration_with_every_term_on_a_pruned_graph(engines):
+    results = []
+    for engine in engines:
+        labels = engine.compute(lambda part: part.numbers)
+        preferences = engine.compute(lambda part: 1.0 + part.numbers % 3)
+        frozen = engine.compute(lambda part: part.numbers % 5 == 0)
+        runs = [engine.compute(lambda part: part.numbers % 2)]
+        schedule = schedule_for(engine.layout, OPTIONS, 0, 0, balanced=True)
+        with agreed_edges(engine, runs) as pruned:
+            terms = with_resolution(pruned, Terms(preferences, frozen), 1.0)
+            labels, moves = iterate(pruned, labels, schedule, terms)
+        results.append((engine.fetch(labels), moves.made, engine.count_labels(labels)))
+    (found, *counts), (expected, *expected_counts) = results
+    assert counts == expected_counts
+    assert counts[0] > 20
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_neither_lineage_nor_the_cache_grows_with_the_iterations(spark, engines):
+    engine, sizes = engines[0], []
+    labels = engine.compute(lambda part: part.numbers)
+    for iteration in range(3):
+        schedule = schedule_for(engine.layout, OPTIONS, 0, iteration, balanced=True)
+        labels = iterate(engine, labels, schedule, Terms())[0]
+        lineage = labels.store.frame._jdf.queryExecution().toRdd().toDebugString()
+        sizes.append((lineage.count("\n"), len(spark.sparkContext._jsc.getPersistentRDDs())))
+    assert sizes[2] == sizes[1]
+
+
+def test_a_layout_whose_tasks_would_be_too_large_is_refused(spark, monkeypatch):
+    monkeypatch.setattr(packing, "MOST_TASK_BYTES", 500)
+    with Scratch(spark) as scratch, pytest.raises(InputError, match="--partitions 5 or more"):
+        load(scratch, tables(spark), OPTIONS)

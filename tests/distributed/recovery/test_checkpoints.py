@@ -1,0 +1,113 @@
+import json
+import logging
+import shutil
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from bpa_spark import detect_communities
+from bpa_spark.distributed.recovery.checkpoints import WorkFolder
+from tests.graphs import SMALL_SHARDS, in_memory, names
+
+EDGES = list(nx.cycle_graph(300).edges)
+OPTIONS = {"max_iterations": 12, "resolution": 1, "consensus": 2, "preference": "degree"}
+
+
+class Crash(Exception):
+    pass
+
+
+def run(spark, work_dir, edges=EDGES, **options):
+    frame = spark.createDataFrame(edges, ["src", "dst"])
+    return detect_communities(frame, work_dir=work_dir, **OPTIONS | options)
+
+
+def crash(spark, work_dir, after, **options):
+    save = WorkFolder.save
+
+    def save_and_crash(self, graph, state, progress):
+        save(self, graph, state, progress)
+        if len(progress.iterations) >= after:
+            raise Crash
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Crash):
+        patch.setattr(WorkFolder, "save", save_and_crash)
+        run(spark, work_dir, **options)
+
+
+@pytest.fixture(scope="module")
+def crashed(spark, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crashed")
+    crash(spark, folder, after=30)
+    return folder
+
+
+@pytest.fixture
+def work(crashed, tmp_path):
+    return shutil.copytree(crashed, tmp_path / "work [1] 100%")
+
+
+def test_a_run_resumes_and_removes_only_its_own_files(spark, work):
+    (own,) = work.iterdir()
+    foreign = {work / "notes.txt", own / "notes.txt"}
+    for path in foreign:
+        path.write_text("keep")
+    result = run(spark, work, EDGES[::-1])
+    assert result.report.resumed_at == 30
+    assert names(result) == names(in_memory(EDGES, **OPTIONS))
+    assert set(work.rglob("*")) == {own, *foreign}
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"edges": [*EDGES[1:], (0, 2)]}], ids=["options", "input"]
+)
+def test_a_checkpoint_of_another_run_is_neither_used_nor_removed(spark, work, change):
+    before = set(work.rglob("*"))
+    assert run(spark, work, **change).report.resumed_at is None
+    assert set(work.rglob("*")) == before
+
+
+@pytest.mark.parametrize("damage", ["no marker", "cut short", "later format"])
+def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
+    (marker,) = work.glob("*/labels-30.json")
+    if damage == "no marker":
+        marker.unlink()
+    elif damage == "cut short":
+        next(work.glob("*/labels-30/part-*")).write_bytes(b"PAR1")
+    else:
+        marker.write_text(json.dumps(json.loads(marker.read_text()) | {"format_version": 99}))
+    with caplog.at_level(logging.INFO, "bpa_spark"):
+        crash(spark, work, after=10)
+    assert "Taking the shards" in caplog.text
+    assert "Resuming" not in caplog.text
+
+
+def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
+    options = {
+        "partitions": 2,
+        "blocks": 2,
+        "max_iterations": 9,
+        "resolution": 0,
+        "consensus": None,
+    }
+    edges = list(nx.caveman_graph(6, 2).edges)
+    crash(spark, tmp_path, after=1, edges=edges, exchange="broadcast", **options)
+    result = run(spark, tmp_path, edges, exchange="join", **options)
+    assert result.report.resumed_at
+    assert names(result) == names(in_memory(edges, **OPTIONS | options))
+    assert not list(tmp_path.iterdir())
+
+
+# Never write these files anew: they stand for what users have stored.
+STORED = Path(__file__).parent / "checkpoints-format-1.zip"
+STORED_EDGES = [(f"v{one}", f"v{other}", 1.0 + one % 3) for one, other in EDGES]
+STORED_OPTIONS = {"max_iterations": 10, "preference": "degree", **SMALL_SHARDS}
+
+
+def test_a_checkpoint_of_format_1_is_resumed(spark, tmp_path):
+    shutil.unpack_archive(STORED, tmp_path)
+    frame = spark.createDataFrame(STORED_EDGES, ["src", "dst", "weight"])
+    result = detect_communities(frame, work_dir=tmp_path, **STORED_OPTIONS)
+    assert result.report.resumed_at == 10
+    assert names(result) == names(in_memory(STORED_EDGES, **STORED_OPTIONS))

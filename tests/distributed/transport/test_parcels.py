@@ -1,0 +1,61 @@
+import numpy as np
+import pyarrow as pa
+import pytest
+from pyspark.sql import functions as F
+
+from bpa_spark.distributed.transport.parcels import (
+    Ascending,
+    Compressed,
+    Parcel,
+    by_keys,
+    to_batches,
+)
+from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
+
+
+def test_every_kind_of_array_arrives_whole_and_writable():
+    long = np.arange(700_000) * 3
+    text = np.array(["é", "", "a\0b"], object)
+    contents = {
+        "long": long,
+        "gaps": Ascending(long),
+        "zeros": Compressed(long > 5),
+        "text": text,
+        "packed text": Compressed(text),
+        "arrow": pa.array(text, pa.large_string()).slice(1),
+        "empty": np.empty(0),
+    }
+    batches = list(to_batches([Parcel(3, 1, 0, contents)]))
+    [(key, [parcel])] = by_keys(reversed(batches))
+    assert key == 3
+    assert max(len(row.as_py()) for batch in batches for row in batch["data"]) <= 2**20
+    assert parcel.contents.pop("arrow").to_pylist() == ["", "a\0b"]
+    for name, value in parcel.contents.items():
+        assert value.flags.writeable
+        np.testing.assert_array_equal(value, getattr(contents[name], "values", contents[name]))
+
+
+@pytest.mark.parametrize("width", [1, 7, 64])
+def test_each_key_gets_a_task_of_its_own(spark, width):
+    rows = (
+        deliver([empty_parcels(spark, width)], width)
+        .select("key", F.spark_partition_id())
+        .collect()
+    )
+    assert sorted(map(tuple, rows)) == [(key, key) for key in range(width)]
+
+
+@pytest.mark.parametrize("adaptive", ["true", "false"])
+def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
+    spark.conf.set("spark.sql.adaptive.enabled", adaptive)
+    staying = deliver([empty_parcels(spark, 3)], 3).cache()
+    try:
+        staying.count()
+        both = beside(
+            staying, deliver([empty_parcels(spark, 3).withColumn("name", F.lit("mail"))], 3)
+        )
+        assert len(both.collect()) == 6
+        assert "ENSURE_REQUIREMENTS" not in both._jdf.queryExecution().executedPlan().toString()
+    finally:
+        staying.unpersist()
+        spark.conf.set("spark.sql.adaptive.enabled", "false")

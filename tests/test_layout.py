@@ -1,0 +1,54 @@
+"""Data flows down the list of folders, and imports point up it."""
+
+import ast
+
+import pytest
+
+from tests.graphs import ROOT
+
+PACKAGE = ROOT / "bpa_spark"
+LAYERS = [
+    "version", "errors", "options", "storage", "graph", "reading", "engine", "algorithm",
+    "measures", "distributed.transport", "distributed.loading", "distributed.exchanges",
+    "distributed.recovery", "distributed.assembly", "detection", "evaluation", "writing",
+    "research", "commands", "__main__",
+]  # fmt: skip
+WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures")
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if path not in (PACKAGE / "__init__.py", PACKAGE / "distributed" / "__init__.py")
+}
+
+
+def layer_of(module):
+    (index,) = [index for index, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")]
+    return index
+
+
+def imports_of(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_no_import_points_down():
+    downward = [
+        (module, name)
+        for module in MODULES
+        for name in imports_of(module)
+        if name.startswith("bpa_spark.")
+        and layer_of(name.removeprefix("bpa_spark.")) > layer_of(module)
+    ]
+    assert not downward
+
+
+@pytest.mark.parametrize("folder", WITHOUT_SPARK)
+def test_the_algorithm_knows_nothing_of_spark(folder):
+    names = [name for each in MODULES if each.startswith(f"{folder}.") for name in imports_of(each)]
+    spark = ("pyspark", "py4j", "bpa_spark.storage", "bpa_spark.reading")
+    assert names
+    assert not [name for name in names if name.startswith(spark)]
