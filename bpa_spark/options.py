@@ -3,7 +3,7 @@
 import difflib
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
@@ -95,6 +95,14 @@ class Columns(Settings):
 class Options(Settings):
     """How labels propagate, and where."""
 
+    multilevel: bool = option(
+        False, bool, "maximise modularity as Leiden does: the best choice for most graphs"
+    )
+    cycles: int = option(2, int, "of --multilevel; more gain a little", within=(1, 1000))
+    subdivide: bool = option(False, bool, "add a level: the paper's rule inside each community")
+    max_size: int | None = option(
+        None, int, "add levels until no community has more vertices", within=(1, math.inf)
+    )
     algorithm: str = option(
         "bpa", str, "linear, logistic or no balancers", choices=("bpa", "bpa-l", "lpa")
     )
@@ -120,7 +128,10 @@ class Options(Settings):
         within=(0, 1),
     )
     resolution: float = option(
-        0.0, float, "modularity penalty; 1 stops flooding", within=(0, math.inf)
+        None,
+        float,
+        "penalty on large communities (default: 0.0, and 1 with --multilevel)",
+        within=(0, math.inf),
     )
     preference: str | None = option(
         None,
@@ -136,6 +147,20 @@ class Options(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.resolution is None:
+            object.__setattr__(self, "resolution", 1.0 if self.multilevel else 0.0)
+        if self.multilevel and not self.resolution:
+            raise InputError(
+                "--multilevel with resolution 0 would merge all that is connected. Leave out "
+                "--resolution, also in a settings file, to get 1, or give one above 0."
+            )
+        if self.cycles != Options.cycles and not self.multilevel:
+            raise InputError("--cycles counts the cycles of a multilevel run. Add --multilevel.")
+        if self.settle and self.multilevel and not self.subdivide:
+            raise InputError(
+                "--settle shortens the paper's long balanced phase, which --multilevel does not "
+                "have. Leave out --settle."
+            )
         if self.blocks == 1 and (self.partitions or 1) > 1:
             raise InputError(
                 f"{self.partitions} partitions with one block would update all vertices at once, "
@@ -149,6 +174,18 @@ class Options(Settings):
             raise InputError(
                 "--alpha and --beta shape the logistic balancer. Add --algorithm bpa-l."
             )
+
+    def require_fit_for(self, roles: Container[str]) -> None:
+        """Refuse what cannot combine with the tables that are given."""
+        if "pinned" in roles and self.wants_levels:
+            raise InputError(
+                "--subdivide and --max-size split communities, and so could part vertices that "
+                "--pinned holds together. Leave out one or the other."
+            )
+
+    @property
+    def wants_levels(self) -> bool:
+        return self.subdivide or self.max_size is not None
 
     @property
     def preference_column(self) -> str | None:

@@ -4,7 +4,7 @@ Reads EDGES/<date> and writes RESULTS/<date>, where these are Airflow variables:
 
     bpa_spark_edges, bpa_spark_results   the two folders
     bpa_spark_job                        path of detect_communities.py
-    bpa_spark_flags                      further flags as a JSON list (default: resolution 1)
+    bpa_spark_flags                      further flags as a JSON list (default: --multilevel)
 
 Spark's master comes from the connection `spark_default`.
 """
@@ -18,7 +18,7 @@ from airflow.sdk import DAG, ObjectStoragePath, Variable, task
 from airflow.sdk.exceptions import AirflowFailException
 
 LARGEST_SHARE = 0.5
-DEFAULT_FLAGS = ["--resolution", "1"]
+DEFAULT_FLAGS = ["--multilevel"]
 
 
 def results_folder() -> Any:

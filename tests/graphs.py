@@ -2,8 +2,10 @@
 
 import os
 from collections import Counter, defaultdict
+from dataclasses import asdict
 from itertools import combinations
 from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -12,6 +14,7 @@ import pytest
 from hypothesis import strategies as st
 
 from bpa_spark import detect_in_memory
+from bpa_spark.graph import layout
 
 ROOT = Path(__file__).parents[1]
 KARATE = list(nx.karate_club_graph().edges)
@@ -40,6 +43,11 @@ def in_memory(edges, **options):
     return detect_in_memory(*(zip(*edges, strict=True) if edges else ([], [])), **options)
 
 
+def sharded_levels(one_shard_edges):
+    """Let contracted graphs above this size keep the layout that was asked for, as huge ones do."""
+    return mock.patch.multiple(layout, ONE_SHARD_EDGES=one_shard_edges, SHARD_EDGES=1e-4)
+
+
 def names(result):
     """Return each id's community: of a result of either kind, or of an output folder."""
     if isinstance(result, Path):
@@ -58,6 +66,22 @@ def groups(named):
     for vertex, name in named.items():
         members[name].add(vertex)
     return sorted(members.values(), key=min)
+
+
+def figures(report):
+    """Return all that two runs with the same options have in common."""
+    kept = {k: v for k, v in asdict(report).items() if k not in ("timings", "options", "versions")}
+    records = {k: [each | {"seconds": 0} for each in kept[k]] for k in ("iterations", "cycles")}
+    return kept | records
+
+
+def assert_same(on_spark, in_memory):
+    assert names(on_spark) == names(in_memory)
+    assert figures(on_spark.report) == figures(in_memory.report)
+    assert (on_spark.hierarchy is None) == (in_memory.hierarchy is None)
+    if in_memory.hierarchy is not None:
+        rows = on_spark.hierarchy.orderBy("id", "level").collect()
+        assert [row.asDict() for row in rows] == in_memory.hierarchy.to_pylist()
 
 
 def write_edges(path, edges):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -15,6 +16,31 @@ def draw(key, counter):
     bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % BITS
     bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % BITS
     return bits ^ bits >> 31
+
+
+def derive(*path):
+    key = 1
+    for part in path:
+        key = draw(key, part % BITS)
+    return key
+
+
+class Rule(NamedTuple):
+    preference: list
+    strength: list
+    penalty: float
+    eagerness: float = 1
+    by_strength: bool = False
+    may_leave: bool = False
+    factors: list | None = None  # on each vertex's penalty
+
+
+def rule_for(graph, preference, resolution):
+    strength = [
+        preference[v] * sum(d["weight"] * preference[u] for u, d in graph[v].items())
+        for v in range(len(graph))
+    ]
+    return Rule(preference, strength, resolution / sum(strength) if sum(strength) else 0)
 
 
 class Reference:
@@ -46,29 +72,33 @@ class Reference:
         self.is_warm, self.has_pins = initial is not None, pinned is not None
         self.phase, self.changes = 0, []
 
-    def communities(self):
-        """Return each id's community. None stands for a name that had to be made up."""
+    def labels(self):
         if runs := self.options.get("consensus"):
             results = [self.roots(self.run(self.graph)) for _ in range(runs)]
-            kept = self.graph.copy()
-            kept.remove_edges_from(
-                (v, u) for v, u in self.graph.edges if 2 * sum(r[v] == r[u] for r in results) < runs
-            )
-            labels = self.run_phase("plain", self.graph, self.run(kept), self.pins)
-        else:
-            labels = self.run(self.graph)
-        return self.named(labels)
+            kept = self.agreed(results, math.ceil(runs / 2))
+            return self.run_phase("plain", self.graph, self.run(kept), self.pins)
+        return self.run(self.graph)
+
+    def agreed(self, results, needed):
+        kept = self.graph.copy()
+        kept.remove_edges_from(
+            (v, u) for v, u in self.graph.edges if sum(r[v] == r[u] for r in results) < needed
+        )
+        return kept
 
     def run(self, graph):
         labels = [self.earlier.get(v, v) for v in self.vertices]
         frozen = self.pins
         if self.is_warm:
-            frozen = {v for v in self.vertices if v in self.earlier or self.towards_new(v) <= 0}
+            frozen = self.kept()
         elif self.has_pins:
             labels = self.run_phase("spread", graph, labels, frozen)
         if not self.is_warm or len(frozen) < len(self.vertices):
             labels = self.run_phase("balanced", graph, labels, frozen)
         return self.run_phase("plain", graph, labels, self.pins)
+
+    def kept(self):
+        return {v for v in self.vertices if v in self.earlier or self.towards_new(v) <= 0}
 
     def towards_new(self, v):
         return sum(d["weight"] * (-1 if u in self.earlier else 1) for u, d in self.graph[v].items())
@@ -80,7 +110,11 @@ class Reference:
             if kind == "spread":
                 frozen = self.pins | {v for v in self.vertices if labels[v] != v}
                 preference = [preference[v] * (v in frozen) for v in self.vertices]
-            labels, is_restless = self.iterate(kind, iteration, graph, labels, frozen, preference)
+            resolution = 0 if kind == "spread" else self.options.get("resolution", 0)
+            rule = rule_for(graph, preference, resolution)
+            if kind == "plain" and rule.penalty and self.partitions > 1:
+                rule = rule._replace(eagerness=min(1, 4 / (iteration + 1)))
+            labels, is_restless = self.iterate(kind, iteration, graph, labels, frozen, rule)
             self.changes.append(sum(a != b for a, b in zip(before, labels, strict=True)))
             live.append(len(set(labels)))
             has_settled = settle and len(live) > 3 and live[-4] - live[-1] < settle * live[-4]
@@ -90,12 +124,9 @@ class Reference:
         return labels
 
     def key(self, iteration, purpose):
-        key = 1
-        for part in (self.options["seed"] % BITS, self.phase, iteration, purpose):
-            key = draw(key, part)
-        return key
+        return derive(self.options["seed"], self.phase, iteration, purpose)
 
-    def iterate(self, kind, iteration, graph, labels, frozen, preference):
+    def iterate(self, kind, iteration, graph, labels, frozen, rule):
         order_key, tie_key, round_key = (self.key(iteration, purpose) for purpose in range(3))
         turn = [draw(order_key, position) >> 32 for position in self.position]
         rounds = {}
@@ -107,14 +138,8 @@ class Reference:
             for v in self.vertices
         )
         balancers = [self.balancer(place) if kind == "balanced" else 1.0 for place in places]
-        strength = [
-            preference[v] * sum(d["weight"] * preference[u] for u, d in graph[v].items())
-            for v in self.vertices
-        ]
-        resolution = 0 if kind == "spread" else self.options.get("resolution", 0)
-        penalty = resolution / sum(strength) if sum(strength) else 0
-        is_damped = kind == "plain" and penalty and self.partitions > 1
-        eagerness, is_restless = min(1, 4 / (iteration + 1)) if is_damped else 1, False
+        unused = set(self.vertices) - set(labels) if rule.may_leave else set()
+        is_restless = False
         for round_ in range(self.blocks):
             seen = {shard: list(labels) for shard in rounds if rounds[shard] == round_}
             for v in sorted(self.vertices, key=lambda v: (turn[v], v)):
@@ -122,13 +147,16 @@ class Reference:
                     continue
                 view, lot = seen[self.shard[v]], draw(tie_key, self.position[v])
                 votes = [
-                    (view[u], balancers[u] * graph[v][u]["weight"] * preference[u])
+                    (view[u], balancers[u] * graph[v][u]["weight"] * rule.preference[u])
                     for u in sorted(graph[v], key=self.position.__getitem__)
                 ]
-                best = self.best_labels(v, view, votes, penalty, strength)
+                scores = self.scores(v, view, votes, rule)
+                best = [label for label in scores if scores[label] == max(scores.values())]
+                if v in unused and max(scores.values()) < 0:
+                    best = [v]
                 if view[v] not in best:
                     is_restless = True
-                    if lot % 2**32 < eagerness * 2**32:
+                    if lot % 2**32 < rule.eagerness * 2**32:
                         view[v] = best[(lot >> 32) * len(best) >> 32]
             labels = [seen.get(self.shard[v], labels)[v] for v in self.vertices]
         return labels, is_restless
@@ -138,18 +166,22 @@ class Reference:
         logistic = 1 / (1 + math.exp(-beta * (place - alpha)))
         return {"lpa": 1.0, "bpa": place, "bpa-l": logistic}[self.options["algorithm"]]
 
-    def best_labels(self, v, view, votes, penalty, strength):
+    def scores(self, v, view, votes, rule):
         scores, received = {view[v]: 0.0}, 0.0
         for label, vote in votes:
             if vote:
                 scores[label] = scores.get(label, 0.0) + vote
                 received += vote
-        if penalty:
+        if rule.penalty:
             scores[view[v]] += 1e-12 * received
+            weight = received
+            if rule.by_strength and rule.preference[v]:
+                weight = rule.strength[v] / rule.preference[v]
+            weight *= rule.factors[v] if rule.factors else 1
             for label in scores:
-                others = sum(strength[u] for u in self.vertices if view[u] == label and u != v)
-                scores[label] -= penalty * others * received
-        return [label for label, score in scores.items() if score == max(scores.values())]
+                others = sum(rule.strength[u] for u in self.vertices if view[u] == label and u != v)
+                scores[label] -= rule.penalty * others * weight
+        return scores
 
     def roots(self, labels):
         inside = nx.empty_graph(self.vertices)
@@ -157,11 +189,12 @@ class Reference:
         return [min(nx.node_connected_component(inside, v)) for v in self.vertices]
 
     def named(self, labels):
-        roots, pinned = self.roots(labels), {labels[v] for v in self.pins}
-        claims = {v: label for v, label in self.earlier.items() if label not in pinned}
+        """Return each id's community. None stands for a name that had to be made up."""
+        roots, pinned = self.roots(labels), {labels[v]: self.earlier[v] for v in self.pins}
+        claims = {v: label for v, label in self.earlier.items() if label not in pinned.values()}
         for v in self.vertices:
             if labels[v] in pinned:
-                roots[v], claims[v] = labels.index(labels[v]), labels[v]
+                roots[v], claims[v] = labels.index(labels[v]), pinned[labels[v]]
         heirs = {c: commonest(roots[v] for v in claims if claims[v] == c) for c in claims.values()}
         found = {}
         for v, root in enumerate(roots):

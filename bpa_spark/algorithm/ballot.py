@@ -54,9 +54,21 @@ def slot_of(table: Table, label: Integer, mask: Unsigned) -> Unsigned:
 
 
 @inlined
+def sum_of(table: Table, label: Integer) -> float:
+    """A table without labels has a slot for every label."""
+    mask = np.uint64(len(table.labels) - 1)
+    total: float = table.sums[
+        slot_of(table, label, mask) if len(table.labels) else np.uint64(label)
+    ]
+    return total
+
+
+@inlined
 def add_to(table: Table, label: Integer, amount: float) -> None:
-    slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
-    table.labels[slot] = label
+    slot = np.uint64(label)
+    if len(table.labels):
+        slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
+        table.labels[slot] = label
     table.sums[slot] += amount
 
 

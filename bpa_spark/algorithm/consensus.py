@@ -1,7 +1,9 @@
 """What several runs agree on."""
 
+import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,11 +13,14 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 
 
-def agreed_edges(engine: Engine, runs: Sequence[Vector]) -> AbstractContextManager[Engine]:
-    """Lend an engine with the edges that at least half of the runs put inside a community."""
+def agreed_edges(
+    engine: Engine, runs: Sequence[Vector], share: Fraction = Fraction(1, 2)
+) -> AbstractContextManager[Engine]:
+    """Lend an engine with the edges that at least this share of the runs put inside a community."""
+    needed = math.ceil(share * len(runs))
 
     def most_agree(shard: Shard, *runs: Near) -> Array:
-        return 2 * _agreements(shard, runs) >= len(runs)
+        return _agreements(shard, runs) >= needed
 
     return engine.pruned(most_agree, *map(near, runs))
 

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.kernel import NO_FACTORS, NO_FLAGS, Moves, Voters, sweep
+from bpa_spark.algorithm.kernel import NO_FACTORS, NO_FLAGS, NO_LABELS, Moves, Rule, Voters, sweep
 from bpa_spark.algorithm.schedule import Schedule
-from bpa_spark.engine.collectives import sum_by_label
-from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, row_sums
 
 
@@ -17,29 +18,43 @@ class Terms(NamedTuple):
 
     preferences: Vector | None = None
     frozen: Vector | None = None
+    within: Vector | None = None
     strengths: Vector | None = None
+    volume: float = 0.0  # the sum of the strengths
     penalty: float = 0.0
+    penalties: Vector | None = None
+    by_strength: bool = False
+    may_leave: bool = False  # whether a vertex may leave its label to be alone
     eagerness: float = 1.0
 
 
 def iterate(
     engine: Engine, labels: Vector, schedule: Schedule, terms: Terms
 ) -> tuple[Vector, Moves]:
-    moves = []
+    moves, spares = [], None
+    if terms.may_leave:
+        spares = engine.compute(_spares, own(engine.sum_by_label(labels)[0]))
     for round_ in range(engine.layout.blocks):
-        totals = None
-        if terms.strengths and terms.penalty:
-            totals = engine.gather(sum_by_label(engine, labels, terms.strengths)[1], labels)
+        totals = (
+            engine.totals(labels, terms.strengths) if terms.strengths and terms.penalty else None
+        )
         (labels,), of_shards = engine.round(
             schedule.shards_in(round_),
             _sweep,
             schedule,
-            terms.penalty,
-            terms.eagerness,
+            Rule(
+                terms.penalty,
+                terms.by_strength,
+                bool(totals and totals.is_by_label),
+                terms.eagerness,
+            ),
             labels=near(labels),
             preferences=near(terms.preferences),
-            totals=near(totals),
+            within=near(terms.within),
+            totals=near(totals.vector if totals else None),
             strengths=own(terms.strengths),
+            penalties=own(terms.penalties),
+            spares=own(spares),
             frozen=own(terms.frozen),
         )
         moves += of_shards
@@ -48,31 +63,42 @@ def iterate(
 
 def with_resolution(engine: Engine, terms: Terms, resolution: float) -> Terms:
     (strengths,), sums = engine.visit(_strengths, preferences=near(terms.preferences))
-    return terms._replace(strengths=strengths, penalty=resolution / sum(sums) if sum(sums) else 0.0)
+    volume = sum(sums)
+    penalty = resolution / volume if volume else 0.0
+    return terms._replace(strengths=strengths, volume=volume, penalty=penalty)
 
 
 def _sweep(
     shard: Shard,
     schedule: Schedule,
-    penalty: float,
-    eagerness: float,
+    rule: Rule,
     labels: Near,
     preferences: Near | None,
+    within: Near | None,
     totals: Near | None,
     strengths: Own | None,
+    penalties: Own | None,
+    spares: Own | None,
     frozen: Own | None,
 ) -> Output[Moves]:
     voters = Voters(
         labels,
         NO_FACTORS if preferences is None else preferences,
+        NO_LABELS if within is None else within,
         NO_FACTORS if totals is None else totals,
         NO_FACTORS if strengths is None else strengths,
+        NO_FACTORS if penalties is None else penalties,
+        NO_LABELS if spares is None else spares,
         NO_FLAGS if frozen is None else frozen,
-        penalty,
-        eagerness,
+        rule,
     )
     new, moves = sweep(shard, schedule, voters)
     return [new], moves
+
+
+def _spares(part: Partition, holders: Own) -> Array:
+    """Only a vertex itself can bring its own number back into use, so these last an iteration."""
+    return np.where(holders == 0, part.numbers, NONE)
 
 
 def _strengths(shard: Shard, preferences: Near | None) -> Output[float]:

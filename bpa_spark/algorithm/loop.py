@@ -3,15 +3,16 @@
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal
 
 import numpy as np
 
 from bpa_spark.algorithm.consensus import agreed_edges
 from bpa_spark.algorithm.iteration import Terms, iterate, with_resolution
+from bpa_spark.algorithm.records import Iteration, Kind
 from bpa_spark.algorithm.schedule import schedule_for
 from bpa_spark.algorithm.split import split
-from bpa_spark.algorithm.start import Kind, Phase, State, first_labels
+from bpa_spark.algorithm.start import Phase, State, first_labels
 from bpa_spark.engine.contract import Engine, Output, Watch
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
@@ -21,17 +22,6 @@ PLAIN_CAP = 1000
 SETTLE_WINDOW = 3
 EAGER_ITERATIONS = 4
 Ending = Literal["at rest", "settled", "capped"]
-
-
-class Iteration(TypedDict):
-    """The record of one iteration, as report.json has it."""
-
-    phase: Kind
-    number: int  # within the phase, from 1
-    changed: int
-    hesitated: NotRequired[int]
-    labels: NotRequired[int]  # how many are live, with --settle
-    seconds: float
 
 
 @dataclass
@@ -66,7 +56,8 @@ def advance(
         phase, labels, ending = progress.phases[len(progress.endings)], state.labels, None
         if phase.restarts and state.runs and len(progress.iterations) == progress.begun:
             labels = first_labels(engine, state.earlier)
-        with agreed_edges(engine, state.runs) if phase.is_pruned else nullcontext(engine) as on:
+        bounds = state.runs if phase.is_pruned else [state.within] if state.within else []
+        with agreed_edges(engine, bounds) if bounds else nullcontext(engine) as on:
             terms = _terms(on, state, phase.kind, options)
             while not ending and len(progress.iterations) < until:
                 labels, record = _next(on, labels, terms, progress, options)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.collectives import commonest_by_label, least_by_label, opened, sum_by_label
+from bpa_spark.engine.collectives import commonest_by_label, opened
 from bpa_spark.engine.contract import NONE, Engine, Messages, Output
 from bpa_spark.engine.loaded import Labelling, VertexColumns
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
@@ -84,25 +84,23 @@ def keep_pinned_whole(
 ) -> list[Vector]:
     """Undo the split of pinned labels. Return the roots, and the label that each vertex claims."""
 
-    def step(
-        _: Partition,
-        pins: Own,
-        earlier_pins: Own,
-        whole: Own,
-        labels: Own,
-        earlier: Own,
-        roots: Own,
-    ) -> Output[None]:
-        claims = np.where(pins > 0, labels, np.where(earlier_pins > 0, NONE, earlier))
-        return [np.where(pins > 0, whole, roots), claims], None
+    def of_pins(part: Partition, earlier: Own, has_pinned: Own) -> Array:
+        return np.where(has_pinned, earlier, part.layout.size)
 
-    pins = sum_by_label(engine, earlier, has_pinned)[1]
+    def step(
+        part: Partition, pin: Own, earlier_pins: Own, whole: Own, earlier: Own, roots: Own
+    ) -> Output[None]:
+        has_pin = pin < part.layout.size
+        claims = np.where(has_pin, pin, np.where(earlier_pins > 0, NONE, earlier))
+        return [np.where(has_pin, whole, roots), claims], None
+
+    # A cycle renames labels, so only the pins can say what their label was.
+    pins = engine.least_by_label(labels, engine.compute(of_pins, own(earlier), own(has_pinned)))
     return engine.map(
         step,
-        pins=own(engine.gather(pins, labels)),
-        earlier_pins=own(engine.gather(pins, earlier)),
-        whole=own(engine.gather(least_by_label(engine, labels, roots), labels)),
-        labels=own(labels),
+        pin=own(engine.gather(pins, labels)),
+        earlier_pins=own(engine.gather(engine.sum_by_label(earlier, has_pinned)[1], earlier)),
+        whole=own(engine.gather(engine.least_by_label(labels, roots), labels)),
         earlier=own(earlier),
         roots=own(roots),
     ).vectors

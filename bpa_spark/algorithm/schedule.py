@@ -1,6 +1,7 @@
 """When each vertex is visited in an iteration, and what its vote is worth for that."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from bpa_spark.options import Options
 CONSTANT, LINEAR, LOGISTIC = range(3)
 BALANCERS = {"lpa": CONSTANT, "bpa": LINEAR, "bpa-l": LOGISTIC}
 _ORDER, _TIES, _ROUNDS = range(3)
+CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4  # Negative, unlike any phase.
 
 
 class Schedule(NamedTuple):
@@ -27,6 +29,11 @@ class Schedule(NamedTuple):
 
     def shards_in(self, round_: int) -> list[int]:
         return [int(shard) for shard in np.flatnonzero(self.rounds == round_)]
+
+
+def reseeded(options: Options, *path: int) -> Options:
+    """Return the options for one part of a run, whose draws no other part shares."""
+    return replace(options, seed=int(derive_key(options.seed, *path)))
 
 
 def schedule_for(

@@ -7,7 +7,6 @@ pointers jump until all are direct. A path of a million vertices thus takes a fe
 
 import numpy as np
 
-from bpa_spark.engine.collectives import least_by_label
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
@@ -22,7 +21,7 @@ def split(engine: Engine, labels: Vector) -> Vector:
         (found,), changes = engine.visit(_look_around, labels=near(labels), roots=near(roots))
         if engine.layout.shards == 1 or not any(changes):
             return found
-        hooks = least_by_label(engine, roots, found)
+        hooks = engine.least_by_label(roots, found)
         roots, is_moving = engine.map(_lower, own(found), own(hooks)).vectors[0], [True]
         while any(is_moving):
             (roots,), is_moving = engine.map(_lower, own(roots), own(engine.gather(roots, roots)))

@@ -1,17 +1,16 @@
 """Where a run starts, and the phases that it will go through."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from bpa_spark.algorithm.records import Kind
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, row_sums
 from bpa_spark.options import Options
-
-Kind = Literal["spread", "balanced", "plain"]
 
 
 class Phase(NamedTuple):
@@ -29,6 +28,7 @@ class State(NamedTuple):
     earlier: Vector | None = None  # the label that --initial or --pinned gave, or none
     has_pinned: Vector | None = None  # whether the label never changes
     is_kept: Vector | None = None  # whether it sits out the balanced phase of a warm start
+    within: Vector | None = None  # communities that no vote leaves
     runs: tuple[Vector, ...] = ()  # the communities of a consensus's finished runs
 
 
@@ -43,7 +43,7 @@ def prepare(
     state = State(first_labels(engine, earlier), preferences, earlier, has_pinned)
     kinds: list[Kind] = ["balanced", "plain"]
     if options.preference == "degree":
-        state = state._replace(preferences=engine.visit(_degrees).vectors[0])
+        state = state._replace(preferences=degrees(engine))
     if is_warm and state.earlier:
         (is_kept,), has_new_region = engine.visit(_kept, earlier=near(state.earlier))
         state = state._replace(is_kept=is_kept)
@@ -63,6 +63,13 @@ def first_labels(engine: Engine, earlier: Vector | None = None) -> Vector:
     return engine.compute(step, own(earlier))
 
 
+def degrees(engine: Engine) -> Vector:
+    def step(shard: Shard) -> Output[None]:
+        return [np.diff(shard.offsets).astype(np.float64)], None
+
+    return engine.visit(step).vectors[0]
+
+
 def _plan(kinds: list[Kind], runs: int) -> list[Phase]:
     one_run = [Phase(kind, restarts=kind == kinds[0]) for kind in kinds]
     if not runs:
@@ -70,10 +77,6 @@ def _plan(kinds: list[Kind], runs: int) -> list[Phase]:
     phases = runs * [*one_run[:-1], one_run[-1]._replace(ends_run=True)]
     # The last phase sees every edge again, so that the result is at rest on the real graph.
     return [*phases, *(phase._replace(is_pruned=True) for phase in one_run), Phase("plain")]
-
-
-def _degrees(shard: Shard) -> Output[None]:
-    return [np.diff(shard.offsets).astype(np.float64)], None
 
 
 def _kept(shard: Shard, earlier: Near) -> Output[bool]:

@@ -40,9 +40,10 @@ def run(
     from bpa_spark.writing.result import ResultWriter
 
     paths = asdict(sources)
+    options.require_fit_for([role for role, path in paths.items() if path])
     with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
         tables = read_tables(spark, paths, columns, reading, options.preference_column)
-        writer = ResultWriter(spark, output, table)
+        writer = ResultWriter(spark, output, table, options.wants_levels)
         report = detect_on_spark(tables, options, writer.write)
         print(_summary(report, str(writer.folder.location)), file=sys.stderr)
 
@@ -57,6 +58,7 @@ def _summary(report: "Report", folder: str) -> str:
         f"  modularity {report.modularity:.3f}, mean conductance {report.mean_conductance:.3f}, "
         f"{report.largest_share:.1%} in the largest",
         f"  {iterations_in_words(report)}, {state}, {sum(report.timings.values()):.0f} s",
+        *([f"  {len(report.levels)} levels, in {folder}/hierarchy"] if report.levels[1:] else []),
         *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
         f"  see {folder}/communities and {folder}/report.html",
     ]

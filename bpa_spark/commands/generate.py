@@ -1,19 +1,27 @@
-"""Write a seeded graph of any size: planted groups with their truth, or R-MAT."""
+"""Write a seeded graph of any size: planted groups, R-MAT, or copies of a real graph."""
 
 import logging
 
 from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.errors import InputError
+from bpa_spark.options import Columns
+from bpa_spark.reading.hints import Reading
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.writing.destination import Output
 
 log = logging.getLogger(__name__)
-SETTINGS = (Recipe, Output, Cluster)
+SETTINGS = (Recipe, Output, Columns, Reading, Cluster)
 
 
-def run(recipe: Recipe, output: Output, cluster: Cluster) -> None:
+def run(
+    recipe: Recipe, output: Output, columns: Columns, reading: Reading, cluster: Cluster
+) -> None:
+    if not recipe.like and (columns, reading) != (Columns(), Reading()):
+        raise InputError("Columns and formats describe the graph of --like. Add it, or drop them.")
+    from bpa_spark.reading.sources import read_tables
     from bpa_spark.research.generating import write_graph
 
-    with spark_session(cluster) as spark:
-        log.info("Drawing %s edges among %s ids", f"{recipe.edges:,}", f"{recipe.vertex_count:,}")
-        write_graph(spark, recipe, output)
+    with spark_session(cluster, recipe.like) as spark:
+        like = read_tables(spark, {"edges": recipe.like}, columns, reading)
+        write_graph(spark, recipe, output, like)
         log.info("Wrote %s/edges", output.folder)

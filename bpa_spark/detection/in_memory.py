@@ -25,12 +25,16 @@ from bpa_spark.reading.arrays import tables_from_arrays
 
 @dataclass(frozen=True)
 class InMemoryResult:
-    """Arrays in order of id. `confidence` is there after a consensus."""
+    """Arrays in order of id. `confidence` is there after a consensus.
+
+    With more than one level, `hierarchy` is an Arrow table of `id`, `level`, `community`, `parent`.
+    """
 
     ids: Array
     communities: Array
     report: Report
     confidence: Array | None = None
+    hierarchy: pa.Table | None = None
 
 
 def detect_in_memory(
@@ -61,20 +65,39 @@ def detect_in_memory(
         for role, given in (("initial", initial), ("pinned", pinned))
         if given is not None
     }
+    settings.require_fit_for(labellings)
     with timed(timings, "load"):
         tables, id_type = tables_from_arrays(src, dst, weight, vertices, labellings, settings)
         graph = load_in_memory(tables, settings)
-    named, found, report = detect(graph, settings, timings)
+    named, above, found, report = detect(graph, settings, timings)
     order = graph.engine.layout.positions(np.arange(report.vertices))
 
     def by_id(vector: Vector) -> Array:
         return graph.engine.fetch(vector)[order]
 
+    ids = by_id(graph.columns.ids).astype(id_type)
+    levels = [
+        by_id(each) if labellings else by_id(each).astype(id_type) for each in (*above, named)
+    ]
     return InMemoryResult(
-        by_id(graph.columns.ids).astype(id_type),
-        by_id(named) if labellings else by_id(named).astype(id_type),
+        ids,
+        levels[-1],
         report,
         by_id(found.confidence) if found.confidence else None,
+        _hierarchy(ids, levels, by_id(found.depths)) if found.depths else None,
+    )
+
+
+def _hierarchy(ids: Array, levels: list[Array], depths: Array) -> pa.Table:
+    vertex, level = np.nonzero(np.arange(len(levels)) <= depths[:, None])
+    names = np.stack(levels)
+    return pa.table(
+        {
+            "id": ids[vertex],
+            "level": level.astype(np.int32),
+            "community": names[level, vertex],
+            "parent": pa.array(names[level - 1, vertex], mask=level == 0),
+        }
     )
 
 

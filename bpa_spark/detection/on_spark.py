@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect
-from bpa_spark.distributed.assembly import load
+from bpa_spark.distributed.assembly import Loaded, load
 from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
 from bpa_spark.distributed.recovery.failures import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
@@ -27,6 +28,7 @@ class Result:
 
     `communities` has `id`, `community`, `confidence` after a consensus, and the other columns of
     the vertices. `summary` has `community`, `size`, `internal_weight`, `cut` and `conductance`.
+    With more than one level, `hierarchy` has `id`, `level`, `community` and `parent`.
     """
 
     communities: DataFrame
@@ -34,6 +36,7 @@ class Result:
     report: Report
     _edges: Table = field(repr=False)
     _given_edges: DataFrame = field(repr=False)
+    hierarchy: DataFrame | None = None
 
     def to_graphframe(self) -> Any:
         """Return the graph as a `GraphFrame` whose vertices are `communities`."""
@@ -75,10 +78,12 @@ def detect_communities(
             frame = given.communities if isinstance(given, Result) else given
             tables[role] = table_of(frame, Wanted(role))
 
-    def deliver(communities: DataFrame, summary: DataFrame, report: Report) -> Result:
+    def deliver(
+        communities: DataFrame, summary: DataFrame, hierarchy: DataFrame | None, report: Report
+    ) -> Result:
         if vertices is not None and len(vertices.columns) > 1:
             communities = communities.join(vertices, "id", "left")
-        return Result(communities, summary, report, tables["edges"], edges)
+        return Result(communities, summary, report, tables["edges"], edges, hierarchy)
 
     return detect_on_spark(tables, settings, deliver, outlives=True)
 
@@ -95,16 +100,19 @@ def split_options(options: Mapping[str, Any]) -> tuple[Columns, Options]:
 def detect_on_spark(
     tables: Mapping[str, Table],
     options: Options,
-    deliver: Callable[[DataFrame, DataFrame, Report], Delivered],
+    deliver: Callable[[DataFrame, DataFrame, DataFrame | None, Report], Delivered],
     outlives: bool = False,
 ) -> Delivered:
-    """Return `deliver(communities, summary, report)`, and only then remove the checkpoints."""
+    """Return `deliver(communities, summary, hierarchy, report)`. Only then go the checkpoints."""
+    options.require_fit_for(tables)
 
     def job(scratch: Scratch) -> Delivered:
         timings: dict[str, float] = {}
         with timed(timings, "load"):
             loaded = load(scratch, tables, options)
-        communities, found, report = detect(loaded.graph, loaded.options, timings, loaded.work)
+        communities, above, found, report = detect(
+            loaded.graph, loaded.options, timings, loaded.work
+        )
         report.options.update({"weight": None, **tables["edges"].names})
         vectors = {
             "id": loaded.graph.columns.ids,
@@ -114,15 +122,32 @@ def detect_on_spark(
         of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
         if found.confidence:
             vectors["confidence"], of_vertices["confidence"] = found.confidence, "double"
+        levels = {f"level_{level}": each for level, each in enumerate([*above, communities])}
+        if found.depths:
+            vectors |= {"depth": found.depths, **levels}
         of_communities = summary_types(loaded.name_type)
         aligned = Aligned.of(loaded.graph.engine.layout, vectors)
         aligned = aligned.detached() if outlives else aligned
-        delivered = deliver(aligned.rows(of_vertices), aligned.rows(of_communities, "size"), report)
+        delivered = deliver(
+            aligned.rows(of_vertices),
+            aligned.rows(of_communities, "size"),
+            _hierarchy(aligned, list(levels), loaded) if found.depths else None,
+            report,
+        )
         if loaded.work:
             loaded.work.clear()
         return delivered
 
     return attempt(tables["edges"].frame.sparkSession, job)
+
+
+def _hierarchy(aligned: Aligned, levels: list[str], loaded: Loaded) -> DataFrame:
+    types = {"id": loaded.id_type, "depth": "integer", **dict.fromkeys(levels, loaded.name_type)}
+    path = F.slice(F.array(*levels), 1, F.col("depth") + 1)
+    paths = aligned.rows(types).select("id", path.alias("path"))
+    rows = paths.select("id", "path", F.posexplode("path").alias("level", "community"))
+    parent = F.get("path", F.col("level") - 1)
+    return rows.select("id", "level", "community", parent.alias("parent"))
 
 
 def _keyed(vertices: DataFrame, id_column: str, options: Options) -> DataFrame:

@@ -10,7 +10,10 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bpa_spark.algorithm.loop import PLAIN_CAP, Iteration, Progress
+from bpa_spark.algorithm.journal import Journal
+from bpa_spark.algorithm.loop import PLAIN_CAP
+from bpa_spark.algorithm.records import CycleLevel, Iteration
+from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
 from bpa_spark.options import Options
 from bpa_spark.version import __version__
@@ -41,6 +44,8 @@ class Report:
     input: dict[str, int]
     timings: dict[str, float]
     versions: dict[str, str]
+    levels: list[LevelFigures] = field(default_factory=list)
+    cycles: list[CycleLevel] = field(default_factory=list, repr=False)
     iterations: list[Iteration] = field(repr=False)
     overview: Overview = field(repr=False)
 
@@ -54,9 +59,17 @@ def shown_phase(phase: str, algorithm: str) -> str:
 
 
 def iterations_in_words(report: Report) -> str:
+    if report.cycles:
+        deepest = 1 + max(each["level"] for each in report.cycles)
+        cycles = sum(each["level"] == 0 for each in report.cycles)
+        return f"{_counted(cycles, 'cycle')} through up to {_counted(deepest, 'graph')}"
     phases = (shown_phase(each["phase"], report.options["algorithm"]) for each in report.iterations)
     counts = [f"{count} {phase}" for phase, count in Counter(phases).items()]
     return " and ".join(filter(None, [", ".join(counts[:-1]), counts[-1]])) + " iterations"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager
@@ -68,16 +81,16 @@ def timed(timings: dict[str, float], name: str) -> Iterator[None]:
 
 def build_report(
     counts: Mapping[str, int],
-    progress: Progress,
+    journal: Journal,
     options: Options,
     quality: Quality,
+    levels: list[LevelFigures],
     moved: int | None,
-    resumed_at: int | None,
     timings: dict[str, float],
 ) -> Report:
     """`counts` are the loader's."""
-    kinds = [record["phase"] for record in progress.iterations]
-    converged = progress.endings[-1] == "at rest"
+    kinds = [record["phase"] for record in journal.iterations]
+    converged = all(loop.endings[-1] == "at rest" for loop in journal.loops)
     found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
     kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
     return Report(
@@ -85,16 +98,18 @@ def build_report(
         edges=counts["edges"],
         balanced_iterations=kinds.count("balanced"),
         plain_iterations=kinds.count("plain"),
-        fell_back="capped" in progress.balanced_endings,
-        settled="settled" in progress.balanced_endings,
+        fell_back="capped" in journal.balanced_endings,
+        settled="settled" in journal.balanced_endings,
         converged=converged,
         warnings=list(_warnings(counts, options, quality["largest_share"], converged)),
         options=asdict(options),
         input=found | {"merged": kept - counts["edges"]},
         versions=_versions(),
-        iterations=progress.iterations,
+        levels=levels,
+        cycles=journal.cycle_levels,
+        iterations=journal.iterations,
         moved=moved,
-        resumed_at=resumed_at,
+        resumed_at=journal.resumed_at,
         timings=timings,
         **quality,
     )
@@ -109,7 +124,7 @@ def _warnings(
             "would still move. Go on from this result with --initial, or use more --blocks."
         )
     if largest_share > 0.5:
-        remedy = "a higher --resolution" if options.resolution else "--resolution 1"
+        remedy = "a higher --resolution, or --max-size" if options.multilevel else "--multilevel"
         yield (
             f"One community holds {largest_share:.0%} of the vertices. "
             f"If a label has flooded the graph, as it does around hubs, try {remedy}."

@@ -59,7 +59,7 @@ def load(scratch: Scratch, tables: Mapping[str, Table], options: Options) -> Loa
     engine: Engine
     engine = joining = JoinEngine(scratch, layout, packed.shards)
     if exchange == "broadcast" and layout.shards > 1:
-        engine = BroadcastEngine(joining, packed.shards)
+        engine = BroadcastEngine(scratch, layout, packed.shards)
     elif layout.shards > 1:
         joining.build_routes()
     shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {exchange} exchange"

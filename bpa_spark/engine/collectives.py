@@ -7,17 +7,16 @@ import numpy as np
 from bpa_spark.engine.contract import NONE, Engine, Messages, Output
 from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import factorize
-
-_LARGEST = np.iinfo(np.int32).max
+from bpa_spark.graph.vertices import scatter
 
 
 def gather_by_mail(engine: Engine, values: Vector, labels: Vector) -> Vector:
     """`Engine.gather`, for an engine that never has a whole vector in one place."""
 
     def ask(part: Partition, labels: Own) -> Messages:
-        return _by_partition(part, _distinct(part, np.maximum(labels, 0))[0])
+        return _by_partition(part.layout, _distinct(part, np.maximum(labels, 0))[0])
 
     def answer(part: Partition, asked: Inbox, values: Own) -> Messages:
         return ((sender, {"values": values[each["at"]]}) for sender, each in asked.items())
@@ -33,7 +32,7 @@ def count_labels_by_mail(engine: Engine, labels: Vector) -> int:
     """`Engine.count_labels`, likewise."""
 
     def tell(part: Partition, labels: Own) -> Messages:
-        return _by_partition(part, _distinct(part, labels[part.is_vertex])[0])
+        return _by_partition(part.layout, _distinct(part, labels[part.is_vertex])[0])
 
     def count(part: Partition, told: Inbox) -> int:
         return int(np.count_nonzero(np.bincount(opened(told, "at"))))
@@ -41,15 +40,15 @@ def count_labels_by_mail(engine: Engine, labels: Vector) -> int:
     return sum(engine.survey(count, inbox(engine.post(tell, own(labels)))))
 
 
-def sum_by_label(engine: Engine, labels: Vector, *values: Vector) -> list[Vector]:
-    """Return each label's count of holders, and then the sum of each of `values` over them."""
+def sum_by_mail(engine: Engine, labels: Vector, *values: Vector) -> list[Vector]:
+    """`Engine.sum_by_label`, likewise."""
     names = ["size", *map(str, range(len(values)))]
 
     def send(part: Partition, labels: Own, *values: Own) -> Messages:
         is_counted = (labels >= 0) & part.is_vertex
         positions, indexes = _distinct(part, labels[is_counted])
         sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
-        return _by_partition(part, positions, **dict(zip(names, sums, strict=True)))
+        return _by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
     def add(part: Partition, sent: Inbox) -> Output[None]:
         at = opened(sent, "at")
@@ -59,23 +58,39 @@ def sum_by_label(engine: Engine, labels: Vector, *values: Vector) -> list[Vector
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
 
 
-def least_by_label(engine: Engine, labels: Vector, values: Vector) -> Vector:
-    """Return, for each label, the least of its holders' values (int32); huge if it has none."""
-
-    def least(at: Array, values: Array, size: int) -> Array:
-        smallest = np.full(size, _LARGEST, np.int32)
-        np.minimum.at(smallest, at, values)
-        return smallest
+def least_by_mail(engine: Engine, labels: Vector, values: Vector) -> Vector:
+    """`Engine.least_by_label`, likewise."""
 
     def send(part: Partition, labels: Own, values: Own) -> Messages:
         positions, indexes = _distinct(part, labels[labels >= 0])
-        smallest = least(indexes, values[labels >= 0], len(positions))
-        return _by_partition(part, positions, values=smallest)
+        smallest = least_at(indexes, values[labels >= 0], len(positions))
+        return _by_partition(part.layout, positions, values=smallest)
 
-    def take(part: Partition, sent: Inbox) -> Array:
-        return least(opened(sent, "at"), opened(sent, "values"), part.size)
+    def take(part: Partition, sent: Inbox, like: Own) -> Array:
+        arrived = opened(sent, "values").astype(like.dtype, copy=False)
+        return least_at(opened(sent, "at"), arrived, part.size)
 
-    return engine.compute(take, inbox(engine.post(send, own(labels), own(values))))
+    return engine.compute(take, inbox(engine.post(send, own(labels), own(values))), own(values))
+
+
+def adopt_by_mail(engine: Engine, source: Engine, vector: Vector) -> Vector:
+    """`Engine.adopt`, likewise, from an engine of the same kind with another layout."""
+    layout = engine.layout
+
+    def send(part: Partition, values: Own) -> Messages:
+        is_shared = part.is_vertex & (part.numbers < layout.vertices)
+        positions = layout.positions(part.numbers[is_shared])
+        order = np.argsort(positions)
+        sent = dict(_by_partition(layout, positions[order], values=values[is_shared][order]))
+        # Every partition must hear from one, to learn the type of the values.
+        for partition in range(layout.partitions if part.start == 0 else 0):
+            sent.setdefault(partition, {"at": positions[:0], "values": values[:0]})
+        return sent.items()
+
+    def place(part: Partition, sent: Inbox) -> Array:
+        return scatter(opened(sent, "values"), opened(sent, "at"), part.size)
+
+    return engine.compute(place, inbox(source.post(send, own(vector))))
 
 
 def post_overlaps(engine: Engine, labels: Vector, others: Vector) -> Mail:
@@ -85,7 +100,7 @@ def post_overlaps(engine: Engine, labels: Vector, others: Vector) -> Mail:
         has_both = (labels >= 0) & (others >= 0)
         positions = part.layout.positions(labels[has_both]).astype(np.int64)
         pairs, shared = np.unique(positions << 32 | others[has_both], return_counts=True)
-        return _by_partition(part, pairs >> 32, other=pairs.astype(np.int32), shared=shared)
+        return _by_partition(part.layout, pairs >> 32, other=pairs.astype(np.int32), shared=shared)
 
     return engine.post(send, own(labels), own(others))
 
@@ -110,6 +125,14 @@ def commonest_by_label(engine: Engine, labels: Vector, others: Vector) -> Vector
     return engine.compute(commonest, inbox(post_overlaps(engine, labels, others)))
 
 
+def least_at(at: Array, values: Array, size: int) -> Array:
+    """Return the least of the values at each of `size` places."""
+    huge = np.inf if values.dtype.kind == "f" else np.iinfo(values.dtype).max
+    smallest = np.full(size, huge, values.dtype)
+    np.minimum.at(smallest, at, values)
+    return smallest
+
+
 def opened(messages: Inbox, name: str) -> Array:
     """Return one array of all messages, end to end."""
     return np.concatenate([each[name] for each in messages.values()] or [np.empty(0, np.int32)])
@@ -120,11 +143,11 @@ def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
 
 
 def _by_partition(
-    part: Partition, positions: Array, **columns: Array
+    layout: Layout, positions: Array, **columns: Array
 ) -> Iterator[tuple[int, Message]]:
     """Address columns to the partitions that hold their ascending `positions`."""
-    bounds = np.searchsorted(positions, np.arange(part.layout.partitions + 1) * part.size)
+    bounds = np.searchsorted(positions, np.arange(layout.partitions + 1) * layout.partition_size)
     for partition in np.flatnonzero(np.diff(bounds)).tolist():
         span = slice(bounds[partition], bounds[partition + 1])
-        at = (positions[span] - partition * part.size).astype(np.int32)
+        at = (positions[span] - partition * layout.partition_size).astype(np.int32)
         yield partition, {"at": at, **{name: column[span] for name, column in columns.items()}}

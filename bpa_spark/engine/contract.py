@@ -14,6 +14,7 @@ from typing import Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
 from bpa_spark.engine.vectors import Call, Mail, Message, Tree, Vector, swap
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.shard import Shard
 
@@ -28,6 +29,18 @@ Messages = Iterable[tuple[int, Message]]  # each with the partition that it is f
 class Outcome(NamedTuple, Generic[R]):
     vectors: list[Vector]
     results: list[R]  # of each partition or shard
+
+
+class Totals(NamedTuple):
+    """Each label's strength, in the form that the engine brings to a shard most cheaply."""
+
+    vector: Vector
+    is_by_label: bool  # indexed by the label itself, and otherwise by any vertex that holds it
+
+
+class Rebuilt(NamedTuple):
+    engine: "Engine"
+    edges: int
 
 
 @dataclass(frozen=True)
@@ -86,6 +99,16 @@ class Engine(ABC):
         """Lend an engine with only the ends for which the step `keep` is true."""
         return self._pruned(Call(keep, args, named))
 
+    def rebuilt(
+        self,
+        layout: Layout,
+        rows: Callable[Concatenate[Shard, P], Rows],
+        *args: P.args,
+        **named: P.kwargs,
+    ) -> AbstractContextManager[Rebuilt]:
+        """Lend an engine with another graph, of the `rows` that a step gives for each shard."""
+        return self._rebuilt(layout, Call(rows, args, named))
+
     def run(
         self, task: Callable[Concatenate["Engine", P], R], *args: P.args, **named: P.kwargs
     ) -> R:
@@ -93,7 +116,10 @@ class Engine(ABC):
         return task(self, *args, **named)
 
     def adopt(self, vectors: Tree) -> Tree:
-        """Return another engine's vector, or tuples of them, as this engine holds vectors."""
+        """Return another engine's vector, or tuples of them, as this engine holds vectors.
+
+        Each vertex number keeps its value. One that the other layout lacks gets zero.
+        """
         return swap(vectors, Vector, self._adopt)
 
     @abstractmethod
@@ -103,6 +129,21 @@ class Engine(ABC):
     @abstractmethod
     def gather(self, values: Vector, labels: Vector) -> Vector:
         """Return each vertex's label's value. A vertex with no label gets an arbitrary one."""
+
+    @abstractmethod
+    def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
+        """Return each label's count of holders, and then the sum of each of `values` over them.
+
+        Each partition's values are added in order, and then the partitions' sums.
+        """
+
+    @abstractmethod
+    def least_by_label(self, labels: Vector, values: Vector) -> Vector:
+        """Return, for each label, the least of its holders' values; huge if it has none."""
+
+    @abstractmethod
+    def totals(self, labels: Vector, strengths: Vector) -> Totals:
+        """Return the sum of `strengths` for each label, for a step to read by `near`."""
 
     @abstractmethod
     def count_labels(self, labels: Vector) -> int:
@@ -119,6 +160,9 @@ class Engine(ABC):
 
     @abstractmethod
     def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...
+
+    @abstractmethod
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]: ...
 
     @abstractmethod
     def _adopt(self, vector: Vector) -> Vector: ...

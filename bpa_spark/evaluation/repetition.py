@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.loop import advance
-from bpa_spark.detection.run import Found, begin, conclude
-from bpa_spark.engine.contract import Watch
+from bpa_spark.algorithm.journal import Journal
+from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.options import Options
 
@@ -24,14 +23,14 @@ class Run(NamedTuple):
 def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
     """Return what `detect` finds with a seed `offset` higher."""
     options = replace(options, seed=(options.seed + offset) % 2**64)
-    state, progress = advance(graph.engine, *begin(graph, options), options, Watch(lambda _: None))
-    found, quality = conclude(graph.engine, state)
+    journal = Journal()
+    found, quality, _ = conclude(graph.engine, *search(graph, options, journal), options)
     return found, Run(
         quality["modularity"],
         quality["mean_conductance"],
         quality["communities"],
-        sum(record["phase"] == "balanced" for record in progress.iterations),
-        "capped" in progress.balanced_endings,
+        sum(record["phase"] == "balanced" for record in journal.iterations),
+        "capped" in journal.balanced_endings,
     )
 
 

@@ -93,6 +93,12 @@ def choose_layout(vertices: int, edges: int, partitions: int | None, blocks: int
     return Layout(vertices, partitions, blocks or (1 if partitions == 1 else DEFAULT_BLOCKS))
 
 
+def coarser_layout(finer: Layout, vertices: int, edges: int) -> Layout:
+    """Return the layout of a contracted graph: that for its size, if it has fewer partitions."""
+    partitions = min(choose_layout(vertices, edges, None, None).partitions, finer.partitions)
+    return Layout(vertices, partitions, finer.blocks if partitions > 1 else 1)
+
+
 def require_vertices_fit(vertices: int) -> None:
     if vertices > MAX_VERTICES:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
-from bpa_spark.graph.compiled import Array, compiled
+from bpa_spark.graph.compiled import Array, compiled, prefetch
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import factorize, factorize_arrays
 
@@ -54,8 +54,10 @@ def deal_ends(edges: Edges, numbers: Array, layout: Layout) -> list[Ends]:
     return [Ends(pairs[span], weights[span]) for span in spans]
 
 
-def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Iterator[Shard]:
-    """Yield a partition's shards. They do not depend on the order of the ends."""
+def pack_shards(
+    pieces: Sequence[Ends], partition: int, layout: Layout, is_order_fixed: bool = False
+) -> Iterator[Shard]:
+    """Yield a partition's shards. The order of the ends plays no part, unless it is fixed."""
     pairs = np.concatenate([np.empty(0, np.int64), *(piece.pairs for piece in pieces)])
     weights = UNWEIGHTED
     if any(len(piece.weights) for piece in pieces):
@@ -65,9 +67,9 @@ def pack_shards(pieces: Sequence[Ends], partition: int, layout: Layout) -> Itera
         own = layout.shard_span(number)
         span = slice(*np.searchsorted(pairs, [own.start << 32, own.stop << 32]))
         offsets, neighbors, merged = _merge(
-            pairs[span], weights[span], own.start, layout.shard_size
+            pairs[span], weights[span], own.start, layout.shard_size, is_order_fixed
         )
-        yield Shard(number, own.start, offsets, neighbors, _narrowed(merged))
+        yield Shard(number, own.start, offsets, neighbors, narrowed(merged))
 
 
 def narrow_view(shard: Shard, layout: Layout) -> Shard:
@@ -155,10 +157,12 @@ def _sort_by_digit(
         free[bucket] += np.uint64(1)
 
 
-def _merge(pairs: Array, weights: Array, start: int, size: int) -> tuple[Array, Array, Array]:
+def _merge(
+    pairs: Array, weights: Array, start: int, size: int, is_order_fixed: bool
+) -> tuple[Array, Array, Array]:
     is_repeat = pairs[1:] == pairs[:-1]
     repeats = int(np.count_nonzero(is_repeat))
-    if repeats and len(weights):
+    if repeats and len(weights) and not is_order_fixed:
         # A sum of floats depends on its order, so a pair's weights are added smallest first.
         tied = np.flatnonzero(np.append(is_repeat, False) | np.append(False, is_repeat))
         weights[tied] = weights[tied][np.lexsort((weights[tied], pairs[tied]))]
@@ -182,7 +186,7 @@ def _fill_rows(
             merged[end] += weights[index] if len(weights) else 1.0
 
 
-def _narrowed(weights: Array) -> Array:
+def narrowed(weights: Array) -> Array:
     """One repeated pair makes a shard weighted, and as doubles its weights would triple it."""
     if np.all(weights == 1):
         return _ALL_ONES
@@ -207,3 +211,19 @@ def ends_agree(shard: Shard, labels: Array) -> Array:
     """Return, for each end, whether its vertex and its neighbour hold one label."""
     agree: Array = np.repeat(labels[shard.own], np.diff(shard.offsets)) == labels[shard.neighbors]
     return agree
+
+
+@compiled
+def cut_weight(shard: Shard, labels: Array, factors: Array) -> float:
+    """Return the weight of the ends between two labels, times both ends' `factors`, if any."""
+    cut, last_end = 0.0, len(shard.neighbors) - 1
+    for vertex in range(len(shard.offsets) - 1):
+        label, of_vertex = labels[shard.first + vertex], 0.0
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
+            neighbor = np.uint32(shard.neighbors[end])
+            weight = shard.weights[end] if len(shard.weights) else 1.0
+            weight *= factors[neighbor] if len(factors) else 1.0
+            of_vertex += weight * (labels[neighbor] != label)
+        cut += of_vertex * (factors[shard.first + vertex] if len(factors) else 1.0)
+    return cut

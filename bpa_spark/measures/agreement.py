@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from bpa_spark.engine.collectives import post_overlaps, read_overlaps, sum_by_label
+from bpa_spark.engine.collectives import post_overlaps, read_overlaps
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -38,10 +38,10 @@ def agreement(engine: Engine, found: Vector, truth: Vector) -> Agreement:
         return counts
     (largest, shared), joint = engine.map(_overlaps, inbox(post_overlaps(engine, truth, found)))
     apart = [
-        engine.survey(_concentration, own(sum_by_label(engine, labels)[0]))
+        engine.survey(_concentration, own(engine.sum_by_label(labels)[0]))
         for labels in (found, truth)
     ]
-    groups, shared = sum_by_label(engine, largest, shared)
+    groups, shared = engine.sum_by_label(largest, shared)
     correct = engine.survey(_correct, own(groups), own(shared))
     one, other, both = (math.fsum(terms) for terms in (*apart, joint))
     entropies = 2 * vertices * math.log(vertices) - one - other

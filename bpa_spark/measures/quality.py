@@ -1,11 +1,10 @@
 """Modularity and conductance of a partition, and a bounded overview of its communities."""
 
 import math
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from bpa_spark.engine.collectives import sum_by_label
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, prefetch
@@ -37,10 +36,19 @@ class Community(TypedDict):
     conductance: float
 
 
+class Block(TypedDict):
+    """A community in the picture of the levels."""
+
+    size: int
+    parent: int | None  # its index on the level above
+    is_split: bool
+
+
 class Overview(TypedDict):
     sizes: list[SizeBin]
     largest: list[Community]
     links: list[list[float]]  # the weight between each two of the largest
+    levels: NotRequired[list[list[Block]]]
 
 
 class Quality(TypedDict):
@@ -63,18 +71,17 @@ class _Share(NamedTuple):
 
 def measure(engine: Engine, labels: Vector) -> tuple[Summary, Quality]:
     """The size of the figures does not grow with the graph."""
-    (sizes,) = sum_by_label(engine, labels)
-    ranked = sorted(entry for some in engine.survey(_largest, own(sizes)) for entry in some)
-    largest = np.array([label for _, label in ranked[:LARGEST]], np.int32)
+    ranked = largest_labels(engine, engine.sum_by_label(labels)[0])
+    largest = np.array([label for _, label in ranked], np.int32)
     weights, of_shards = engine.visit(_weigh, largest, labels=near(labels))
     volumes, links = zip(*of_shards, strict=True)
-    size, inside, cut = map(own, sum_by_label(engine, labels, *weights))
+    size, inside, cut = map(own, engine.sum_by_label(labels, *weights))
     summary, shares = engine.map(_summarize, math.fsum(volumes), largest, size, inside, cut)
     communities = int(sum(share.histogram.sum() for share in shares))
     rows = {row["community"]: row for share in shares for row in share.largest}
     return Summary(*summary), Quality(
         communities=communities,
-        largest_share=-ranked[0][0] / engine.layout.vertices if ranked else 0.0,
+        largest_share=ranked[0][0] / engine.layout.vertices if ranked else 0.0,
         modularity=math.fsum(share.modularity for share in shares),
         mean_conductance=math.fsum(share.conductance for share in shares) / max(communities, 1),
         overview=Overview(
@@ -83,6 +90,12 @@ def measure(engine: Engine, labels: Vector) -> tuple[Summary, Quality]:
             links=np.sum(links, axis=0).tolist(),
         ),
     )
+
+
+def largest_labels(engine: Engine, sizes: Vector) -> list[tuple[float, int]]:
+    """Return the size and the label of the few largest, in order."""
+    ranked = sorted(entry for some in engine.survey(_largest, own(sizes)) for entry in some)
+    return [(-size, label) for size, label in ranked[:LARGEST]]
 
 
 def _largest(part: Partition, size: Own) -> list[tuple[float, int]]:

@@ -1,40 +1,87 @@
 """Write a generated graph with Spark."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from functools import partial
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from bpa_spark.distributed.assembly import load
+from bpa_spark.distributed.exchanges.join import JoinEngine
+from bpa_spark.distributed.recovery.failures import attempt
+from bpa_spark.distributed.transport.parcels import collect
+from bpa_spark.distributed.transport.placement import of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import shards_among
+from bpa_spark.errors import InputError
+from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import ONE_SHARD_EDGES
+from bpa_spark.graph.shard import edges_of
+from bpa_spark.options import Options
+from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder, write_frame
 
+log = logging.getLogger(__name__)
 BATCH_ROWS = 1 << 18
 FILE_ROWS = 1 << 23
+_ENDS = "src long, dst long"
+Make = Callable[[int, int], dict[str, Array]]  # the columns of the rows from a start to a stop
 
 
-def write_graph(spark: SparkSession, recipe: Recipe, output: Output) -> None:
+def write_graph(
+    spark: SparkSession, recipe: Recipe, output: Output, like: Mapping[str, Table]
+) -> None:
+    """`like` has the tables of the graph to copy, or is empty."""
     folder = OutputFolder(spark, output.folder, ("edges", "truth", "graph.json"), output.overwrite)
-    tables = {"edges": _frame(spark, generators.edges, recipe, recipe.edges, "src long, dst long")}
-    if recipe.model == "planted":
-        schema = "id long, community long"
-        tables["truth"] = _frame(spark, generators.truth, recipe, recipe.vertex_count, schema)
+    facts = {"format_version": 1, **asdict(recipe), "vertices": recipe.vertex_count}
+    if like:
+        sample, copies = attempt(spark, partial(_sample, like)), recipe.copies or 1
+        rows, shared = copies * len(sample.src), spark.sparkContext.broadcast(sample)
+        facts |= {"model": "like", "group_size": None}
+        facts |= {"edges": rows, "vertices": copies * len(sample.ids)}
+
+        def copied(start: int, stop: int) -> dict[str, Array]:
+            return generators.copied_edges(shared.value, recipe, start, stop)
+
+        schema = f"{_ENDS}, weight double" if len(sample.weights) else _ENDS
+        tables = {"edges": _frame(spark, copied, rows, schema)}
+    else:
+        tables = {"edges": _frame(spark, partial(generators.edges, recipe), recipe.edges, _ENDS)}
+    if facts["model"] == "planted":
+        truth = partial(generators.truth, recipe)
+        tables["truth"] = _frame(spark, truth, recipe.vertex_count, "id long, community long")
+    log.info("Drawing %s edges among %s ids", f"{facts['edges']:,}", f"{facts['vertices']:,}")
     with folder.staging() as staging:
         for name, frame in tables.items():
             write_frame(frame, staging / name, output.output_format)
-        facts = {"format_version": 1, **asdict(recipe), "vertices": recipe.vertex_count}
         (staging / "graph.json").write(json.dumps(facts, indent=2) + "\n")
 
 
-def _frame(
-    spark: SparkSession, make: Callable[..., Any], recipe: Recipe, rows: int, schema: str
-) -> DataFrame:
-    def fill(batches: Iterable[Any]) -> Iterator[Any]:
+def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:
+    """Return the distinct edges in order, so that the rows' order in the input plays no part."""
+    engine, _, _, counts = load(scratch, tables, Options()).graph
+    if not counts["edges"]:
+        raise InputError("The graph of --like has no edge. Give one that has some.")
+    if not isinstance(engine, JoinEngine) or engine.layout.shards > 1:
+        raise InputError(
+            f"The graph of --like has {counts['edges']:,} edges and {counts['vertices']:,} "
+            f"vertices, and every task would hold it. Give a sample of up to {ONE_SHARD_EDGES:,}."
+        )
+    (shard,) = shards_among(list(collect(of_shards(engine.shards, None))))
+    edges = edges_of(shard, engine.layout)
+    return edges if "weight" in tables["edges"].names else edges._replace(weights=UNWEIGHTED)
+
+
+def _frame(spark: SparkSession, make: Make, rows: int, schema: str) -> DataFrame:
+    def fill(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for start in (start for batch in batches for start in batch["id"].to_pylist()):
-            yield pa.record_batch(make(recipe, start, min(start + BATCH_ROWS, rows)))
+            yield pa.record_batch(make(start, min(start + BATCH_ROWS, rows)))
 
     return spark.range(0, rows, BATCH_ROWS, 1 + rows // FILE_ROWS).mapInArrow(fill, schema)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array, compiled, inlined
-from bpa_spark.graph.hashing import derive_key, draw
+from bpa_spark.graph.hashing import derive_key, draw, draws
 from bpa_spark.research.recipe import Recipe
 
 # Graph500's chances of the four quadrants are 0.57, 0.19, 0.19 and 0.05; these are out of 2^16.
@@ -20,6 +21,21 @@ def edges(recipe: Recipe, start: int, stop: int) -> dict[str, Array]:
     else:
         ends = _rmat(key, start, stop, count)
     return {name: _ids(recipe, end) for name, end in zip(("src", "dst"), ends, strict=True)}
+
+
+def copied_edges(sample: Edges, recipe: Recipe, start: int, stop: int) -> dict[str, Array]:
+    """An edge that mixes leads to the same vertex as in the sample, but in a copy drawn by lot."""
+    rows, size, copies = np.arange(start, stop), len(sample.ids), recipe.copies or 1
+    near, edge = np.divmod(rows, len(sample.src))
+    lots = draws(derive_key(recipe.seed, _EDGES), rows)
+    mixes = lots >> np.uint64(34) < recipe.mixing * 2**30
+    far = np.where(mixes, (lots & np.uint64(2**34 - 1)).astype(np.int64) % copies, near)
+    key = derive_key(recipe.seed, _SHUFFLE)
+    return {
+        "src": _shuffled(key, near * size + sample.src[edge], copies * size),
+        "dst": _shuffled(key, far * size + sample.dst[edge], copies * size),
+        **({"weight": sample.weights[edge]} if len(sample.weights) else {}),
+    }
 
 
 def truth(recipe: Recipe, start: int, stop: int) -> dict[str, Array]:

@@ -18,13 +18,19 @@ _FILES = "_files.json"
 
 
 class OutputFolder:
-    """The last of `parts` is the marker."""
+    """The last of `parts` is the marker. `others` are parts that only some runs write."""
 
     def __init__(
-        self, spark: SparkSession, path: str, parts: Sequence[str], overwrite: bool
+        self,
+        spark: SparkSession,
+        path: str,
+        parts: Sequence[str],
+        overwrite: bool,
+        others: Sequence[str] = (),
     ) -> None:
         self.location = writable_folder(spark, path, "--output")
-        self._parts, self._overwrite = [_FILES, *parts], overwrite
+        self._wanted, self._overwrite = parts, overwrite
+        self._parts = list(dict.fromkeys([_FILES, *others, *parts]))
         self._new, self._old = self.location / "_bpa-spark-new", self.location / "_bpa-spark-old"
         self._undo()
         self._require_replaceable()
@@ -39,7 +45,7 @@ class OutputFolder:
             (self._new / _FILES).write(json.dumps(sorted(self._new.sizes()), indent=0))
             self._require_replaceable()
             self._old.make_folder()
-            _move(self.location, self._old, self._parts[::-1])
+            _move(self.location, self._old, self._in_the_way()[::-1])
             _move(self._new, self.location, self._parts)
         except BaseException:
             with suppress(Exception):  # The next run will.
@@ -50,27 +56,38 @@ class OutputFolder:
     def _undo(self) -> None:
         """Go back to the last finished state. This too may be cut off and run again."""
         if self._old.exists() and (self._new / self._parts[-1]).exists():
-            arrived = [part for part in self._parts if not (self._new / part).exists()]
-            _move(self.location, self._new, arrived)
+            if not (self._new / _FILES).exists():  # It arrives first, and lists what may follow.
+                _move(self.location, self._new, self._listed_parts()[::-1])
             _move(self._old, self.location, self._parts)
         self._old.remove()
         self._new.remove()
 
+    def _own_files(self) -> set[str]:
+        listing = self.location / _FILES
+        try:
+            return {_FILES, *json.loads(listing.read())} if listing.exists() else set()
+        except ValueError:
+            return {_FILES}
+
+    def _listed_parts(self) -> list[str]:
+        listed = {name.partition("/")[0] for name in self._own_files()}
+        return [part for part in self._parts if part in listed]
+
+    def _in_the_way(self) -> list[str]:
+        ours = {*self._wanted, *self._listed_parts()}
+        return [part for part in self._parts if part in ours and (self.location / part).exists()]
+
     def _require_replaceable(self) -> None:
-        present = [part for part in self._parts if (self.location / part).exists()]
+        present, own = self._in_the_way(), self._own_files()
         if present and not self._overwrite:
             raise InputError(
                 f"{self.location} already holds {present[-1]}. Add --overwrite to replace the "
                 "earlier output, or choose another --output."
             )
-        try:
-            own = set(json.loads((self.location / _FILES).read()) if _FILES in present else [])
-        except ValueError:
-            own = set()
         for part in present:
             inside = (self.location / part).sizes() if (self.location / part).is_folder() else None
             names = [part] if inside is None else [f"{part}/{name}" for name in inside]
-            if foreign := sorted(set(names) - own - {_FILES}):
+            if foreign := sorted(set(names) - own):
                 raise InputError(
                     f"{self.location}/{foreign[0]} was not written by bpa-spark, which never "
                     "removes such a file. Move it away, or choose another --output."

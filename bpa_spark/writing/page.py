@@ -21,6 +21,12 @@ _CHARTS = [
         charts.links,
     ),
 ]
+_RISE = ("How the modularity rose", "After the moves on each smaller graph.", charts.rise)
+_ICICLE = (
+    "Levels",
+    "The largest communities, with their parts below them. Pale parts are too small to draw.",
+    charts.icicle,
+)
 
 
 def render_page(report: Report) -> str:
@@ -32,9 +38,10 @@ def render_page(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    shown = [_RISE] * bool(report.cycles) + [_ICICLE] * (len(report.levels) > 1) + _CHARTS
     figures = [
         (title, caption, base64.b64encode(charts.svg(draw, report)).decode())
-        for title, caption, draw in (_CHARTS if report.vertices else ())
+        for title, caption, draw in (shown if report.vertices else ())
     ]
     page = environment.get_template("page.html")
     return page.render(report=report, iterations=iterations_in_words(report), figures=figures)

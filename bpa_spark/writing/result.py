@@ -1,4 +1,4 @@
-"""Write a result: communities, summary, report.html, and last report.json."""
+"""Write a result: communities, summary, hierarchy, report.html, and last report.json."""
 
 import logging
 
@@ -13,24 +13,36 @@ from bpa_spark.writing.folder import OutputFolder, write_frame
 from bpa_spark.writing.page import render_page
 
 log = logging.getLogger(__name__)
+HIERARCHY = "hierarchy"
 PARTS = ("communities", "summary", "report.html", "report.json")
 
 
 class ResultWriter:
     """Refuses at once what it could not write later."""
 
-    def __init__(self, spark: SparkSession, output: Output, table: TableOutput) -> None:
+    def __init__(
+        self, spark: SparkSession, output: Output, table: TableOutput, wants_levels: bool
+    ) -> None:
         self._output, self._table = output, table
         if table.output_table:
             _require_table_free(spark, table.output_table, output.overwrite)
-        self.folder = OutputFolder(spark, output.folder, PARTS, output.overwrite)
+        parts = (HIERARCHY, *PARTS) if wants_levels else PARTS
+        self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, [HIERARCHY])
 
-    def write(self, communities: DataFrame, summary: DataFrame, report: Report) -> Report:
+    def write(
+        self,
+        communities: DataFrame,
+        summary: DataFrame,
+        hierarchy: DataFrame | None,
+        report: Report,
+    ) -> Report:
         log.info("Writing to %s", self.folder.location)
         with self.folder.staging() as staging:
             with timed(report.timings, "write"):
                 write_frame(communities, staging / "communities", self._output.output_format)
                 write_frame(summary, staging / "summary", self._output.output_format)
+                if hierarchy is not None:
+                    write_frame(hierarchy, staging / HIERARCHY, self._output.output_format)
                 (staging / "report.html").write(render_page(report))
                 if self._table.output_table:
                     mode = "overwrite" if self._output.overwrite else "error"

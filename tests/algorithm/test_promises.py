@@ -125,4 +125,4 @@ def test_the_cap_of_the_plain_phase_is_a_warning(monkeypatch):
 def test_a_giant_community_gets_advice():
     (warning,) = in_memory(list(nx.complete_graph(6).edges)).report.warnings
     assert "100%" in warning
-    assert "--resolution 1" in warning
+    assert "--multilevel" in warning

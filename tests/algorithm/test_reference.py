@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.graphs import in_memory, layouts, names, random_edges
-from tests.reference import Reference
+from bpa_spark.graph import layout as shard_layout
+from tests.graphs import in_memory, layouts, names, random_edges, sharded_levels
+from tests.reference_multilevel import Multilevel
 
 seeds = st.integers(-5, 2**64 - 1)
 algorithms = st.sampled_from(["bpa", "bpa-l", "lpa"])
@@ -23,8 +24,9 @@ EXTRAS = {
 
 
 def assert_equals_reference(edges, **options):
-    reference = Reference(edges, **options)
-    expected = reference.communities()
+    reference = Multilevel(edges, shard_layout.ONE_SHARD_EDGES, **options)
+    levels = reference.levels()
+    expected = reference.named(levels[-1])
     if isinstance(factors := options.get("preference"), dict):
         table = {"id": reference.ids, "rank": [factors.get(v, 1) for v in reference.ids]}
         options |= {"vertices": table, "preference": "rank"}
@@ -33,6 +35,8 @@ def assert_equals_reference(edges, **options):
     found = names(result)
     assert {v: None if expected[v] is None else name for v, name in found.items()} == expected
     assert len(set(found.values())) == result.report.communities, "two communities share a name"
+    counts = [len(set(reference.roots(each))) for each in levels[:-1]]
+    assert [each["communities"] for each in result.report.levels[:-1]] == counts
 
 
 @given(random_edges(), layouts, algorithms, seeds)
@@ -61,3 +65,37 @@ def test_the_logistic_balancers_shape(edges, layout, alpha, beta):
 def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
     edges = [*nx.barabasi_albert_graph(1500, 2, seed=1).edges, *((0, v) for v in range(1, 400))]
     assert_equals_reference(edges, max_iterations=3)
+
+
+MULTILEVEL_EXTRAS = {name: each for name, each in EXTRAS.items() if name != "settle"}
+
+
+@given(random_edges(), layouts, algorithms, seeds, st.integers(1, 3))
+def test_multilevel(edges, layout, algorithm, seed, cycles):
+    options = {"multilevel": True, "algorithm": algorithm, "seed": seed, "cycles": cycles}
+    assert_equals_reference(edges, **layout, **options)
+
+
+@given(random_edges(25), layouts, st.fixed_dictionaries({}, optional=MULTILEVEL_EXTRAS))
+def test_multilevel_with_other_options(edges, layout, extras):
+    assert_equals_reference(edges, multilevel=True, max_iterations=3, **layout, **extras)
+
+
+@given(random_edges(), layouts, seeds, st.integers(0, 30), st.sampled_from([{}, {"max_size": 3}]))
+def test_contracted_graphs_in_several_shards(edges, layout, seed, one_shard_edges, limit):
+    with sharded_levels(one_shard_edges):
+        assert_equals_reference(edges, multilevel=True, seed=seed, **layout, **limit)
+
+
+LEVELS = {
+    "multilevel": st.just(True),
+    "subdivide": st.just(True),
+    "max_size": st.integers(1, 8),
+    "initial": labellings,
+    "preference": st.just("degree"),
+}
+
+
+@given(random_edges(25), layouts, seeds, st.fixed_dictionaries({}, optional=LEVELS))
+def test_levels(edges, layout, seed, options):
+    assert_equals_reference(edges, seed=seed, max_iterations=6, **layout, **options)

@@ -9,6 +9,7 @@ import tomllib
 from contextlib import suppress
 from dataclasses import fields
 
+import pyarrow.parquet as pq
 import pytest
 
 from bpa_spark import SetupError
@@ -152,3 +153,23 @@ def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path)
     assert b"balanced phase: 100%" in shown
     assert b"WARN" not in shown
     assert b"iteration 1:" not in shown
+
+
+def test_levels_are_written_evaluated_and_replaced(command, tmp_path):
+    edges, out = write_edges(tmp_path / "edges.tsv", KARATE), tmp_path / "out"
+    flags = ["--multilevel", "--max-size", 6]
+    status, _, log = command("detect", edges, "--output", out, *flags)
+    expected = in_memory(KARATE, multilevel=True, max_size=6)
+    assert (status, f"{len(expected.report.levels)} levels" in log) == (0, True)
+    written = pq.read_table(out / "hierarchy").sort_by(
+        [("id", "ascending"), ("level", "ascending")]
+    )
+    assert written.to_pylist() == expected.hierarchy.to_pylist()
+    assert json.loads((out / "report.json").read_text())["levels"] == expected.report.levels
+    evaluated = json.loads(command("evaluate", edges, "--communities", out)[1])
+    assert evaluated["modularity"] == pytest.approx(expected.report.modularity)
+    repeated = json.loads(command("stability", edges, "--runs", 3, *flags)[1])
+    scores = [in_memory(KARATE, multilevel=True, max_size=6, seed=s).report for s in range(3)]
+    assert repeated["modularity"]["max"] == max(each.modularity for each in scores)
+    assert command("detect", edges, "--output", out, "--overwrite")[0] == 0
+    assert not (out / "hierarchy").exists()

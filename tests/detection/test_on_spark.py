@@ -2,7 +2,6 @@
 
 import gc
 import random
-from dataclasses import asdict
 from pathlib import Path
 
 import networkx as nx
@@ -12,20 +11,10 @@ from chispa import assert_df_equality
 from bpa_spark import InputError, detect_communities
 from bpa_spark.distributed.loading import id_ranges, scanning
 from bpa_spark.graph import layout
-from tests.graphs import KARATE, SMALL_SHARDS, in_memory, names, two_cliques
+from tests.graphs import KARATE, SMALL_SHARDS, assert_same, in_memory, names, two_cliques
 
 WEIGHTED = [(one, other, 0.1 + (one * other % 7) / 3) for one, other in [*KARATE, *KARATE[:9]]]
 PLAIN = "src long, dst long"
-
-
-def figures(report):
-    kept = {k: v for k, v in asdict(report).items() if k not in ("timings", "options", "versions")}
-    return kept | {"iterations": [each["changed"] for each in report.iterations]}
-
-
-def assert_same(result, expected):
-    assert names(result) == names(expected)
-    assert figures(result.report) == figures(expected.report)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpa_spark.engine.collectives import count_labels_by_mail, gather_by_mail, sum_by_label
+from bpa_spark.engine.collectives import (
+    adopt_by_mail,
+    count_labels_by_mail,
+    gather_by_mail,
+    least_by_mail,
+    sum_by_mail,
+)
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.graph.layout import Layout
 from tests.graphs import layouts
@@ -20,4 +26,19 @@ def test_messages_give_what_whole_arrays_do(drawn, layout):
     held = by_number[: len(drawn)]
     assert count_labels_by_mail(engine, labels) == engine.count_labels(labels) == len(set(held))
     sums = np.bincount(held, np.arange(len(drawn)) * 1.5, engine.layout.size)
-    assert engine.fetch(sum_by_label(engine, labels, values)[1]).tolist() == sums[numbers].tolist()
+    for summed in (engine.sum_by_label(labels, values), sum_by_mail(engine, labels, values)):
+        assert engine.fetch(summed[1]).tolist() == sums[numbers].tolist()
+    least = engine.fetch(engine.least_by_label(labels, values))
+    assert least.tolist() == engine.fetch(least_by_mail(engine, labels, values)).tolist()
+    assert least[engine.layout.positions(held[:1])] == 0
+
+
+@given(st.integers(1, 50), layouts, st.integers(1, 50), layouts)
+def test_a_vector_keeps_its_values_in_another_layout(before, old, after, new):
+    source, target = MemoryEngine(Layout(before, **old), []), MemoryEngine(Layout(after, **new), [])
+    vector = source.compute(lambda part: part.numbers + 1)
+    numbers = target.layout.numbers(np.arange(target.layout.size))
+    expected = np.where(numbers < min(before, after), numbers + 1, 0).tolist()
+    if source.layout != target.layout:
+        assert target.fetch(target.adopt(vector)).tolist() == expected
+    assert target.fetch(adopt_by_mail(target, source, vector)).tolist() == expected

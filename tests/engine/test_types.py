@@ -9,7 +9,7 @@ from tests.graphs import ROOT
 
 pytestmark = pytest.mark.integration
 PROGRAM = """
-from bpa_spark.algorithm.loop import Iteration
+from bpa_spark.algorithm.records import Iteration
 from bpa_spark.algorithm.split import split
 from bpa_spark.algorithm.start import State
 from bpa_spark.engine.contract import Engine, Output

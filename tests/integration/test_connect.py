@@ -15,8 +15,9 @@ from pyspark.sql import SparkSession
 url, edges, layouts = json.loads(sys.argv[1])
 edges = SparkSession.builder.remote(url).getOrCreate().createDataFrame(edges, ["src", "dst"])
 results = [bpa_spark.detect_communities(edges, **layout) for layout in layouts]
+levels = [r.hierarchy and r.hierarchy.count() for r in results]
 found = [[sorted(r.communities.collect()), r.report.options["exchange"]] for r in results]
-print("\\n" + json.dumps([found, bpa_spark.modularity(edges, results[0].communities)]))
+print("\\n" + json.dumps([found, bpa_spark.modularity(edges, results[0].communities), levels]))
 """
 
 
@@ -26,6 +27,8 @@ def test_detection_through_a_connect_server(tmp_path):
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
     port, layouts = free_port(), [{}, SMALL_SHARDS | {"max_iterations": 2}]
+    multilevel = {"multilevel": True, "cycles": 1, "max_iterations": 1, "max_size": 4}
+    layouts += [multilevel, multilevel | SMALL_SHARDS]
     properties = {
         "connect.grpc.binding.address": "127.0.0.1",
         "connect.grpc.binding.port": port,
@@ -44,7 +47,7 @@ def test_detection_through_a_connect_server(tmp_path):
         wait_for(is_listening)
         request = json.dumps([f"sc://127.0.0.1:{port}", two_cliques(), layouts])
         output = run(sys.executable, "-c", CLIENT, request)
-    found, modularity = json.loads(
+    found, modularity, levels = json.loads(
         next(line for line in output.splitlines() if line.startswith("[[["))
     )
     expected = [in_memory(two_cliques(), **layout) for layout in layouts]
@@ -52,3 +55,4 @@ def test_detection_through_a_connect_server(tmp_path):
         (names(e), "join") for e in expected
     ]
     assert modularity == pytest.approx(expected[0].report.modularity)
+    assert levels == [each.hierarchy and len(each.hierarchy) for each in expected]

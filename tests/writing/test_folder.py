@@ -16,9 +16,11 @@ class Killed(BaseException):
 
 
 def write(spark, path, text, overwrite=True):
-    with OutputFolder(spark, str(path), PARTS, overwrite).staging() as staging:
-        (staging / "data" / f"{text}.txt").write(text)
-        (staging / "done.json").write(text)
+    """Only the old output has the part `extra`."""
+    parts = ("extra", *PARTS) if text == "old" else PARTS
+    with OutputFolder(spark, str(path), parts, overwrite, ["extra"]).staging() as staging:
+        for name in finished(text):
+            (staging / name).write(text)
 
 
 def contents(path):
@@ -27,7 +29,8 @@ def contents(path):
 
 
 def finished(text):
-    return {f"data/{text}.txt": text, "done.json": text}
+    extra = {"extra/old.txt": text} if text == "old" else {}
+    return {f"data/{text}.txt": text, **extra, "done.json": text}
 
 
 def test_an_output_is_replaced_only_when_asked_and_other_files_stay(spark, tmp_path):
@@ -76,11 +79,19 @@ def test_a_kill_at_any_step_leaves_the_old_output_or_the_new(spark, tmp_path, ha
                 pass
         if (path / "done.json").exists():
             assert finished((path / "done.json").read_text()).items() <= contents(path).items()
-        OutputFolder(spark, str(path), PARTS, overwrite=True)
+        OutputFolder(spark, str(path), PARTS, overwrite=True, others=["extra"])
         for probe in path.glob("_bpa-spark-probe*"):
             probe.unlink()
         assert contents(path) in (finished("old") if has_output else {}, finished("new"))
     assert steps > 10
+
+
+def test_a_folder_with_the_name_of_a_part_that_this_run_lacks_stays(spark, tmp_path):
+    (tmp_path / "extra").mkdir()
+    (tmp_path / "extra" / "notes.txt").write_text("mine")
+    for overwrite in (False, True):
+        write(spark, tmp_path, "new", overwrite)
+    assert contents(tmp_path) == finished("new") | {"extra/notes.txt": "mine"}
 
 
 def test_an_unwritable_output_is_refused_at_once(spark, tmp_path):

@@ -9,6 +9,8 @@ from pyspark import Broadcast
 from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, batches
+from bpa_spark.distributed.exchanges.join import JoinEngine
+from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
 from bpa_spark.distributed.transport.parcels import (
     RESULT,
     VECTORS,
@@ -19,11 +21,14 @@ from bpa_spark.distributed.transport.parcels import (
     transform,
 )
 from bpa_spark.distributed.transport.placement import of_shards
+from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
-from bpa_spark.engine.contract import Engine, Outcome, Output, R
+from bpa_spark.engine.contract import Engine, Outcome, Output, R, Rebuilt
 from bpa_spark.engine.memory import ArrayEngine, ArrayVector, end_to_end, visit_shard
-from bpa_spark.engine.vectors import Call, Step, Vector
+from bpa_spark.engine.vectors import Call, Step, Vector, swap
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows
+from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends
 
 MOST_CHANGES = 30_000  # Above a megabyte, Spark would broadcast the task's function as well.
@@ -51,15 +56,19 @@ class _SharedStep(NamedTuple, Generic[R]):
     own: Mapping[str, _Shared]
 
     def on(self, shard: Shard) -> R:
+        def detached(values: Array) -> Array:
+            """A slice of a vector would change when the patches are undone."""
+            is_slice = any(np.may_share_memory(values, each) for each in (near | own).values())
+            return values.copy() if is_slice else values
+
         with _patched(self.near) as near, _patched(self.own) as own:
-            return visit_shard(self.step, shard, near, own)
+            return swap(visit_shard(self.step, shard, near, own), np.ndarray, detached)
 
 
 class BroadcastEngine(ArrayEngine):
-    def __init__(self, frames: FrameEngine, shards: DataFrame) -> None:
-        """`frames` holds the vectors that this engine may adopt."""
-        super().__init__(frames.layout)
-        self._frames, self._scratch, self._shards = frames, frames.scratch, shards
+    def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
+        super().__init__(layout)
+        self._scratch, self._shards = scratch, shards
         self._snapshots: dict[str, tuple[Array, Broadcast[Array]]] = {}
 
     def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
@@ -97,7 +106,7 @@ class BroadcastEngine(ArrayEngine):
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
         # Snapshots of its own, since Spark needs them for as long as it may compute the shards.
-        with self._over(self._shards) as source:
+        with self._over(self._shards, self.layout) as source:
             step = source._shared_step(call)
 
             def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -105,18 +114,35 @@ class BroadcastEngine(ArrayEngine):
                     yield shard_parcel(key, keep_ends(shard, step.on(shard)))
 
             shards = self._scratch.cache(transform(of_shards(self._shards, None), prune))
-            with self._over(shards) as pruned:
+            with self._over(shards, self.layout) as pruned:
                 yield pruned
             self._scratch.release(shards)
 
+    @contextmanager
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
+        step = self._shared_step(call)
+
+        def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard in shards_among(parcels):
+                yield from row_parcels(shard, step.on(shard), layout)
+
+        dealt = transform(of_shards(self._shards, None), deal)
+        shards, edges = shards_of_rows(self._scratch, dealt, layout)
+        if layout.shards == 1:
+            yield Rebuilt(JoinEngine(self._scratch, layout, shards.frame), edges)
+        else:
+            with self._over(shards.frame, layout) as other:
+                yield Rebuilt(other, edges)
+
     def _adopt(self, vector: Vector) -> Vector:
-        return (
-            vector if isinstance(vector, ArrayVector) else self.vector(self._frames.fetch(vector))
-        )
+        if not isinstance(vector, ArrayVector):
+            values = FrameEngine(self._scratch, vector.layout).fetch(vector)
+            vector = ArrayVector(vector.layout, values)
+        return super()._adopt(vector)
 
     @contextmanager
-    def _over(self, shards: DataFrame) -> Iterator["BroadcastEngine"]:
-        other = BroadcastEngine(self._frames, shards)
+    def _over(self, shards: DataFrame, layout: Layout) -> Iterator["BroadcastEngine"]:
+        other = BroadcastEngine(self._scratch, layout, shards)
         yield other
         for _, variable in other._snapshots.values():
             self._scratch.release(variable)

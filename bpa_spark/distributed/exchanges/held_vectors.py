@@ -1,6 +1,7 @@
 """Vectors held in DataFrames: a parcel for each partition, which stays on the executors."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +23,23 @@ from bpa_spark.distributed.transport.parcels import (
 )
 from bpa_spark.distributed.transport.placement import deliver, empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
-from bpa_spark.engine.collectives import count_labels_by_mail, gather_by_mail
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R
-from bpa_spark.engine.memory import ArrayVector
+from bpa_spark.engine.collectives import (
+    adopt_by_mail,
+    count_labels_by_mail,
+    gather_by_mail,
+    least_by_mail,
+    sum_by_mail,
+)
+from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt, Totals
+from bpa_spark.engine.memory import ArrayVector, moved_to
 from bpa_spark.engine.vectors import Call, Mail, Vector
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 
 Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
 MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
+_NO_SHARDS = "This engine holds only vectors."
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +74,16 @@ class FrameEngine(Engine):
     def gather(self, values: Vector, labels: Vector) -> Vector:
         return gather_by_mail(self, values, labels)
 
+    def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
+        return sum_by_mail(self, labels, *values)
+
+    def least_by_label(self, labels: Vector, values: Vector) -> Vector:
+        return least_by_mail(self, labels, values)
+
+    def totals(self, labels: Vector, strengths: Vector) -> Totals:
+        sums = self.sum_by_label(labels, strengths)[1]
+        return Totals(self.gather(sums, labels), is_by_label=False)
+
     def count_labels(self, labels: Vector) -> int:
         return count_labels_by_mail(self, labels)
 
@@ -79,13 +98,24 @@ class FrameEngine(Engine):
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
-            return vector
-        slices = np.split(vector.values, self.layout.partitions)
+            if vector.layout == self.layout:
+                return vector
+            return adopt_by_mail(self, FrameEngine(self.scratch, vector.layout), vector)
+        slices = np.split(moved_to(self.layout, vector).values, self.layout.partitions)
         parcels = (Parcel(key, VECTORS, 0, {"0": Compressed(s)}) for key, s in enumerate(slices))
         rows, spark = list(to_rows(parcels)), self.scratch.spark
         spread = spark.sparkContext.parallelize(rows, 1 + sum(len(r[-1]) for r in rows) // 2**23)
         frame = spark.createDataFrame(spread, SCHEMA, verifySchema=False)
         return HeldVector(self.layout, Store(frame), "0")
+
+    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
+        raise TypeError(_NO_SHARDS)
+
+    def _pruned(self, call: Call[Array]) -> AbstractContextManager[Engine]:
+        raise TypeError(_NO_SHARDS)
+
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]:
+        raise TypeError(_NO_SHARDS)
 
     def _each_partition(
         self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]

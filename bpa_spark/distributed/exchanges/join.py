@@ -16,14 +16,16 @@ from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, output_parcels, select
 from bpa_spark.distributed.exchanges.one_task import run_in_one_task
+from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
 from bpa_spark.distributed.transport.parcels import VECTORS, Ascending, Parcel, transform
 from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
-from bpa_spark.engine.contract import Engine, Outcome, Output, P, R
+from bpa_spark.engine.contract import Engine, Outcome, Output, P, R, Rebuilt
 from bpa_spark.engine.memory import end_to_end
 from bpa_spark.engine.vectors import Call, Step, Vector
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends, narrow_view
 
@@ -94,17 +96,32 @@ class JoinEngine(FrameEngine):
 
         placed = self._place(transform(self._meet(call.near, call.own, None), prune))
         other = copy.copy(self)
-        other._placed = placed
+        other.shards = other._placed = placed
         yield other
         self.scratch.release(placed)
+
+    @contextmanager
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
+        step, finer, own_names = call.step, self.layout, list(call.own)
+
+        def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard, rows in _visit_shards(step, finer, own_names, parcels):
+                yield from row_parcels(shard, rows, layout)
+
+        dealt = transform(self._meet(call.near, call.own, None), deal)
+        shards, edges = shards_of_rows(self.scratch, dealt, layout)
+        other = JoinEngine(self.scratch, layout, shards.frame)
+        yield Rebuilt(other, edges)
+        for built in ("_routes", "_placed"):
+            if built in vars(other):
+                self.scratch.release(vars(other)[built])
 
     def _meet(
         self, near: Mapping[str, Vector], local: Mapping[str, Vector], shards: Sequence[int] | None
     ) -> DataFrame:
         """Return the shards, their views of `near`, and their partitions' slices of `local`."""
-        staying = of_shards(self._placed, shards)
         if not near and not local:
-            return staying
+            return of_shards(self.shards, shards)
         frames, slices = select({**near, **local})
         near_names, local_names, blocks = list(near), list(local), self.layout.blocks
 
@@ -117,7 +134,7 @@ class JoinEngine(FrameEngine):
 
         width = self.layout.partitions
         mail = transform(deliver([*frames, of_shards(self._routes, shards)], width), send)
-        return beside(staying, deliver([mail], width))
+        return beside(of_shards(self._placed, shards), deliver([mail], width))
 
 
 def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:

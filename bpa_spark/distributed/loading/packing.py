@@ -17,18 +17,18 @@ from bpa_spark.distributed.transport.parcels import (
     Parcel,
     about,
     collect_results,
-    result_parcel,
     transform,
 )
-from bpa_spark.distributed.transport.placement import deliver, empty_parcels, of_shards
+from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
+from bpa_spark.distributed.transport.shards import packed, shards_among
+from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout, choose_layout
 from bpa_spark.graph.numbering import as_numpy
-from bpa_spark.graph.shard import Ends, deal_ends, edges_of, pack_shards
+from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shards
 from bpa_spark.graph.vertices import scatter
 from bpa_spark.options import Options
 
@@ -78,16 +78,10 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
 
 
 def _shards(scratch: Scratch, ends: DataFrame, layout: Layout) -> tuple[DataFrame, int]:
-    def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        count = 0
-        pieces = [Ends(**parcel.contents) for parcel in parcels if parcel.topic == MAIL]
-        for shard in pack_shards(pieces, key, layout):
-            count += len(shard.neighbors)
-            yield shard_parcel(key, shard)
-        yield result_parcel(key, count)
+    def pack_ends(mail: list[Message], partition: int) -> Iterator[Shard]:
+        return pack_shards([Ends(**message) for message in mail], partition, layout)
 
-    dealt = deliver([ends, empty_parcels(scratch.spark, layout.partitions)], layout.partitions)
-    shards = scratch.cache(transform(dealt, work))
+    shards = scratch.cache(packed(ends, layout, pack_ends))
     return shards, sum(collect_results(shards)) // 2
 
 

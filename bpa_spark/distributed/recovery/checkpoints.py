@@ -8,21 +8,22 @@ import hashlib
 import json
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
 from pyspark.sql import DataFrame
 
 from bpa_spark.algorithm.loop import Progress
+from bpa_spark.algorithm.records import Record
 from bpa_spark.algorithm.start import Phase, State
-from bpa_spark.distributed.exchanges.held_vectors import held, select
+from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
 from bpa_spark.distributed.loading.packing import Packed
 from bpa_spark.distributed.loading.scanning import Scan
 from bpa_spark.distributed.transport.parcels import PICKLED, SCHEMA, VECTORS, Parcel, transform
 from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.engine.loaded import Graph
+from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
@@ -31,7 +32,10 @@ from bpa_spark.storage import Location
 log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 _RUN = "run_"
-_OWN_NAMES = re.compile(r"(shards|vertices|labels-\d+)(\.json|\.json\.tmp)?")
+_STEP = "step-"
+_OWN_NAMES = re.compile(
+    rf"(shards|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+)(\.json|\.json\.tmp)?"
+)
 # Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
 _PARQUET = {
     "compression": "none",
@@ -63,30 +67,33 @@ class WorkFolder:
             frame.count()
         return Packed(layout, frames[0], frames[1], vertices["columns"], vertices["counts"])
 
-    def save(self, graph: Graph, state: State, progress: Progress) -> None:
-        name, vectors = f"labels-{len(progress.iterations)}", _by_name(graph.id_engine.adopt(state))
-        frames, slices = select(vectors)
-        named = transform(
-            deliver(frames, graph.engine.layout.partitions),
-            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
-        )
-        self._write(name, named, columns=list(vectors), progress=asdict(progress))
-        for older in set(self._label_checkpoints()) - {name}:
+    def save_loop(self, name: str, state: State, progress: Progress) -> None:
+        newest = f"{name}-{len(progress.iterations)}"
+        self._write_vectors(newest, _by_name(state), progress=asdict(progress))
+        for older in set(self._of_loop(name)) - {newest}:
             self._remove(older)
 
-    def restore(self, graph: Graph) -> tuple[State, Progress] | None:
-        layout = graph.engine.layout
-        for name in self._label_checkpoints():
-            if marker := self._marker(name):
+    def restore_loop(self, name: str, engine: Engine) -> tuple[State, Progress] | None:
+        for each in self._of_loop(name):
+            if marker := self._marker(each):
                 saved = marker["progress"]
                 phases = [Phase(kind, *map(bool, flags)) for kind, *flags in saved["phases"]]
                 progress = Progress(**saved | {"phases": phases})
                 log.info("Resuming after iteration %d", len(progress.iterations))
-                # Pinned, because these files go when the next checkpoint is written.
-                store = self._scratch.pin(self._read(name, layout))
-                store.frame.count()
-                return graph.engine.adopt(_state(held(layout, store, marker["columns"]))), progress
+                return _state(self._read_vectors(each, marker["columns"], engine)), progress
         return None
+
+    def save_step(self, name: str, labels: Vector, records: Sequence[Record]) -> None:
+        self._write_vectors(_STEP + name, {"labels": labels}, records=records)
+
+    def restore_step(self, name: str, engine: Engine) -> tuple[Vector, list[Record]] | None:
+        if not (marker := self._marker(_STEP + name)):
+            return None
+        log.info("Resuming with the labels of %s", _STEP + name)
+        return self._read_vectors(_STEP + name, ["labels"], engine)["labels"], marker["records"]
+
+    def discard_step(self, name: str) -> None:
+        self._remove(_STEP + name)
 
     def clear(self) -> None:
         for name in self._own_names():
@@ -98,10 +105,28 @@ class WorkFolder:
         names = (_OWN_NAMES.fullmatch(child.location.name) for child in self._folder.children())
         return {name[1] for name in names if name}
 
-    def _label_checkpoints(self) -> list[str]:
-        """Return their names, newest first."""
-        names = (name for name in self._own_names() if name.startswith("labels-"))
-        return sorted(names, key=lambda name: -int(name.removeprefix("labels-")))
+    def _of_loop(self, loop: str) -> list[str]:
+        """Return the names of a loop's checkpoints, newest first."""
+        names = (name for name in self._own_names() if name.startswith(f"{loop}-"))
+        return sorted(names, key=lambda name: -int(name.removeprefix(f"{loop}-")))
+
+    def _write_vectors(self, name: str, vectors: Mapping[str, Vector], **facts: object) -> None:
+        layout = vectors["labels"].layout
+        engine = FrameEngine(self._scratch, layout)
+        in_frames = {column: engine.adopt(each) for column, each in vectors.items()}
+        frames, slices = select(in_frames)
+        named = transform(
+            deliver(frames, layout.partitions),
+            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
+        )
+        self._write(name, named, columns=list(vectors), **facts)
+
+    def _read_vectors(self, name: str, columns: list[str], engine: Engine) -> dict[str, Vector]:
+        # Pinned, because these files go when the next checkpoint is written.
+        store = self._scratch.pin(self._read(name, engine.layout))
+        store.frame.count()
+        vectors = held(engine.layout, store, columns)
+        return {column: engine.adopt(each) for column, each in vectors.items()}
 
     def _remove(self, name: str) -> None:
         for suffix in (".json", ".json.tmp", ""):
@@ -150,7 +175,7 @@ def _fingerprint(scan: Scan, options: Options) -> str:
         option.name: getattr(options, option.name)
         for option in fields(options)
         if option.name not in ("exchange", "work_dir")
-        and getattr(options, option.name) != option.default
+        and getattr(options, option.name) != getattr(Options(), option.name)
     }
     tables = {
         role: [sorted(names), scan.total(role, "rows"), scan.total(role, "digest") % 2**64]

@@ -24,15 +24,15 @@ def run(spark, work_dir, edges=EDGES, **options):
 
 
 def crash(spark, work_dir, after, **options):
-    save = WorkFolder.save
+    save = WorkFolder.save_loop
 
-    def save_and_crash(self, graph, state, progress):
-        save(self, graph, state, progress)
+    def save_and_crash(self, name, state, progress):
+        save(self, name, state, progress)
         if len(progress.iterations) >= after:
             raise Crash
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(WorkFolder, "save", save_and_crash)
+        patch.setattr(WorkFolder, "save_loop", save_and_crash)
         run(spark, work_dir, **options)
 
 

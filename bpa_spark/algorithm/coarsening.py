@@ -1,0 +1,118 @@
+"""From a graph and groups of its vertices to a smaller graph, with vectors carried down and back.
+
+A group's number is also that of its vertex in the smaller graph. So what is summed by group in the
+larger engine is ready for the smaller one to adopt, and the other way round.
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm.start import first_labels
+from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows, unchanged_rows
+from bpa_spark.graph.layout import Layout, Partition, coarser_layout
+from bpa_spark.graph.shard import Shard, ends_agree
+
+
+class Groups(NamedTuple):
+    numbers: Vector  # from 0, and none for a vertex in no group
+    total: int
+
+
+class Coarsening(NamedTuple):
+    finer: Engine
+    groups: Vector
+    engine: Engine
+    edges: int
+
+    def sums(self, values: Vector) -> Vector:
+        return self.engine.adopt(self.finer.sum_by_label(self.groups, values)[1])
+
+    def least(self, values: Vector) -> Vector:
+        return self.engine.adopt(self.finer.least_by_label(self.groups, values))
+
+    def labels_down(self, labels: Vector) -> Vector:
+        """Return labels for the groups. A group's members must all hold one label."""
+        renamed = self.finer.gather(self.finer.least_by_label(labels, self.groups), labels)
+        return self.engine.compute(_with_padding, own(self.least(renamed)))
+
+    def labels_up(self, labels: Vector) -> Vector:
+        """Return the label of each vertex's group."""
+        of_vertices = self.finer.gather(self.finer.adopt(labels), self.groups)
+        return self.finer.compute(_with_padding, own(of_vertices))
+
+    def roots_up(self, labels: Vector, others: Vector) -> Vector:
+        """`labels_up` as roots. A vertex in no group keeps the root that it has in `others`."""
+
+        def choose(_: Partition, groups: Own, inside: Own, outside: Own | None) -> Array:
+            return np.where(groups >= 0, inside, NONE if outside is None else outside)
+
+        finer, groups = self.finer, own(self.groups)
+        held = finer.compute(choose, groups, own(self.labels_up(labels)), None)
+        roots = finer.gather(finer.least_by_label(held, first_labels(finer)), held)
+        return finer.compute(choose, groups, own(roots), own(others))
+
+
+def number_groups(engine: Engine, labels: Vector) -> Groups:
+    """Number the labels that some vertex holds, in order of position."""
+
+    def rank(_: Partition, sizes: Own) -> Output[int]:
+        return [np.cumsum(sizes > 0, dtype=np.int32) - 1], int(np.count_nonzero(sizes))
+
+    def shift(part: Partition, starts: Array, ranks: Own) -> Array:
+        return ranks + int(starts[part.start // part.size])
+
+    def drop(part: Partition, numbers: Own, labels: Own) -> Array:
+        return np.where(part.is_vertex & (labels >= 0), numbers, NONE)
+
+    (ranks,), counts = engine.map(rank, own(engine.sum_by_label(labels)[0]))
+    numbers = engine.gather(engine.compute(shift, np.cumsum([0, *counts]), own(ranks)), labels)
+    return Groups(engine.compute(drop, own(numbers), own(labels)), sum(counts))
+
+
+@contextmanager
+def coarsened(
+    engine: Engine,
+    edges: int,
+    groups: Groups,
+    preferences: Vector | None = None,
+    within: Vector | None = None,
+) -> Iterator[Coarsening]:
+    """Lend the graph of the groups: with only the edges inside the communities `within`, if any.
+
+    Its weights have the preferences of both their ends in them.
+    """
+    first = coarser_layout(engine.layout, groups.total, edges)
+    marks = {"preferences": near(preferences), "within": near(within)}
+    with engine.rebuilt(first, _rows, groups=near(groups.numbers), **marks) as built:
+        # The layout follows the distinct pairs, which only packing counts.
+        fit = coarser_layout(engine.layout, groups.total, built.edges)
+        with _moved(built, fit) as (smaller, count):
+            yield Coarsening(engine, groups.numbers, smaller, count)
+
+
+def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
+    if layout == built.engine.layout:
+        return nullcontext(built)
+    return built.engine.rebuilt(layout, unchanged_rows, built.engine.layout)
+
+
+def _rows(shard: Shard, groups: Near, preferences: Near | None, within: Near | None) -> Rows:
+    neighbors, weights = groups.take(shard.neighbors), shard.weights
+    if preferences is not None:
+        factors = np.repeat(preferences[shard.own], np.diff(shard.offsets))
+        factors *= preferences[shard.neighbors]
+        weights = factors * weights if len(weights) else factors
+        neighbors[weights == 0] = NONE
+    if within is not None:
+        neighbors[~ends_agree(shard, within)] = NONE
+    return Rows(groups[shard.own], shard.offsets, neighbors, weights)
+
+
+def _with_padding(part: Partition, labels: Own) -> Array:
+    return np.where(part.is_vertex, labels, part.numbers)

@@ -1,0 +1,31 @@
+"""A contracted graph on Spark: its rows go from shard to shard in one shuffle."""
+
+from collections.abc import Iterator
+
+from pyspark.sql import DataFrame
+
+from bpa_spark.distributed.transport.parcels import MAIL, Parcel, collect_results
+from bpa_spark.distributed.transport.scratch import Scratch, Store
+from bpa_spark.distributed.transport.shards import packed
+from bpa_spark.engine.vectors import Message
+from bpa_spark.graph.contraction import Rows, deal_rows, pack_rows
+from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.shard import Shard
+
+
+def row_parcels(sender: Shard, rows: Rows, layout: Layout) -> Iterator[Parcel]:
+    for partition, some in deal_rows(rows, layout):
+        yield Parcel(partition, MAIL, sender.number, some._asdict())
+
+
+def shards_of_rows(scratch: Scratch, dealt: DataFrame, layout: Layout) -> tuple[Store, int]:
+    """Return the shards of some `row_parcels`, and their count of edges.
+
+    They are kept without their lineage, which would double with each level.
+    """
+
+    def pack(mail: list[Message], partition: int) -> Iterator[Shard]:
+        return pack_rows([Rows(**message) for message in mail], partition, layout)
+
+    shards = scratch.pin(packed(dealt, layout, pack))
+    return shards, sum(collect_results(shards.frame)) // 2

@@ -1,0 +1,65 @@
+"""The figures of a run's levels, and a bounded part of them to draw."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+import numpy as np
+
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.measures.quality import Block, Quality, largest_labels, measure
+
+MOST_BLOCKS = 300  # of a level
+
+
+class LevelFigures(TypedDict):
+    """A community that is not split further counts on each deeper level too."""
+
+    level: int
+    communities: int
+    modularity: float
+
+
+def measure_levels(
+    engine: Engine, levels: Sequence[Vector], deepest: Quality
+) -> list[LevelFigures]:
+    qualities = [*(measure(engine, roots)[1] for roots in levels[:-1]), deepest]
+    return [
+        LevelFigures(level=level, communities=each["communities"], modularity=each["modularity"])
+        for level, each in enumerate(qualities)
+    ]
+
+
+def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[list[Block]]:
+    """Return the largest communities of level 0, and below them the parts that can be seen."""
+    (sizes,) = engine.sum_by_label(levels[0])
+    largest = largest_labels(engine, sizes)
+    shown, least = [label for _, label in largest], 1.0
+    rows: list[list[Block]] = []
+    for level, roots in enumerate(levels):
+        sizes, parents = engine.sum_by_label(roots)[0], levels[max(level - 1, 0)]
+        of_partitions = engine.survey(
+            _parts, level, np.array(shown), least, own(sizes), own(parents), own(depths)
+        )
+        ranks = {root: rank for rank, root in enumerate(shown)}
+        found = sorted((ranks[parent], *rest) for some in of_partitions for parent, *rest in some)
+        rows.append(
+            [
+                Block(size=-size, parent=rank if level else None, is_split=depth > level)
+                for rank, size, _, depth in found
+            ]
+        )
+        shown = [root for _, _, root, _ in found]
+        least = max(1.0, sum(size for size, _ in largest) / MOST_BLOCKS)
+    return rows
+
+
+def _parts(
+    part: Partition, level: int, shown: Array, least: float, sizes: Own, parents: Own, depths: Own
+) -> list[list[int]]:
+    at = np.flatnonzero((sizes >= least) & (depths >= level) & np.isin(parents, shown))
+    columns = [parents[at], -sizes[at], part.numbers[at], depths[at]]
+    rows: list[list[int]] = np.column_stack(columns).astype(np.int64).tolist()
+    return rows

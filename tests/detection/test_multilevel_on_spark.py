@@ -1,0 +1,120 @@
+"""Multilevel runs and their levels are the same on Spark as in memory, and resume there."""
+
+import re
+
+import networkx as nx
+import pytest
+
+from bpa_spark import detect_communities
+from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
+from bpa_spark.distributed.recovery.checkpoints import WorkFolder
+from bpa_spark.engine.memory import ArrayVector
+from tests.graphs import (
+    KARATE,
+    ROOT,
+    SMALL_SHARDS,
+    assert_same,
+    in_memory,
+    names,
+    sharded_levels,
+)
+
+# These weights round, so their sums agree only if the order does.
+EDGES = [(f"v{one}", f"v{other}", 0.1 + (one * other % 7) / 3) for one, other in KARATE]
+BRIEF = {"multilevel": True, "cycles": 1, "max_iterations": 1, **SMALL_SHARDS}
+slow = pytest.mark.integration
+
+
+class Crash(Exception):
+    pass
+
+
+@pytest.fixture
+def frame(spark):
+    return spark.createDataFrame(EDGES, "src string, dst string, weight double")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {
+            "multilevel": True,
+            "consensus": 3,
+            "preference": "degree",
+            "subdivide": True,
+            "max_size": 4,
+        },
+        {"max_size": 4},
+        BRIEF | {"cycles": 2},
+        pytest.param(BRIEF | {"consensus": 2, "subdivide": True, "max_size": 5}, marks=slow),
+    ],
+    ids=["one shard", "the paper's rule with a limit", "broadcast", "broadcast with options"],
+)
+def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
+    cached = set(spark.sparkContext._jsc.getPersistentRDDs())
+    assert_same(detect_communities(frame, **options), in_memory(EDGES, **options))
+    assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
+
+
+def test_pins_and_a_warm_start(spark, frame):
+    given = {"initial": {"v0": "a", "v1": "a", "v33": "b"}, "pinned": {"v2": "p", "v3": "q"}}
+    frames = {k: spark.createDataFrame([*v.items()], ["id", "community"]) for k, v in given.items()}
+    result = detect_communities(frame, multilevel=True, **frames)
+    assert_same(result, in_memory(EDGES, multilevel=True, **given))
+
+
+@slow
+@pytest.mark.parametrize("exchange", ["broadcast", "join"])
+def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
+    options = BRIEF | {"preference": "degree", "max_size": 12}
+    if exchange == "join":  # No vector may come to the driver, or start there.
+        monkeypatch.delattr(FrameEngine, "fetch")
+    with sharded_levels(8):
+        expected = in_memory(EDGES, **options)
+        if exchange == "join":
+            monkeypatch.setattr(ArrayVector, "__init__", None)
+        assert expected.report.cycles[1]["edges"] > 8
+        assert len(expected.report.levels) > 1
+        assert_same(detect_communities(frame, exchange=exchange, **options), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "steps"),
+    [
+        ({"multilevel": True, "max_size": 4}, ["cycle-0-1", "limit-0"]),
+        pytest.param(BRIEF, ["move-.*-0", "refine-.*-1", "recurse-.*-0"], marks=slow),
+    ],
+    ids=["one shard", "broadcast"],
+)
+def test_a_run_that_is_killed_again_and_again_resumes(frame, tmp_path, options, steps):
+    save, saved = WorkFolder.save_step, []
+
+    def save_and_crash(self, name, labels, records):
+        save(self, name, labels, records)
+        saved.append(name)
+        if steps and re.fullmatch(steps[0], name):
+            raise Crash(steps.pop(0))
+
+    steps = list(steps)
+    with sharded_levels(12 if "partitions" in options else 1000):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(WorkFolder, "save_step", save_and_crash)
+            while steps:
+                with pytest.raises(Crash):
+                    detect_communities(frame, work_dir=tmp_path, **options)
+            result = detect_communities(frame, work_dir=tmp_path, **options)
+        expected = in_memory(EDGES, **options)
+    assert names(result) == names(expected)
+    assert len(result.report.iterations) == len(expected.report.iterations)
+    assert len(saved) == len(set(saved)), "a step was made twice"
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_manuals_worked_example(spark):
+    manual = (ROOT / "docs" / "python.md").read_text().partition("## A worked example")[2]
+    code, printed = re.findall(r"```\w*\n(.*?)```", manual, re.DOTALL)[:2]
+    variables = {}
+    exec(code.replace(".show()", ""), variables)
+    assert variables["members"]._jdf.showString(20, 20, False).strip() == printed.strip()
+    graph = nx.les_miserables_graph()
+    assert names(variables["result"]).keys() == set(graph)
