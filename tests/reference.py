@@ -30,6 +30,7 @@ class Rule(NamedTuple):
     strength: list
     penalty: float
     eagerness: float = 1
+    inertia: float = 0
     by_strength: bool = False
     may_leave: bool = False
     factors: list | None = None  # on each vertex's penalty
@@ -173,11 +174,11 @@ class Reference:
                 scores[label] = scores.get(label, 0.0) + vote
                 received += vote
         if rule.penalty:
-            scores[view[v]] += 1e-12 * received
             weight = received
             if rule.by_strength and rule.preference[v]:
                 weight = rule.strength[v] / rule.preference[v]
             weight *= rule.factors[v] if rule.factors else 1
+            scores[view[v]] += 1e-12 * received + rule.inertia * weight
             for label in scores:
                 others = sum(rule.strength[u] for u in self.vertices if view[u] == label and u != v)
                 scores[label] -= rule.penalty * others * weight

@@ -38,12 +38,15 @@ class Multilevel(Reference):
             return self.cycles(self.graph, 0)
         results = [self.roots(self.cycles(self.graph, run)) for run in range(1, runs + 1)]
         labels = self.cycles(self.agreed(results, -(-2 * runs // 3)), runs + 1)
-        rule = rule_for(self.graph, self.preference, self.options["resolution"])
-        seed = derive(self.seed, CYCLES)
+        rule, seed = self.rule_on(self.graph), derive(self.seed, CYCLES)
         return self.propagate("project", self.graph, labels, self.pins, rule, seed, 0)
 
-    def cycles(self, graph, run):
+    def rule_on(self, graph):
         rule = rule_for(graph, self.preference, self.options["resolution"])
+        return rule._replace(inertia=0.03 * self.is_warm)
+
+    def cycles(self, graph, run):
+        rule = self.rule_on(graph)
         labels = [self.earlier.get(v, v) for v in self.vertices]
         frozen = self.kept() if self.is_warm else self.pins
         for number in range(1, self.options.get("cycles", 2) + 1):
@@ -65,7 +68,9 @@ class Multilevel(Reference):
             start = [min(group[v] for v in group if labels[v] == labels[m[0]]) for m in members]
             strength = [sum(rule.strength[v] for v in each) for each in members]
             factors = rule.factors and [rule.factors[each[0]] for each in members]
-            coarse = Rule(below.preference, strength, rule.penalty, factors=factors)
+            coarse = Rule(
+                below.preference, strength, rule.penalty, inertia=rule.inertia, factors=factors
+            )
             given = (below.graph, start, {group[v] for v in pins}, coarse, seed, depth + 1)
             if may_restart and below.partitions == 1:
                 found = below.best_attempt(*given)
@@ -95,6 +100,7 @@ class Multilevel(Reference):
         self.options["seed"], self.phase = seed, 4 * depth + list(PHASES).index(kind)
         may_leave = depth > 0 and kind != "refine"
         rule = rule._replace(by_strength=kind != "balanced", may_leave=may_leave)
+        rule = rule._replace(inertia=0) if kind in ("balanced", "refine") else rule
         cap = self.options["max_iterations"] if kind == "balanced" else math.inf
         for iteration in range(min(cap, PHASES[kind])):
             before, (labels, _) = labels, self.iterate(kind, iteration, graph, labels, frozen, rule)

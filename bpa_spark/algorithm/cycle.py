@@ -113,5 +113,6 @@ def _terms_down(coarser: Coarsening, terms: Terms) -> Terms:
         strengths=terms.strengths and coarser.sums(terms.strengths),
         volume=terms.volume,
         penalty=terms.penalty,
+        inertia=terms.inertia,
         penalties=terms.penalties and coarser.least(terms.penalties),
     )

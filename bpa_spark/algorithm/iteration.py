@@ -26,6 +26,7 @@ class Terms(NamedTuple):
     by_strength: bool = False
     may_leave: bool = False  # whether a vertex may leave its label to be alone
     eagerness: float = 1.0
+    inertia: float = 0.0
 
 
 def iterate(
@@ -47,6 +48,7 @@ def iterate(
                 terms.by_strength,
                 bool(totals and totals.is_by_label),
                 terms.eagerness,
+                terms.inertia,
             ),
             labels=near(labels),
             preferences=near(terms.preferences),

@@ -54,6 +54,7 @@ class Rule(NamedTuple):
     by_strength: bool = False
     has_totals_by_label: bool = False  # and otherwise over the view, for each vertex's label
     eagerness: float = 1.0  # the chance that a vertex which wants to move does
+    inertia: float = 0.0  # the share of its strength that a vertex must gain by a move
 
 
 class Voters(NamedTuple):
@@ -249,7 +250,7 @@ def _penalize(
         total = _total(voters, label, ballot.holders[index]) + sum_of(shifts, label)
         if index == 0:
             total -= voters.strengths[vertex]
-            table.sums[slot] += _LEAST_GAIN * received
+            table.sums[slot] += _LEAST_GAIN * received + voters.rule.inertia * weight
         table.sums[slot] -= voters.rule.penalty * total * weight
         best = max(best, table.sums[slot])
     return best

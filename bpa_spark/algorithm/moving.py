@@ -43,6 +43,8 @@ def propagate(engine: Engine, journal: Journal, level: Level, kind: Kind, labels
     # Leaving undoes a wrong merge. A single vertex of the finest graph hardly ever gains by it.
     may_leave = level.depth > 0 and kind != "refine"
     terms = level.terms._replace(by_strength=not is_balanced, may_leave=may_leave)
+    if kind in ("balanced", "refine"):  # These start from single vertices, with no name to keep.
+        terms = terms._replace(inertia=0.0)
     for count in range(min(most, options.max_iterations) if is_balanced else most):
         started = time.perf_counter()
         schedule = schedule_for(engine.layout, options, phase, count, balanced=is_balanced)

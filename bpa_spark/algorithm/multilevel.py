@@ -19,6 +19,8 @@ from bpa_spark.options import Options
 FINER = 8  # Every other cycle makes smaller sub-communities, which leave its levels more choice.
 # Modularity merges along edges that half of the runs chose by chance, so it takes more to agree.
 AGREEMENT = Fraction(2, 3)
+# Many partitions score nearly alike, and without this a warm start would wander among them.
+INERTIA = 0.03
 
 
 def multilevel(
@@ -49,7 +51,8 @@ def multilevel(
 
 
 def _terms(engine: Engine, state: State, options: Options) -> Terms:
-    return with_resolution(engine, Terms(state.preferences, state.has_pinned), options.resolution)
+    terms = Terms(state.preferences, state.has_pinned, inertia=INERTIA if state.is_kept else 0.0)
+    return with_resolution(engine, terms, options.resolution)
 
 
 def _cycles(engine: Engine, journal: Journal, finest: Level, state: State, is_cold: bool) -> Vector:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from scripts.benchmarks import in_memory, on_spark, quality
+from scripts.benchmarks import in_memory, multilevel, on_spark, quality
 from scripts.benchmarks.bench import Bench
 
 SECTIONS = {
@@ -17,8 +17,12 @@ SECTIONS = {
     "settle": quality.settle,
     "real": quality.real_graphs,
     "lfr": quality.mixed_graphs,
-    "consensus": quality.consensus,
-    "drift": quality.drift,
+    "leiden": multilevel.against_leiden,
+    "subdivide": multilevel.subdivided,
+    "limit": multilevel.limited,
+    "consensus": multilevel.consensus,
+    "drift": multilevel.drift,
+    "submit": on_spark.submitted,
 }
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
@@ -26,7 +30,7 @@ parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
 parser.add_argument(
     "--folder", type=Path, default=Path("out/benchmark"), help="for graphs and spill"
 )
-parser.add_argument("--data", type=Path, help="folder of real graphs: see docs/choosing.md")
+parser.add_argument("--data", type=Path, help="folder of real graphs: see docs/quality.md")
 arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"there is no section {unknown.pop()}")

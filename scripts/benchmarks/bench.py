@@ -19,6 +19,11 @@ from bpa_spark.graph.compiled import Array
 
 MILLION = 1_000_000
 COMMAND = [sys.executable, "-m", "bpa_spark"]
+REAL = (
+    "email-eu-core", "polblogs", "wiki-squirrel", "geom-weighted", "pgp", "astro-ph", "cora-full",
+    "road-sydney", "com-dblp", "ego-twitter", "web-cnr-2000",
+)  # fmt: skip
+Edges = tuple[Array, Array, Array | None]
 
 
 class Usage(NamedTuple):
@@ -57,10 +62,18 @@ class Bench:
         rows = edges * 106 // 100
         return self.generated(f"planted-{rows}", "--edges", rows, "--vertices", edges // 20)
 
-    def real(self, name: str) -> tuple[Array, Array, Array | None]:
+    def like(self, name: str, edges: int) -> Path:
+        """Return as many copies of a real graph as come nearest to this many edges."""
+        copies = round(edges / len(self.real(name)[0]))
+        return self.generated(f"{name}-x{copies}", "--like", self._file(name), "--copies", copies)
+
+    def _file(self, name: str) -> Path:
         if self.data is None:
-            raise SystemExit("This section needs --data: docs/choosing.md lists the graphs.")
-        rows = np.loadtxt(self.data / f"{name}.tsv.gz").T
+            raise SystemExit("This section needs --data: docs/quality.md lists the graphs.")
+        return self.data / f"{name}.tsv.gz"
+
+    def real(self, name: str) -> Edges:
+        rows = np.loadtxt(self._file(name)).T
         return (
             rows[0].astype(np.int64),
             rows[1].astype(np.int64),

@@ -78,6 +78,32 @@ def scale(bench: Bench) -> None:
     print(f"`evaluate --truth` on 100M edges takes {usage.seconds:.0f} s.\n", flush=True)
 
 
+def submitted(bench: Bench) -> None:
+    """`--multilevel` under spark-submit, with the properties that the manual gives for a laptop."""
+    graph, output = bench.like("astro-ph", 100 * MILLION), bench.folder / "result"
+    shutil.rmtree(output, ignore_errors=True)
+    programs = Path(sys.executable).parent
+    submit = ["env", f"PYSPARK_PYTHON={sys.executable}", programs / "spark-submit"]
+    submit += ["--properties-file", "conf/laptop.properties", "--driver-memory", "9g"]
+    job = ["jobs/detect_communities.py", graph / "edges", "--output", output, "--multilevel"]
+    usage = bench.timed([*submit, "--conf", f"spark.local.dir={bench.folder}", *job])
+    report = json.loads((output / "report.json").read_text())
+    _print_jobs({"copies of astro-ph": Job(usage, report, np.nan)})
+    rows = [
+        [
+            e["cycle"],
+            e["level"],
+            f"{e['vertices']:,}",
+            f"{e['edges']:,}",
+            f"{e['modularity']:.4f}",
+            f"{e['seconds']:.0f}",
+        ]
+        for e in report["cycles"]
+        if e["seconds"] >= 1
+    ]
+    print_table("Levels", ["cycle", "level", "vertices", "edges", "modularity", "seconds"], rows)
+
+
 def billion(bench: Bench) -> None:
     """Enough rows that the distinct edges have over 2^31 ends."""
     large = bench.generated("billion", "--edges", 1140 * MILLION, "--vertices", 50 * MILLION)

@@ -106,6 +106,13 @@ def test_a_warm_start_keeps_the_names_and_skips_the_balancers():
     assert after.report.balanced_iterations == 0
 
 
+def test_a_warm_start_does_not_wander_among_equally_good_partitions():
+    grid = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(70, 70)).edges)
+    before = in_memory(grid, multilevel=True)
+    after = in_memory([e for at, e in enumerate(grid) if at % 100], multilevel=True, initial=before)
+    assert after.report.moved <= 0.03 * 70 * 70
+
+
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
