@@ -26,7 +26,8 @@ def _log_iteration(options: Options, record: Iteration) -> None:
     title = _in_words(record) + shown_phase(record["phase"], options.algorithm)
     is_capped = record["phase"] == "balanced" and "level" not in record
     # Small levels take no time, and their iterations would bury the others.
-    is_brief = record.get("level", 0) > 0 and record["edges"] < _WORTH_A_LINE
+    is_derived = record.get("level", 0) > 0 or record.get("stage") == "max-size"
+    is_brief = is_derived and record["edges"] < _WORTH_A_LINE
     log.log(
         logging.DEBUG if is_brief else logging.INFO,
         "%(phase)s iteration %(number)d: %(changed)d changed in %(seconds).2f s",

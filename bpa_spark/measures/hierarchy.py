@@ -11,6 +11,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.measures.quality import Block, Quality, largest_labels, measure
 
+SHOWN = 5  # communities of level 0: with more, their parts would be too narrow to see
 MOST_BLOCKS = 300  # of a level
 
 
@@ -35,7 +36,7 @@ def measure_levels(
 def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[list[Block]]:
     """Return the largest communities of level 0, and below them the parts that can be seen."""
     (sizes,) = engine.sum_by_label(levels[0])
-    largest = largest_labels(engine, sizes)
+    largest = largest_labels(engine, sizes)[:SHOWN]
     shown, least = [label for _, label in largest], 1.0
     rows: list[list[Block]] = []
     for level, roots in enumerate(levels):

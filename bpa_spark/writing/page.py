@@ -24,7 +24,7 @@ _CHARTS = [
 _RISE = ("How the modularity rose", "After the moves on each smaller graph.", charts.rise)
 _ICICLE = (
     "Levels",
-    "The largest communities, with their parts below them. Pale parts are too small to draw.",
+    "The largest of level 0, and their parts. Pale parts are too small to draw.",
     charts.icicle,
 )
 

@@ -9,6 +9,7 @@ from scripts.benchmarks.bench import Bench
 SECTIONS = {
     "kernel": in_memory.kernel,
     "memory": in_memory.against_peers,
+    "race": in_memory.against_leiden,
     "spark": on_spark.against_peers,
     "scale": on_spark.scale,
     "billion": on_spark.billion,

@@ -1,7 +1,9 @@
 """One core, 10M edges: the kernel against its limit, and runs against igraph and NetworKit."""
 
+import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import igraph
@@ -90,3 +92,29 @@ def against_peers(bench: Bench) -> None:
         rows.append(row(peer, f"{building + running:.1f} ({building:.1f})", labels, ""))
     speed = "times as fast (against the peer without its loading)"
     print_table("In memory", ["", "seconds (of which loading)", "NMI", "modularity", speed], rows)
+
+
+def against_leiden(bench: Bench) -> None:
+    networkit.setNumberOfThreads(1)
+    detect_in_memory(*bench.real("astro-ph"), multilevel=True)  # Compiles the kernel.
+    names = ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000")
+    rows = [[name, *_race(bench.like(name, 10 * MILLION))] for name in names]
+    header = ["copies of", "`--multilevel`", "igraph's Leiden", "NetworKit's ParallelLeiden"]
+    print_table("Seconds (and modularity)", header, rows)
+
+
+def _race(path: Path) -> list[str]:
+    ends = np.unique(columns(path / "edges", "src", "dst"), return_inverse=True)[1].reshape(2, -1)
+    random.seed(0)  # igraph's source of randomness.
+    graph, other = igraph.Graph(edges=ends.T), networkit.GraphFromCoo(tuple(ends))
+    runs: list[Callable[[], Iterable[int]]] = [
+        lambda: detect_in_memory(*ends, multilevel=True).communities,
+        lambda: graph.community_leiden("modularity", n_iterations=2).membership,
+        lambda: networkit.community.ParallelLeiden(other).run().getPartition().getVector(),
+    ]
+    cells = []
+    for run in runs:
+        seconds, labels = timed(run, 1)
+        modularity = graph.modularity(np.unique(labels, return_inverse=True)[1].tolist())
+        cells.append(f"{seconds:.1f} ({modularity:.4f})")
+    return cells

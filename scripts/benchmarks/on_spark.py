@@ -82,8 +82,8 @@ def submitted(bench: Bench) -> None:
     """`--multilevel` under spark-submit, with the properties that the manual gives for a laptop."""
     graph, output = bench.like("astro-ph", 100 * MILLION), bench.folder / "result"
     shutil.rmtree(output, ignore_errors=True)
-    programs = Path(sys.executable).parent
-    submit = ["env", f"PYSPARK_PYTHON={sys.executable}", programs / "spark-submit"]
+    settings = ["env", f"PYSPARK_PYTHON={sys.executable}", "SPARK_LOCAL_IP=127.0.0.1"]
+    submit = [*settings, Path(sys.executable).parent / "spark-submit"]
     submit += ["--properties-file", "conf/laptop.properties", "--driver-memory", "9g"]
     job = ["jobs/detect_communities.py", graph / "edges", "--output", output, "--multilevel"]
     usage = bench.timed([*submit, "--conf", f"spark.local.dir={bench.folder}", *job])
