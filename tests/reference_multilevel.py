@@ -17,10 +17,15 @@ class Multilevel(Reference):
     def __init__(self, edges, one_shard_edges=math.inf, **options):
         super().__init__(edges, **{"resolution": int(options.get("multilevel", 0))} | options)
         self.one_shard_edges, self.seed = one_shard_edges, self.options["seed"]
+        self.has_initial_ids = bool(set(options.get("initial", ())) & set(self.ids))
 
     def levels(self):
         """Return the labels of each level."""
-        levels = [self.of_cycles() if self.options.get("multilevel") else self.labels()]
+        earlier, is_multilevel = self.earlier, self.options.get("multilevel")
+        if self.options.get("subdivide") or self.options.get("max_size"):
+            self.earlier, self.is_warm = {}, False
+        self.is_warm &= self.has_initial_ids or not is_multilevel
+        levels, self.earlier = [self.of_cycles() if is_multilevel else self.labels()], earlier
         if self.options.get("subdivide"):
             self.options |= {"seed": derive(self.seed, SUBDIVIDING), "resolution": 0}
             inside, labels, self.phase = self.agreed(levels, 1), list(self.vertices), 0
@@ -146,7 +151,7 @@ class Multilevel(Reference):
         rule = rule._replace(penalty=resolution, factors=factors)
         labels = self.roots(self.cycle(graph, list(self.vertices), set(), rule, seed, 0))
         for v in self.whole(labels, parents):
-            if nx.density(graph.subgraph(parents[v])) > 0.5:
+            if nx.density(graph.subgraph(parents[v])) > 0.5 or resolution >= 10:
                 labels[v] = draw(derive(seed), v) % -(-len(parents[v]) // self.options["max_size"])
         labels = self.roots(labels)
         if members := self.whole(labels, parents):

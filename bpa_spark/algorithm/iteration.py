@@ -12,6 +12,8 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, row_sums
 
+LEAST_VOLUME = 1e-300  # Dividing by less could overflow.
+
 
 class Terms(NamedTuple):
     """The optional terms of the kernel's score: see `Voters`."""
@@ -66,7 +68,7 @@ def iterate(
 def with_resolution(engine: Engine, terms: Terms, resolution: float) -> Terms:
     (strengths,), sums = engine.visit(_strengths, preferences=near(terms.preferences))
     volume = sum(sums)
-    penalty = resolution / volume if volume else 0.0
+    penalty = resolution / max(volume, LEAST_VOLUME) if volume else 0.0
     return terms._replace(strengths=strengths, volume=volume, penalty=penalty)
 
 

@@ -12,8 +12,9 @@ from bpa_spark.algorithm.records import Place
 from bpa_spark.algorithm.schedule import CYCLES, reseeded
 from bpa_spark.algorithm.split import split
 from bpa_spark.algorithm.start import State
-from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
 
 FINER = 8  # Every other cycle makes smaller sub-communities, which leave its levels more choice.
@@ -43,11 +44,18 @@ def multilevel(
     runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
     last = of_run(options.consensus + 1)
     with agreed_edges(engine, runs, AGREEMENT) as agreed:
-        inside = last._replace(terms=agreed.run(_terms, state, options))
+        inside = last._replace(edges=_edges_in(agreed), terms=agreed.run(_terms, state, options))
         labels = _cycles(agreed, journal, inside, state, is_cold)
     # The last iterations see every edge again, so that vertices without an agreed one find a place.
     last = last._replace(options=reseeded(options, CYCLES))
     return state._replace(labels=journal.run(engine, propagate, last, "project", labels), runs=runs)
+
+
+def _edges_in(engine: Engine) -> int:
+    def count(shard: Shard) -> Output[int]:
+        return (), len(shard.neighbors)
+
+    return sum(engine.visit(count).results) // 2
 
 
 def _terms(engine: Engine, state: State, options: Options) -> Terms:

@@ -2,7 +2,7 @@
 
 All that are too large get one cycle together, each as a graph of its own: with only its inner
 edges, and its own total weight in the penalty. One that stays whole is tried again at a higher
-resolution. That ends, because past resolution 2 single vertices score better than any whole graph.
+resolution, and in the end dealt into parts by lot.
 """
 
 from functools import partial
@@ -12,7 +12,7 @@ import numpy as np
 
 from bpa_spark.algorithm.coarsening import coarsened, number_groups
 from bpa_spark.algorithm.cycle import cycle
-from bpa_spark.algorithm.iteration import Terms, with_resolution
+from bpa_spark.algorithm.iteration import LEAST_VOLUME, Terms, with_resolution
 from bpa_spark.algorithm.journal import Journal
 from bpa_spark.algorithm.moving import Level
 from bpa_spark.algorithm.schedule import LIMITING, reseeded
@@ -26,6 +26,7 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 RAISE = 1.5  # The factor on the resolution of a community that stayed whole.
+HIGHEST = 10  # Past resolution 2, only rounding can keep a community whole.
 DENSE = 0.5  # The share of all pairs that are edges.
 
 
@@ -82,7 +83,7 @@ def _pieces(
     """Break up all communities of a graph that has no edge between them."""
 
     def inverse(_: Partition, volumes: Own) -> Array:
-        return np.divide(1, volumes, out=np.zeros(len(volumes)), where=volumes > 0)
+        return 1 / np.maximum(volumes, LEAST_VOLUME)
 
     def still_whole(part: Partition, before: Own, now: Own) -> Output[bool]:
         return _chosen(part, now == before)
@@ -93,7 +94,8 @@ def _pieces(
         volumes = engine.gather(engine.sum_by_label(parents, terms.strengths)[1], parents)
         terms = terms._replace(penalty=resolution, penalties=engine.compute(inverse, own(volumes)))
         labels = cycle(engine, journal, level._replace(terms=terms), first_labels(engine))
-        return split(engine, _dealt(engine, split(engine, labels), sizes, level.options))
+        density = DENSE if resolution < HIGHEST else 0.0
+        return split(engine, _dealt(engine, split(engine, labels), sizes, density, level.options))
 
     sizes = sizes_of(engine, parents)
     pieces = journal.step(f"try-{level.options.seed}", engine, one_try)
@@ -104,14 +106,16 @@ def _pieces(
     return _broken_up(engine, journal, again, pieces, members, RAISE * resolution)
 
 
-def _dealt(engine: Engine, pieces: Vector, sizes: Vector, options: Options) -> Vector:
-    """Deal each dense community that stayed whole into parts that fit, by lot.
+def _dealt(
+    engine: Engine, pieces: Vector, sizes: Vector, density: float, options: Options
+) -> Vector:
+    """Deal each community that stayed whole and has over this density into parts, by lot.
 
-    A higher resolution would shatter such a near-clique into single vertices.
+    A higher resolution would shatter a near-clique into single vertices.
     """
 
     def deal(part: Partition, pieces: Own, before: Own, now: Own, ends: Own) -> Array:
-        is_dealt = part.is_vertex & (now == before) & (ends > DENSE * now * (now - 1))
+        is_dealt = part.is_vertex & (now == before) & (ends > density * now * (now - 1))
         parts = np.maximum(np.ceil(now / (options.max_size or np.inf)), 1).astype(np.uint64)
         lots = draws(derive_key(options.seed), part.numbers) % parts
         return np.where(is_dealt, lots.astype(np.int32), pieces)

@@ -35,11 +35,16 @@ def search(
     """Return the last state, and all levels if the options ask for any."""
     engine, columns, edges = graph.engine, graph.columns, graph.counts["edges"]
 
+    # An earlier result has only its deepest communities. They are no start for the coarsest.
+    starts = earlier.labels if earlier and not options.wants_levels else None
+    is_warm = starts is not None and columns.initial is not None
+    if options.multilevel and graph.counts.get("initial_lacking") == graph.counts["vertices"]:
+        is_warm = False
+
     def begin() -> tuple[State, Progress]:
-        labels = earlier.labels if earlier else None
         pins = columns.pinned.is_given if columns.pinned else None
-        given = engine.adopt((columns.preferences, labels, pins))
-        state, phases = engine.run(prepare, *given, options, is_warm=columns.initial is not None)
+        given = engine.adopt((columns.preferences, starts, pins))
+        state, phases = engine.run(prepare, *given, options, is_warm)
         return state, Progress(phases)
 
     if options.multilevel:
@@ -48,9 +53,10 @@ def search(
         state = journal.run_steps(engine, multilevel, edges, state, options, is_cold)
     else:
         state = journal.loop(engine, begin, options, {})
-    return state, find_levels(
-        engine, journal, edges, state, options
-    ) if options.wants_levels else []
+    if not options.wants_levels:
+        return state, []
+    state = state._replace(earlier=engine.adopt(earlier.labels) if earlier else None)
+    return state, find_levels(engine, journal, edges, state, options)
 
 
 def conclude(

@@ -24,7 +24,7 @@ class Recipe(Settings):
     mixing: float = option(
         None,
         float,
-        "share of edges that leave their group or copy (default: 0.3, and 0.1 with --like)",
+        "share of edges with one end drawn by lot (default: 0.3, and 0.1 with --like)",
         within=(0, 1),
     )
     seed: int = option(0, int, "the source of all randomness", within=(-(2**63), 2**64 - 1))

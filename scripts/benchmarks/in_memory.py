@@ -106,7 +106,7 @@ def against_leiden(bench: Bench) -> None:
 def _race(path: Path) -> list[str]:
     ends = np.unique(columns(path / "edges", "src", "dst"), return_inverse=True)[1].reshape(2, -1)
     random.seed(0)  # igraph's source of randomness.
-    graph, other = igraph.Graph(edges=ends.T), networkit.GraphFromCoo(tuple(ends))
+    graph, other = igraph.Graph(edges=ends.T), networkit.GraphFromCoo(tuple(ends), n=ends.max() + 1)
     runs: list[Callable[[], Iterable[int]]] = [
         lambda: detect_in_memory(*ends, multilevel=True).communities,
         lambda: graph.community_leiden("modularity", n_iterations=2).membership,

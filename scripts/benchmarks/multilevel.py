@@ -129,7 +129,12 @@ def consensus(bench: Bench) -> None:
         shares = (np.mean([r.report.modularity for r in each]) / best for each in by_layout)
         cells = [", ".join(f"{x:.2f}" for x in ratios), ", ".join(f"{x:.1%}" for x in shares)]
         rows.append([name, f"{voi(theirs):.3f}", *cells])
-    header = ["graph", "Leiden's pairwise VOI", "ours over it", "our modularity over Leiden's"]
+    header = [
+        "graph",
+        "Leiden's pairwise VOI",
+        "our VOI over Leiden's",
+        "our modularity over Leiden's",
+    ]
     print_table("A consensus of 16: one shard, 16 x 4", header, rows)
 
 
@@ -152,5 +157,6 @@ def drift(bench: Bench) -> None:
             kept.append([1 - (each.report.moved or 0) / len(ids) for each in warm])
         figures = (kept[0], np.min(kept, axis=0), shares[0], np.min(shares, axis=0))
         rows.append([name, *(", ".join(f"{x:.1%}" for x in each) for each in figures)])
-    header = ["kept their name, day 1", "worst day", "modularity over cold, day 1", "worst day"]
+    header = ["kept their name, day 1", "kept, worst day"]
+    header += ["modularity over cold, day 1", "over cold, worst day"]
     print_table("30 warm starts: one shard, 16 x 4", ["graph", *header], rows)

@@ -103,3 +103,18 @@ def test_inherited_names_go_to_the_deepest_level_and_name_the_others():
     after = in_memory(edges, multilevel=True, max_size=6, initial=renamed)
     assert after.report.moved == 0
     assert all(name.startswith("group") for _, name in partitions_of(after)[0].values())
+
+
+@pytest.mark.parametrize("multilevel", [False, True])
+def test_an_earlier_result_does_not_flatten_the_levels(multilevel):
+    grid = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40)).edges)
+    before = in_memory(grid, multilevel=multilevel, max_size=8)
+    after = in_memory(grid, multilevel=multilevel, max_size=8, initial=before)
+    assert (after.report.levels, after.report.moved) == (before.report.levels, 0)
+
+
+@pytest.mark.parametrize("weight", [1e-320, 1e-200, 1e90])
+def test_the_limit_holds_at_any_scale_of_weights(weight):
+    star = [(0, leaf, weight) for leaf in range(1, 60)]
+    result = in_memory(star, multilevel=True, max_size=2)
+    assert max(Counter(names(result).values()).values()) <= 2

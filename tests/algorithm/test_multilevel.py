@@ -106,6 +106,11 @@ def test_a_warm_start_keeps_the_names_and_skips_the_balancers():
     assert after.report.balanced_iterations == 0
 
 
+def test_an_earlier_result_without_any_of_the_ids_is_a_cold_start():
+    cold, warm = (in_memory(RING, multilevel=True, **o) for o in ({}, {"initial": {-1: -1}}))
+    assert names(warm) == names(cold)
+
+
 def test_a_warm_start_does_not_wander_among_equally_good_partitions():
     grid = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(70, 70)).edges)
     before = in_memory(grid, multilevel=True)
