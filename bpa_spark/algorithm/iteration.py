@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.kernel import NO_FACTORS, NO_FLAGS, NO_LABELS, Moves, Rule, Voters, sweep
+from bpa_spark.algorithm.kernel import Moves, sweep
 from bpa_spark.algorithm.schedule import Schedule
+from bpa_spark.algorithm.votes import NO_FACTORS, NO_FLAGS, NO_LABELS, Rule, Voters
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array

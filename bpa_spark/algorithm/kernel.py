@@ -6,11 +6,6 @@ Each vertex, in random order, takes the label with the highest score
     - penalty * (all votes that v receives) * (strength of the label's other holders)
 
 It keeps its own label when that is among the best, and breaks other ties uniformly.
-
-Random order costs a cache miss for each vertex, and most vertices stay. So the sweep first reads
-the shard in storage order and sets aside each vertex whose own label outscores all other votes
-together. Such a vertex is visited only if a neighbour moves before its turn, or its label grows
-enough for the penalty to matter. The result is that of visiting all.
 """
 
 from typing import NamedTuple
@@ -29,46 +24,28 @@ from bpa_spark.algorithm.ballot import (
     slot_of,
     sum_of,
 )
-from bpa_spark.algorithm.schedule import Schedule, balancer, visiting_order
-from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined, prefetch
+from bpa_spark.algorithm.schedule import Schedule, visiting_order
+from bpa_spark.algorithm.screening import RESTLESS, SAFE, screen
+from bpa_spark.algorithm.votes import (
+    LEAD,
+    NO_LABELS,
+    ONE,
+    Voters,
+    ends_of,
+    has_bare_votes,
+    prefetch_neighbor,
+    total_of,
+    vote_of,
+    weight_in_penalty,
+)
+from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined, prefetch
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
-NO_FLAGS = np.empty(0, np.bool_)
-NO_LABELS = np.empty(0, np.int32)
-NO_FACTORS = np.empty(0, np.float64)
-_ONE = np.uint64(1)
-_LEAD = np.uint64(32)  # How many ends ahead a label is asked for.
 _QUEUED = 16  # How many visits ahead a vertex's offsets are.
 # Totals are sums of floats, so a gain below this share of the votes may be only rounding.
 _LEAST_GAIN = 1e-12
-_SAFE = 1 - 1e-6  # The screen's margin for rounding.
-_RESTLESS = -1.0
 _MOST_DENSE_LABELS = 6  # for each of the shard's vertices; beyond that, hashing takes less memory
-
-
-class Rule(NamedTuple):
-    penalty: float = 0.0  # resolution / total strength
-    # Whether a vertex's strength stands for the votes that it receives. The two differ where some
-    # of its edges give no vote: after a contraction, or `within` communities.
-    by_strength: bool = False
-    has_totals_by_label: bool = False  # and otherwise over the view, for each vertex's label
-    eagerness: float = 1.0  # the chance that a vertex which wants to move does
-    inertia: float = 0.0  # the share of its strength that a vertex must gain by a move
-
-
-class Voters(NamedTuple):
-    """What a sweep knows of the vertices. An empty array switches its term off."""
-
-    labels: Array  # int32, over the shard's view
-    preferences: Array = NO_FACTORS  # over the view
-    within: Array = NO_LABELS  # over the view: communities, between which there are no votes
-    totals: Array = NO_FACTORS  # the labels' strengths
-    strengths: Array = NO_FACTORS  # of the shard's own vertices
-    penalties: Array = NO_FACTORS  # of the shard's own vertices: factors on the rule's penalty
-    spares: Array = NO_LABELS  # of the shard's own vertices: an unused label to leave for, or none
-    frozen: Array = NO_FLAGS  # of the shard's own vertices
-    rule: Rule = Rule()
 
 
 class Moves(NamedTuple):
@@ -83,8 +60,8 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
     """
     own, size, rule = shard.own, len(shard.offsets) - 1, voters.rule
     before = voters.labels[own].copy()
-    slack = np.full(size, _RESTLESS, np.float32)
-    screened = _screen(shard, schedule, voters, slack)
+    slack = np.full(size, RESTLESS, np.float32)
+    screened = screen(shard, schedule, voters, slack)
     if slack.min() >= 0:
         return before, Moves(0, 0)
     order = visiting_order(schedule, shard.number * size, size)
@@ -103,101 +80,8 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
 
 
 @inlined
-def _vote(
-    shard: Shard,
-    schedule: Schedule,
-    voters: Voters,
-    itself: Unsigned,
-    end: Integer,
-    neighbor: np.uint32,
-) -> float:
-    position = np.uint32(shard.positions[neighbor]) if len(shard.positions) else neighbor
-    vote = balancer(schedule, position)
-    if len(shard.weights):
-        vote *= shard.weights[end]
-    if len(voters.preferences):
-        vote *= voters.preferences[neighbor]
-    if len(voters.within):
-        vote *= voters.within[neighbor] == voters.within[itself]
-    return vote
-
-
-@inlined
-def _total(voters: Voters, label: Integer, holder: Integer) -> float:
-    """Return a label's strength as the sweep began."""
-    total: float = voters.totals[np.uint64(label if voters.rule.has_totals_by_label else holder)]
-    return total
-
-
-@inlined
-def _weight_in_penalty(voters: Voters, vertex: Integer, itself: Unsigned, received: float) -> float:
-    weight = received
-    if voters.rule.by_strength and not len(voters.preferences):
-        weight = voters.strengths[vertex]
-    elif voters.rule.by_strength and voters.preferences[itself] > 0:
-        weight = voters.strengths[vertex] / voters.preferences[itself]
-    if len(voters.penalties):
-        weight *= voters.penalties[vertex]
-    return weight
-
-
-@inlined
-def _ends(shard: Shard, vertex: Integer) -> range:
-    return range(np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + _ONE]))
-
-
-@inlined
 def _degree(shard: Shard, vertex: Unsigned) -> Unsigned:
-    return np.uint64(shard.offsets[vertex + _ONE] - shard.offsets[vertex])
-
-
-@inlined
-def _prefetch_neighbor(shard: Shard, voters: Voters, end: Unsigned) -> None:
-    neighbor = np.uint32(shard.neighbors[min(end, np.uint64(len(shard.neighbors) - 1))])
-    prefetch(voters.labels, neighbor)
-    if len(shard.positions):
-        prefetch(shard.positions, neighbor)
-    if len(voters.within):
-        prefetch(voters.within, neighbor)
-
-
-@compiled
-def _screen(shard: Shard, schedule: Schedule, voters: Voters, slack: Array) -> bool:
-    """For each vertex that would stay, set `slack` to how much its label may grow meanwhile.
-
-    Give up, and set none, if few would stay.
-    """
-    restless, penalty = 0, voters.rule.penalty
-    for vertex in range(np.uint64(len(slack))):
-        if len(voters.frozen) and voters.frozen[vertex]:
-            slack[vertex] = np.inf
-            continue
-        itself = np.uint64(shard.first) + np.uint64(vertex)
-        label, for_own, for_others = voters.labels[itself], 0.0, 0.0
-        if voters.rule.has_totals_by_label:
-            prefetch(
-                voters.totals, voters.labels[min(itself + _LEAD, np.uint64(len(voters.labels) - 1))]
-            )
-        for end in _ends(shard, vertex):
-            _prefetch_neighbor(shard, voters, end + _LEAD)
-            neighbor = np.uint32(shard.neighbors[end])
-            vote = _vote(shard, schedule, voters, itself, end, neighbor)
-            # Arithmetic, because no processor predicts this branch.
-            agreed = vote * (voters.labels[neighbor] == label)
-            for_own += agreed
-            for_others += vote - agreed
-        room = np.inf if for_others <= for_own else _RESTLESS
-        if penalty and (for_others or len(voters.spares)):
-            cost = penalty * _weight_in_penalty(voters, vertex, itself, for_own + for_others)
-            others = _total(voters, label, itself) - voters.strengths[vertex]
-            room = ((_SAFE * for_own - for_others) / cost - others) * _SAFE
-        is_safe = room > 0
-        slack[vertex] = room if is_safe else _RESTLESS
-        restless += not is_safe
-        if restless > 1000 + 0.7 * vertex:
-            slack[:] = _RESTLESS
-            return False
-    return True
+    return np.uint64(shard.offsets[vertex + ONE] - shard.offsets[vertex])
 
 
 @inlined
@@ -208,20 +92,21 @@ def _count_votes(
     vertex: Unsigned,
     ballot: Ballot,
     upcoming: Unsigned,
+    is_bare: bool,
 ) -> tuple[Unsigned, float]:
     """Fill the ballot, the vertex's own label first. Return the labels met and the votes' sum."""
     table, mask = ballot.table, mask_for(_degree(shard, vertex))
     itself = np.uint64(shard.first) + vertex
     slot = slot_of(table, voters.labels[itself], mask)
     table.labels[slot], ballot.slots[0], ballot.holders[0] = voters.labels[itself], slot, itself
-    met, received = _ONE, 0.0
-    start, stop = np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + _ONE])
-    lead, jump = min(stop - start, _LEAD), np.uint64(shard.offsets[upcoming]) - stop
+    met, received = ONE, 0.0
+    start, stop = np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + ONE])
+    lead, jump = min(stop - start, LEAD), np.uint64(shard.offsets[upcoming]) - stop
     for end in range(start, stop):
         # One request for each vote, running on into the upcoming row: a burst would be dropped.
-        _prefetch_neighbor(shard, voters, end + lead + jump * np.uint64(end + lead >= stop))
+        prefetch_neighbor(shard, voters, end + lead + jump * np.uint64(end + lead >= stop), is_bare)
         neighbor = np.uint32(shard.neighbors[end])
-        vote = _vote(shard, schedule, voters, itself, end, neighbor)
+        vote = vote_of(shard, schedule, voters, itself, end, is_bare)
         if vote > 0:
             label = voters.labels[neighbor]
             slot = slot_of(table, label, mask)
@@ -230,8 +115,8 @@ def _count_votes(
             table.labels[slot] = label
             table.sums[slot] += vote
             received += vote
-    for end in range(lead, min(_degree(shard, upcoming), _LEAD)):
-        _prefetch_neighbor(shard, voters, stop + jump + end)
+    for end in range(lead, min(_degree(shard, upcoming), LEAD)):
+        prefetch_neighbor(shard, voters, stop + jump + end, is_bare)
     return met, received
 
 
@@ -241,13 +126,13 @@ def _penalize(
 ) -> float:
     """Turn the votes into scores, and return the best."""
     table, best = ballot.table, -np.inf
-    weight = _weight_in_penalty(voters, vertex, np.uint64(ballot.holders[0]), received)
+    weight = weight_in_penalty(voters, vertex, np.uint64(ballot.holders[0]), received)
     for index in range(met):
         slot = ballot.slots[index]
-        if table.sums[slot] < _SAFE * best:  # It loses even without its penalty.
+        if table.sums[slot] < SAFE * best:  # It loses even without its penalty.
             continue
         label = table.labels[slot]
-        total = _total(voters, label, ballot.holders[index]) + sum_of(shifts, label)
+        total = total_of(voters, label, ballot.holders[index]) + sum_of(shifts, label)
         if index == 0:
             total -= voters.strengths[vertex]
             table.sums[slot] += _LEAST_GAIN * received + voters.rule.inertia * weight
@@ -262,7 +147,8 @@ def _look_ahead(shard: Shard, voters: Voters, queue: Array, at: int) -> Unsigned
     far, near = queue[at + _QUEUED - 1], queue[at + _QUEUED // 2]
     prefetch(shard.offsets, far)
     prefetch(voters.labels, np.uint64(shard.first) + far)
-    prefetch(voters.strengths, far)
+    if len(voters.strengths):
+        prefetch(voters.strengths, far)
     for ahead in (0, 16, 32):
         prefetch(shard.neighbors, shard.offsets[near] + ahead)
     if len(shard.weights):
@@ -289,19 +175,21 @@ def _visit(
     rule, growth = voters.rule, 0.0  # No label has grown by more.
     for step in range(len(order)):
         vertex = np.uint64(order[step])
-        if slack[vertex] >= growth or (
-            slack[vertex] >= 0 and slack[vertex] >= sum_of(shifts, voters.labels[first + vertex])
-        ):
+        room = slack[vertex] if screened else RESTLESS
+        if room >= growth or (room >= 0 and room >= sum_of(shifts, voters.labels[first + vertex])):
             continue
         while queued < at + _QUEUED and seen < len(order):
             queue[queued] = order[seen]
-            queued += slack[order[seen]] < 0
+            queued += not screened or slack[order[seen]] < 0
             seen += 1
         upcoming = _look_ahead(shard, voters, queue, at)
         at += at < queued and queue[at] == vertex
         if len(voters.frozen) and voters.frozen[vertex]:
             continue
-        met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming)
+        if has_bare_votes(shard, voters):
+            met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming, True)
+        else:
+            met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming, False)
         best = _penalize(voters, vertex, ballot, met, received, shifts) if rule.penalty else 0.0
         leaves = best < 0 and len(voters.spares) > 0 and voters.spares[vertex] >= 0
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
@@ -322,8 +210,8 @@ def _visit(
         voters.labels[first + vertex] = label
         moved += 1
         if screened:
-            for end in _ends(shard, vertex):
+            for end in ends_of(shard, vertex):
                 neighbor = np.uint64(shard.neighbors[end]) - first
                 if neighbor < size:
-                    slack[neighbor] = _RESTLESS
+                    slack[neighbor] = RESTLESS
     return moved, hesitated

@@ -8,9 +8,9 @@ import numpy as np
 
 from bpa_spark.algorithm.iteration import Terms, iterate
 from bpa_spark.algorithm.journal import Journal
-from bpa_spark.algorithm.kernel import NO_FACTORS
 from bpa_spark.algorithm.records import Iteration, Kind, Place
 from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.algorithm.votes import NO_FACTORS
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.layout import Partition

@@ -12,8 +12,9 @@ import numba
 import numpy as np
 
 from bpa_spark import detect_in_memory
-from bpa_spark.algorithm.kernel import Voters, sweep
+from bpa_spark.algorithm.kernel import sweep
 from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.algorithm.votes import Voters
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.evaluation.repetition import run_once
 from bpa_spark.graph.compiled import Array
