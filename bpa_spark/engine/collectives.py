@@ -64,13 +64,12 @@ def least_by_mail(engine: Engine, labels: Vector, values: Vector) -> Vector:
     def send(part: Partition, labels: Own, values: Own) -> Messages:
         positions, indexes = _distinct(part, labels[labels >= 0])
         smallest = least_at(indexes, values[labels >= 0], len(positions))
-        return _by_partition(part.layout, positions, values=smallest)
+        return _typed_values(part, part.layout, positions, smallest)
 
-    def take(part: Partition, sent: Inbox, like: Own) -> Array:
-        arrived = opened(sent, "values").astype(like.dtype, copy=False)
-        return least_at(opened(sent, "at"), arrived, part.size)
+    def take(part: Partition, sent: Inbox) -> Array:
+        return least_at(opened(sent, "at"), opened(sent, "values"), part.size)
 
-    return engine.compute(take, inbox(engine.post(send, own(labels), own(values))), own(values))
+    return engine.compute(take, inbox(engine.post(send, own(labels), own(values))))
 
 
 def adopt_by_mail(engine: Engine, source: Engine, vector: Vector) -> Vector:
@@ -81,11 +80,7 @@ def adopt_by_mail(engine: Engine, source: Engine, vector: Vector) -> Vector:
         is_shared = part.is_vertex & (part.numbers < layout.vertices)
         positions = layout.positions(part.numbers[is_shared])
         order = np.argsort(positions)
-        sent = dict(_by_partition(layout, positions[order], values=values[is_shared][order]))
-        # Every partition must hear from one, to learn the type of the values.
-        for partition in range(layout.partitions if part.start == 0 else 0):
-            sent.setdefault(partition, {"at": positions[:0], "values": values[:0]})
-        return sent.items()
+        return _typed_values(part, layout, positions[order], values[is_shared][order])
 
     def place(part: Partition, sent: Inbox) -> Array:
         return scatter(opened(sent, "values"), opened(sent, "at"), part.size)
@@ -140,6 +135,14 @@ def opened(messages: Inbox, name: str) -> Array:
 
 def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
     return factorize(part.layout.positions(labels))
+
+
+def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Messages:
+    """`_by_partition`, but the first sender writes to all, so that each learns the values' type."""
+    sent = dict(_by_partition(layout, positions, values=values))
+    for partition in range(layout.partitions if sender.start == 0 else 0):
+        sent.setdefault(partition, {"at": positions[:0], "values": values[:0]})
+    return sent.items()
 
 
 def _by_partition(

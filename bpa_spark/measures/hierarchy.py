@@ -37,10 +37,13 @@ def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[lis
     """Return the largest communities of level 0, and below them the parts that can be seen."""
     (sizes,) = engine.sum_by_label(levels[0])
     largest = largest_labels(engine, sizes)[:SHOWN]
-    shown, least = [label for _, label in largest], 1.0
+    shown = [label for _, label in largest]
+    narrowest = max(1.0, sum(size for size, _ in largest) / MOST_BLOCKS)
+    parents, least = levels[0], 1.0  # On level 0, each stands for its own parent.
     rows: list[list[Block]] = []
     for level, roots in enumerate(levels):
-        sizes, parents = engine.sum_by_label(roots)[0], levels[max(level - 1, 0)]
+        if level:
+            sizes, parents, least = engine.sum_by_label(roots)[0], levels[level - 1], narrowest
         of_partitions = engine.survey(
             _parts, level, np.array(shown), least, own(sizes), own(parents), own(depths)
         )
@@ -53,7 +56,6 @@ def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[lis
             ]
         )
         shown = [root for _, _, root, _ in found]
-        least = max(1.0, sum(size for size, _ in largest) / MOST_BLOCKS)
     return rows
 
 

@@ -10,9 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import igraph
 import numpy as np
 import psutil
 import pyarrow.parquet as pq
+from numpy.typing import ArrayLike
 from sklearn.metrics import normalized_mutual_info_score
 
 from bpa_spark.graph.compiled import Array
@@ -112,6 +114,17 @@ class Bench:
 def columns(path: Path, *names: str) -> list[Array]:
     table = pq.read_table(path, columns=list(names))
     return [table[name].to_numpy() for name in names]
+
+
+def modularity_in(
+    graph: igraph.Graph,
+    labels: ArrayLike,
+    weights: str | list[float] | None = None,
+    resolution: float = 1,
+) -> float:
+    """Return igraph's figure for any labels, given in the order of its vertices."""
+    membership = np.unique(labels, return_inverse=True)[1].tolist()
+    return float(graph.modularity(membership, weights, resolution))
 
 
 def nmi_of(communities: Path, graph: Path) -> float:

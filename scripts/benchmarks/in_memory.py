@@ -21,7 +21,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import MILLION, Bench, columns, nmi_to_truth
+from scripts.benchmarks.bench import MILLION, Bench, columns, modularity_in, nmi_to_truth
 
 
 def timed(action: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -79,7 +79,7 @@ def against_peers(bench: Bench) -> None:
     peers["lpa"] = ("NetworKit PLP", building, running, found.getVector())
 
     def row(name: str, seconds: str, labels: Any, ratio: str) -> list[str]:
-        modularity = graph.modularity(np.unique(labels, return_inverse=True)[1].tolist())
+        modularity = modularity_in(graph, labels)
         return [name, seconds, f"{nmi_to_truth(ids, labels, path):.4f}", f"{modularity:.3f}", ratio]
 
     rows = []
@@ -116,6 +116,6 @@ def _race(path: Path) -> list[str]:
     cells = []
     for run in runs:
         seconds, labels = timed(run, 1)
-        modularity = graph.modularity(np.unique(labels, return_inverse=True)[1].tolist())
+        modularity = modularity_in(graph, labels)
         cells.append(f"{seconds:.1f} ({modularity:.4f})")
     return cells

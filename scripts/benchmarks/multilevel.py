@@ -15,7 +15,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.research.networks import lfr
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import REAL, Bench, Edges
+from scripts.benchmarks.bench import REAL, Bench, Edges, modularity_in
 from scripts.benchmarks.quality import generated_graphs
 
 LAYOUTS: dict[str, dict[str, int]] = {"one shard": {}, "16 x 4": {"partitions": 16, "blocks": 4}}
@@ -39,8 +39,7 @@ class Peer:
         return np.array(found.membership)
 
     def modularity(self, labels: Array, resolution: float = 1) -> float:
-        membership = np.unique(labels, return_inverse=True)[1].tolist()
-        return float(self.graph.modularity(membership, "weight", resolution))
+        return modularity_in(self.graph, labels, "weight", resolution)
 
     def hierarchical_leiden(self) -> Array:
         rows = [(str(edge.source), str(edge.target), edge["weight"]) for edge in self.graph.es]
@@ -83,7 +82,7 @@ def subdivided(_: Bench) -> None:
     for mixing in mixings:
         network = lfr(mixing, (20, 200), 0, vertices=50_000)
         edges = (network.edges[:, 0], network.edges[:, 1], None)
-        results = [ours(edges)[0], *ours(edges, subdivide=True)]
+        results = [detect_in_memory(*edges, multilevel=True), *ours(edges, subdivide=True)]
         found = [Peer(edges).leiden(), *(each.communities for each in results)]
         columns.append([f"{nmi(network.truth, each):.3f}" for each in found])
     names = ["Leiden", "`--multilevel`", "with `--subdivide`", "the same, 16 x 4"]

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, nmi_of
+from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, modularity_in, nmi_of
 from scripts.benchmarks.peers import ITERATIONS, PEERS
 
 PEER_COMMAND = [sys.executable, "-m", "scripts.benchmarks.peers"]
@@ -64,8 +64,7 @@ def modularity_of(output: Path, edges: Path) -> float:
     order = np.argsort(ids)
     ends = np.searchsorted(ids[order], np.column_stack([table["src"], table["dst"]]))
     weights = table["weight"].to_pylist() if "weight" in table.column_names else None
-    membership = np.unique(labels[order], return_inverse=True)[1].tolist()
-    return float(igraph.Graph(len(ids), ends).modularity(membership, weights))
+    return modularity_in(igraph.Graph(len(ids), ends), labels[order], weights)
 
 
 def scale(bench: Bench) -> None:
