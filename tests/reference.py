@@ -47,6 +47,8 @@ def rule_for(graph, preference, resolution):
 class Reference:
     """Vertices are known by the rank of their id, and so are labels."""
 
+    tail = 30
+
     def __init__(self, edges, *, partitions=1, blocks=1, initial=None, pinned=None, **options):
         self.options = {"algorithm": "bpa", "seed": 0, "max_iterations": 100} | options
         graph = as_networkx(edges)
@@ -55,7 +57,7 @@ class Reference:
         self.vertices = range(len(self.ids))
         self.partitions, self.blocks, shards = partitions, blocks, partitions * blocks
         self.shard = [(v + (draw(0, v // shards) >> 33)) % shards for v in self.vertices]
-        size = -(-len(self.ids) // shards)
+        self.shard_size = size = -(-len(self.ids) // shards)
         self.position = [self.shard[v] * size + v // shards for v in self.vertices]
         preference = options.get("preference")
         self.preference = [
@@ -114,7 +116,10 @@ class Reference:
             resolution = 0 if kind == "spread" else self.options.get("resolution", 0)
             rule = rule_for(graph, preference, resolution)
             if kind == "plain" and rule.penalty and self.partitions > 1:
-                rule = rule._replace(eagerness=min(1, 4 / (iteration + 1)))
+                eagerness = min(1, 4 / (iteration + 1)) if iteration < self.tail else 0.5
+                rule = rule._replace(eagerness=eagerness)
+            if kind == "plain" and iteration >= self.tail:
+                rule = rule._replace(inertia=2 ** ((iteration - self.tail) // 2 - 10))
             labels, is_restless = self.iterate(kind, iteration, graph, labels, frozen, rule)
             self.changes.append(sum(a != b for a, b in zip(before, labels, strict=True)))
             live.append(len(set(labels)))
@@ -127,9 +132,9 @@ class Reference:
     def key(self, iteration, purpose):
         return derive(self.options["seed"], self.phase, iteration, purpose)
 
-    def iterate(self, kind, iteration, graph, labels, frozen, rule):
+    def iterate(self, kind, iteration, graph, labels, frozen, rule, batch=1):
         order_key, tie_key, round_key = (self.key(iteration, purpose) for purpose in range(3))
-        turn = [draw(order_key, position) >> 32 for position in self.position]
+        turn = [draw(order_key, position // batch) >> 32 for position in self.position]
         rounds = {}
         for first in range(0, self.partitions * self.blocks, self.blocks):
             shuffled = sorted(range(first, first + self.blocks), key=lambda s: draw(round_key, s))

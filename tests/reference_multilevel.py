@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import count
 
 import networkx as nx
 
@@ -13,6 +14,8 @@ CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
 
 class Multilevel(Reference):
     """A contracted graph of more than `one_shard_edges` keeps the layout of the finer one."""
+
+    large_edges, most_batches = 500_000, 1024
 
     def __init__(self, edges, one_shard_edges=math.inf, **options):
         super().__init__(edges, **{"resolution": int(options.get("multilevel", 0))} | options)
@@ -58,12 +61,19 @@ class Multilevel(Reference):
             seed, fineness = derive(self.seed, CYCLES, run, number), 1 if number % 2 else 8
             if number == 1 and not (self.is_warm and len(frozen) == len(labels)):
                 labels = self.propagate("balanced", graph, labels, frozen, rule, seed, 0)
-            labels = self.cycle(graph, labels, self.pins, rule, seed, 0, fineness, not self.is_warm)
+            if number == 1:
+                labels = self.propagate("plain", graph, labels, self.pins, rule, seed, 0)
+            given = (graph, labels, self.pins, rule, seed, 0)
+            labels = self.descend(*given, fineness, not self.is_warm)
         return labels
 
-    def cycle(self, graph, labels, pins, rule, seed, depth, fineness=1, may_restart=False):
+    def cycle(self, graph, labels, pins, rule, seed, depth, may_restart=False):
         labels = self.propagate("plain", graph, labels, pins, rule, seed, depth)
+        return self.descend(graph, labels, pins, rule, seed, depth, 1, may_restart)
+
+    def descend(self, graph, labels, pins, rule, seed, depth, fineness, may_restart):
         inside = graph.copy()
+        inside.graph["edges"] = graph.number_of_edges()
         inside.remove_edges_from((v, u) for v, u in graph.edges if labels[v] != labels[u])
         finer, singles = rule._replace(penalty=fineness * rule.penalty), list(self.vertices)
         pieces = self.propagate("refine", inside, singles, set(), finer, seed, depth)
@@ -106,11 +116,15 @@ class Multilevel(Reference):
         may_leave = depth > 0 and kind != "refine"
         rule = rule._replace(by_strength=kind != "balanced", may_leave=may_leave)
         rule = rule._replace(inertia=0) if kind in ("balanced", "refine") else rule
-        cap = self.options["max_iterations"] if kind == "balanced" else math.inf
+        # The refinement's graph stands for the whole, whose size it was told.
+        is_large = graph.graph.get("edges", graph.number_of_edges()) > self.large_edges
+        cap = min(self.options["max_iterations"], 2 if is_large else 4) if kind == "balanced" else 8
+        batch = next(2**bits for bits in count() if self.shard_size <= 2**bits * self.most_batches)
         for iteration in range(min(cap, PHASES[kind])):
-            before, (labels, _) = labels, self.iterate(kind, iteration, graph, labels, frozen, rule)
+            before = labels
+            labels = self.iterate(kind, iteration, graph, labels, frozen, rule, batch)[0]
             self.changes.append(sum(a != b for a, b in zip(before, labels, strict=True)))
-            if self.changes[-1] <= 0.005 * len(labels):
+            if self.changes[-1] <= (0.03 if is_large else 0.005) * len(labels):
                 break
         return labels
 

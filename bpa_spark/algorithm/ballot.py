@@ -22,7 +22,6 @@ class Ballot(NamedTuple):
 
     table: Table
     slots: Array
-    holders: Array  # for each label, a neighbour that holds it
 
 
 def new_table(entries: int) -> Table:
@@ -32,7 +31,7 @@ def new_table(entries: int) -> Table:
 
 def new_ballot(degree: int) -> Ballot:
     entries = degree + 2  # The vertex's own label, and one that is written but not counted.
-    return Ballot(new_table(entries), np.empty(entries, np.uint32), np.empty(entries, np.uint32))
+    return Ballot(new_table(entries), np.empty(entries, np.uint32))
 
 
 @inlined
@@ -55,36 +54,26 @@ def slot_of(table: Table, label: Integer, mask: Unsigned) -> Unsigned:
 
 @inlined
 def sum_of(table: Table, label: Integer) -> float:
-    """A table without labels has a slot for every label."""
-    mask = np.uint64(len(table.labels) - 1)
-    total: float = table.sums[
-        slot_of(table, label, mask) if len(table.labels) else np.uint64(label)
-    ]
+    total: float = table.sums[slot_of(table, label, np.uint64(len(table.labels) - 1))]
     return total
 
 
 @inlined
 def add_to(table: Table, label: Integer, amount: float) -> None:
-    slot = np.uint64(label)
-    if len(table.labels):
-        slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
-        table.labels[slot] = label
+    slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
+    table.labels[slot] = label
     table.sums[slot] += amount
 
 
 @inlined
-def elect(ballot: Ballot, met: Unsigned, lot: Unsigned) -> np.uint32:
-    """Return the index of the winning label, 0 being the vertex's own, and clear the ballot."""
-    table = ballot.table
-    own = best = table.sums[ballot.slots[0]]
-    for index in range(met):
-        best = max(best, table.sums[ballot.slots[index]])
-    tied = np.uint64(0)
+def elect(ballot: Ballot, met: Unsigned, best: float, lot: Unsigned) -> np.int32:
+    """Return a label with the `best` sum, the first if that is one, and clear the ballot."""
+    table, tied = ballot.table, np.uint64(0)
+    keeps_own = table.sums[ballot.slots[0]] == best
     for index in range(met):
         slot = ballot.slots[index]
-        ballot.slots[tied] = index
+        ballot.slots[tied] = table.labels[slot]
         tied += np.uint64(table.sums[slot] == best)
         table.labels[slot], table.sums[slot] = EMPTY, 0.0
-    if own == best:
-        return np.uint32(0)
-    return np.uint32(ballot.slots[(lot >> np.uint64(32)) * tied >> np.uint64(32)])
+    drawn = (lot >> np.uint64(32)) * tied >> np.uint64(32)
+    return np.int32(ballot.slots[drawn * np.uint64(not keeps_own)])

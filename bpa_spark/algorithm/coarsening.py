@@ -13,7 +13,7 @@ import numpy as np
 from bpa_spark.algorithm.start import first_labels
 from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
-from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows, unchanged_rows
 from bpa_spark.graph.layout import Layout, Partition, coarser_layout
 from bpa_spark.graph.shard import Shard, ends_agree
@@ -103,7 +103,7 @@ def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
 
 
 def _rows(shard: Shard, groups: Near, preferences: Near | None, within: Near | None) -> Rows:
-    neighbors, weights = groups.take(shard.neighbors), shard.weights
+    neighbors, weights = take(groups, shard.neighbors), shard.weights
     if preferences is not None:
         factors = np.repeat(preferences[shard.own], np.diff(shard.offsets))
         factors *= preferences[shard.neighbors]

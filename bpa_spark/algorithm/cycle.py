@@ -49,7 +49,7 @@ def cycle(
         return propagate(engine, journal, level._replace(terms=terms), "refine", singles)
 
     def descend() -> Vector:
-        moved = journal.step(f"move-{name}", engine, move)
+        moved = labels if level.has_moved else journal.step(f"move-{name}", engine, move)
         pieces = journal.step(f"refine-{name}", engine, lambda: refine(moved))
         return _recurse(engine, journal, level, moved, pieces)
 
@@ -63,20 +63,27 @@ def _recurse(
     """Return the labels that the smaller graphs find."""
     started, groups = time.perf_counter(), number_groups(engine, pieces)
 
-    def record() -> None:
+    def record(on: Engine, terms: Terms, labels: Vector) -> None:
         # The cycles of --max-size each see only a part of the graph, so their figures say little.
         if "stage" not in level.place:
-            score = modularity(engine, level.terms, labels)
+            score = on.run(modularity, terms, labels)
             seconds = round(time.perf_counter() - started, 6)
             journal.add({**level.place_in(engine), "modularity": score, "seconds": seconds})
 
     if groups.total == engine.layout.vertices:
-        record()
+        record(engine, level.terms, labels)
         return labels
     with coarsened(engine, level.edges, groups, level.terms.preferences) as coarser:
         terms, start = _terms_down(coarser, level.terms), coarser.labels_down(labels)
-        record()
-        below = level._replace(edges=coarser.edges, terms=terms, depth=level.depth + 1, fineness=1)
+        record(coarser.engine, terms, start)  # The same figure, from fewer edges.
+        below = Level(
+            coarser.edges,
+            terms,
+            level.options,
+            level.place,
+            level.depth + 1,
+            may_restart=level.may_restart,
+        )
         is_small = max(coarser.edges, groups.total) <= SMALL and coarser.engine.layout.shards == 1
         task = _best_attempt if is_small and level.may_restart else cycle
         return coarser.labels_up(journal.run(coarser.engine, task, below, start))
@@ -112,6 +119,7 @@ def _terms_down(coarser: Coarsening, terms: Terms) -> Terms:
         frozen=pins and coarser.engine.compute(is_positive, own(pins)),
         strengths=terms.strengths and coarser.sums(terms.strengths),
         volume=terms.volume,
+        is_exact=terms.is_exact,
         penalty=terms.penalty,
         inertia=terms.inertia,
         penalties=terms.penalties and coarser.least(terms.penalties),

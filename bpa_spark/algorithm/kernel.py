@@ -24,28 +24,27 @@ from bpa_spark.algorithm.ballot import (
     slot_of,
     sum_of,
 )
+from bpa_spark.algorithm.lookahead import Lookahead, look_ahead, new_lookahead, prefetch_votes
 from bpa_spark.algorithm.schedule import Schedule, visiting_order
 from bpa_spark.algorithm.screening import RESTLESS, SAFE, screen
 from bpa_spark.algorithm.votes import (
-    LEAD,
+    NO_FACTORS,
     NO_LABELS,
     ONE,
     Voters,
     ends_of,
     has_bare_votes,
-    prefetch_neighbor,
-    total_of,
     vote_of,
     weight_in_penalty,
 )
-from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined, prefetch
+from bpa_spark.engine.ledger import shift_totals
+from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
-_QUEUED = 16  # How many visits ahead a vertex's offsets are.
 # Totals are sums of floats, so a gain below this share of the votes may be only rounding.
 _LEAST_GAIN = 1e-12
-_MOST_DENSE_LABELS = 6  # for each of the shard's vertices; beyond that, hashing takes less memory
+_NO_SHIFTS = Table(NO_LABELS, NO_FACTORS)
 
 
 class Moves(NamedTuple):
@@ -59,29 +58,36 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
     The arrays of `voters` are written to during the sweep, and are as before when it returns.
     """
     own, size, rule = shard.own, len(shard.offsets) - 1, voters.rule
-    before = voters.labels[own].copy()
-    slack = np.full(size, RESTLESS, np.float32)
-    screened = screen(shard, schedule, voters, slack)
-    if slack.min() >= 0:
+    before, limits = voters.labels[own].copy(), np.empty(size)
+    if not screen(shard, schedule, voters, limits):
+        limits = NO_FACTORS
+    elif limits.min() > RESTLESS:
         return before, Moves(0, 0)
     order = visiting_order(schedule, shard.number * size, size)
-    ballot = new_ballot(int(np.diff(shard.offsets).max()))
-    if rule.has_totals_by_label and len(voters.totals) <= _MOST_DENSE_LABELS * size:
-        shifts = Table(NO_LABELS, np.zeros(len(voters.totals)))
-    else:
-        shifts = new_table(2 * size if rule.penalty else 1)
-    written = slice(0) if rule.has_totals_by_label else own
-    totals = voters.totals[written].copy()
-    try:
-        counts = _visit(shard, schedule, voters, order, slack, screened, ballot, shifts)
-        return voters.labels[own].copy(), Moves(*counts)
-    finally:
-        voters.labels[own], voters.totals[written] = before, totals
+    degree = int(np.diff(shard.offsets).max())
+    # Totals that round could not be put back, so their changes are kept apart.
+    shifts = new_table(2 * size) if rule.penalty and not rule.is_exact else _NO_SHIFTS
+    scratch = new_lookahead(shard, degree), new_ballot(degree), shifts
+    counts = _visit(shard, schedule, voters, order, limits, *scratch)
+    after = voters.labels[own].copy()
+    voters.labels[own] = before
+    if rule.penalty and rule.is_exact:
+        shift_totals(voters.totals, voters.strengths, after, before)
+    return after, Moves(*counts)
 
 
 @inlined
-def _degree(shard: Shard, vertex: Unsigned) -> Unsigned:
-    return np.uint64(shard.offsets[vertex + ONE] - shard.offsets[vertex])
+def _total_of(voters: Voters, shifts: Table, label: Integer) -> float:
+    total: float = voters.totals[np.uint32(label)]
+    return total + sum_of(shifts, label) if len(shifts.labels) else total
+
+
+@inlined
+def _shift(voters: Voters, shifts: Table, label: Integer, amount: float) -> None:
+    if len(shifts.labels):
+        add_to(shifts, label, amount)
+    else:
+        voters.totals[np.uint32(label)] += amount
 
 
 @inlined
@@ -91,70 +97,67 @@ def _count_votes(
     voters: Voters,
     vertex: Unsigned,
     ballot: Ballot,
-    upcoming: Unsigned,
+    ahead: Lookahead,
+    at: Unsigned,
     is_bare: bool,
 ) -> tuple[Unsigned, float]:
     """Fill the ballot, the vertex's own label first. Return the labels met and the votes' sum."""
-    table, mask = ballot.table, mask_for(_degree(shard, vertex))
-    itself = np.uint64(shard.first) + vertex
+    table, itself = ballot.table, np.uint64(shard.first) + vertex
+    mask = mask_for(np.uint64(shard.offsets[vertex + ONE] - shard.offsets[vertex]))
     slot = slot_of(table, voters.labels[itself], mask)
-    table.labels[slot], ballot.slots[0], ballot.holders[0] = voters.labels[itself], slot, itself
+    table.labels[slot], ballot.slots[0] = voters.labels[itself], slot
     met, received = ONE, 0.0
-    start, stop = np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + ONE])
-    lead, jump = min(stop - start, LEAD), np.uint64(shard.offsets[upcoming]) - stop
-    for end in range(start, stop):
-        # One request for each vote, running on into the upcoming row: a burst would be dropped.
-        prefetch_neighbor(shard, voters, end + lead + jump * np.uint64(end + lead >= stop), is_bare)
-        neighbor = np.uint32(shard.neighbors[end])
+    for end in ends_of(shard, vertex):
+        prefetch_votes(shard, schedule, voters, ahead, at, is_bare)
+        at += ONE
         vote = vote_of(shard, schedule, voters, itself, end, is_bare)
         if vote > 0:
-            label = voters.labels[neighbor]
+            label = voters.labels[np.uint32(shard.neighbors[end])]
             slot = slot_of(table, label, mask)
-            ballot.slots[met], ballot.holders[met] = slot, neighbor
+            ballot.slots[met] = slot
             met += np.uint64(table.labels[slot] == EMPTY)
             table.labels[slot] = label
             table.sums[slot] += vote
             received += vote
-    for end in range(lead, min(_degree(shard, upcoming), LEAD)):
-        prefetch_neighbor(shard, voters, stop + jump + end, is_bare)
     return met, received
 
 
 @inlined
-def _penalize(
-    voters: Voters, vertex: Unsigned, ballot: Ballot, met: Unsigned, received: float, shifts: Table
+def _best_score(
+    voters: Voters,
+    vertex: Unsigned,
+    itself: Unsigned,
+    ballot: Ballot,
+    met: Unsigned,
+    received: float,
+    shifts: Table,
 ) -> float:
     """Turn the votes into scores, and return the best."""
-    table, best = ballot.table, -np.inf
-    weight = weight_in_penalty(voters, vertex, np.uint64(ballot.holders[0]), received)
-    for index in range(met):
+    table, rule, own = ballot.table, voters.rule, ballot.slots[0]
+    best: float = table.sums[own]
+    if not rule.penalty:
+        for index in range(ONE, met):
+            best = max(best, table.sums[ballot.slots[index]])
+        return best
+    weight = weight_in_penalty(voters, vertex, itself, received)
+    others = _total_of(voters, shifts, table.labels[own]) - voters.strengths[vertex]
+    table.sums[own] += _LEAST_GAIN * received + rule.inertia * weight
+    table.sums[own] -= rule.penalty * others * weight
+    best = float(table.sums[own])
+    for index in range(ONE, met):
         slot = ballot.slots[index]
-        if table.sums[slot] < SAFE * best:  # It loses even without its penalty.
+        if len(shifts.labels) and table.sums[slot] < SAFE * best:  # It loses even without penalty.
             continue
-        label = table.labels[slot]
-        total = total_of(voters, label, ballot.holders[index]) + sum_of(shifts, label)
-        if index == 0:
-            total -= voters.strengths[vertex]
-            table.sums[slot] += _LEAST_GAIN * received + voters.rule.inertia * weight
-        table.sums[slot] -= voters.rule.penalty * total * weight
+        table.sums[slot] -= rule.penalty * _total_of(voters, shifts, table.labels[slot]) * weight
         best = max(best, table.sums[slot])
     return best
 
 
 @inlined
-def _look_ahead(shard: Shard, voters: Voters, queue: Array, at: int) -> Unsigned:
-    """Fetch the offsets and rows of coming visits, and return the vertex whose labels are due."""
-    far, near = queue[at + _QUEUED - 1], queue[at + _QUEUED // 2]
-    prefetch(shard.offsets, far)
-    prefetch(voters.labels, np.uint64(shard.first) + far)
-    if len(voters.strengths):
-        prefetch(voters.strengths, far)
-    for ahead in (0, 16, 32):
-        prefetch(shard.neighbors, shard.offsets[near] + ahead)
-    if len(shard.weights):
-        for ahead in (0, 8, 16, 24):
-            prefetch(shard.weights, shard.offsets[near] + ahead)
-    return np.uint64(queue[at + 2])
+def _stays(voters: Voters, shifts: Table, itself: Unsigned, limit: float) -> bool:
+    if limit == RESTLESS or limit == np.inf:
+        return limit > 0
+    return _total_of(voters, shifts, voters.labels[itself]) < limit
 
 
 @compiled
@@ -163,55 +166,48 @@ def _visit(
     schedule: Schedule,
     voters: Voters,
     order: Array,
-    slack: Array,
-    screened: bool,
+    limits: Array,
+    ahead: Lookahead,
     ballot: Ballot,
     shifts: Table,
 ) -> tuple[int, int]:
-    """Visit the restless vertices in order. `shifts` gathers this sweep's changes to the totals."""
+    """Visit the vertices in order, but for those that the screen's `limits`, if any, set aside."""
     first, size = np.uint64(shard.first), np.uint64(len(order))
-    queue = np.zeros(len(order) + _QUEUED, np.uint32)  # The visits that were seen coming.
-    at = queued = seen = moved = hesitated = 0
-    rule, growth = voters.rule, 0.0  # No label has grown by more.
-    for step in range(len(order)):
+    seen = foreseen = visit = np.uint64(0)
+    moved = hesitated = 0
+    for step in range(size):
+        if step == seen:
+            seen, foreseen = look_ahead(shard, schedule, voters, order, limits, step, ahead)
+            visit = np.uint64(0)
         vertex = np.uint64(order[step])
-        room = slack[vertex] if screened else RESTLESS
-        if room >= growth or (room >= 0 and room >= sum_of(shifts, voters.labels[first + vertex])):
+        itself, at = first + vertex, ahead.starts[visit]
+        if len(limits) and _stays(voters, shifts, itself, limits[vertex]):
             continue
-        while queued < at + _QUEUED and seen < len(order):
-            queue[queued] = order[seen]
-            queued += not screened or slack[order[seen]] < 0
-            seen += 1
-        upcoming = _look_ahead(shard, voters, queue, at)
-        at += at < queued and queue[at] == vertex
+        visit += np.uint64(visit < foreseen and ahead.vertices[visit] == vertex)
         if len(voters.frozen) and voters.frozen[vertex]:
             continue
         if has_bare_votes(shard, voters):
-            met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming, True)
+            met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, True)
         else:
-            met, received = _count_votes(shard, schedule, voters, vertex, ballot, upcoming, False)
-        best = _penalize(voters, vertex, ballot, met, received, shifts) if rule.penalty else 0.0
-        leaves = best < 0 and len(voters.spares) > 0 and voters.spares[vertex] >= 0
+            met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, False)
+        best = _best_score(voters, vertex, itself, ballot, met, received, shifts)
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
-        winner = elect(ballot, met, lot)
-        if winner == 0 and not leaves:
+        label = elect(ballot, met, best, lot)
+        if len(voters.spares) and best < 0 and voters.spares[vertex] >= 0:
+            label = voters.spares[vertex]
+        if label == voters.labels[itself]:
             continue
-        if np.uint32(lot) >= rule.eagerness * 2.0**32:
+        if np.uint32(lot) >= voters.rule.eagerness * 2.0**32:
             hesitated += 1
             continue
-        holder = ballot.holders[winner]
-        label = voters.spares[vertex] if leaves else voters.labels[holder]
-        if rule.penalty:
-            add_to(shifts, voters.labels[first + vertex], -voters.strengths[vertex])
-            add_to(shifts, label, voters.strengths[vertex])
-            growth = max(growth, sum_of(shifts, label))
-            if not rule.has_totals_by_label:
-                voters.totals[first + vertex] = 0.0 if leaves else voters.totals[holder]
-        voters.labels[first + vertex] = label
+        if voters.rule.penalty:
+            _shift(voters, shifts, voters.labels[itself], -voters.strengths[vertex])
+            _shift(voters, shifts, label, voters.strengths[vertex])
+        voters.labels[itself] = label
         moved += 1
-        if screened:
+        if len(limits):
             for end in ends_of(shard, vertex):
                 neighbor = np.uint64(shard.neighbors[end]) - first
                 if neighbor < size:
-                    slack[neighbor] = RESTLESS
+                    limits[neighbor] = RESTLESS
     return moved, hesitated

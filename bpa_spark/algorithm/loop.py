@@ -21,6 +21,8 @@ from bpa_spark.options import Options
 PLAIN_CAP = 1000
 SETTLE_WINDOW = 3
 EAGER_ITERATIONS = 4
+TAIL = 30  # The plain iterations after which a run with a resolution is brought to rest.
+TAIL_INERTIA, TAIL_EAGERNESS = 2.0**-10, 0.5
 Ending = Literal["at rest", "settled", "capped"]
 
 
@@ -90,9 +92,8 @@ def _next(
     if kind == "spread" and terms.frozen:
         wave = engine.map(_wave, own(labels), own(terms.frozen), own(terms.preferences)).vectors
         terms = Terms(preferences=wave[0], frozen=wave[1])
-    elif kind == "plain" and terms.penalty and engine.layout.partitions > 1:
-        # Partitions do not see each other's totals, and may all leave a full label at once.
-        terms = terms._replace(eagerness=min(1.0, EAGER_ITERATIONS / (count + 1)))
+    elif kind == "plain" and terms.penalty:
+        terms = _damped(terms, count, engine.layout.partitions)
     schedule = schedule_for(engine.layout, options, number, count, balanced=kind == "balanced")
     labels, moves = iterate(engine, labels, schedule, terms)
     record = Iteration(phase=kind, number=count + 1, changed=moves.made, seconds=0.0)
@@ -102,6 +103,17 @@ def _next(
         record["labels"] = engine.count_labels(labels)
     record["seconds"] = round(time.perf_counter() - started, 6)
     return labels, record
+
+
+def _damped(terms: Terms, count: int, partitions: int) -> Terms:
+    """Return the terms of a plain iteration with a resolution, after `count` others."""
+    # Partitions do not see each other's totals, and may all leave a full label at once.
+    eagerness = min(1.0, EAGER_ITERATIONS / (count + 1))
+    if count >= TAIL:
+        # Each move shifts two totals, and so tips some other vertex, for gains of next to nothing.
+        terms = terms._replace(inertia=TAIL_INERTIA * 2.0 ** ((count - TAIL) // 2))
+        eagerness = TAIL_EAGERNESS
+    return terms._replace(eagerness=eagerness) if partitions > 1 else terms
 
 
 def _wave(part: Partition, labels: Own, has_pinned: Own, preferences: Own | None) -> Output[None]:

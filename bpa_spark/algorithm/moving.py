@@ -19,6 +19,8 @@ from bpa_spark.options import Options
 
 MOST_ITERATIONS: dict[Kind, int] = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
 FEW = 0.005  # A phase ends once no more than this share of the vertices moves.
+# Above this many edges, the smaller levels make up for a shorter phase at a fraction of its cost.
+LARGE, FEW_IF_LARGE, BALANCED_IF_LARGE = 500_000, 0.03, 2
 
 
 class Level(NamedTuple):
@@ -30,6 +32,7 @@ class Level(NamedTuple):
     place: Place
     depth: int = 0
     fineness: float = 1.0  # a factor on the penalty while this level is refined
+    has_moved: bool = False  # whether the labels come straight from a cycle's last iterations
     may_restart: bool = False  # whether a smaller level is also tried from single vertices
 
     def place_in(self, engine: Engine) -> Place:
@@ -45,14 +48,19 @@ def propagate(engine: Engine, journal: Journal, level: Level, kind: Kind, labels
     terms = level.terms._replace(by_strength=not is_balanced, may_leave=may_leave)
     if kind in ("balanced", "refine"):  # These start from single vertices, with no name to keep.
         terms = terms._replace(inertia=0.0)
-    for count in range(min(most, options.max_iterations) if is_balanced else most):
+    few = FEW_IF_LARGE if level.edges > LARGE else FEW
+    if is_balanced:
+        most = min(BALANCED_IF_LARGE if level.edges > LARGE else most, options.max_iterations)
+    for count in range(most):
         started = time.perf_counter()
-        schedule = schedule_for(engine.layout, options, phase, count, balanced=is_balanced)
+        schedule = schedule_for(
+            engine.layout, options, phase, count, balanced=is_balanced, in_batches=True
+        )
         labels, moves = iterate(engine, labels, schedule, terms)
         seconds = round(time.perf_counter() - started, 6)
         record = Iteration(phase=kind, number=count + 1, changed=moves.made, seconds=seconds)
         journal.add({**record, **level.place_in(engine)})
-        if moves.made <= FEW * engine.layout.vertices:
+        if moves.made <= few * engine.layout.vertices:
             break
     return labels
 

@@ -60,7 +60,7 @@ def _edges_in(engine: Engine) -> int:
 
 def _terms(engine: Engine, state: State, options: Options) -> Terms:
     terms = Terms(state.preferences, state.has_pinned, inertia=INERTIA if state.is_kept else 0.0)
-    return with_resolution(engine, terms, options.resolution)
+    return with_resolution(engine, terms, options.resolution, may_round=True)
 
 
 def _cycles(engine: Engine, journal: Journal, finest: Level, state: State, is_cold: bool) -> Vector:
@@ -69,7 +69,10 @@ def _cycles(engine: Engine, journal: Journal, finest: Level, state: State, is_co
     for number in range(1, finest.options.cycles + 1):
         options = reseeded(finest.options, CYCLES, run, number)
         place: Place = {**finest.place, "cycle": number}
-        level = finest._replace(options=options, place=place, fineness=1 if number % 2 else FINER)
+        fineness, has_moved = 1 if number % 2 else FINER, number > 1
+        level = finest._replace(
+            options=options, place=place, fineness=fineness, has_moved=has_moved
+        )
         one_cycle = partial(journal.run, engine, cycle, level, labels, balanced)
         labels, balanced = journal.step(f"cycle-{run}-{number}", engine, one_cycle), None
     return labels

@@ -15,11 +15,13 @@ CONSTANT, LINEAR, LOGISTIC = range(3)
 BALANCERS = {"lpa": CONSTANT, "bpa": LINEAR, "bpa-l": LOGISTIC}
 _ORDER, _TIES, _ROUNDS = range(3)
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4  # Negative, unlike any phase.
+BATCH_BITS = 10  # A shard that is swept in batches has at most 2 ** this many.
 
 
 class Schedule(NamedTuple):
     order_key: np.uint64
     tie_key: np.uint64
+    batch_bits: int  # 2 ** this many consecutive positions share a turn
     rounds: Array  # float64: the round in which each shard is swept
     per_shard: float  # 1 / vertices in a shard
     per_block: float  # 1 / blocks
@@ -37,8 +39,16 @@ def reseeded(options: Options, *path: int) -> Options:
 
 
 def schedule_for(
-    layout: Layout, options: Options, phase: int, iteration: int, *, balanced: bool
+    layout: Layout,
+    options: Options,
+    phase: int,
+    iteration: int,
+    *,
+    balanced: bool,
+    in_batches: bool = False,
 ) -> Schedule:
+    """The paper shuffles single vertices. Shuffling batches is faster: it reads rows in order."""
+
     def key(purpose: int) -> np.uint64:
         return derive_key(options.seed, phase, iteration, purpose)
 
@@ -49,6 +59,7 @@ def schedule_for(
     return Schedule(
         order_key=key(_ORDER),
         tie_key=key(_TIES),
+        batch_bits=in_batches * max(0, (layout.shard_size - 1).bit_length() - BATCH_BITS),
         rounds=rounds,
         per_shard=1 / layout.shard_size,
         per_block=1 / layout.blocks,
@@ -61,7 +72,8 @@ def schedule_for(
 @inlined
 def turn(schedule: Schedule, position: Integer) -> np.int64:
     """Return the 32 random bits that order a vertex within its shard."""
-    return np.int64(draw(schedule.order_key, position) >> np.uint64(32))
+    batch = np.uint64(position) >> np.uint64(schedule.batch_bits)
+    return np.int64(draw(schedule.order_key, batch) >> np.uint64(32))
 
 
 @inlined
@@ -81,12 +93,28 @@ def visiting_order(schedule: Schedule, start: int, size: int) -> Array:
     """Return a shard's vertices (uint32, counted from its `start`) in this iteration's order."""
     tickets = _tickets(schedule, start, size)
     tickets.sort()
-    return tickets.astype(np.uint32)
+    if not schedule.batch_bits:
+        return tickets.astype(np.uint32)
+    return _members(tickets, schedule.batch_bits, start, size)
 
 
 @compiled
 def _tickets(schedule: Schedule, start: int, size: int) -> Array:
-    tickets = np.empty(size, np.uint64)
-    for vertex in range(size):
-        tickets[vertex] = turn(schedule, start + vertex) << 32 | vertex
+    """Return each batch's turn, with the batch's index in the low half."""
+    bits = schedule.batch_bits
+    first = start >> bits
+    tickets = np.empty((start + size - 1 >> bits) - first + 1, np.uint64)
+    for batch in range(len(tickets)):
+        tickets[batch] = turn(schedule, first + batch << bits) << 32 | batch
     return tickets
+
+
+@compiled
+def _members(tickets: Array, bits: int, start: int, size: int) -> Array:
+    order, filled = np.empty(size, np.uint32), np.uint64(0)
+    for ticket in tickets:
+        first = ((start >> bits) + int(np.uint32(ticket)) << bits) - start
+        for vertex in range(max(first, 0), min(first + (1 << bits), size)):
+            order[filled] = vertex
+            filled += np.uint64(1)
+    return order

@@ -89,7 +89,7 @@ def _pieces(
         return _chosen(part, now == before)
 
     def one_try() -> Vector:
-        terms = with_resolution(engine, Terms(), resolution)
+        terms = with_resolution(engine, Terms(), resolution, may_round=True)
         assert terms.strengths
         volumes = engine.gather(engine.sum_by_label(parents, terms.strengths)[1], parents)
         terms = terms._replace(penalty=resolution, penalties=engine.compute(inverse, own(volumes)))

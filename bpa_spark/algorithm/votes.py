@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.schedule import Schedule, balancer
+from bpa_spark.algorithm.schedule import CONSTANT, Schedule, balancer
 from bpa_spark.graph.compiled import Array, Integer, Unsigned, inlined, prefetch
 from bpa_spark.graph.shard import Shard
 
@@ -20,7 +20,7 @@ class Rule(NamedTuple):
     # Whether a vertex's strength stands for the votes that it receives. The two differ where some
     # of its edges give no vote: after a contraction, or `within` communities.
     by_strength: bool = False
-    has_totals_by_label: bool = False  # and otherwise over the view, for each vertex's label
+    is_exact: bool = False  # whether strengths add up without rounding
     eagerness: float = 1.0  # the chance that a vertex which wants to move does
     inertia: float = 0.0  # the share of its strength that a vertex must gain by a move
 
@@ -31,7 +31,7 @@ class Voters(NamedTuple):
     labels: Array  # int32, over the shard's view
     preferences: Array = NO_FACTORS  # over the view
     within: Array = NO_LABELS  # over the view: communities, between which there are no votes
-    totals: Array = NO_FACTORS  # the labels' strengths
+    totals: Array = NO_FACTORS  # by label: the strength of its holders
     strengths: Array = NO_FACTORS  # of the shard's own vertices
     penalties: Array = NO_FACTORS  # of the shard's own vertices: factors on the rule's penalty
     spares: Array = NO_LABELS  # of the shard's own vertices: an unused label to leave for, or none
@@ -65,13 +65,6 @@ def vote_of(
 
 
 @inlined
-def total_of(voters: Voters, label: Integer, holder: Integer) -> float:
-    """Return a label's strength as the sweep began."""
-    total: float = voters.totals[np.uint64(label if voters.rule.has_totals_by_label else holder)]
-    return total
-
-
-@inlined
 def weight_in_penalty(voters: Voters, vertex: Integer, itself: Unsigned, received: float) -> float:
     weight = received
     if voters.rule.by_strength and not len(voters.preferences):
@@ -89,10 +82,13 @@ def ends_of(shard: Shard, vertex: Integer) -> range:
 
 
 @inlined
-def prefetch_neighbor(shard: Shard, voters: Voters, end: Unsigned, is_bare: bool) -> None:
-    neighbor = np.uint32(shard.neighbors[min(end, np.uint64(len(shard.neighbors) - 1))])
+def prefetch_voter(
+    shard: Shard, schedule: Schedule, voters: Voters, neighbor: Integer, is_bare: bool
+) -> None:
     prefetch(voters.labels, neighbor)
-    if not is_bare and len(shard.positions):
+    if not is_bare and len(shard.positions) and schedule.balancer != CONSTANT:
         prefetch(shard.positions, neighbor)
+    if not is_bare and len(voters.preferences):
+        prefetch(voters.preferences, neighbor)
     if not is_bare and len(voters.within):
         prefetch(voters.within, neighbor)

@@ -16,7 +16,7 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout, choose_layout
-from bpa_spark.graph.shard import Shard, deal_ends, pack_shards
+from bpa_spark.graph.shard import Shard, deal_ends, pack_shard
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import by_position, listing_of, number_vertices
 from bpa_spark.options import Options
@@ -130,5 +130,5 @@ def load_in_memory(tables: Mapping[str, pa.Table], options: Options) -> Graph:
 
 
 def _pack(edges: Edges, numbers: Array, layout: Layout) -> list[Shard]:
-    dealt = enumerate(deal_ends(edges, numbers, layout))
-    return [shard for partition, ends in dealt for shard in pack_shards([ends], partition, layout)]
+    dealt = {number: [ends] for number, ends in deal_ends(edges, numbers, layout)}
+    return [pack_shard(dealt.get(number, []), number, layout) for number in range(layout.shards)]

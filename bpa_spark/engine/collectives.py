@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bpa_spark.engine.contract import NONE, Engine, Messages, Output
+from bpa_spark.engine.contract import NONE, Messages, Output, VectorEngine
 from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
-from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.vertices import scatter
 
 
-def gather_by_mail(engine: Engine, values: Vector, labels: Vector) -> Vector:
-    """`Engine.gather`, for an engine that never has a whole vector in one place."""
+def gather_by_mail(engine: VectorEngine, values: Vector, labels: Vector) -> Vector:
+    """`VectorEngine.gather`, for an engine that never has a whole vector in one place."""
 
     def ask(part: Partition, labels: Own) -> Messages:
         return _by_partition(part.layout, _distinct(part, np.maximum(labels, 0))[0])
@@ -22,14 +22,14 @@ def gather_by_mail(engine: Engine, values: Vector, labels: Vector) -> Vector:
         return ((sender, {"values": values[each["at"]]}) for sender, each in asked.items())
 
     def place(part: Partition, answers: Inbox, labels: Own) -> Array:
-        return opened(answers, "values")[_distinct(part, np.maximum(labels, 0))[1]]
+        return take(opened(answers, "values"), _distinct(part, np.maximum(labels, 0))[1])
 
     answers = engine.post(answer, inbox(engine.post(ask, own(labels))), own(values))
     return engine.compute(place, inbox(answers), own(labels))
 
 
-def count_labels_by_mail(engine: Engine, labels: Vector) -> int:
-    """`Engine.count_labels`, likewise."""
+def count_labels_by_mail(engine: VectorEngine, labels: Vector) -> int:
+    """`VectorEngine.count_labels`, likewise."""
 
     def tell(part: Partition, labels: Own) -> Messages:
         return _by_partition(part.layout, _distinct(part, labels[part.is_vertex])[0])
@@ -40,13 +40,13 @@ def count_labels_by_mail(engine: Engine, labels: Vector) -> int:
     return sum(engine.survey(count, inbox(engine.post(tell, own(labels)))))
 
 
-def sum_by_mail(engine: Engine, labels: Vector, *values: Vector) -> list[Vector]:
-    """`Engine.sum_by_label`, likewise."""
-    names = ["size", *map(str, range(len(values)))]
+def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[Vector]:
+    """`VectorEngine.sum_by_label`, likewise."""
+    names, each_of = ["size", *map(str, range(len(values)))], engine.layout.partition_size
 
     def send(part: Partition, labels: Own, *values: Own) -> Messages:
         is_counted = (labels >= 0) & part.is_vertex
-        positions, indexes = _distinct(part, labels[is_counted])
+        positions, indexes = _summed_apart(part, each_of, labels, is_counted)
         sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
         return _by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
@@ -58,8 +58,28 @@ def sum_by_mail(engine: Engine, labels: Vector, *values: Vector) -> list[Vector]
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
 
 
-def least_by_mail(engine: Engine, labels: Vector, values: Vector) -> Vector:
-    """`Engine.least_by_label`, likewise."""
+def post_totals(engine: VectorEngine, labels: Vector, strengths: Vector) -> Mail:
+    """`sum_by_mail` and `gather_by_mail` in one: each partial sum is answered with the whole."""
+    each_of = engine.layout.partition_size
+
+    def send(part: Partition, labels: Own, strengths: Own) -> Messages:
+        positions, indexes = _summed_apart(part, each_of, labels)
+        return _by_partition(part.layout, positions, sums=np.bincount(indexes, strengths))
+
+    def answer(part: Partition, sent: Inbox) -> Messages:
+        totals = np.bincount(opened(sent, "at"), opened(sent, "sums"), part.size)
+        return ((sender, {"totals": totals[each["at"]]}) for sender, each in sent.items())
+
+    return engine.post(answer, inbox(engine.post(send, own(labels), own(strengths))))
+
+
+def read_totals(part: Partition, layout: Layout, answers: Inbox, labels: Array) -> Array:
+    """Return the total of each vertex's label, from the answers of `post_totals`."""
+    return take(opened(answers, "totals"), _summed_apart(part, layout.partition_size, labels)[1])
+
+
+def least_by_mail(engine: VectorEngine, labels: Vector, values: Vector) -> Vector:
+    """`VectorEngine.least_by_label`, likewise."""
 
     def send(part: Partition, labels: Own, values: Own) -> Messages:
         positions, indexes = _distinct(part, labels[labels >= 0])
@@ -72,9 +92,9 @@ def least_by_mail(engine: Engine, labels: Vector, values: Vector) -> Vector:
     return engine.compute(take, inbox(engine.post(send, own(labels), own(values))))
 
 
-def adopt_by_mail(engine: Engine, source: Engine, vector: Vector) -> Vector:
-    """`Engine.adopt`, likewise, from an engine of the same kind with another layout."""
-    layout = engine.layout
+def adopt_by_mail(engine: VectorEngine, source: VectorEngine, vector: Vector) -> Vector:
+    """`VectorEngine.adopt`, likewise, from an engine of the same kind with another layout."""
+    layout = engine.layout.merged
 
     def send(part: Partition, values: Own) -> Messages:
         is_shared = part.is_vertex & (part.numbers < layout.vertices)
@@ -88,7 +108,7 @@ def adopt_by_mail(engine: Engine, source: Engine, vector: Vector) -> Vector:
     return engine.compute(place, inbox(source.post(send, own(vector))))
 
 
-def post_overlaps(engine: Engine, labels: Vector, others: Vector) -> Mail:
+def post_overlaps(engine: VectorEngine, labels: Vector, others: Vector) -> Mail:
     """Tell each of `labels` how many vertices it shares with each of `others`."""
 
     def send(part: Partition, labels: Own, others: Own) -> Messages:
@@ -111,7 +131,7 @@ def read_overlaps(part: Partition, sent: Inbox) -> tuple[Array, Array, Array]:
     return other, shared, sizes
 
 
-def commonest_by_label(engine: Engine, labels: Vector, others: Vector) -> Vector:
+def commonest_by_label(engine: VectorEngine, labels: Vector, others: Vector) -> Vector:
     """Return, for each label, the commonest of `others` among its holders."""
 
     def commonest(part: Partition, sent: Inbox) -> Array:
@@ -135,6 +155,18 @@ def opened(messages: Inbox, name: str) -> Array:
 
 def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
     return factorize(part.layout.positions(labels))
+
+
+def _summed_apart(
+    part: Partition, size: int, labels: Array, is_counted: Array | slice = slice(None)
+) -> tuple[Array, Array]:
+    """`_distinct` for each `size` vertices, since merging partitions must not change a sum."""
+    if size == part.size:
+        return _distinct(part, labels[is_counted])
+    count, positions = part.size // size, part.layout.positions(labels[is_counted])
+    keys = positions.astype(np.int64) * count + (np.arange(part.size) // size)[is_counted]
+    distinct, indexes = factorize(keys)
+    return distinct // count, indexes
 
 
 def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Messages:

@@ -31,13 +31,6 @@ class Outcome(NamedTuple, Generic[R]):
     results: list[R]  # of each partition or shard
 
 
-class Totals(NamedTuple):
-    """Each label's strength, in the form that the engine brings to a shard most cheaply."""
-
-    vector: Vector
-    is_by_label: bool  # indexed by the label itself, and otherwise by any vertex that holds it
-
-
 class Rebuilt(NamedTuple):
     engine: "Engine"
     edges: int
@@ -50,13 +43,15 @@ class Watch(Generic[Record]):
     tell: Callable[[Record], None]
 
 
-class Engine(ABC):
+class VectorEngine(ABC):
+    """All that needs no edge."""
+
     layout: Layout
 
     def map(
         self, step: Callable[Concatenate[Partition, P], Output[R]], *args: P.args, **named: P.kwargs
     ) -> Outcome[R]:
-        """Run a step on each partition."""
+        """Run a step on each partition of `layout.merged`."""
         return self._map(Call(step, args, named))
 
     def compute(
@@ -76,44 +71,6 @@ class Engine(ABC):
     ) -> Mail:
         """`map`, for a step that returns messages. A later step gets them by `inbox`."""
         return self._post(Call(step, args, named))
-
-    def visit(
-        self, step: Callable[Concatenate[Shard, P], Output[R]], *args: P.args, **named: P.kwargs
-    ) -> Outcome[R]:
-        """Run a step on each shard."""
-        return self._visit(Call(step, args, named), None)
-
-    def round(
-        self,
-        shards: Sequence[int],
-        step: Callable[Concatenate[Shard, P], Output[R]],
-        *args: P.args,
-        **named: P.kwargs,
-    ) -> Outcome[R]:
-        """`visit` one shard of each partition, whose new labels replace theirs in `labels=`."""
-        return self._visit(Call(step, args, named), shards)
-
-    def pruned(
-        self, keep: Callable[Concatenate[Shard, P], Array], *args: P.args, **named: P.kwargs
-    ) -> AbstractContextManager["Engine"]:
-        """Lend an engine with only the ends for which the step `keep` is true."""
-        return self._pruned(Call(keep, args, named))
-
-    def rebuilt(
-        self,
-        layout: Layout,
-        rows: Callable[Concatenate[Shard, P], Rows],
-        *args: P.args,
-        **named: P.kwargs,
-    ) -> AbstractContextManager[Rebuilt]:
-        """Lend an engine with another graph, of the `rows` that a step gives for each shard."""
-        return self._rebuilt(layout, Call(rows, args, named))
-
-    def run(
-        self, task: Callable[Concatenate["Engine", P], R], *args: P.args, **named: P.kwargs
-    ) -> R:
-        """Return `task(engine, ...)`. An engine may move all of the task to where the graph is."""
-        return task(self, *args, **named)
 
     def adopt(self, vectors: Tree) -> Tree:
         """Return another engine's vector, or tuples of them, as this engine holds vectors.
@@ -142,10 +99,6 @@ class Engine(ABC):
         """Return, for each label, the least of its holders' values; huge if it has none."""
 
     @abstractmethod
-    def totals(self, labels: Vector, strengths: Vector) -> Totals:
-        """Return the sum of `strengths` for each label, for a step to read by `near`."""
-
-    @abstractmethod
     def count_labels(self, labels: Vector) -> int:
         """Return how many labels some vertex holds."""
 
@@ -156,13 +109,56 @@ class Engine(ABC):
     def _post(self, call: Call[Messages]) -> Mail: ...
 
     @abstractmethod
-    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]: ...
+    def _adopt(self, vector: Vector) -> Vector: ...
+
+
+class Engine(VectorEngine):
+    def visit(
+        self, step: Callable[Concatenate[Shard, P], Output[R]], *args: P.args, **named: P.kwargs
+    ) -> Outcome[R]:
+        """Run a step on each shard."""
+        return self._visit(Call(step, args, named))
+
+    def round(
+        self,
+        shards: Sequence[int],
+        step: Callable[Concatenate[Shard, P], Output[R]],
+        *args: P.args,
+        **named: P.kwargs,
+    ) -> Outcome[R]:
+        """`visit` one shard of each partition, whose new labels replace theirs in `labels=`."""
+        return self._round(Call(step, args, named), shards)
+
+    def pruned(
+        self, keep: Callable[Concatenate[Shard, P], Array], *args: P.args, **named: P.kwargs
+    ) -> AbstractContextManager["Engine"]:
+        """Lend an engine with only the ends for which the step `keep` is true."""
+        return self._pruned(Call(keep, args, named))
+
+    def rebuilt(
+        self,
+        layout: Layout,
+        rows: Callable[Concatenate[Shard, P], Rows],
+        *args: P.args,
+        **named: P.kwargs,
+    ) -> AbstractContextManager[Rebuilt]:
+        """Lend an engine with another graph, of the `rows` that a step gives for each shard."""
+        return self._rebuilt(layout, Call(rows, args, named))
+
+    def run(
+        self, task: Callable[Concatenate["Engine", P], R], *args: P.args, **named: P.kwargs
+    ) -> R:
+        """Return `task(engine, ...)`. An engine may move all of the task to where the graph is."""
+        return task(self, *args, **named)
+
+    @abstractmethod
+    def _visit(self, call: Call[Output[R]]) -> Outcome[R]: ...
+
+    @abstractmethod
+    def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]: ...
 
     @abstractmethod
     def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...
 
     @abstractmethod
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]: ...
-
-    @abstractmethod
-    def _adopt(self, vector: Vector) -> Vector: ...

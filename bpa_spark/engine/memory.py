@@ -5,22 +5,39 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bpa_spark.engine.collectives import least_at
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt, Totals
-from bpa_spark.engine.vectors import Call, Inbox, Mail, Step, Vector
-from bpa_spark.graph.compiled import Array, compiled
+from bpa_spark.engine.contract import NONE, Engine, Messages, Outcome, Output, R, Rebuilt
+from bpa_spark.engine.ledger import NO_VALUES, Ledger, label_sums
+from bpa_spark.engine.vectors import Call, Inbox, Mail, Step, Totals, Vector
+from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows, deal_rows, pack_rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends
 from bpa_spark.graph.vertices import scatter
 
 
+class Change(NamedTuple):
+    at: Array
+    values: Array
+
+
 @dataclass(frozen=True, eq=False)
 class ArrayVector(Vector):
-    values: Array
+    """Some values, and changes to them that are made only when someone looks."""
+
+    base: Array
+    changes: tuple[Change, ...] = ()
+
+    @cached_property
+    def values(self) -> Array:
+        values = self.base.copy() if self.changes else self.base
+        for at, new in self.changes:
+            values[at] = new
+        return values
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,7 @@ class ArrayEngine(Engine):
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._partitions = [layout.partition(index) for index in range(layout.partitions)]
+        self._partitions = list(map(layout.merged.partition, range(layout.merged.partitions)))
 
     def vector(self, values: Array) -> Vector:
         return ArrayVector(self.layout, values)
@@ -43,26 +60,22 @@ class ArrayEngine(Engine):
         return vector.values
 
     def gather(self, values: Vector, labels: Vector) -> Vector:
-        at = self.layout.positions(np.maximum(self.fetch(labels), 0))
-        return self.vector(self.fetch(values)[at])
+        return self.vector(take(self.fetch(values), self.layout.positions(self.fetch(labels))))
 
     def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
-        held = self.fetch(labels)
-        counted = [self._is_vertex, *(self.fetch(each) * self._is_vertex for each in values)]
-        sums = (
-            _sums(held, each.astype(np.float64, copy=False), self.layout.partitions)
-            for each in counted
-        )
+        held, partitions = self.fetch(labels).copy(), self.layout.partitions
+        held[self._padding] = NONE
+        sums = [label_sums(held, NO_VALUES, 1)]
+        sums += [
+            label_sums(held, self.fetch(each).astype(np.float64, copy=False), partitions)
+            for each in values
+        ]
         return [self._by_position(each) for each in sums]
 
     def least_by_label(self, labels: Vector, values: Vector) -> Vector:
         # The extra place at the end takes the values of the vertices with no label.
         least = least_at(self.fetch(labels), self.fetch(values), self.layout.size + 1)
         return self._by_position(least[:-1])
-
-    def totals(self, labels: Vector, strengths: Vector) -> Totals:
-        sums = _sums(self.fetch(labels), self.fetch(strengths), self.layout.partitions)
-        return Totals(self.vector(sums), is_by_label=True)
 
     def count_labels(self, labels: Vector) -> int:
         is_held = np.zeros(self.layout.size, np.bool_)
@@ -88,11 +101,11 @@ class ArrayEngine(Engine):
         return self.layout.numbers(np.arange(self.layout.size, dtype=np.int32))
 
     @cached_property
-    def _is_vertex(self) -> Array:
-        return self._numbers < self.layout.vertices
+    def _padding(self) -> Array:
+        return self.layout.positions(np.arange(self.layout.vertices, self.layout.size))
 
     def _by_position(self, by_number: Array) -> Vector:
-        return self.vector(by_number if self.layout.shards == 1 else by_number[self._numbers])
+        return self.vector(by_number if self.layout.shards == 1 else take(by_number, self._numbers))
 
     def _each_partition(self, call: Call[R]) -> Iterator[R]:
         own = self._arrays(call.own)
@@ -115,17 +128,26 @@ class MemoryEngine(ArrayEngine):
     def __init__(self, layout: Layout, shards: Sequence[Shard]) -> None:
         super().__init__(layout)
         self.shards = shards
+        self._latest: tuple[Vector, Ledger] | None = None  # what the last round left
 
-    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
+    def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         near, own = self._arrays(call.near), self._arrays(call.own)
-        if shards is None:
-            return self._outcome(visit_shard(call.step, each, near, own) for each in self.shards)
-        labels, results = near["labels"].copy(), []
-        for number in shards:
-            (new,), result = visit_shard(call.step, self.shards[number], near, own)
-            labels[self.layout.shard_span(number)] = new
-            results.append(result)
-        return Outcome([self.vector(labels)], results)
+        return self._outcome(visit_shard(call.step, each, near, own) for each in self.shards)
+
+    def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
+        near, own = self._arrays(call.near), self._arrays(call.own)
+        if self._latest and self._latest[0] is call.near["labels"]:
+            ledger = self._latest[1]
+        else:
+            ledger = Ledger(self.layout, near["labels"].copy())
+        self._latest, summed = None, call.strengths
+        strengths = summed and (self.fetch(summed.vector), summed.is_exact)
+        swept = [round_on(call.step, self.shards[n], ledger, strengths, near, own) for n in shards]
+        for change, _ in swept:
+            ledger.move(*change)
+        labels = self.vector(ledger.labels.copy())
+        self._latest = labels, ledger
+        return Outcome([labels], [result for _, result in swept])
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
@@ -136,13 +158,11 @@ class MemoryEngine(ArrayEngine):
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
         near, own = self._arrays(call.near), self._arrays(call.own)
-        dealt: list[list[Rows]] = [[] for _ in range(layout.partitions)]
+        dealt: list[list[Rows]] = [[] for _ in range(layout.shards)]
         for shard in self.shards:
-            for partition, rows in deal_rows(visit_shard(call.step, shard, near, own), layout):
-                dealt[partition].append(rows)
-        shards = [
-            each for index in range(len(dealt)) for each in pack_rows(dealt.pop(0), index, layout)
-        ]
+            for number, rows in deal_rows(visit_shard(call.step, shard, near, own), layout):
+                dealt[number].append(rows)
+        shards = [pack_rows(dealt.pop(0), number, layout) for number in range(layout.shards)]
         yield Rebuilt(MemoryEngine(layout, shards), sum(len(s.neighbors) for s in shards) // 2)
 
 
@@ -155,10 +175,25 @@ def moved_to(layout: Layout, vector: ArrayVector) -> ArrayVector:
 
 
 def visit_shard(
-    step: Step[R], shard: Shard, near: Mapping[str, Array], own: Mapping[str, Array]
+    step: Step[R], shard: Shard, near: Mapping[str, object], own: Mapping[str, Array]
 ) -> R:
     """Run a step on a shard whose view is a whole vector."""
     return step(shard, {**near, **{name: values[shard.own] for name, values in own.items()}})
+
+
+def round_on(
+    step: Step[Output[R]],
+    shard: Shard,
+    ledger: Ledger,
+    strengths: tuple[Array, bool] | None,
+    near: Mapping[str, Array],
+    own: Mapping[str, Array],
+) -> tuple[Change, R]:
+    """`visit_shard` in a round. Return how it would change the ledger's labels."""
+    totals = {"totals": Totals(ledger.totals(*strengths), is_by_label=True)} if strengths else {}
+    (new,), result = visit_shard(step, shard, {**near, "labels": ledger.labels, **totals}, own)
+    at = np.flatnonzero(new != ledger.labels[shard.own])
+    return Change((at + shard.first).astype(np.int32), new[at]), result
 
 
 def end_to_end(outputs: Iterable[Output[R]]) -> tuple[list[Array], list[R]]:
@@ -167,19 +202,3 @@ def end_to_end(outputs: Iterable[Output[R]]) -> tuple[list[Array], list[R]]:
     if len(arrays) == 1:
         return list(arrays[0]), list(results)
     return [np.concatenate(pieces) for pieces in zip(*arrays, strict=True)], list(results)
-
-
-@compiled
-def _sums(labels: Array, values: Array, partitions: int) -> Array:
-    """Return the sum for each label, added up in the order that messages would give."""
-    sums, size = np.zeros(len(labels)), len(labels) // partitions
-    partial = sums if partitions == 1 else np.zeros(len(labels))
-    for start in range(0, len(labels), size):
-        for at in range(start, start + size):
-            if labels[at] >= 0:
-                partial[np.uint32(labels[at])] += values[at]
-        for label in labels[start : start + size if partitions > 1 else 0]:
-            if label >= 0:
-                sums[np.uint32(label)] += partial[np.uint32(label)]
-                partial[np.uint32(label)] = 0.0
-    return sums

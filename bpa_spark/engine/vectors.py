@@ -36,6 +36,18 @@ class Mail:
     """Messages on their way between partitions."""
 
 
+class Totals(NamedTuple):
+    """Each label's strength, in the form that the engine brings to a shard most cheaply."""
+
+    values: Array
+    is_by_label: bool  # and otherwise over the view, for each vertex's label
+
+
+class Strengths(NamedTuple):
+    vector: Vector
+    is_exact: bool  # whether they add up without rounding, and so in any order
+
+
 class _Mark(NamedTuple):
     vector: Vector
     is_near: bool
@@ -55,6 +67,11 @@ def near(vector: Vector) -> Near: ...
 def near(vector: Vector | None) -> Near | None: ...
 def near(vector: Vector | None) -> Near | None:
     return cast(Near | None, vector and _Mark(vector, is_near=True))
+
+
+def totals_of(strengths: Strengths | None) -> Totals | None:
+    """Mark strengths that a round is to sum by its `labels=`, and pass as `totals=`."""
+    return cast(Totals | None, strengths)
 
 
 def inbox(mail: Mail) -> Inbox:
@@ -85,9 +102,12 @@ class Call(Generic[Result]):
         self.own: dict[str, Vector] = {}
         self.near: dict[str, Vector] = {}
         self.mail: dict[str, Mail] = {}
+        self.strengths: Strengths | None = None
         for name, value in {**{str(index): arg for index, arg in enumerate(args)}, **named}.items():
             if isinstance(value, _Mark):
                 (self.near if value.is_near else self.own)[name] = value.vector
+            elif isinstance(value, Strengths):
+                self.strengths = value
             elif isinstance(value, Mail):
                 self.mail[name] = value
             else:

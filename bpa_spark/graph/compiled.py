@@ -45,3 +45,22 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 # prefetch(array, index) asks for an element that will be read soon. Any index is harmless.
 prefetch: Callable[[Array, Integer], None] = intrinsic(_prefetch)
+
+
+def take(values: Array, indexes: Array) -> Array:
+    """Return `values[indexes]`, with the first value for an index below zero.
+
+    numpy would first widen the indexes, and then wait for each value in turn.
+    """
+    if values.dtype == object:
+        return values.take(np.maximum(indexes, 0))
+    taken = np.empty(len(indexes), values.dtype)  # numpy's own memory has huge pages.
+    _take(values, indexes, taken)
+    return taken
+
+
+@compiled
+def _take(values: Array, indexes: Array, taken: Array) -> None:
+    for at in range(len(indexes)):
+        prefetch(values, np.uint32(indexes[min(at + 64, len(indexes) - 1)]))
+        taken[at] = values[np.uint32(max(indexes[at], 0))]

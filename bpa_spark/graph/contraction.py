@@ -1,7 +1,7 @@
 """A smaller graph, with one vertex for each group of a larger graph's vertices.
 
-Each shard renames its ends and merges those that have become equal. The partitions of the smaller
-graph merge what the shards send them. Both add weights in a fixed order, so all engines agree.
+Each shard renames its ends and merges those that have become equal. The shards of the smaller
+graph merge what they are sent. Both add weights in a fixed order, so all engines agree.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,8 @@ import numpy as np
 from bpa_spark.graph.compiled import Array, compiled, prefetch
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
-from bpa_spark.graph.shard import Ends, Shard, narrowed, pack_shards
+from bpa_spark.graph.pairs import paired
+from bpa_spark.graph.shard import Ends, Shard, narrowed, pack_shard
 
 
 class Rows(NamedTuple):
@@ -25,36 +26,36 @@ class Rows(NamedTuple):
 
 
 def deal_rows(rows: Rows, layout: Layout) -> Iterator[tuple[int, Rows]]:
-    """Merge a shard's rows, drop their loops, and yield them by their new partition."""
+    """Merge a shard's rows, drop their loops, and yield them by their new shard."""
     kept = np.flatnonzero(rows.vertices >= 0)
-    tickets = layout.positions(rows.vertices[kept]).astype(np.int64) << 32 | kept
+    tickets = paired(layout.positions(rows.vertices[kept]), kept.astype(np.int32))
     tickets.sort()
     # Merging needs a slot for each possible neighbour, so many are first cut down to the real ones.
     is_sparse = layout.vertices > len(rows.neighbors)
     distinct, slots = factorize(rows.neighbors) if is_sparse else (None, rows.neighbors)
     slot_count = layout.vertices if distinct is None else len(distinct)
-    vertices, offsets, neighbors, weights = _merge(rows, tickets, slots, slot_count)
-    weights = narrowed(weights)
-    starts = np.arange(layout.partitions + 1) * layout.partition_size
+    neighbors, weights = np.empty(len(slots), np.int32), np.empty(len(slots))
+    written_at = np.full(slot_count, -1, np.int64)
+    vertices, offsets = _merge(rows, tickets, slots, written_at, neighbors, weights)
+    weights = narrowed(weights[: offsets[-1]])
+    starts = np.arange(layout.shards + 1) * layout.shard_size
     bounds = np.searchsorted(layout.positions(vertices), starts)
-    for partition in np.flatnonzero(np.diff(bounds)).tolist():
-        first, last = bounds[partition], bounds[partition + 1]
+    for number in np.flatnonzero(np.diff(bounds)).tolist():
+        first, last = bounds[number], bounds[number + 1]
         span = slice(offsets[first], offsets[last])
         some = offsets[first : last + 1] - span.start
-        yield partition, Rows(vertices[first:last], some, neighbors[span], weights[span])
+        yield number, Rows(vertices[first:last], some, neighbors[span], weights[span])
 
 
-def pack_rows(pieces: Sequence[Rows], partition: int, layout: Layout) -> Iterator[Shard]:
-    """Yield a partition's shards from what was dealt to it, in the order of the sending shards."""
+def pack_rows(pieces: Sequence[Rows], number: int, layout: Layout) -> Shard:
+    """Return a shard from what was dealt to it, in the order of the sending shards."""
 
     def as_ends(rows: Rows) -> Ends:
-        pairs = np.repeat(
-            layout.positions(rows.vertices).astype(np.int64) << 32, np.diff(rows.offsets)
-        )
-        pairs |= layout.positions(rows.neighbors)
+        vertices = np.repeat(layout.positions(rows.vertices), np.diff(rows.offsets))
+        pairs = paired(vertices, layout.positions(rows.neighbors))
         return Ends(pairs, rows.weights.astype(np.float64))
 
-    return pack_shards(list(map(as_ends, pieces)), partition, layout, is_order_fixed=True)
+    return pack_shard(list(map(as_ends, pieces)), number, layout, is_order_fixed=True)
 
 
 def unchanged_rows(shard: Shard, layout: Layout) -> Rows:
@@ -67,17 +68,20 @@ def unchanged_rows(shard: Shard, layout: Layout) -> Rows:
 
 @compiled
 def _merge(
-    rows: Rows, tickets: Array, slots: Array, slot_count: int
-) -> tuple[Array, Array, Array, Array]:
+    rows: Rows, tickets: Array, slots: Array, written_at: Array, neighbors: Array, weights: Array
+) -> tuple[Array, Array]:
     """Read the rows in the order of the tickets' low halves, which brings a vertex's together."""
     vertices, offsets = np.empty(len(tickets), np.int32), np.zeros(len(tickets) + 1, np.int64)
-    neighbors, weights = np.empty(len(slots), np.int32), np.empty(len(slots))
-    written_at = np.full(slot_count, -1, np.int64)
     count = ends = 0
     for index in range(len(tickets)):
         last = len(tickets) - 1
         prefetch(rows.offsets, np.uint32(tickets[min(index + 16, last)]))
-        prefetch(slots, rows.offsets[np.uint32(tickets[min(index + 8, last)])])
+        prefetch(rows.vertices, np.uint32(tickets[min(index + 16, last)]))
+        for lead in (0, 16):
+            prefetch(slots, rows.offsets[np.uint32(tickets[min(index + 8, last)])] + lead)
+        coming = np.uint32(tickets[min(index + 3, last)])
+        for end in range(np.uint64(rows.offsets[coming]), np.uint64(rows.offsets[coming + 1])):
+            prefetch(written_at, np.uint32(slots[end]))
         row = np.uint32(tickets[index])
         if index == 0 or tickets[index] >> 32 != tickets[index - 1] >> 32:
             vertices[count] = rows.vertices[row]
@@ -94,4 +98,4 @@ def _merge(
                 written_at[slot], neighbors[ends], weights[ends] = ends, neighbor, weight
                 ends += 1
         offsets[count] = ends
-    return vertices[:count], offsets[: count + 1], neighbors[:ends], weights[:ends]
+    return vertices[:count], offsets[: count + 1]

@@ -7,19 +7,21 @@ Numbers from `vertices` up pad the last group, and behave as isolated vertices t
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from bpa_spark.errors import InputError
-from bpa_spark.graph.compiled import Array, compiled
+from bpa_spark.graph.compiled import Array, Integer, compiled, inlined
 from bpa_spark.graph.hashing import draw
 
 MAX_VERTICES = 2_000_000_000  # With the padding, a number still fits a signed 32-bit integer.
 ONE_SHARD_EDGES = 20_000_000  # Below this, the cost of a round outweighs a second core.
 SHARD_EDGES = 4_000_000
 DEFAULT_BLOCKS = 4
+MERGED_PER_ROOT = 1 / 128  # Merged partitions for the square root of the count of vertices.
 
 
 @dataclass(frozen=True)
@@ -44,19 +46,35 @@ class Layout:
     def size(self) -> int:
         return self.shard_size * self.shards
 
+    @cached_property
+    def merged(self) -> "Layout":
+        """The same shards in as few partitions as the vectors need, for work on vectors alone.
+
+        Every partition may send to every other, so many small ones would cost their square.
+        """
+        least = min(self.partitions, math.ceil(MERGED_PER_ROOT * math.sqrt(self.size)))
+        count = next(n for n in range(least, self.partitions + 1) if self.partitions % n == 0)
+        return Layout(self.vertices, count, self.shards // count)
+
     def positions(self, numbers: Array) -> Array:
-        numbers = numbers.astype(np.int32, copy=False)
-        return numbers if self.shards == 1 else _positions(numbers, self.shards, self.shard_size)
+        return self._converted(numbers, _positions)
 
     def numbers(self, positions: Array) -> Array:
-        positions = positions.astype(np.int32, copy=False)
-        return positions if self.shards == 1 else _numbers(positions, self.shards, self.shard_size)
+        return self._converted(positions, _numbers)
 
     def shard_span(self, shard: int) -> slice:
         return slice(shard * self.shard_size, (shard + 1) * self.shard_size)
 
     def partition(self, index: int) -> "Partition":
         return Partition(self, index * self.partition_size, self.partition_size)
+
+    def _converted(self, given: Array, convert: Callable[[Array, int, int, Array], None]) -> Array:
+        given = given.astype(np.int32, copy=False)
+        if self.shards == 1:
+            return given
+        converted = np.empty(len(given), np.int32)
+        convert(given, self.shards, self.shard_size, converted)
+        return converted
 
 
 @dataclass(frozen=True)
@@ -107,23 +125,33 @@ def require_vertices_fit(vertices: int) -> None:
         )
 
 
+@inlined
+def _quotient(dividend: Integer, inverse: float) -> np.int64:
+    """Multiplying is much faster than dividing. The half keeps rounding off the borders."""
+    return np.int64((np.int64(dividend) + 0.5) * inverse)
+
+
+@inlined
+def _rotation(group: Integer) -> np.int64:
+    return np.int64(draw(0, group) >> np.uint64(33))
+
+
 @compiled
-def _positions(numbers: Array, shards: int, shard_size: int) -> Array:
-    positions = np.empty(len(numbers), np.int32)
-    count = np.uint32(shards)
+def _positions(numbers: Array, shards: int, shard_size: int, positions: Array) -> None:
+    inverse = 1 / shards
     for index in range(len(numbers)):
-        number = np.uint32(numbers[index])
-        group = number // count
-        shard = np.uint32(number + (draw(0, group) >> np.uint64(33))) % count
-        positions[index] = np.int64(shard) * shard_size + group
-    return positions
+        number = np.int64(max(numbers[index], 0))
+        group = _quotient(number, inverse)
+        turned = number + _rotation(group)
+        positions[index] = (turned - _quotient(turned, inverse) * shards) * shard_size + group
 
 
 @compiled
-def _numbers(positions: Array, shards: int, shard_size: int) -> Array:
-    numbers = np.empty(len(positions), np.int32)
+def _numbers(positions: Array, shards: int, shard_size: int, numbers: Array) -> None:
+    per_shard, inverse = 1 / shard_size, 1 / shards
     for index in range(len(positions)):
-        shard, group = divmod(np.int64(positions[index]), shard_size)
-        rotation = np.int64(draw(0, group) >> np.uint64(33))
-        numbers[index] = group * shards + (shard - rotation) % shards
-    return numbers
+        shard = _quotient(positions[index], per_shard)
+        group = positions[index] - shard * shard_size
+        rotation = _rotation(group)
+        turned = shard - (rotation - _quotient(rotation, inverse) * shards)
+        numbers[index] = group * shards + turned + shards * (turned < 0)

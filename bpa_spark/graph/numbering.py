@@ -34,8 +34,8 @@ def factorize(values: SomeIds) -> tuple[SomeIds, Array]:
         low, high = int(values.min()), int(values.max())
         if high - low < BITMAP_BITS_PER_VALUE * len(values):
             writable = np.require(values, requirements=["C", "W"])
-            distinct, ranks = _factorize_dense(writable, low, high - low + 1)
-            return cast(SomeIds, distinct), ranks
+            ranks = np.empty(len(values), np.int32)
+            return cast(SomeIds, _factorize_dense(writable, low, high - low + 1, ranks)), ranks
     encoded = pc.dictionary_encode(pa.array(values) if isinstance(values, np.ndarray) else values)
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     ranks = np.empty(len(order), np.int32)
@@ -117,7 +117,7 @@ def _count_ones(word: Unsigned) -> int:
 
 
 @compiled
-def _factorize_dense(values: Array, low: int, span: int) -> tuple[Array, Array]:
+def _factorize_dense(values: Array, low: int, span: int, ranks: Array) -> Array:
     """Rank by a bitmap of the values present, which stays in cache where a sort would not."""
     one, six, last_bit = np.uint64(1), np.uint64(6), np.uint64(63)
     present = np.zeros(span // 64 + 1, np.uint64)
@@ -133,9 +133,8 @@ def _factorize_dense(values: Array, low: int, span: int) -> tuple[Array, Array]:
         for rank in range(before[index], before[index + 1]):
             distinct[rank] = low + 64 * index + _count_ones(~word & (word - one))
             word &= word - one
-    ranks = np.empty(len(values), np.int32)
     for index in range(len(values)):
         offset = np.uint64(values[index] - low)
         lower = present[offset >> six] & ((one << (offset & last_bit)) - one)
         ranks[index] = before[offset >> six] + _count_ones(lower)
-    return distinct, ranks
+    return distinct

@@ -1,7 +1,7 @@
 """Pack edges into shards: compressed sparse rows, sorted, with repeated pairs merged.
 
-On its way to a shard an edge is two *ends*, one for each direction. An end is one int64, with its
-vertex's position in the high half and the neighbour's in the low half, so that one sort orders all.
+On its way to a shard an edge is two *ends*, one for each direction. An end is a pair of its
+vertex's position and the neighbour's.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
-from bpa_spark.graph.compiled import Array, compiled, prefetch
-from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.compiled import Array, compiled, prefetch, take
+from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize, factorize_arrays
+from bpa_spark.graph.pairs import paired, sorted_pairs
 
 ALL_POSITIONS = np.empty(0, np.int32)
 _ALL_ONES = np.empty(0, np.uint8)
-_MOST_DIGIT_BITS = 12
 
 
 class Shard(NamedTuple):
@@ -43,33 +43,33 @@ class Ends(NamedTuple):
     weights: Array
 
 
-def deal_ends(edges: Edges, numbers: Array, layout: Layout) -> list[Ends]:
-    """Return the ends that each partition is to hold. `numbers` are those of `edges.ids`."""
-    positions = layout.positions(numbers)
-    src, dst = positions[edges.src], positions[edges.dst]
-    bounds, pairs, weights = _deal(
-        src, dst, edges.weights, layout.partitions, layout.partition_size
-    )
-    spans = map(slice, bounds, bounds[1:])
-    return [Ends(pairs[span], weights[span]) for span in spans]
+def deal_ends(edges: Edges, numbers: Array, layout: Layout) -> Iterator[tuple[int, Ends]]:
+    """Yield the ends in order, by the shard that is to hold them. `numbers` are of `edges.ids`."""
+    positions, count = layout.positions(numbers), len(edges.src)
+    src, dst = take(positions, edges.src), take(positions, edges.dst)
+    pairs = np.empty(2 * count, np.int64)
+    paired(src, dst, pairs[:count])
+    paired(dst, src, pairs[count:])
+    pairs, weights = sorted_pairs(pairs, np.tile(edges.weights, 2))
+    bounds = np.searchsorted(pairs, np.arange(layout.shards + 1) * layout.shard_size << 32)
+    for number in np.flatnonzero(np.diff(bounds)).tolist():
+        span = slice(bounds[number], bounds[number + 1])
+        yield number, Ends(pairs[span], weights[span])
 
 
-def pack_shards(
-    pieces: Sequence[Ends], partition: int, layout: Layout, is_order_fixed: bool = False
-) -> Iterator[Shard]:
-    """Yield a partition's shards. The order of the ends plays no part, unless it is fixed."""
-    pairs = np.concatenate([np.empty(0, np.int64), *(piece.pairs for piece in pieces)])
-    weights = UNWEIGHTED
-    if any(len(piece.weights) for piece in pieces):
-        weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
-    pairs, weights = _sorted(pairs, weights, layout.partition(partition))
-    for number in range(partition * layout.blocks, (partition + 1) * layout.blocks):
-        own = layout.shard_span(number)
-        span = slice(*np.searchsorted(pairs, [own.start << 32, own.stop << 32]))
-        offsets, neighbors, merged = _merge(
-            pairs[span], weights[span], own.start, layout.shard_size, is_order_fixed
-        )
-        yield Shard(number, own.start, offsets, neighbors, narrowed(merged))
+def pack_shard(
+    pieces: Sequence[Ends], number: int, layout: Layout, is_order_fixed: bool = False
+) -> Shard:
+    """The order of the ends plays no part, unless it is fixed. The pieces may be written to."""
+    pairs, weights = pieces[0] if pieces else (np.empty(0, np.int64), UNWEIGHTED)
+    if len(pieces) > 1:
+        pairs = np.concatenate([piece.pairs for piece in pieces])
+        if any(len(piece.weights) for piece in pieces):
+            weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
+    pairs, weights = sorted_pairs(pairs, weights)
+    first = layout.shard_span(number).start
+    offsets, neighbors, merged = _merge(pairs, weights, first, layout.shard_size, is_order_fixed)
+    return Shard(number, first, offsets, neighbors, narrowed(merged))
 
 
 def narrow_view(shard: Shard, layout: Layout) -> Shard:
@@ -100,61 +100,6 @@ def keep_ends(shard: Shard, is_kept: Array) -> Shard:
         neighbors=shard.neighbors[is_kept],
         weights=shard.weights[is_kept] if len(shard.weights) else _ALL_ONES,
     )
-
-
-@compiled
-def _deal(
-    src: Array, dst: Array, weights: Array, partitions: int, partition_size: int
-) -> tuple[Array, Array, Array]:
-    # Multiplying is several times faster than dividing; the half keeps rounding off the borders.
-    scale = 1.0 / partition_size
-    bounds = np.zeros(partitions + 1, np.int64)
-    for edge in range(len(src)):
-        bounds[int((src[edge] + 0.5) * scale) + 1] += 1
-        bounds[int((dst[edge] + 0.5) * scale) + 1] += 1
-    for partition in range(partitions):
-        bounds[partition + 1] += bounds[partition]
-    free = bounds.copy()
-    pairs, dealt = np.empty(2 * len(src), np.int64), np.empty(2 * len(weights), np.float64)
-    for edge in range(len(src)):
-        for vertex, neighbor in ((src[edge], dst[edge]), (dst[edge], src[edge])):
-            partition = int((vertex + 0.5) * scale)
-            pairs[free[partition]] = np.int64(vertex) << 32 | neighbor
-            if len(weights):
-                dealt[free[partition]] = weights[edge]
-            free[partition] += 1
-    return bounds, pairs, dealt
-
-
-def _sorted(pairs: Array, weights: Array, part: Partition) -> tuple[Array, Array]:
-    """Sort by radix, on only the bits in use: three times as fast as by comparison."""
-    spare = np.empty_like(pairs), np.empty_like(weights)
-    for lowest, span in ((0, part.layout.size), (32, part.size)):
-        bits = (span - 1).bit_length()
-        passes = -(-bits // _MOST_DIGIT_BITS)
-        for index in range(passes):
-            width = -(-bits // passes)
-            shift, mask = lowest + index * width, (1 << min(width, bits - index * width)) - 1
-            _sort_by_digit(pairs, weights, part.start << 32, shift, mask, *spare)
-            (pairs, weights), spare = spare, (pairs, weights)
-    return pairs, weights
-
-
-@compiled
-def _sort_by_digit(
-    pairs: Array, weights: Array, base: int, shift: int, mask: int, out: Array, out_weights: Array
-) -> None:
-    free = np.zeros(mask + 2, np.uint64)
-    for pair in pairs:
-        free[np.uint64((pair - base >> shift & mask) + 1)] += np.uint64(1)
-    for digit in range(mask):
-        free[digit + 1] += free[digit]
-    for index in range(len(pairs)):
-        bucket = np.uint64(pairs[index] - base >> shift & mask)
-        out[free[bucket]] = pairs[index]
-        if len(weights):
-            out_weights[free[bucket]] = weights[index]
-        free[bucket] += np.uint64(1)
 
 
 def _merge(
@@ -188,14 +133,16 @@ def _fill_rows(
 
 def narrowed(weights: Array) -> Array:
     """One repeated pair makes a shard weighted, and as doubles its weights would triple it."""
-    if np.all(weights == 1):
-        return _ALL_ONES
+    return _ALL_ONES if np.all(weights == 1) else narrowest(weights)
+
+
+def narrowest(values: Array) -> Array:
+    """Return doubles in the narrowest type that holds them exactly."""
     for dtype in (np.uint8, np.float32):
         with np.errstate(all="ignore"):  # What does not fit comes out unequal.
-            narrow = weights.astype(dtype)
-        if np.array_equal(narrow, weights):
-            return narrow
-    return weights
+            if all(np.array_equal(v.astype(dtype), v) for v in (values[:1000], values)):
+                return values.astype(dtype)
+    return values
 
 
 def row_sums(shard: Shard, factors: Array) -> Array:
@@ -209,7 +156,9 @@ def row_sums(shard: Shard, factors: Array) -> Array:
 
 def ends_agree(shard: Shard, labels: Array) -> Array:
     """Return, for each end, whether its vertex and its neighbour hold one label."""
-    agree: Array = np.repeat(labels[shard.own], np.diff(shard.offsets)) == labels[shard.neighbors]
+    agree: Array = np.repeat(labels[shard.own], np.diff(shard.offsets)) == take(
+        labels, shard.neighbors
+    )
     return agree
 
 

@@ -18,6 +18,8 @@ _INTEGERS = ["byte", "short", "integer", "long"]
 
 
 class Parser(Protocol):
+    """Its `repr` must tell all that decides how it reads: checkpoints are known by that."""
+
     def parse(self, batch: pa.Table, tally: Tally) -> pa.Table:
         """In a task: return a column for each role. Ids that are strings may become integers."""
 

@@ -1,10 +1,13 @@
 """The kernel and the loop equal the plain-Python reading, label for label."""
 
+from unittest import mock
+
 import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bpa_spark.algorithm import loop, moving, schedule
 from bpa_spark.graph import layout as shard_layout
 from tests.graphs import in_memory, layouts, names, random_edges, sharded_levels
 from tests.reference_multilevel import Multilevel
@@ -67,6 +70,12 @@ def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
     assert_equals_reference(edges, max_iterations=3)
 
 
+@given(random_edges(), layouts, seeds, st.integers(0, 3), EXTRAS["resolution"])
+def test_the_tail_of_a_run_with_a_resolution(edges, layout, seed, tail, resolution):
+    with mock.patch.object(loop, "TAIL", tail), mock.patch.object(Multilevel, "tail", tail):
+        assert_equals_reference(edges, seed=seed, max_iterations=1, resolution=resolution, **layout)
+
+
 MULTILEVEL_EXTRAS = {name: each for name, each in EXTRAS.items() if name != "settle"}
 
 
@@ -85,6 +94,16 @@ def test_multilevel_with_other_options(edges, layout, extras):
 def test_contracted_graphs_in_several_shards(edges, layout, seed, one_shard_edges, limit):
     with sharded_levels(one_shard_edges):
         assert_equals_reference(edges, multilevel=True, seed=seed, **layout, **limit)
+
+
+@given(random_edges(), layouts, seeds, st.integers(0, 30), st.integers(0, 3))
+def test_large_graphs_have_batches_and_shorter_phases(edges, layout, seed, large, bits):
+    with (
+        mock.patch.object(moving, "LARGE", large),
+        mock.patch.object(schedule, "BATCH_BITS", bits),
+        mock.patch.multiple(Multilevel, large_edges=large, most_batches=2**bits),
+    ):
+        assert_equals_reference(edges, multilevel=True, seed=seed, **layout)
 
 
 LEVELS = {

@@ -8,7 +8,7 @@ from bpa_spark import InputError
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.layout import Layout, choose_layout
 from bpa_spark.graph.numbering import are_plain_integers, as_plain_integers, factorize
-from bpa_spark.graph.shard import Ends, pack_shards
+from bpa_spark.graph.shard import Ends, pack_shard
 
 integers = st.lists(st.integers(-(2**63), 2**63 - 1)) | st.lists(st.integers(-50, 200))
 
@@ -70,7 +70,7 @@ def test_the_last_positions_of_the_largest_graph_pack():
     layout = Layout(2_000_000_000, 8192, 4)
     last = layout.size - 1
     ends = Ends(np.array([last << 32 | last - 1, last << 32 | 5, last << 32 | 5]), np.empty(0))
-    *_, shard = pack_shards([ends], 8191, layout)
+    shard = pack_shard([ends], layout.shards - 1, layout)
     assert (shard.neighbors.tolist(), shard.weights.tolist()) == ([5, last - 1], [2, 1])
     assert shard.offsets[-2:].tolist() == [0, 2]
 
@@ -81,6 +81,6 @@ def test_the_last_positions_of_the_largest_graph_pack():
 )
 def test_weights_take_the_fewest_bytes_that_keep_them_exact(weight, bytes_an_end):
     ends = Ends(np.array([1, 2]), np.array([1.0, weight]))
-    [shard] = pack_shards([ends], 0, Layout(3))
+    shard = pack_shard([ends], 0, Layout(3))
     assert shard.weights.nbytes == 2 * bytes_an_end
     assert shard.weights.tolist() == ([1, weight] if bytes_an_end else [])

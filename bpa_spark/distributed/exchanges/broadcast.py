@@ -2,106 +2,107 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Generic, NamedTuple
 
-import numpy as np
 from pyspark import Broadcast
 from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, batches
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
+from bpa_spark.distributed.exchanges.replicas import Replicas
 from bpa_spark.distributed.transport.parcels import (
     RESULT,
     VECTORS,
-    Ascending,
     Parcel,
     collect,
+    narrowly,
     result_parcel,
     transform,
 )
-from bpa_spark.distributed.transport.placement import of_shards
+from bpa_spark.distributed.transport.placement import Prunable, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
 from bpa_spark.engine.contract import Engine, Outcome, Output, R, Rebuilt
-from bpa_spark.engine.memory import ArrayEngine, ArrayVector, end_to_end, visit_shard
-from bpa_spark.engine.vectors import Call, Step, Vector, swap
+from bpa_spark.engine.memory import (
+    ArrayEngine,
+    ArrayVector,
+    Change,
+    end_to_end,
+    round_on,
+    visit_shard,
+)
+from bpa_spark.engine.vectors import Call, Step, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends
-
-MOST_CHANGES = 30_000  # Above a megabyte, Spark would broadcast the task's function as well.
-
-
-class _Snapshot(NamedTuple):
-    values: Array
-
-    def __reduce__(self) -> tuple[Callable[[Array], Array], tuple[Array]]:
-        # Arrive as a copy: numpy's own memory is writable, and has huge pages for random reads.
-        return np.array, (self.values,)
-
-
-class _Shared(NamedTuple):
-    snapshot: "Broadcast[Array]"
-    at: Array
-    values: Array
 
 
 class _SharedStep(NamedTuple, Generic[R]):
     """A step with its vectors, as a task gets it."""
 
     step: Step[R]
-    near: Mapping[str, _Shared]
-    own: Mapping[str, _Shared]
+    near: "Mapping[str, Broadcast[Array]]"
+    own: "Mapping[str, Broadcast[Array]]"
+
+    def vectors(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        return {k: v.value for k, v in self.near.items()}, {k: v.value for k, v in self.own.items()}
 
     def on(self, shard: Shard) -> R:
-        def detached(values: Array) -> Array:
-            """A slice of a vector would change when the patches are undone."""
-            is_slice = any(np.may_share_memory(values, each) for each in (near | own).values())
-            return values.copy() if is_slice else values
-
-        with _patched(self.near) as near, _patched(self.own) as own:
-            return swap(visit_shard(self.step, shard, near, own), np.ndarray, detached)
+        return visit_shard(self.step, shard, *self.vectors())
 
 
 class BroadcastEngine(ArrayEngine):
     def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
         super().__init__(layout)
-        self._scratch, self._shards = scratch, shards
-        self._snapshots: dict[str, tuple[Array, Broadcast[Array]]] = {}
+        self._scratch, self._shards, self._replicas = scratch, shards, Replicas(scratch, layout)
 
-    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
-        step, is_round = self._shared_step(call), shards is not None
+    def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
+        return self._outcome(self._outputs(self._shared_step(call).on, range(self.layout.shards)))
 
+    def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
+        before = call.near.pop("labels")
+        assert isinstance(before, ArrayVector)
+        shared, labels = self._shared_step(call, before), self._replicas.of_labels(before)
+        summed = call.strengths and self._replicas.of(self.fetch(call.strengths.vector))
+        is_exact = bool(call.strengths and call.strengths.is_exact)
+
+        def sweep(shard: Shard) -> Output[R]:
+            strengths = (summed.value, is_exact) if summed else None
+            return round_on(shared.step, shard, labels.ledger(), strengths, *shared.vectors())
+
+        change, results = end_to_end(self._outputs(sweep, shards))
+        return Outcome([self._replicas.moved(Change(*change))], results)
+
+    def _outputs(
+        self, step: Callable[[Shard], Output[R]], numbers: Sequence[int]
+    ) -> list[Output[R]]:
         def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
             for shard in shards_among(parcels):
-                arrays, result = step.on(shard)
-                named: dict[str, object] = {str(index): each for index, each in enumerate(arrays)}
-                if is_round:
-                    with _patched(step.near) as near:
-                        at = np.flatnonzero(arrays[0] != near["labels"][shard.own])
-                    named = {"0": Ascending(at + shard.first), "1": arrays[0][at]}
-                yield Parcel(key, VECTORS, shard.number, named)
+                arrays, result = step(shard)
+                named = {str(index): each for index, each in enumerate(arrays)}
+                yield Parcel(key, VECTORS, shard.number, narrowly(named))
                 yield result_parcel(key, result, shard.number)
 
         arrays, results = dict[int, list[Array]](), dict[int, R]()
-        numbers = range(self.layout.shards) if shards is None else shards
         for some in batches(numbers, self.layout.shard_size):
-            for _, topic, number, contents in collect(
-                transform(of_shards(self._shards, some), work)
-            ):
+            for _, topic, number, contents in collect(transform(self._only(some), work)):
                 if topic == RESULT:
                     results[number] = contents["result"][0]
                 else:
                     arrays[number] = [contents[name] for name in sorted(contents, key=int)]
-        outputs = ((arrays.get(number, []), results[number]) for number in numbers)
-        if not is_round:
-            return self._outcome(outputs)
-        (at, new), in_order = end_to_end(outputs)
-        labels = self.fetch(call.near["labels"]).copy()
-        labels[at] = new
-        return Outcome([self.vector(labels)], in_order)
+        return [(arrays.get(number, []), results[number]) for number in numbers]
+
+    @cached_property
+    def _prunable(self) -> Prunable:
+        return Prunable(of_shards(self._shards, None))
+
+    def _only(self, numbers: Sequence[int]) -> DataFrame:
+        if self._prunable.width == self.layout.shards:
+            return self._prunable.only(numbers)
+        return of_shards(self._shards, numbers)
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
@@ -144,35 +145,10 @@ class BroadcastEngine(ArrayEngine):
     def _over(self, shards: DataFrame, layout: Layout) -> Iterator["BroadcastEngine"]:
         other = BroadcastEngine(self._scratch, layout, shards)
         yield other
-        for _, variable in other._snapshots.values():
-            self._scratch.release(variable)
+        other._replicas.keep_only(())
 
-    def _shared_step(self, call: Call[R]) -> _SharedStep[R]:
-        return _SharedStep(call.step, self._share(call.near), self._share(call.own))
-
-    def _share(self, vectors: Mapping[str, Vector]) -> dict[str, _Shared]:
-        shared = {}
-        for name, values in self._arrays(vectors).items():
-            before, variable = self._snapshots.get(name, (values, None))
-            at = np.flatnonzero(values != before) if values is not before else np.empty(0, np.int32)
-            if variable is None or len(at) > MOST_CHANGES or values.dtype != before.dtype:
-                if variable is not None:
-                    self._scratch.release(variable)
-                at, variable = at[:0], self._scratch.broadcast(_Snapshot(values))
-                self._snapshots[name] = values, variable
-            shared[name] = _Shared(variable, at.astype(np.int32), values[at])
-        return shared
-
-
-@contextmanager
-def _patched(shared: Mapping[str, _Shared]) -> Iterator[dict[str, Array]]:
-    """Lend the vectors. A worker keeps its snapshots between tasks, so the changes are undone."""
-    vectors = {name: each.snapshot.value for name, each in shared.items()}
-    replaced = {name: vectors[name][each.at] for name, each in shared.items()}
-    try:
-        for name, each in shared.items():
-            vectors[name][each.at] = each.values
-        yield vectors
-    finally:
-        for name, each in shared.items():
-            vectors[name][each.at] = replaced[name]
+    def _shared_step(self, call: Call[R], labels: ArrayVector | None = None) -> _SharedStep[R]:
+        near, own = self._arrays(call.near), self._arrays(call.own)
+        self._replicas.keep_only([*near.values(), *own.values()], labels)
+        shared = ({k: self._replicas.of(v) for k, v in each.items()} for each in (near, own))
+        return _SharedStep(call.step, *shared)

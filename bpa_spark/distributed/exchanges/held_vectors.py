@@ -1,22 +1,22 @@
 """Vectors held in DataFrames: a parcel for each partition, which stays on the executors."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from bpa_spark.distributed.transport.parcels import (
+    COLUMNS,
     MAIL,
     SCHEMA,
     VECTORS,
     Compressed,
     Parcel,
-    about,
     collect,
     collect_results,
+    narrowly,
     result_parcel,
     to_rows,
     transform,
@@ -30,16 +30,14 @@ from bpa_spark.engine.collectives import (
     least_by_mail,
     sum_by_mail,
 )
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt, Totals
+from bpa_spark.engine.contract import Messages, Outcome, Output, R, VectorEngine
 from bpa_spark.engine.memory import ArrayVector, moved_to
-from bpa_spark.engine.vectors import Call, Mail, Vector
+from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 
 Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
 MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
-_NO_SHARDS = "This engine holds only vectors."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +47,15 @@ class HeldVector(Vector):
 
 
 @dataclass(frozen=True)
-class _Posted(Mail):
+class Posted(Mail):
     frame: DataFrame  # not yet computed
     sources: object  # kept alive until it is
 
 
-class FrameEngine(Engine):
-    """Runs the steps that need no shard."""
-
+class FrameEngine(VectorEngine):
     def __init__(self, scratch: Scratch, layout: Layout) -> None:
         self.scratch, self.layout = scratch, layout
-        self._each_key = empty_parcels(scratch.spark, layout.partitions)
+        self._each_key = empty_parcels(scratch.spark, layout.merged.partitions)
 
     def fetch(self, vector: Vector) -> Array:
         (rows,), _ = select({"values": vector})
@@ -80,21 +76,18 @@ class FrameEngine(Engine):
     def least_by_label(self, labels: Vector, values: Vector) -> Vector:
         return least_by_mail(self, labels, values)
 
-    def totals(self, labels: Vector, strengths: Vector) -> Totals:
-        sums = self.sum_by_label(labels, strengths)[1]
-        return Totals(self.gather(sums, labels), is_by_label=False)
-
     def count_labels(self, labels: Vector) -> int:
         return count_labels_by_mail(self, labels)
 
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
-        return self.outcome(self._each_partition(call, output_parcels))
+        members = self.layout.partitions // self.layout.merged.partitions
+        return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
 
     def _post(self, call: Call[Messages]) -> Mail:
         def address(key: int, messages: Messages) -> Iterator[Parcel]:
-            return (Parcel(partition, MAIL, key, message) for partition, message in messages)
+            return (Parcel(to, MAIL, key, narrowly(message)) for to, message in messages)
 
-        return _Posted(self._each_partition(call, address), call)
+        return Posted(self._each_partition(call, address), call)
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
@@ -108,28 +101,18 @@ class FrameEngine(Engine):
         frame = spark.createDataFrame(spread, SCHEMA, verifySchema=False)
         return HeldVector(self.layout, Store(frame), "0")
 
-    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
-        raise TypeError(_NO_SHARDS)
-
-    def _pruned(self, call: Call[Array]) -> AbstractContextManager[Engine]:
-        raise TypeError(_NO_SHARDS)
-
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]:
-        raise TypeError(_NO_SHARDS)
-
     def _each_partition(
         self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
     ) -> DataFrame:
-        frames, slices = select(call.own)
-        layout, step, inboxes = self.layout, call.step, list(call.mail)
+        frames, slices = select(call.own, merged=True)
+        layout, step, inboxes = self.layout.merged, call.step, list(call.mail)
         assert len(inboxes) <= 1, "a step reads one inbox"
 
         def work(key: int, parcels: list[Parcel]) -> Iterable[Parcel]:
-            messages = {p.sender: p.contents for p in parcels if p.topic == MAIL}
-            given = {**slices(parcels), **dict.fromkeys(inboxes, messages)}
+            given = {**slices(parcels), **dict.fromkeys(inboxes, mail_among(parcels))}
             return finish(key, step(layout.partition(key), given))
 
-        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, _Posted)]
+        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, Posted)]
         return transform(deliver([*frames, self._each_key], layout.partitions), work)
 
     def outcome(self, frame: DataFrame) -> Outcome[R]:
@@ -140,34 +123,58 @@ class FrameEngine(Engine):
         return Outcome(list(vectors.values()), list(results))
 
 
-def output_parcels(key: int, output: Output[object]) -> list[Parcel]:
+def output_parcels(key: int, output: Output[object], members: int = 1) -> Iterator[Parcel]:
+    """`members` says for how many partitions `key` stands. Each gets a parcel of its own."""
     arrays, result = output
-    named = {str(index): values for index, values in enumerate(arrays)}
-    return [Parcel(key, VECTORS, 0, named), result_parcel(key, (len(arrays), result))]
+    for member, pieces in enumerate(
+        zip(*(np.split(each, members) for each in arrays), strict=True)
+    ):
+        named = {str(index): values for index, values in enumerate(pieces)}
+        yield Parcel(key * members + member, VECTORS, 0, narrowly(named))
+    yield result_parcel(key, (len(arrays), result))
+
+
+def mail_among(parcels: Iterable[Parcel]) -> Inbox:
+    return {each.sender: dict(each.contents) for each in parcels if each.topic == MAIL}
 
 
 def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector]:
     return {name: HeldVector(layout, store, name) for name in names}
 
 
-def select(vectors: Mapping[str, Vector]) -> tuple[list[DataFrame], Slices]:
-    """Return the vectors' rows, and a function that finds the slices among a key's parcels."""
-    stores, places = dict[Store, int](), dict[str, tuple[int, str]]()
+def select(vectors: Mapping[str, Vector], merged: bool = False) -> tuple[list[DataFrame], Slices]:
+    """Return the vectors' rows, and a function that finds the slices among a key's parcels.
+
+    The keys are those of the partitions, or of the `merged` partitions.
+    """
+    stores, places, members = dict[Store, int](), dict[str, tuple[int, str]](), 1
     for name, vector in vectors.items():
         assert isinstance(vector, HeldVector), "adopt it first"
         places[name] = stores.setdefault(vector.store, len(stores)), vector.name
-    frames = [
-        about(store.frame, VECTORS)
-        .where(F.col("name").isin([name for at, name in places.values() if at == index]))
-        .withColumn("sender", F.lit(index).cast("long"))
-        for store, index in stores.items()
-    ]
+        members = vector.layout.partitions // vector.layout.merged.partitions if merged else 1
+    frames = []
+    for store, index in stores.items():
+        names = ",".join(f"'{name}'" for at, name in places.values() if at == index)  # all ours
+        address = [
+            f"int(key div {members}) key",
+            "topic",
+            f"{index * members}L + key % {members} sender",
+        ]
+        rows = store.frame.where(f"topic = {VECTORS} and name in ({names})")
+        frames.append(rows.selectExpr(*address, *COLUMNS[len(address) :]))
 
     def slices(parcels: Iterable[Parcel]) -> dict[str, Array]:
         found = {parcel.sender: parcel.contents for parcel in parcels if parcel.topic == VECTORS}
-        return {name: found[index][stored] for name, (index, stored) in places.items()}
+        return {
+            name: joined([found[index * members + member][stored] for member in range(members)])
+            for name, (index, stored) in places.items()
+        }
 
     return frames, slices
+
+
+def joined(pieces: Sequence[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def batches(numbers: Sequence[int], vertices_each: int) -> list[Sequence[int]]:

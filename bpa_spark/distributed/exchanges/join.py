@@ -1,12 +1,12 @@
 """The join exchange: labels stay in DataFrames, and the driver sees only counts.
 
-A routing table, built once, tells each partition which of its positions each shard reads. In a
-round the partitions cut those slices from their vectors and shuffle them to the shards, which stay
-where they are cached.
+A routing table, built once, tells each merged partition which of its positions each shard reads.
+In a round it cuts those slices from its vectors and shuffles them to the shards, which stay where
+they are cached.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Concatenate
@@ -14,25 +14,33 @@ from typing import Concatenate
 import numpy as np
 from pyspark.sql import DataFrame
 
-from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, output_parcels, select
+from bpa_spark.distributed.exchanges.held_vectors import (
+    FrameEngine,
+    Posted,
+    joined,
+    mail_among,
+    output_parcels,
+    select,
+)
 from bpa_spark.distributed.exchanges.one_task import run_in_one_task
 from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
-from bpa_spark.distributed.transport.parcels import VECTORS, Ascending, Parcel, transform
+from bpa_spark.distributed.transport.parcels import VECTORS, Ascending, Parcel, narrowly, transform
 from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
+from bpa_spark.engine.collectives import post_totals, read_totals
 from bpa_spark.engine.contract import Engine, Outcome, Output, P, R, Rebuilt
 from bpa_spark.engine.memory import end_to_end
-from bpa_spark.engine.vectors import Call, Step, Vector
-from bpa_spark.graph.compiled import Array
+from bpa_spark.engine.vectors import Call, Step, Totals
+from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard, keep_ends, narrow_view
+from bpa_spark.graph.shard import Shard, keep_ends, narrow_view, narrowest
 
-_REPLACED = "labels to replace"
+_REPLACED, _TOTALS = "labels to replace", "totals"
 
 
-class JoinEngine(FrameEngine):
+class JoinEngine(FrameEngine, Engine):
     def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
         super().__init__(scratch, layout)
         self.shards = shards
@@ -55,7 +63,7 @@ class JoinEngine(FrameEngine):
     @cached_property
     def _routes(self) -> DataFrame:
         views = self._placed.where(self._placed["name"] == "positions")
-        return self.scratch.cache(transform(views, partial(_routes, self.layout)))
+        return self.scratch.cache(transform(views, partial(_routes, self.layout.merged)))
 
     def build_routes(self) -> None:
         """Build the routing table now, and free the shards as they were packed."""
@@ -68,10 +76,13 @@ class JoinEngine(FrameEngine):
             return task(self, *args, **named)
         return run_in_one_task(self, self.shards, task, args, named)
 
-    def _visit(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
+    def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
+        return self._round(call, None)
+
+    def _round(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
         step, layout, own_names = call.step, self.layout, list(call.own)
 
-        def work(key: int, parcels: list[Parcel]) -> list[Parcel]:
+        def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
             visited, outputs = zip(*_visit_shards(step, layout, own_names, parcels), strict=True)
             arrays, results = end_to_end(outputs)
             if shards is not None:
@@ -80,10 +91,7 @@ class JoinEngine(FrameEngine):
                 arrays = [labels]
             return output_parcels(key, (arrays, results))
 
-        local = call.own if shards is None else {**call.own, _REPLACED: call.near["labels"]}
-        outcome: Outcome[list[R]] = self.outcome(
-            transform(self._meet(call.near, local, shards), work)
-        )
+        outcome: Outcome[list[R]] = self.outcome(transform(self._meet(call, shards), work))
         return Outcome(outcome.vectors, [each for some in outcome.results for each in some])
 
     @contextmanager
@@ -94,7 +102,7 @@ class JoinEngine(FrameEngine):
             for shard, is_kept in _visit_shards(step, layout, own_names, parcels):
                 yield shard_parcel(key, keep_ends(shard, is_kept))
 
-        placed = self._place(transform(self._meet(call.near, call.own, None), prune))
+        placed = self._place(transform(self._meet(call), prune))
         other = copy.copy(self)
         other.shards = other._placed = placed
         yield other
@@ -108,7 +116,8 @@ class JoinEngine(FrameEngine):
             for shard, rows in _visit_shards(step, finer, own_names, parcels):
                 yield from row_parcels(shard, rows, layout)
 
-        dealt = transform(self._meet(call.near, call.own, None), deal)
+        met = self._meet(call) if call.near or call.own else of_shards(self.shards, None)
+        dealt = transform(met, deal)
         shards, edges = shards_of_rows(self.scratch, dealt, layout)
         other = JoinEngine(self.scratch, layout, shards.frame)
         yield Rebuilt(other, edges)
@@ -116,25 +125,44 @@ class JoinEngine(FrameEngine):
             if built in vars(other):
                 self.scratch.release(vars(other)[built])
 
-    def _meet(
-        self, near: Mapping[str, Vector], local: Mapping[str, Vector], shards: Sequence[int] | None
-    ) -> DataFrame:
-        """Return the shards, their views of `near`, and their partitions' slices of `local`."""
-        if not near and not local:
-            return of_shards(self.shards, shards)
-        frames, slices = select({**near, **local})
-        near_names, local_names, blocks = list(near), list(local), self.layout.blocks
+    def _meet(self, call: Call[R], shards: Sequence[int] | None = None) -> DataFrame:
+        """Return the shards with their views, and their partitions' slices of the other vectors."""
+        local = call.own if shards is None else {**call.own, _REPLACED: call.near["labels"]}
+        if not call.near and not local:
+            return of_shards(self._placed if self.layout.shards > 1 else self.shards, shards)
+        frames, slices = select({**call.near, **local}, merged=True)
+        near_names, local_names, layout, merged = (
+            list(call.near),
+            list(local),
+            self.layout,
+            self.layout.merged,
+        )
+        has_totals = call.strengths is not None
+        if call.strengths:
+            answers = post_totals(self, call.near["labels"], call.strengths.vector)
+            assert isinstance(answers, Posted)
+            frames.append(answers.frame)
 
         def send(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            vectors = slices(parcels)
-            yield Parcel(key, VECTORS, 0, {name: vectors[name] for name in local_names})
+            vectors, members = slices(parcels), layout.partitions // merged.partitions
+            for member in range(members):
+                span = layout.partition(member).span
+                own = {name: vectors[name][span] for name in local_names}
+                yield Parcel(key * members + member, VECTORS, 0, narrowly(own))
+            near = {name: vectors[name] for name in near_names}
+            if has_totals:
+                totals = read_totals(
+                    merged.partition(key), layout, mail_among(parcels), near["labels"]
+                )
+                near[_TOTALS] = narrowest(totals)
             for _, shard, _, route in (parcel for parcel in parcels if parcel.topic >= 0):
-                at = route.get("at", slice(None))
-                yield Parcel(shard // blocks, shard, key, {n: vectors[n][at] for n in near_names})
+                view = {n: take(v, route["at"]) if "at" in route else v for n, v in near.items()}
+                yield Parcel(shard // layout.blocks, shard, key, view)
 
-        width = self.layout.partitions
-        mail = transform(deliver([*frames, of_shards(self._routes, shards)], width), send)
-        return beside(of_shards(self._placed, shards), deliver([mail], width))
+        mail = transform(
+            deliver([*frames, of_shards(self._routes, shards)], merged.partitions), send
+        )
+        return beside(of_shards(self._placed, shards), deliver([mail], layout.partitions))
 
 
 def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -143,7 +171,7 @@ def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
         positions = contents["positions"]
         bounds = np.searchsorted(positions, starts)
         for partition in range(layout.partitions):
-            at = positions[bounds[partition] : bounds[partition + 1]] - starts[partition]
+            at = positions[bounds[partition] : bounds[partition + 1]] - int(starts[partition])
             if len(at):
                 yield Parcel(partition, shard, 0, {"at": Ascending(at)})
             elif not len(positions):
@@ -157,7 +185,8 @@ def _visit_shards(
     for shard in shards_among(parcels):
         slices = [p.contents for p in parcels if p.topic == shard.number and p.sender >= 0]
         near_names = slices[0] if slices else ()
-        near = {name: np.concatenate([each[name] for each in slices]) for name in near_names}
+        near = {name: joined([each[name] for each in slices]) for name in near_names}
+        totals = {_TOTALS: Totals(near[_TOTALS], is_by_label=False)} if _TOTALS in near else {}
         span = layout.shard_span(shard.number % layout.blocks)
         own = {name: parcels[0].contents[name][span] for name in own_names}
-        yield shard, step(shard, near | own)
+        yield shard, step(shard, {**near, **own, **totals})

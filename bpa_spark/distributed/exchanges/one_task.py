@@ -1,6 +1,6 @@
 """A graph of one shard needs no exchange: a whole task moves to it, and runs there in memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,7 @@ def run_in_one_task(
         values = swap(values, Watch, lambda _: relay and Watch(relay))
         positional, count = len(args), len(given)
 
-        def work(key: int, parcels: list[Parcel]) -> list[Parcel]:
+        def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
             local = MemoryEngine(layout, shards_among(parcels))
             vectors = list(map(local.vector, slices(parcels).values()))
             filled = _put_back(values, vectors)

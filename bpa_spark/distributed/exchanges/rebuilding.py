@@ -14,8 +14,8 @@ from bpa_spark.graph.shard import Shard
 
 
 def row_parcels(sender: Shard, rows: Rows, layout: Layout) -> Iterator[Parcel]:
-    for partition, some in deal_rows(rows, layout):
-        yield Parcel(partition, MAIL, sender.number, some._asdict())
+    for number, some in deal_rows(rows, layout):
+        yield Parcel(number, MAIL, sender.number, some._asdict())
 
 
 def shards_of_rows(scratch: Scratch, dealt: DataFrame, layout: Layout) -> tuple[Store, int]:
@@ -24,8 +24,9 @@ def shards_of_rows(scratch: Scratch, dealt: DataFrame, layout: Layout) -> tuple[
     They are kept without their lineage, which would double with each level.
     """
 
-    def pack(mail: list[Message], partition: int) -> Iterator[Shard]:
-        return pack_rows([Rows(**message) for message in mail], partition, layout)
+    def pack(mail: list[Message], number: int) -> Shard:
+        return pack_rows([Rows(**message) for message in mail], number, layout)
 
-    shards = scratch.pin(packed(dealt, layout, pack))
+    edges = layout.vertices  # The count is not yet known, and this is about the least.
+    shards = scratch.pin(packed(dealt, layout, edges, pack))
     return shards, sum(collect_results(shards.frame)) // 2

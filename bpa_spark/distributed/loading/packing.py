@@ -1,4 +1,4 @@
-"""Deal the numbered edges and vertices to their partitions. This is the edges' last shuffle."""
+"""Deal the numbered edges and vertices to their shards. This is the edges' last shuffle."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
@@ -14,6 +14,8 @@ from bpa_spark.distributed.loading.scanning import EDGES, Scan, unseal
 from bpa_spark.distributed.transport.parcels import (
     MAIL,
     VECTORS,
+    Narrow,
+    Pairs,
     Parcel,
     about,
     collect_results,
@@ -28,7 +30,8 @@ from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout, choose_layout
 from bpa_spark.graph.numbering import as_numpy
-from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shards
+from bpa_spark.graph.pairs import halves
+from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shard
 from bpa_spark.graph.vertices import scatter
 from bpa_spark.options import Options
 
@@ -55,11 +58,11 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     chunks = [scan.chunks.where(F.col("sender") == EDGES), numbering.frame]
     numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
     ends = transform(numbered, partial(_deal_chunks, layout, numbering.starts, scan.seals))
-    shards, edges = _shards(scratch, ends, layout)
+    shards, edges = _shards(scratch, ends, layout, rows)
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
         ends, first = transform(of_shards(shards, None), partial(_deal_again, layout, fit)), shards
-        layout, shards = fit, _shards(scratch, ends, fit)[0]
+        layout, shards = fit, _shards(scratch, ends, fit, edges)[0]
         scratch.release(first)
     columns = transform(about(numbering.frame, VECTORS), partial(_spread, layout, numbering.starts))
     vectors = transform(deliver([columns], layout.partitions), partial(_vectors, layout))
@@ -77,11 +80,11 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
         )
 
 
-def _shards(scratch: Scratch, ends: DataFrame, layout: Layout) -> tuple[DataFrame, int]:
-    def pack_ends(mail: list[Message], partition: int) -> Iterator[Shard]:
-        return pack_shards([Ends(**message) for message in mail], partition, layout)
+def _shards(scratch: Scratch, ends: DataFrame, layout: Layout, edges: int) -> tuple[DataFrame, int]:
+    def pack_ends(mail: list[Message], number: int) -> Shard:
+        return pack_shard([Ends(**message) for message in mail], number, layout)
 
-    shards = scratch.cache(packed(ends, layout, pack_ends))
+    shards = scratch.cache(packed(ends, layout, edges, pack_ends))
     return shards, sum(collect_results(shards)) // 2
 
 
@@ -92,7 +95,8 @@ def _deal_chunks(
         stored = unseal(seals, first if first.sender == EDGES else None)
         ranks = [p.contents["ranks"] + int(starts[p.sender - FIRST_RANGE]) for p in ranges]
         numbers = np.concatenate(ranks)
-        yield from _addressed(chunk, deal_ends(Edges(numbers, **stored), numbers, layout))
+        edges = Edges(numbers, *halves(stored["pairs"]), stored["weights"])
+        yield from _addressed(chunk, deal_ends(edges, numbers, layout))
 
 
 def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -101,10 +105,9 @@ def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iter
         yield from _addressed(shard.number, deal_ends(edges, as_numpy(edges.ids), new))
 
 
-def _addressed(sender: int, dealt: Iterable[Ends]) -> Iterator[Parcel]:
-    for partition, ends in enumerate(dealt):
-        if len(ends.pairs):
-            yield Parcel(partition, MAIL, sender, ends._asdict())
+def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parcel]:
+    for shard, (pairs, weights) in dealt:
+        yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrow(weights)})
 
 
 def _spread(layout: Layout, starts: Array, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:

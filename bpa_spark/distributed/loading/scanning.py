@@ -15,6 +15,8 @@ from bpa_spark.distributed.loading.batching import without_weighing
 from bpa_spark.distributed.transport.parcels import (
     SCHEMA,
     Ascending,
+    Narrow,
+    Pairs,
     Parcel,
     collect_results,
     result_parcel,
@@ -26,6 +28,7 @@ from bpa_spark.distributed.transport.worker import keep_freed_memory
 from bpa_spark.graph.cleaning import check_rows, clean_edges
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, as_plain_integers, from_arrow, hash_ids
+from bpa_spark.graph.pairs import paired, sorted_pairs
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import STARTING_LABELS, in_order, listing_of
 from bpa_spark.reading.numbers import as_numbers
@@ -36,6 +39,7 @@ SAMPLE_STRIDE = 1 << 16  # One id in so many goes to the driver, to cut the ids 
 IDS, EDGES = 0, 1  # The senders of a chunk's parcels.
 _BATCH_BYTES = 4 << 20
 INPUT_CHANGED = "A part of the input was lost, and came out otherwise when read again"
+TextColumns = dict[str, set[str]]  # by role
 
 
 @dataclass
@@ -56,7 +60,7 @@ class Scan(NamedTuple):
     chunks: DataFrame
     findings: list[Findings]
     names: dict[str, Mapping[str, str]]  # the user's names for the columns, by role
-    text_columns: dict[str, set[str]]  # by role
+    text_columns: TextColumns
     tally: Tally
 
     @property
@@ -181,15 +185,17 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     if task.role == "edges":
         ids, src, dst, weights = clean_edges(rows, found.tally)
         found.is_weighted |= len(weights) > 0
-        listed, edges = {}, {"src": src, "dst": dst, "weights": weights}
+        # In order, they take less than half the room.
+        listed, edges = {}, sorted_pairs(paired(src, dst), weights.copy())
     else:
         ids, values = in_order(listing_of(task.role, rows, task.ids_are_text, found.tally))
-        listed, edges = {} if values is None else {"values": values}, {}
-    found.seals[chunk] = seal = _checksum(ids, *edges.values())
+        listed, edges = {} if values is None else {"values": values}, None
+    found.seals[chunk] = seal = _checksum(ids, *edges or ())
     found.sample += as_numpy(ids[seal % SAMPLE_STRIDE :: SAMPLE_STRIDE]).tolist()
     yield Parcel(key, chunk, IDS, {"ids": for_travel(ids), "seal": np.array([seal]), **listed})
     if edges:
-        yield Parcel(key, chunk, EDGES, {"seal": np.array([seal]), **edges})
+        stored = {"pairs": Pairs(edges[0]), "weights": Narrow(edges[1])}
+        yield Parcel(key, chunk, EDGES, {"seal": np.array([seal]), **stored})
 
 
 def unseal(seals: Mapping[int, int], parcel: Parcel | None) -> dict[str, Any]:

@@ -4,12 +4,12 @@ Each checkpoint is a Parquet folder of parcels and a JSON marker. The marker is 
 lists the files with their sizes, so a half-written or damaged checkpoint is never taken.
 """
 
-import hashlib
 import json
 import logging
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -19,22 +19,23 @@ from bpa_spark.algorithm.records import Record
 from bpa_spark.algorithm.start import Phase, State
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
 from bpa_spark.distributed.loading.packing import Packed
-from bpa_spark.distributed.loading.scanning import Scan
+from bpa_spark.distributed.loading.scanning import TextColumns
 from bpa_spark.distributed.transport.parcels import PICKLED, SCHEMA, VECTORS, Parcel, transform
 from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import place_shards
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.layout import Layout
-from bpa_spark.options import Options
 from bpa_spark.storage import Location
 
 log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
+_PREFIX = "bpa-spark-"
 _RUN = "run_"
 _STEP = "step-"
 _OWN_NAMES = re.compile(
-    rf"(shards|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+)(\.json|\.json\.tmp)?"
+    rf"(input|shards|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+)(\.json|\.json\.tmp)?"
 )
 # Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
 _PARQUET = {
@@ -48,9 +49,28 @@ _PARQUET = {
 
 
 class WorkFolder:
-    def __init__(self, scratch: Scratch, work_dir: Location, scan: Scan, options: Options) -> None:
-        self._scratch = scratch
-        self._folder = work_dir / f"bpa-spark-{_fingerprint(scan, options)}"
+    def __init__(self, scratch: Scratch, work_dir: Location, fingerprint: str) -> None:
+        self._scratch, self._folder = scratch, work_dir / f"{_PREFIX}{fingerprint}"
+
+    @classmethod
+    def find(
+        cls, scratch: Scratch, work_dir: Location, checksum: str
+    ) -> tuple["WorkFolder", TextColumns] | None:
+        """Return the folder whose input had this checksum, and what the scan learnt of it."""
+        for child in work_dir.children():
+            name, note = child.location.name, child.location / "input.json"
+            if child.is_folder and name.startswith(_PREFIX) and note.exists():
+                with suppress(ValueError, KeyError, TypeError):  # A damaged note costs only a scan.
+                    noted = json.loads(note.read())
+                    if noted["checksum"] == checksum:
+                        text = {role: set(names) for role, names in dict(noted["text"]).items()}
+                        return cls(scratch, work_dir, name.removeprefix(_PREFIX)), text
+        return None
+
+    def note_input(self, checksum: str, text_columns: TextColumns) -> None:
+        self._remove("input")
+        text = {role: sorted(names) for role, names in text_columns.items()}
+        (self._folder / "input.json").write(json.dumps({"checksum": checksum, "text": text}))
 
     def save_graph(self, packed: Packed) -> None:
         self._write("shards", of_shards(packed.shards, None), layout=asdict(packed.layout))
@@ -62,9 +82,10 @@ class WorkFolder:
             return None
         log.info("Taking the shards from %s", self._folder)
         layout = Layout(**shards["layout"])
-        frames = [self._scratch.cache(self._read(name, layout)) for name in ("shards", "vertices")]
+        placed = place_shards([self._rows("shards")], layout, vertices["counts"]["edges"], "topic")
+        frames = [placed.drop("slot"), self._read("vertices", layout)]
         for frame in frames:
-            frame.count()
+            self._scratch.cache(frame).count()
         return Packed(layout, frames[0], frames[1], vertices["columns"], vertices["counts"])
 
     def save_loop(self, name: str, state: State, progress: Progress) -> None:
@@ -153,9 +174,11 @@ class WorkFolder:
         return None
 
     def _read(self, name: str, layout: Layout) -> DataFrame:
+        return deliver([self._rows(name)], layout.partitions).drop("slot")
+
+    def _rows(self, name: str) -> DataFrame:
         rows = self._scratch.spark.read.schema(SCHEMA).parquet((self._folder / name).pattern)
-        arrays = rows.where(~rows["kind"].contains(PICKLED))  # A file never supplies code.
-        return deliver([arrays], layout.partitions).drop("slot")
+        return rows.where(~rows["kind"].contains(PICKLED))  # A file never supplies code.
 
 
 def _by_name(state: State) -> dict[str, Vector]:
@@ -167,18 +190,3 @@ def _state(vectors: Mapping[str, Vector]) -> State:
     others = {name: each for name, each in vectors.items() if not name.startswith(_RUN)}
     runs = (vectors[f"{_RUN}{index}"] for index in range(len(vectors) - len(others)))
     return State(**others, runs=tuple(runs))
-
-
-def _fingerprint(scan: Scan, options: Options) -> str:
-    """Options at their defaults are left out, so that adding one keeps older checkpoints valid."""
-    chosen = {
-        option.name: getattr(options, option.name)
-        for option in fields(options)
-        if option.name not in ("exchange", "work_dir")
-        and getattr(options, option.name) != getattr(Options(), option.name)
-    }
-    tables = {
-        role: [sorted(names), scan.total(role, "rows"), scan.total(role, "digest") % 2**64]
-        for role, names in scan.names.items()
-    }
-    return hashlib.sha256(json.dumps([chosen, tables], sort_keys=True).encode()).hexdigest()[:24]

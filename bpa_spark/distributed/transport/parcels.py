@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from bpa_spark.distributed.transport.worker import keep_freed_memory, prepare_for_next_task
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
+from bpa_spark.graph.shard import narrowest
 
 SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
 _ARROW_SCHEMA = pa.schema(
@@ -29,6 +29,7 @@ _ARROW_SCHEMA = pa.schema(
         strict=True,
     )
 )
+COLUMNS: list[str] = _ARROW_SCHEMA.names
 PIECE_BYTES = 1_000_000  # Small enough for Java to reuse its buffers.
 # A topic from 0 up is the number of a shard, or of a chunk of the input.
 VECTORS, RESULT, MAIL = -1, -2, -3
@@ -45,6 +46,18 @@ class Parcel(NamedTuple):
 
 class Ascending(NamedTuple):
     """Integers that travel as gaps, and arrive as a plain array."""
+
+    values: Array
+
+
+class Pairs(NamedTuple):
+    """`Ascending`, for int64 that each hold two smaller integers."""
+
+    values: Array
+
+
+class Narrow(NamedTuple):
+    """Doubles that travel in the narrowest exact type, and arrive as doubles."""
 
     values: Array
 
@@ -73,7 +86,7 @@ def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
         row
         for batch in batches
         for row in zip(
-            *(batch[name].to_pylist() for name in _ARROW_SCHEMA.names[:-1]),
+            *(batch[name].to_pylist() for name in COLUMNS[:-1]),
             (value.as_buffer() for value in batch["data"]),
             strict=True,
         )
@@ -81,6 +94,13 @@ def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
     for key, parcels in groupby(from_rows(rows), lambda parcel: parcel.key):
         yield key, list(parcels)
     prepare_for_next_task()
+
+
+def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrow]:
+    """Counts and sums of weights are doubles, but mostly need a quarter of the bytes or half."""
+    return {
+        k: Narrow(v) if getattr(v, "dtype", None) == np.float64 else v for k, v in arrays.items()
+    }
 
 
 def result_parcel(key: int, value: Any, sender: int = 0) -> Parcel:
@@ -93,11 +113,11 @@ def collect_results(frame: DataFrame) -> list[Any]:
 
 
 def collect(frame: DataFrame) -> Iterator[Parcel]:
-    return from_rows([tuple(row) for row in frame.select(_ARROW_SCHEMA.names).collect()])
+    return from_rows([row[: len(COLUMNS)] for row in frame.collect()])
 
 
 def about(frame: DataFrame, topic: int) -> DataFrame:
-    return frame.where(F.col("topic") == topic)
+    return frame.where(f"topic = {topic}")
 
 
 def union(frames: Iterable[DataFrame]) -> DataFrame:
@@ -139,6 +159,12 @@ def from_rows(rows: list[Row]) -> Iterator[Parcel]:
 def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, Ascending):
         return f"gaps {value.values.dtype}", encode_gaps(value.values)
+    if isinstance(value, Pairs):
+        bits = int(np.bitwise_or.reduce(value.values) & 0xFFFFFFFF).bit_length()
+        return f"pairs {bits}", encode_gaps(value.values, bits)
+    if isinstance(value, Narrow):
+        kind, data = _encode(narrowest(value.values))
+        return f"narrow {kind}", data
     if isinstance(value, Compressed):
         kind, data = _encode(value.values)
         return f"zstd {len(data)} {kind}", np.frombuffer(pa.compress(data, "zstd"), np.uint8)
@@ -154,6 +180,10 @@ def _decode(kind: str, data: Array) -> Any:
     match kind.split(" ", 2):
         case ["gaps", dtype]:
             return decode_gaps(data, np.dtype(dtype).type)
+        case ["pairs", bits]:
+            return decode_gaps(data, np.int64, int(bits))
+        case ["narrow", dtype]:
+            return data.view(dtype).astype(np.float64, copy=False)
         case ["zstd", size, inner]:
             return _decode(inner, np.array(pa.decompress(data, int(size), "zstd")).view(np.uint8))
         case ["text" | "object"]:

@@ -1,25 +1,24 @@
 """Which task gets which parcels."""
 
 from collections.abc import Sequence
-from functools import lru_cache, reduce
-from operator import or_
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from bpa_spark.distributed.transport.parcels import RESULT, union
+from bpa_spark.distributed.transport.parcels import COLUMNS, RESULT, union
 from bpa_spark.graph.compiled import Array
 
 # Spark skips cached batches by an IN list only while that is this short.
 _LONGEST_IN_LIST = 10
 
 
-def deliver(frames: Sequence[DataFrame], width: int) -> DataFrame:
-    """Shuffle parcels so that partition k has the keys equal to k modulo `width`."""
-    slots = F.split(F.lit(_slots(width)), ",").cast("array<int>")
-    slotted = union(frames).withColumn("slot", slots[F.col("key") % width])
-    return slotted.repartition(width, "slot")
+def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFrame:
+    """Shuffle parcels so that partition k has those whose `by`, in SQL, is k modulo `width`."""
+    slot = f"cast(split('{_slots(width)}', ',') as array<int>)[int(({by}) % {width})] slot"
+    return union(frames).selectExpr(*COLUMNS, slot).repartition(width, "slot")
 
 
 def beside(staying: DataFrame, arriving: DataFrame) -> DataFrame:
@@ -28,10 +27,9 @@ def beside(staying: DataFrame, arriving: DataFrame) -> DataFrame:
     DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
     """
     one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")
-    never = F.col("one.piece") + F.col("other.piece") < 0
-    joined = one.join(other, (F.col("one.slot") == F.col("other.slot")) & never, "full_outer")
-    columns = [name for name in staying.columns if name != "slot"]
-    return joined.selectExpr(*(f"coalesce(one.{name}, other.{name}) {name}" for name in columns))
+    never = F.expr("one.slot = other.slot and one.piece + other.piece < 0")
+    joined = one.join(other, never, "full_outer")
+    return joined.selectExpr(*(f"coalesce(one.{name}, other.{name}) {name}" for name in COLUMNS))
 
 
 def empty_parcels(spark: SparkSession, width: int) -> DataFrame:
@@ -48,14 +46,31 @@ def empty_parcels(spark: SparkSession, width: int) -> DataFrame:
 
 
 def of_shards(frame: DataFrame, shards: Sequence[int] | None) -> DataFrame:
-    topic = F.col("topic")
     if shards is None:
-        return frame.where(topic >= 0)
-    starts = range(0, len(shards), _LONGEST_IN_LIST)
-    if len(starts) > 20:  # A deeper expression would cost more to plan than it saves.
-        return frame.where(topic.isin(list(shards)))
-    lists = (list(shards[start : start + _LONGEST_IN_LIST]) for start in starts)
-    return frame.where(reduce(or_, map(topic.isin, lists)))
+        return frame.where("topic >= 0")
+    # A deeper expression would cost more to plan than it saves.
+    length = _LONGEST_IN_LIST if len(shards) <= 20 * _LONGEST_IN_LIST else len(shards)
+    lists = (",".join(map(str, shards[at : at + length])) for at in range(0, len(shards), length))
+    return frame.where(" or ".join(f"topic in ({each})" for each in lists))
+
+
+class Prunable:
+    """A cached frame, of which a job can read some partitions without starting on the others.
+
+    A filter would still read each partition that has spilled, only to drop its rows.
+    """
+
+    def __init__(self, frame: DataFrame) -> None:
+        self._spark, self._schema = frame.sparkSession, frame._jdf.schema()
+        self._rows = frame._jdf.queryExecution().toRdd()
+        self.width: int = self._rows.getNumPartitions()
+
+    def only(self, partitions: Sequence[int]) -> DataFrame:
+        spark = cast(Any, self._spark.sparkContext._jvm).org.apache.spark
+        is_kept = spark.api.python.PythonUtils.toSeq(list(partitions)).toSet()
+        rows = spark.rdd.PartitionPruningRDD.create(self._rows, is_kept)
+        frame = self._spark._jsparkSession.internalCreateDataFrame(rows, self._schema, False)
+        return DataFrame(frame, self._spark)
 
 
 @lru_cache

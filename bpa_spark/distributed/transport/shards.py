@@ -1,6 +1,6 @@
 """A shard as a parcel, whose topic is the shard's number."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -18,6 +18,7 @@ from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard
 
 SHARD = -1  # The sender of a shard's own parcel, which so comes before all others of its topic.
+LARGE_SHARD_EDGES = 500_000  # From here on, a shard is worth a task and a block of Spark's cache.
 
 
 def shard_parcel(key: int, shard: Shard) -> Parcel:
@@ -38,17 +39,24 @@ def shards_among(parcels: Sequence[Parcel]) -> list[Shard]:
     ]
 
 
+def place_shards(frames: Sequence[DataFrame], layout: Layout, edges: int, by: str) -> DataFrame:
+    """Shuffle parcels by their shard: each to its own partition, unless the shards are small."""
+    together = 1 if edges >= LARGE_SHARD_EDGES * layout.shards else layout.blocks
+    return deliver(frames, layout.shards // together, f"{by} div {together}")
+
+
 def packed(
-    dealt: DataFrame, layout: Layout, pack: Callable[[list[Message], int], Iterable[Shard]]
+    dealt: DataFrame, layout: Layout, edges: int, pack: Callable[[list[Message], int], Shard]
 ) -> DataFrame:
-    """Return the shards that `pack` makes of each partition's mail, with its count of ends."""
+    """Return what `pack` makes of each shard's mail, with its count of ends.
 
-    def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        count = 0
-        for shard in pack([dict(each.contents) for each in parcels if each.topic == MAIL], key):
-            count += len(shard.neighbors)
-            yield shard_parcel(key, shard)
-        yield result_parcel(key, count)
+    The mail has the shards' numbers for keys, and about this many `edges`.
+    """
 
-    each_key = empty_parcels(dealt.sparkSession, layout.partitions)
-    return transform(deliver([dealt, each_key], layout.partitions), work)
+    def work(number: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+        shard = pack([dict(each.contents) for each in parcels if each.topic == MAIL], number)
+        yield shard_parcel(number // layout.blocks, shard)
+        yield result_parcel(number, len(shard.neighbors))
+
+    each_key = empty_parcels(dealt.sparkSession, layout.shards)
+    return transform(place_shards([dealt, each_key], layout, edges, "key"), work)

@@ -5,7 +5,7 @@ import logging
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -80,6 +80,7 @@ def _array(role: str, values: Any) -> Any:
     return array.cast(pa.int64()) if is_untyped else array
 
 
+@dataclass(frozen=True)
 class _BatchParser:
     def parse(self, batch: pa.Table, tally: Tally) -> pa.Table:
         streams = batch["stream"].to_pylist()

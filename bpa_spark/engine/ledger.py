@@ -1,0 +1,94 @@
+"""Labels that change in place from round to round, and the totals that follow them."""
+
+import numpy as np
+
+from bpa_spark.graph.compiled import Array, compiled, prefetch
+from bpa_spark.graph.layout import Layout
+
+NO_VALUES = np.empty(0)
+_LEAD = 16
+
+
+class Ledger:
+    """A round then costs what its moves cost, unless the strengths round when they are added."""
+
+    def __init__(self, layout: Layout, labels: Array) -> None:
+        self.labels, self.layout = labels, layout
+        self._totals: Array | None = None
+        self._strengths, self._is_exact = NO_VALUES, False
+
+    def totals(self, strengths: Array, is_exact: bool) -> Array:
+        """Return the sum of `strengths` for each label."""
+        if self._totals is None or strengths is not self._strengths:
+            partitions = 1 if is_exact else self.layout.partitions
+            self._totals = label_sums(self.labels, strengths, partitions)
+            self._strengths, self._is_exact = strengths, is_exact
+        return self._totals
+
+    def move(self, at: Array, labels: Array) -> None:
+        if self._totals is not None and self._is_exact:
+            shift_totals(self._totals, self._strengths[at], self.labels[at], labels)
+        elif len(at):
+            self._totals = None
+        self.labels[at] = labels
+
+
+@compiled
+def shift_totals(totals: Array, strengths: Array, before: Array, after: Array) -> None:
+    """Take each strength from its label `before`, and add it to that `after`."""
+    for index in range(len(before)):
+        ahead = min(index + _LEAD, len(before) - 1)
+        if before[ahead] != after[ahead]:
+            prefetch(totals, np.uint32(before[ahead]))
+            prefetch(totals, np.uint32(after[ahead]))
+        if before[index] != after[index]:
+            totals[np.uint32(before[index])] -= strengths[index]
+            totals[np.uint32(after[index])] += strengths[index]
+
+
+def label_sums(labels: Array, values: Array, partitions: int) -> Array:
+    """Return the sum for each label, added up in the order that messages would give.
+
+    Without values, return the count of its holders.
+    """
+    sums = np.zeros(len(labels))
+    if partitions == 1 or _are_whole(values):
+        _add(labels, values, sums)
+        return sums
+    partial = np.zeros(len(labels))
+    for some, of_some in zip(
+        np.split(labels, partitions), np.split(values, partitions), strict=True
+    ):
+        _add(some, of_some, partial)
+        _carry(some, partial, sums)
+    return sums
+
+
+@compiled
+def _are_whole(values: Array) -> bool:
+    """Return whether these are integers whose sums are exact."""
+    total = 0.0
+    for value in values:
+        if value != np.floor(value):
+            return False
+        total += abs(value)
+    return total < 2.0**52
+
+
+@compiled
+def _add(labels: Array, values: Array, sums: Array) -> None:
+    for at in range(len(labels)):
+        prefetch(sums, np.uint32(labels[min(at + 2 * _LEAD, len(labels) - 1)]))
+        if labels[at] >= 0:
+            sums[np.uint32(labels[at])] += values[at] if len(values) else 1.0
+
+
+@compiled
+def _carry(labels: Array, partial: Array, sums: Array) -> None:
+    for at in range(len(labels)):
+        ahead = np.uint32(labels[min(at + _LEAD, len(labels) - 1)])
+        prefetch(partial, ahead)
+        prefetch(sums, ahead)
+        if labels[at] >= 0:
+            sums[np.uint32(labels[at])] += partial[np.uint32(labels[at])]
+            partial[np.uint32(labels[at])] = 0.0
