@@ -2,29 +2,53 @@
 
 Every vertex points to a *root*, the smallest number known in its set. A pass over the edges finds
 smaller roots next door, the old root is hooked to the smallest that its vertices found, and
-pointers jump until all are direct. A path of a million vertices thus takes a few dozen passes.
+pointers jump until all are direct. After two passes few edges still join two roots, so a large
+graph is then contracted to those.
 """
+
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from bpa_spark.algorithm.coarsening import coarsened, number_groups
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 
+CONTRACTED_ABOVE = 100_000  # vertices. With fewer, more passes are cheaper.
+
+
+class _Seen(NamedTuple):
+    has_changed: bool
+    open_ends: int  # within a label, but between two roots
+
 
 def split(engine: Engine, labels: Vector) -> Vector:
     """Return, for each vertex, the smallest number in its connected set of equal labels."""
     roots = engine.compute(_numbers)
-    while True:
-        (found,), changes = engine.visit(_look_around, labels=near(labels), roots=near(roots))
-        if engine.layout.shards == 1 or not any(changes):
-            return found
-        hooks = engine.least_by_label(roots, found)
+    for passes in count(1):
+        (found,), seen = engine.visit(_look_around, labels=near(labels), roots=near(roots))
+        if engine.layout.shards == 1 or not any(each.has_changed for each in seen):
+            break
+        # In the first pass each vertex is its own root, and so has hooked it already.
+        hooks = found if passes == 1 else engine.least_by_label(roots, found)
+        if passes > 1 and engine.layout.vertices > CONTRACTED_ABOVE:
+            edges = sum(each.open_ends for each in seen) // 2
+            return _by_contraction(engine, edges, labels, engine.gather(hooks, roots))
         roots, is_moving = engine.map(_lower, own(found), own(hooks)).vectors[0], [True]
         while any(is_moving):
             (roots,), is_moving = engine.map(_lower, own(roots), own(engine.gather(roots, roots)))
+    return found
+
+
+def _by_contraction(engine: Engine, edges: int, labels: Vector, parts: Vector) -> Vector:
+    """Finish `split`, given labels for parts of the sets."""
+    with coarsened(engine, edges, number_groups(engine, parts), within=labels) as coarser:
+        alike = coarser.engine.compute(lambda part: np.zeros(part.size, np.int32))
+        return coarser.roots_up(coarser.engine.run(split, alike), parts)
 
 
 def _numbers(part: Partition) -> Array:
@@ -35,9 +59,9 @@ def _lower(_: Partition, roots: Own, bounds: Own) -> Output[bool]:
     return [np.minimum(roots, bounds)], bool((bounds < roots).any())
 
 
-def _look_around(shard: Shard, labels: Near, roots: Near) -> Output[bool]:
-    found = _smallest_roots(shard, labels, roots)
-    return [found], not np.array_equal(found, roots[shard.own])
+def _look_around(shard: Shard, labels: Near, roots: Near) -> Output[_Seen]:
+    found, open_ends = _smallest_roots(shard, labels, roots)
+    return [found], _Seen(not np.array_equal(found, roots[shard.own]), open_ends)
 
 
 @inlined
@@ -49,10 +73,11 @@ def _find(parents: Array, vertex: int) -> int:
 
 
 @compiled
-def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
+def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> tuple[Array, int]:
     """Unite the shard's own vertices, and give each set the smallest root in or next to it."""
     size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
     parents = np.arange(size).astype(np.int32)
+    open_ends = 0
     smallest = roots[shard.first : shard.first + size].copy()
     for vertex in range(size):
         label, least = labels[shard.first + vertex], np.int64(smallest[vertex])
@@ -63,6 +88,7 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
             neighbor = np.uint32(shard.neighbors[end])
             # Arithmetic, because no processor predicts whether two labels agree.
             agrees = labels[neighbor] == label
+            open_ends += agrees & (roots[neighbor] != roots[shard.first + vertex])
             least = min(least, np.int64(roots[neighbor]) + (np.int64(not agrees) << 32))
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
                 one, other = _find(parents, vertex), _find(parents, int(neighbor) - shard.first)
@@ -73,4 +99,4 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> Array:
         smallest[head] = min(smallest[head], smallest[vertex])
     for vertex in range(size):
         smallest[vertex] = smallest[_find(parents, vertex)]
-    return smallest
+    return smallest, open_ends

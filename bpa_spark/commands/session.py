@@ -69,9 +69,11 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
     from pyspark.sql import SparkSession
 
     from bpa_spark.distributed.loading.batching import BATCH_LIMITS
+    from bpa_spark.distributed.transport.worker import keep_freed_memory
 
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
+    keep_freed_memory()  # The process is ours, and the driver's vectors come and go as a task's do.
     properties = _TUNING | BATCH_LIMITS
     properties |= {"spark.master": cluster.master} if cluster.master else {}
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ

@@ -82,7 +82,13 @@ def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
 
 def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
     keep_freed_memory()
-    rows = [
+    for key, parcels in groupby(from_rows(_rows_of(batches)), lambda parcel: parcel.key):
+        yield key, list(parcels)
+    prepare_for_next_task()
+
+
+def _rows_of(batches: Iterable[pa.RecordBatch]) -> list[Row]:
+    return [
         row
         for batch in batches
         for row in zip(
@@ -91,9 +97,6 @@ def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
             strict=True,
         )
     ]
-    for key, parcels in groupby(from_rows(rows), lambda parcel: parcel.key):
-        yield key, list(parcels)
-    prepare_for_next_task()
 
 
 def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrow]:
@@ -113,6 +116,8 @@ def collect_results(frame: DataFrame) -> list[Any]:
 
 
 def collect(frame: DataFrame) -> Iterator[Parcel]:
+    if hasattr(type(frame), "toArrow"):  # From Spark 4 on. Pickled rows are several times slower.
+        return from_rows(_rows_of(frame.toArrow().to_batches()))
     return from_rows([row[: len(COLUMNS)] for row in frame.collect()])
 
 
