@@ -3,18 +3,31 @@
 import argparse
 from pathlib import Path
 
-from scripts.benchmarks import in_memory, multilevel, on_spark, quality
+from scripts.benchmarks import (
+    exchanges,
+    executors,
+    hard_cases,
+    in_memory,
+    multilevel,
+    on_spark,
+    quality,
+)
 from scripts.benchmarks.bench import Bench
 
 SECTIONS = {
     "kernel": in_memory.kernel,
     "memory": in_memory.against_peers,
     "race": in_memory.against_leiden,
-    "spark": on_spark.against_peers,
-    "scale": on_spark.scale,
+    "exchanges": exchanges.iterations,
+    "rounds": exchanges.rounds,
+    "spark": on_spark.against_spark_peers,
+    "igraph": on_spark.against_igraph,
+    "serial": on_spark.serial_share,
     "billion": on_spark.billion,
-    "skew": on_spark.skew,
-    "flat": on_spark.flat,
+    "resume": on_spark.resume,
+    "executors": executors.speed_up,
+    "skew": hard_cases.skew,
+    "flat": hard_cases.flat,
     "settle": quality.settle,
     "real": quality.real_graphs,
     "lfr": quality.mixed_graphs,
@@ -23,7 +36,6 @@ SECTIONS = {
     "limit": multilevel.limited,
     "consensus": multilevel.consensus,
     "drift": multilevel.drift,
-    "submit": on_spark.submitted,
 }
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
@@ -36,5 +48,5 @@ arguments = parser.parse_args()
 if unknown := set(arguments.sections) - set(SECTIONS):
     parser.error(f"there is no section {unknown.pop()}")
 bench = Bench(arguments.folder.resolve(), arguments.data)
-for name in arguments.sections or ["kernel", "memory", "spark", "scale"]:
+for name in arguments.sections or ["kernel", "memory"]:
     SECTIONS[name](bench)

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import normalized_mutual_info_score
 
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import ONE_SHARD_EDGES
 
 MILLION = 1_000_000
 COMMAND = [sys.executable, "-m", "bpa_spark"]
@@ -32,20 +33,17 @@ class Usage(NamedTuple):
     seconds: float
     memory: int  # the peak of all the job's processes together
     disk: int  # the peak, without the input
+    driver: float  # the seconds for which the first process computed: Python's, in a job of ours
 
 
 class Job(NamedTuple):
     usage: Usage
     report: dict[str, Any]
-    nmi: float
 
     @property
-    def iteration_seconds(self) -> float:
-        return float(np.mean([each["seconds"] for each in self.report["iterations"]]))
-
-    @property
-    def edges_a_second(self) -> float:
-        return float(self.report["edges"] / self.iteration_seconds)
+    def one_task_seconds(self) -> float:
+        small = (each for each in self.report["cycles"] if each["edges"] <= ONE_SHARD_EDGES)
+        return float(sum(each["seconds"] for each in small))
 
 
 @dataclass
@@ -66,7 +64,7 @@ class Bench:
 
     def like(self, name: str, edges: int) -> Path:
         """Return as many copies of a real graph as come nearest to this many edges."""
-        copies = round(edges / len(self.real(name)[0]))
+        copies = max(1, round(edges / len(self.real(name)[0])))
         return self.generated(f"{name}-x{copies}", "--like", self._file(name), "--copies", copies)
 
     def _file(self, name: str) -> Path:
@@ -91,24 +89,30 @@ class Bench:
                 [*COMMAND, "detect", graph / "edges", "--output", output, *spill, *flags]
             )
             report = json.loads((output / "report.json").read_text())
-            self._jobs[graph, *flags] = Job(usage, report, nmi_of(output / "communities", graph))
+            self._jobs[graph, *flags] = Job(usage, report)
         return self._jobs[graph, *flags]
 
-    def timed(self, command: list[Any]) -> Usage:
+    def timed(self, command: list[Any], kill_after: float = np.inf) -> Usage:
         self.folder.mkdir(parents=True, exist_ok=True)
         started, used = time.perf_counter(), shutil.disk_usage(self.folder).used
         process, memory, disk = psutil.Popen(list(map(str, command)), stdout=sys.stderr), 0, 0
+        driver = 0.0
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 memory = max(memory, sum(each.memory_info().rss for each in family))
                 disk = max(disk, shutil.disk_usage(self.folder).used - used)
+                driver = sum(process.cpu_times()[:2])
+                if time.perf_counter() - started > kill_after:
+                    for each in family:
+                        each.kill()
+                    return Usage(kill_after, memory, disk, driver)
             with suppress(psutil.TimeoutExpired):
                 if status := process.wait(0.5):
                     raise subprocess.CalledProcessError(status, command)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        return Usage(time.perf_counter() - started, memory, disk)
+        return Usage(time.perf_counter() - started, memory, disk, driver)
 
 
 def columns(path: Path, *names: str) -> list[Array]:
@@ -125,11 +129,6 @@ def modularity_in(
     """Return igraph's figure for any labels, given in the order of its vertices."""
     membership = np.unique(labels, return_inverse=True)[1].tolist()
     return float(graph.modularity(membership, weights, resolution))
-
-
-def nmi_of(communities: Path, graph: Path) -> float:
-    ids, labels = columns(communities, "id", "community")
-    return nmi_to_truth(ids, labels, graph) if (graph / "truth").exists() else np.nan
 
 
 def nmi_to_truth(ids: Array, communities: Any, graph: Path) -> float:

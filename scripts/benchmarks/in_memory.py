@@ -1,6 +1,7 @@
 """One core, 10M edges: the kernel against its limit, and runs against igraph and NetworKit."""
 
 import random
+import statistics
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -97,25 +98,33 @@ def against_peers(bench: Bench) -> None:
 
 def against_leiden(bench: Bench) -> None:
     networkit.setNumberOfThreads(1)
-    detect_in_memory(*bench.real("astro-ph"), multilevel=True)  # Compiles the kernel.
+    for small in ("astro-ph", "ego-twitter"):  # These compile the kernel for each type of weight.
+        detect_in_memory(*bench.real(small), multilevel=True)
     names = ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000")
-    rows = [[name, *_race(bench.like(name, 10 * MILLION))] for name in names]
-    header = ["copies of", "`--multilevel`", "igraph's Leiden", "NetworKit's ParallelLeiden"]
+    races = [_race(bench.like(name, 10 * MILLION)) for name in names]
+    rows = [[name, *cells] for name, (cells, _) in zip(names, races, strict=True)]
+    header = ["copies of", "`--multilevel`", "igraph's Leiden", "ParallelLeiden", "PLM"]
+    header += ["times as fast as igraph", "our time in plain passes"]
     print_table("Seconds (and modularity)", header, rows)
+    print(f"The geometric mean is {statistics.geometric_mean(ratio for _, ratio in races):.2f}.")
 
 
-def _race(path: Path) -> list[str]:
+def _race(path: Path) -> tuple[list[str], float]:
     ends = np.unique(columns(path / "edges", "src", "dst"), return_inverse=True)[1].reshape(2, -1)
     random.seed(0)  # igraph's source of randomness.
     graph, other = igraph.Graph(edges=ends.T), networkit.GraphFromCoo(tuple(ends), n=ends.max() + 1)
     runs: list[Callable[[], Iterable[int]]] = [
         lambda: detect_in_memory(*ends, multilevel=True).communities,
         lambda: graph.community_leiden("modularity", n_iterations=2).membership,
-        lambda: networkit.community.ParallelLeiden(other).run().getPartition().getVector(),
+        lambda: networkit.community.ParallelLeiden(other, 2).run().getPartition().getVector(),
+        lambda: networkit.community.PLM(other).run().getPartition().getVector(),
     ]
-    cells = []
-    for run in runs:
-        seconds, labels = timed(run, 1)
-        modularity = modularity_in(graph, labels)
-        cells.append(f"{seconds:.1f} ({modularity:.4f})")
-    return cells
+    seconds, labels = zip(*(timed(run, 1) for run in runs), strict=True)
+    scores = (modularity_in(graph, each) for each in labels)
+    cells = [f"{time:.1f} ({score:.4f})" for time, score in zip(seconds, scores, strict=True)]
+    engine = Network(ends.T, np.arange(ends.max() + 1)).loaded().engine
+    assert isinstance(engine, MemoryEngine)
+    found, read_labels = labels[0].astype(np.int32), numba.njit(_read_labels)
+    one_pass = timed(lambda: read_labels(engine.shards[0].neighbors, found), 5)[0]
+    ratio = seconds[1] / seconds[0]
+    return [*cells, f"{ratio:.1f}", f"{seconds[0] / one_pass:.0f}"], ratio

@@ -1,61 +1,60 @@
-"""Whole jobs on a local Spark: against peers, by exchange, at a billion edges, and with hubs."""
+"""Whole jobs on a local Spark, on copies of real graphs: against peers, and at a billion edges."""
 
-import json
 import shutil
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import igraph
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, modularity_in, nmi_of
-from scripts.benchmarks.peers import ITERATIONS, PEERS
+from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, modularity_in
+from scripts.benchmarks.peers import GRAPHFRAMES, IGRAPH, MERCURY
 
 PEER_COMMAND = [sys.executable, "-m", "scripts.benchmarks.peers"]
+BROADCAST, JOIN = ("--exchange", "broadcast"), ("--exchange", "join")
 
 
-def against_peers(bench: Bench) -> None:
-    """Both of GraphFrames' back ends run on 1M edges, and the faster goes on to 10M."""
-    ours = {size: bench.detect(bench.planted(size * MILLION)) for size in (10, 100)}
-    rows = [
-        [
-            f"bpa-spark, {size}M",
-            f"{job.usage.seconds:.0f}",
-            f"{job.edges_a_second / 1e6:.1f}M",
-            f"{job.nmi:.4f}",
-            f"{job.report['modularity']:.3f}",
-            "",
-            "",
-        ]
-        for size, job in ours.items()
-    ]
+def against_spark_peers(bench: Bench) -> None:
+    """mercury-graph must be installed. It gets a single copy, so that it ends."""
+    rows = []
+    for peer, edges in ((GRAPHFRAMES, 10 * MILLION), (MERCURY, 0)):
+        graph = bench.like("astro-ph", edges)
+        job = bench.detect(graph, "--multilevel")
+        seconds, output = _run_peer(bench, peer, graph)
+        theirs = _cell(seconds, modularity_of(output, graph / "edges"))
+        ratio = f"{seconds / job.usage.seconds:.1f}"
+        rows.append([peer, f"{job.report['edges']:,}", theirs, _cell_of(job), ratio])
+        header = ["peer", "edges", "the peer", "`--multilevel`", "times as fast"]
+        print_table("Seconds (and modularity)", header, rows)
 
-    def run(peer: str, size: int) -> float:
-        graph, output = bench.planted(size * MILLION), bench.folder / "peer"
-        shutil.rmtree(output, ignore_errors=True)
-        whole = bench.timed([*PEER_COMMAND, peer, graph / "edges", output]).seconds
-        rate = size * MILLION * ITERATIONS / float((output / "seconds").read_text())
-        quality = [
-            f"{nmi_of(output / 'communities', graph):.4f}",
-            f"{modularity_of(output, graph / 'edges'):.3f}",
-        ]
-        ratios = [
-            f"{whole / ours[size].usage.seconds:.1f}" if size in ours else "",
-            f"{ours[100].edges_a_second / rate:.0f}",
-        ]
-        rows.append([f"{peer}, {size}M", f"{whole:.0f}", f"{rate / 1e6:.3f}M", *quality, *ratios])
-        return rate
 
-    run(max(PEERS[:2], key=lambda peer: run(peer, 1)), 10)
-    run(PEERS[2], 10)
-    header = ["edges", "whole job, s", "edges a second", "NMI", "modularity"]
-    print_table(
-        "Peers", [*header, "our job, times as fast", "our iteration at 100M, times as fast"], rows
-    )
+def against_igraph(bench: Bench) -> None:
+    rows = []
+    for name in ("ego-twitter", "astro-ph"):
+        graph = bench.like(name, 100 * MILLION)
+        job = bench.detect(graph, "--multilevel", *BROADCAST)
+        loading, running, score = np.loadtxt(_run_peer(bench, IGRAPH, graph)[1] / "figures")
+        theirs = loading + running
+        cells = [_cell(theirs, score), f"{loading:.0f}", f"{theirs / job.usage.seconds:.2f}"]
+        rows.append([name, _cell_of(job), *cells])
+        header = ["copies of", "`--multilevel`", "igraph", "of which loading", "times as fast"]
+        print_table("Seconds (and modularity)", header, rows)
+
+
+def _run_peer(bench: Bench, peer: str, graph: Path) -> tuple[float, Path]:
+    output = bench.folder / "peer"
+    shutil.rmtree(output, ignore_errors=True)
+    return bench.timed([*PEER_COMMAND, peer, graph / "edges", output]).seconds, output
+
+
+def _cell(seconds: float, modularity: float) -> str:
+    return f"{seconds:.0f} ({modularity:.4f})"
+
+
+def _cell_of(job: Job) -> str:
+    return _cell(job.usage.seconds, job.report["modularity"])
 
 
 def modularity_of(output: Path, edges: Path) -> float:
@@ -67,121 +66,52 @@ def modularity_of(output: Path, edges: Path) -> float:
     return modularity_in(igraph.Graph(len(ids), ends), labels[order], weights)
 
 
-def scale(bench: Bench) -> None:
-    graph = bench.planted(100 * MILLION)
-    _print_jobs(
-        {"100M": bench.detect(graph), "100M, join": bench.detect(graph, "--exchange", "join")}
-    )
-    partitions = ["--communities", bench.folder / "result", "--truth", graph / "truth"]
-    usage = bench.timed([*COMMAND, "evaluate", graph / "edges", *partitions])
-    print(f"`evaluate --truth` on 100M edges takes {usage.seconds:.0f} s.\n", flush=True)
-
-
-def submitted(bench: Bench) -> None:
-    """`--multilevel` under spark-submit, with the properties that the manual gives for a laptop."""
-    graph, output = bench.like("astro-ph", 100 * MILLION), bench.folder / "result"
-    shutil.rmtree(output, ignore_errors=True)
-    settings = ["env", f"PYSPARK_PYTHON={sys.executable}", "SPARK_LOCAL_IP=127.0.0.1"]
-    submit = [*settings, Path(sys.executable).parent / "spark-submit"]
-    submit += ["--properties-file", "conf/laptop.properties", "--driver-memory", "9g"]
-    job = ["jobs/detect_communities.py", graph / "edges", "--output", output, "--multilevel"]
-    usage = bench.timed([*submit, "--conf", f"spark.local.dir={bench.folder}", *job])
-    report = json.loads((output / "report.json").read_text())
-    _print_jobs({"copies of astro-ph": Job(usage, report, np.nan)})
-    rows = [
-        [
-            e["cycle"],
-            e["level"],
-            f"{e['vertices']:,}",
-            f"{e['edges']:,}",
-            f"{e['modularity']:.4f}",
-            f"{e['seconds']:.0f}",
-        ]
-        for e in report["cycles"]
-        if e["seconds"] >= 1
-    ]
-    print_table("Levels", ["cycle", "level", "vertices", "edges", "modularity", "seconds"], rows)
+def serial_share(bench: Bench) -> None:
+    twitter, astro = bench.like("ego-twitter", 100 * MILLION), bench.like("astro-ph", 50 * MILLION)
+    runs = {
+        "`--multilevel`": (twitter, ["--multilevel"]),
+        "`--resolution 1`": (astro, ["--resolution=1", "--max-iterations=5"]),
+    }
+    for name, (graph, flags) in runs.items():
+        jobs = {f"{name}, {by[1]}": bench.detect(graph, *flags, *by) for by in (BROADCAST, JOIN)}
+        print_jobs(jobs)
 
 
 def billion(bench: Bench) -> None:
-    """Enough rows that the distinct edges have over 2^31 ends."""
-    large = bench.generated("billion", "--edges", 1140 * MILLION, "--vertices", 50 * MILLION)
-    _print_jobs({"100M": bench.detect(bench.planted(100 * MILLION)), "1B": bench.detect(large)})
+    graphs = {f"{size}M": bench.like("ego-twitter", size * MILLION) for size in (100, 1001)}
+    print_jobs({k: bench.detect(graph, "--multilevel", *BROADCAST) for k, graph in graphs.items()})
 
 
-def _print_jobs(jobs: dict[str, Job]) -> None:
-    first, rows = next(iter(jobs.values())), defaultdict(list)
-    for job in jobs.values():
-        facts = {
-            "edges": f"{job.report['edges']:,}",
-            "vertices": f"{job.report['vertices']:,}",
-            "partitions x blocks": "{partitions} x {blocks}".format(**job.report["options"]),
-            "iterations": len(job.report["iterations"]),
-            **{f"{phase}, s": f"{seconds:.0f}" for phase, seconds in job.report["timings"].items()},
-            "whole job, s": f"{job.usage.seconds:.0f}",
-            "mean iteration, s": f"{job.iteration_seconds:.1f}",
-            "relative time an edge": f"{first.edges_a_second / job.edges_a_second:.2f}",
-            "peak memory, GiB": f"{job.usage.memory / 2**30:.1f}",
-            "peak disk, GiB": f"{job.usage.disk / 2**30:.1f}",
-            "NMI": f"{job.nmi:.5f}",
-            "modularity": f"{job.report['modularity']:.4f}",
-        }
-        for name, value in facts.items():
-            rows[name].append(value)
-    print_table("Scale", ["", *jobs], [[name, *values] for name, values in rows.items()])
+def resume(bench: Bench) -> None:
+    graph, work = bench.like("ego-twitter", 50 * MILLION), bench.folder / "work"
+    shutil.rmtree(work, ignore_errors=True)
+    flags = ["--multilevel", "--work-dir", work, "--overwrite"]
+    command = [*COMMAND, "detect", graph / "edges", "--output", bench.folder / "resumed", *flags]
+    whole = bench.timed(command).seconds
+    bench.timed(command, kill_after=0.7 * whole)
+    again = bench.timed(command).seconds
+    print(f"A run takes {whole:.0f} s. Killed at 70%, its rerun takes {again:.0f} s.", flush=True)
 
 
-def skew(bench: Bench) -> None:
-    rmat = bench.generated("rmat", "--model", "rmat", "--edges", 50 * MILLION)
-    hub = bench.generated("hub", "--edges", 40 * MILLION, "--vertices", 10 * MILLION + 1)
-    leaves = np.arange(1, 10 * MILLION + 1)
-    pq.write_table(pa.table({"src": 0 * leaves, "dst": leaves}), hub / "edges" / "hub.parquet")
-    rows = []
-    for name, graph in {"R-MAT, 50M rows": rmat, "40M edges and a hub of 10M": hub}.items():
-        events = bench.folder / "events"
-        shutil.rmtree(events, ignore_errors=True)
-        events.mkdir()
-        logging = {
-            "enabled": "true",
-            "dir": events,
-            "compress": "false",
-            "rolling.enabled": "false",
-        }
-        flags = [f"--conf=spark.eventLog.{key}={value}" for key, value in logging.items()]
-        job = bench.detect(graph, "--max-iterations", 5, *flags)
-        stages = _task_seconds(next(events.glob("local*")), job.report["options"]["partitions"])
-        worst = max(stages, key=lambda tasks: max(tasks) - np.median(tasks))
-        waiting = sum(map(max, stages)) / sum(map(np.mean, stages))
-        slowest = f"{max(worst):.1f} against {np.median(worst):.1f}"
-        rows.append([name, f"{job.usage.seconds:.0f}", f"{waiting:.2f}", slowest])
-    header = [
-        "whole job, s",
-        "slowest over mean task, all stages",
-        "worst task against its stage's median, s",
-    ]
-    print_table("Skew", ["graph", *header], rows)
+def print_jobs(jobs: dict[str, Job]) -> None:
+    facts = [_facts(job) for job in jobs.values()]
+    print_table("Jobs", ["", *jobs], [[name, *(each[name] for each in facts)] for name in facts[0]])
 
 
-def _task_seconds(log: Path, partitions: int) -> list[list[float]]:
-    """Return the tasks' times in each stage that has a task for each partition."""
-    stages = defaultdict(list)
-    for event in map(json.loads, log.read_text().splitlines()):
-        if event["Event"] == "SparkListenerTaskEnd":
-            stages[event["Stage ID"]].append(event["Task Metrics"]["Executor Run Time"] / 1000)
-    return [tasks for tasks in stages.values() if len(tasks) == partitions]
-
-
-def flat(bench: Bench) -> None:
-    path = bench.folder / "path"
-    (path / "edges").mkdir(parents=True, exist_ok=True)
-    starts = np.arange(20_000)
-    pq.write_table(pa.table({"src": starts, "dst": starts + 1}), path / "edges" / "path.parquet")
-    flags = ["--exchange", "join", "--partitions", 2, "--blocks", 2, "--max-iterations", 300]
-    seconds = [each["seconds"] for each in bench.detect(path, *flags).report["iterations"]]
-    spans = {
-        f"{start + 1} to {start + 50}": seconds[start : start + 50] for start in range(0, 300, 50)
+def _facts(job: Job) -> dict[str, object]:
+    usage, report = job
+    finest = [each["seconds"] for each in report["iterations"] if not each.get("level")]
+    return {
+        "edges": f"{report['edges']:,}",
+        "vertices": f"{report['vertices']:,}",
+        "partitions x blocks": "{partitions} x {blocks}".format(**report["options"]),
+        "modularity": f"{report['modularity']:.4f}",
+        "whole job, s": f"{usage.seconds:.0f}",
+        **{f"{phase}, s": f"{seconds:.0f}" for phase, seconds in report["timings"].items()},
+        "iterations on the whole graph": len(finest),
+        "mean of those, s": f"{np.mean(finest):.1f}",
+        "the driver's Python": f"{usage.driver / usage.seconds:.1%}",
+        "levels in one task": f"{job.one_task_seconds / usage.seconds:.1%}",
+        "peak memory, GiB": f"{usage.memory / 2**30:.1f}",
+        "peak disk, GiB": f"{usage.disk / 2**30:.1f}",
     }
-    medians = [f"{np.median(span):.2f}" for span in spans.values()]
-    print_table(
-        "A long path by the join exchange", ["iterations", *spans], [["median, s", *medians]]
-    )

@@ -1,68 +1,45 @@
-"""Ten iterations of a peer on Spark, from file to file: python -m ... PEER EDGES OUTPUT ..."""
+"""A peer's whole job, from file to file: python -m ... PEER EDGES OUTPUT ..."""
 
+import random
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
+import igraph
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from graphframes import GraphFrame
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from bpa_spark.commands import machine
 from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.graph.numbering import factorize
 from scripts import jars
 
-ITERATIONS = 10
-PEERS = ("GraphFrames on GraphX", "GraphFrames on DataFrames", "GraphX")
+GRAPHFRAMES, MERCURY, IGRAPH = "GraphFrames", "mercury-graph", "igraph"
 
 
-def by_graphframes(edges: DataFrame, back_end: str) -> DataFrame:
-    both_ways = edges.union(edges.select("dst", "src"))
-    vertices = both_ways.selectExpr("src id").distinct()
-    # Its DataFrame back end follows direction, so it needs each edge twice to do the same work.
-    graph = GraphFrame(vertices, edges if back_end == "graphx" else both_ways)
-    labels: DataFrame = graph.labelPropagation(ITERATIONS, back_end, use_local_checkpoints=True)
+def by_graphframes(edges: DataFrame) -> DataFrame:
+    """Ten iterations, on the faster of its two back ends."""
+    vertices = edges.union(edges.select("dst", "src")).selectExpr("src id").distinct()
+    graph = GraphFrame(vertices, edges)
+    labels: DataFrame = graph.labelPropagation(10, "graphx", use_local_checkpoints=True)
     return labels.selectExpr("id", "label community")
 
 
-def by_graphx(spark: SparkSession, text: Path, output: Path) -> None:
-    jvm: Any = spark.sparkContext._jvm
-    graphx, level = (
-        jvm.org.apache.spark.graphx,
-        jvm.org.apache.spark.storage.StorageLevel.MEMORY_AND_DISK(),
-    )
-    context = spark.sparkContext._jsc.sc()
-    graph = graphx.GraphLoader.edgeListFile(
-        context, str(text), False, machine.cores(), level, level
-    )
-    labels = graphx.lib.LabelPropagation.run(graph, ITERATIONS, jvm.scala.reflect.ClassTag.Int())
-    labels.vertices().saveAsTextFile(str(output))
+def by_mercury(edges: DataFrame, checkpoints: Path) -> DataFrame:
+    from mercury.graph.core import Graph
+    from mercury.graph.ml.louvain import LouvainCommunities
+
+    graph = Graph(edges.withColumn("weight", F.lit(1.0)))
+    edges.sparkSession.sparkContext.setCheckpointDir(str(checkpoints))
+    labels: DataFrame = LouvainCommunities(all_partitions=False).fit(graph).labels_
+    return labels.toDF("id", "community")
 
 
-def run(spark: SparkSession, peer: str, source: str, output: Path) -> None:
-    """Write the `communities`, and the `seconds` from cached edges to labels."""
-    edges = spark.read.parquet(source).select("src", "dst").repartition(machine.cores()).cache()
-    edges.count()
-    if peer == "GraphX":
-        edges.write.csv(str(output / "edges"), sep=" ")
-    started = time.perf_counter()
-    if peer == "GraphX":
-        by_graphx(spark, output / "edges", output / "pairs")
-        seconds = time.perf_counter() - started
-        pairs = spark.read.csv(str(output / "pairs"))
-        labels = pairs.selectExpr(
-            "bigint(substr(_c0, 2)) id", "bigint(replace(_c1, ')')) community"
-        )
-    else:
-        labels = by_graphframes(edges, "graphx" if peer == PEERS[0] else "graphframes").cache()
-        labels.count()
-        seconds = time.perf_counter() - started
-    labels.write.parquet(str(output / "communities"))
-    (output / "seconds").write_text(str(seconds))
-    spark.catalog.clearCache()
-
-
-if __name__ == "__main__":
+def on_spark(peer: str, jobs: list[tuple[str, Path]]) -> None:
     # What suits the peers: they live in Java's heap, and shuffle objects and small rows.
     conf = jars.graphframes() | {
         "spark.driver.memory": f"{int(0.65 * machine.memory_bytes()) >> 20}m",
@@ -72,6 +49,35 @@ if __name__ == "__main__":
         "spark.sql.adaptive.enabled": "true",
         "spark.sql.shuffle.partitions": str(2 * machine.cores()),
     }
-    with spark_session(Cluster(conf=conf)) as session:
-        for edges_path, output_path in zip(sys.argv[2::2], sys.argv[3::2], strict=True):
-            run(session, sys.argv[1], edges_path, Path(output_path))
+    with spark_session(Cluster(conf=conf)) as spark:
+        for source, output in jobs:
+            edges = spark.read.parquet(source).select("src", "dst").repartition(machine.cores())
+            edges.cache().count()
+            is_mercury = peer == MERCURY
+            labels = by_mercury(edges, output / "work") if is_mercury else by_graphframes(edges)
+            labels.write.parquet(str(output / "communities"))
+            spark.catalog.clearCache()
+
+
+def by_igraph(source: str, output: Path) -> None:
+    """Write only the modularity, and the seconds of loading and of two passes of Leiden."""
+    started = time.perf_counter()
+    table = pq.read_table(source, columns=["src", "dst"])
+    ids, ends = factorize(np.column_stack([table["src"], table["dst"]]).ravel())
+    del table
+    pa.default_memory_pool().release_unused()
+    graph = igraph.Graph(len(ids), ends.reshape(-1, 2))
+    loaded = time.perf_counter()
+    random.seed(0)  # igraph's source of randomness.
+    found = graph.community_leiden("modularity", n_iterations=2)
+    output.mkdir()
+    seconds = [loaded - started, time.perf_counter() - loaded]
+    np.savetxt(output / "figures", [*seconds, found.modularity])
+
+
+if __name__ == "__main__":
+    given = list(zip(sys.argv[2::2], map(Path, sys.argv[3::2]), strict=True))
+    if sys.argv[1] == IGRAPH:
+        by_igraph(*given[0])
+    else:
+        on_spark(sys.argv[1], given)

@@ -15,7 +15,7 @@ from bpa_spark.research.networks import lfr
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import REAL, Bench, Edges
 from scripts.benchmarks.on_spark import PEER_COMMAND, modularity_of
-from scripts.benchmarks.peers import PEERS
+from scripts.benchmarks.peers import GRAPHFRAMES
 
 VARIANTS: list[dict[str, Any]] = [
     {"algorithm": "lpa"},
@@ -90,7 +90,7 @@ def _by_graphframes(bench: Bench, graphs: dict[str, Edges]) -> dict[str, float]:
         paths += [folder / f"{index}.parquet", folder / str(index)]
         weights = {} if weight is None else {"weight": weight}
         pq.write_table(pa.table({"src": src, "dst": dst, **weights}), paths[-2])
-    bench.timed([*PEER_COMMAND, PEERS[0], *paths])
+    bench.timed([*PEER_COMMAND, GRAPHFRAMES, *paths])
     return dict(zip(graphs, map(modularity_of, paths[1::2], paths[::2]), strict=True))
 
 
