@@ -120,3 +120,12 @@ def test_a_few_pins_spread_and_may_be_in_pieces():
     found = names(in_memory(edges, pinned={0: "red", 20: "red", 9: "blue"}))
     assert groups(found) == [{0, 1, 2, 3, 4, 20, 21}, {5, 6, 7, 8, 9}]
     assert (found[4], found[5]) == ("red", "blue")
+
+
+def test_a_run_with_a_resolution_in_many_partitions_has_no_long_tail():
+    options = {"resolution": 1, "partitions": 16, "blocks": 4}
+    report = detect_in_memory(*real_graph("road-sydney"), **options).report
+    plain = [each for each in report.iterations if each["phase"] == "plain"]
+    assert 30 < len(plain) <= 55
+    assert plain[-1]["changed"] == 0
+    assert report.modularity > 0.81

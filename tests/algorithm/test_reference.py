@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpa_spark.algorithm import loop, moving, schedule
+from bpa_spark.algorithm import loop, moving, schedule, split
 from bpa_spark.graph import layout as shard_layout
 from tests.graphs import in_memory, layouts, names, random_edges, sharded_levels
 from tests.reference_multilevel import Multilevel
@@ -74,6 +74,12 @@ def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
 def test_the_tail_of_a_run_with_a_resolution(edges, layout, seed, tail, resolution):
     with mock.patch.object(loop, "TAIL", tail), mock.patch.object(Multilevel, "tail", tail):
         assert_equals_reference(edges, seed=seed, max_iterations=1, resolution=resolution, **layout)
+
+
+@given(random_edges(), layouts, seeds)
+def test_a_split_that_ends_on_a_contracted_graph(edges, layout, seed):
+    with mock.patch.object(split, "CONTRACTED_ABOVE", 1):
+        assert_equals_reference(edges, seed=seed, max_iterations=2, **layout)
 
 
 MULTILEVEL_EXTRAS = {name: each for name, each in EXTRAS.items() if name != "settle"}

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +11,9 @@ from bpa_spark.engine.collectives import (
     least_by_mail,
     sum_by_mail,
 )
+from bpa_spark.engine.ledger import Ledger
 from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.graph import layout as layouts_module
 from bpa_spark.graph.layout import Layout
 from tests.graphs import layouts
 
@@ -42,3 +46,25 @@ def test_a_vector_keeps_its_values_in_another_layout(before, old, after, new):
     if source.layout != target.layout:
         assert target.fetch(target.adopt(vector)).tolist() == expected
     assert target.fetch(adopt_by_mail(target, source, vector)).tolist() == expected
+
+
+@given(st.lists(st.integers(0, 5), min_size=1, max_size=60), layouts, st.floats(0.01, 1))
+def test_sums_that_round_do_not_depend_on_how_partitions_are_merged(drawn, layout, per_root):
+    with mock.patch.object(layouts_module, "MERGED_PER_ROOT", per_root):
+        engine = MemoryEngine(Layout(len(drawn), **layout), [])
+        labels = engine.compute(lambda part: np.resize(drawn, part.size) % len(drawn))
+        values = engine.compute(lambda part: 1 / (part.numbers + 3))
+        whole, mailed = engine.sum_by_label(labels, values), sum_by_mail(engine, labels, values)
+    assert engine.fetch(whole[1]).tolist() == engine.fetch(mailed[1]).tolist()
+
+
+@given(st.lists(st.dictionaries(st.integers(0, 11), st.integers(0, 11))), st.booleans())
+def test_a_ledgers_totals_follow_the_moves(rounds, is_exact):
+    ledger = Ledger(Layout(12, 3, 2), np.arange(12, dtype=np.int32))
+    strengths, expected = np.arange(12) / 4, list(range(12))
+    for moves in rounds:
+        ledger.move(np.array([*moves], np.int32), np.array([*moves.values()], np.int32))
+        expected = [moves.get(at, label) for at, label in enumerate(expected)]
+        totals = ledger.totals(strengths, is_exact)
+        assert totals.tolist() == np.bincount(expected, strengths, 12).tolist()
+    assert ledger.labels.tolist() == expected

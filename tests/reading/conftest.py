@@ -6,6 +6,7 @@ from bpa_spark.distributed.loading.scanning import scan
 from bpa_spark.distributed.transport.parcels import collect
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.numbering import as_numpy
+from bpa_spark.graph.pairs import halves
 from bpa_spark.options import Columns
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.sources import read_tables
@@ -25,8 +26,8 @@ def read(spark):
         for number, chunk in chunks.items():
             role, ids = list(tables)[number % 16], as_numpy(chunk["ids"])
             if role == "edges":
-                weights = chunk["weights"].tolist() or [1] * len(chunk["src"])
-                ends = ids[chunk["src"]].tolist(), ids[chunk["dst"]].tolist()
+                weights = chunk["weights"].tolist() or [1] * len(chunk["pairs"])
+                ends = (ids[each].tolist() for each in halves(chunk["pairs"]))
                 rows[role] += zip(*ends, weights, strict=True)
             elif "values" in chunk:
                 rows[role] += zip(ids.tolist(), chunk["values"].tolist(), strict=True)

@@ -7,6 +7,7 @@ import networkx as nx
 import pytest
 
 from bpa_spark import detect_communities
+from bpa_spark.distributed import assembly
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
 from tests.graphs import SMALL_SHARDS, in_memory, names
 
@@ -57,6 +58,17 @@ def test_a_run_resumes_and_removes_only_its_own_files(spark, work):
     assert result.report.resumed_at == 30
     assert names(result) == names(in_memory(EDGES, **OPTIONS))
     assert set(work.rglob("*")) == {own, *foreign}
+
+
+def test_a_resume_sends_no_edge_through_python(spark, work, monkeypatch):
+    monkeypatch.delattr(assembly, "scan")
+    assert names(run(spark, work)) == names(in_memory(EDGES, **OPTIONS))
+
+
+@pytest.mark.parametrize("note", ["", "[]", '{"checksum": 1}'])
+def test_a_damaged_note_of_the_input_costs_only_a_scan(spark, work, note):
+    next(work.glob("*/input.json")).write_text(note)
+    assert run(spark, work).report.resumed_at == 30
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,13 @@ from pyspark.sql import functions as F
 from bpa_spark.distributed.transport.parcels import (
     Ascending,
     Compressed,
+    Narrow,
+    Pairs,
     Parcel,
     by_keys,
     to_batches,
 )
-from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
+from bpa_spark.distributed.transport.placement import Prunable, beside, deliver, empty_parcels
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
@@ -19,6 +21,9 @@ def test_every_kind_of_array_arrives_whole_and_writable():
     contents = {
         "long": long,
         "gaps": Ascending(long),
+        "pairs": Pairs(long // 7 << 32 | long % 7),
+        "counts": Narrow(long % 200.0),
+        "thirds": Narrow(long / 9),
         "zeros": Compressed(long > 5),
         "text": text,
         "packed text": Compressed(text),
@@ -32,7 +37,8 @@ def test_every_kind_of_array_arrives_whole_and_writable():
     assert parcel.contents.pop("arrow").to_pylist() == ["", "a\0b"]
     for name, value in parcel.contents.items():
         assert value.flags.writeable
-        np.testing.assert_array_equal(value, getattr(contents[name], "values", contents[name]))
+        sent = getattr(contents[name], "values", contents[name])
+        np.testing.assert_array_equal(value, sent, strict=True)
 
 
 @pytest.mark.parametrize("width", [1, 7, 64])
@@ -59,3 +65,8 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
     finally:
         staying.unpersist()
         spark.conf.set("spark.sql.adaptive.enabled", "false")
+
+
+def test_a_pruned_frame_does_not_start_on_the_other_partitions(spark):
+    frame = spark.range(0, 4, 1, 4).selectExpr("if(id = 2, raise_error('read'), id) id")
+    assert [row.id for row in Prunable(frame).only([0, 3]).collect()] == [0, 3]

@@ -1,0 +1,47 @@
+"""What only large graphs meet gives the labels that memory gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bpa_spark import detect_communities, detect_in_memory
+from bpa_spark.algorithm import split
+from bpa_spark.distributed import assembly
+from bpa_spark.distributed.transport import shards
+from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.graph.layout import Layout
+from bpa_spark.options import Options
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.table import table_of
+from tests.graphs import KARATE, assert_same
+
+
+@pytest.mark.parametrize("exchange", ["broadcast", "join"])
+def test_merged_partitions_and_shards_that_are_cached_apart(spark, monkeypatch, exchange):
+    monkeypatch.setattr(shards, "LARGE_SHARD_EDGES", 1)
+    monkeypatch.setattr(split, "CONTRACTED_ABOVE", 1)
+    random = np.random.default_rng(0)
+    src = random.integers(20_000, size=50_000)
+    edges = {
+        "src": src,
+        "dst": src + random.integers(9, size=len(src)),
+        "weight": 1 / (1 + src % 7),
+    }
+    options = {"partitions": 4, "blocks": 2, "resolution": 1, "max_iterations": 1}
+    # A few iterations show it all, and coming to rest takes dozens.
+    monkeypatch.setattr("bpa_spark.algorithm.loop.PLAIN_CAP", 2)
+    expected = detect_in_memory(*edges.values(), **options)
+    assert Layout(len(expected.ids), 4, 2).merged.partitions == 2
+    frame = spark.createDataFrame(pd.DataFrame(edges))
+    assert_same(detect_communities(frame, exchange=exchange, **options), expected)
+
+
+def test_auto_counts_all_that_a_run_would_broadcast(spark, monkeypatch):
+    monkeypatch.setattr(assembly, "MOST_BROADCAST_BYTES", 34 * 8)
+    frame = spark.createDataFrame(KARATE, ["src", "dst"])
+    chosen = []
+    for given in ({}, {"resolution": 1}, {"multilevel": True}, {"preference": "degree"}):
+        with Scratch(spark) as scratch:
+            tables = {"edges": table_of(frame, Wanted("edges"))}
+            chosen.append(assembly.load(scratch, tables, Options(**given)).options.exchange)
+    assert chosen == ["broadcast", "join", "join", "join"]
