@@ -110,6 +110,9 @@ def _local_properties(master: str | None) -> dict[str, str]:
         "spark.python.unix.domain.socket.enabled": str(os.access("/tmp", os.W_OK)).lower(),
         "spark.python.unix.domain.socket.dir": "/tmp",  # A socket's path must be short.
         "spark.shuffle.checksum.enabled": "false",
+        # These notice a lost executor's output that came out differently. Here none can be lost.
+        "spark.sql.shuffle.orderIndependentChecksum.enabled": "false",
+        "spark.sql.shuffle.orderIndependentChecksum.enableFullRetryOnMismatch": "false",
         "spark.shuffle.compress": "false",  # Labels barely compress, and there is no network.
         "spark.broadcast.compress": "false",
         "spark.ui.enabled": "false",

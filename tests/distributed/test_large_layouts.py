@@ -16,17 +16,15 @@ from bpa_spark.reading.table import table_of
 from tests.graphs import KARATE, assert_same
 
 
+@pytest.mark.integration
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])
 def test_merged_partitions_and_shards_that_are_cached_apart(spark, monkeypatch, exchange):
     monkeypatch.setattr(shards, "LARGE_SHARD_EDGES", 1)
     monkeypatch.setattr(split, "CONTRACTED_ABOVE", 1)
     random = np.random.default_rng(0)
     src = random.integers(20_000, size=50_000)
-    edges = {
-        "src": src,
-        "dst": src + random.integers(9, size=len(src)),
-        "weight": 1 / (1 + src % 7),
-    }
+    dst = src + random.integers(9, size=len(src))
+    edges = {"src": src, "dst": dst, "weight": 1 / (1 + src % 7)}
     options = {"partitions": 4, "blocks": 2, "resolution": 1, "max_iterations": 1}
     # A few iterations show it all, and coming to rest takes dozens.
     monkeypatch.setattr("bpa_spark.algorithm.loop.PLAIN_CAP", 2)
