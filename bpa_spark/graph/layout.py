@@ -30,6 +30,10 @@ class Layout:
     partitions: int = 1
     blocks: int = 1
 
+    def __reduce__(self) -> tuple[type["Layout"], tuple[int, int, int]]:
+        # Spark Connect pickles a step anew for each query, and knows a cached frame by those bytes.
+        return Layout, (self.vertices, self.partitions, self.blocks)
+
     @cached_property
     def shards(self) -> int:
         return self.partitions * self.blocks

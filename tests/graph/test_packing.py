@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -84,3 +86,10 @@ def test_weights_take_the_fewest_bytes_that_keep_them_exact(weight, bytes_an_end
     shard = pack_shard([ends], 0, Layout(3))
     assert shard.weights.nbytes == 2 * bytes_an_end
     assert shard.weights.tolist() == ([1, weight] if bytes_an_end else [])
+
+
+def test_a_layout_pickles_alike_before_and_after_use():
+    layout = Layout(100_000, 8, 4)
+    before = pickle.dumps(layout)
+    assert layout.merged.size == layout.size
+    assert pickle.dumps(layout) == before

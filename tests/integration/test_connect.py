@@ -50,6 +50,9 @@ def test_detection_through_a_connect_server(tmp_path):
     found, modularity, levels = json.loads(
         next(line for line in output.splitlines() if line.startswith("[[["))
     )
+    log = (tmp_path / "server.log").read_text()
+    assert "Adding task set" in log
+    assert "with 200 tasks" not in log, "a join moved the shards to Spark's default partitions"
     expected = [in_memory(two_cliques(), **layout) for layout in layouts]
     assert [(dict(rows), exchange) for rows, exchange in found] == [
         (names(e), "join") for e in expected

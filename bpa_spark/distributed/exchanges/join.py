@@ -162,7 +162,8 @@ class JoinEngine(FrameEngine, Engine):
         mail = transform(
             deliver([*frames, of_shards(self._routes, shards)], merged.partitions), send
         )
-        return beside(of_shards(self._placed, shards), deliver([mail], layout.partitions))
+        width = layout.partitions
+        return beside(of_shards(self._placed, shards), deliver([mail], width), width)
 
 
 def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:

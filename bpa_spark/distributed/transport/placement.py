@@ -21,11 +21,13 @@ def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFra
     return union(frames).selectExpr(*COLUMNS, slot).repartition(width, "slot")
 
 
-def beside(staying: DataFrame, arriving: DataFrame) -> DataFrame:
+def beside(staying: DataFrame, arriving: DataFrame, width: int) -> DataFrame:
     """Return the rows of two delivered frames of one width, without moving the first.
 
     DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
     """
+    if width == 1:  # A join would spread a single partition that it takes for large over 200.
+        return staying.union(arriving).select(*COLUMNS).coalesce(1)
     one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")
     never = F.expr("one.slot = other.slot and one.piece + other.piece < 0")
     joined = one.join(other, never, "full_outer")

@@ -4,6 +4,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from bpa_spark.distributed.transport.parcels import (
+    SCHEMA,
     Ascending,
     Compressed,
     Narrow,
@@ -57,14 +58,19 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
     staying = deliver([empty_parcels(spark, 3)], 3).cache()
     try:
         staying.count()
-        both = beside(
-            staying, deliver([empty_parcels(spark, 3).withColumn("name", F.lit("mail"))], 3)
-        )
+        mail = deliver([empty_parcels(spark, 3).withColumn("name", F.lit("mail"))], 3)
+        both = beside(staying, mail, 3)
         assert len(both.collect()) == 6
         assert "ENSURE_REQUIREMENTS" not in both._jdf.queryExecution().executedPlan().toString()
     finally:
         staying.unpersist()
         spark.conf.set("spark.sql.adaptive.enabled", "false")
+
+
+def test_a_single_partition_stays_one_though_spark_cannot_tell_its_size(spark):
+    unsized = spark.createDataFrame(empty_parcels(spark, 1).rdd, SCHEMA)
+    both = beside(deliver([unsized], 1), deliver([unsized], 1), 1)
+    assert (both.rdd.getNumPartitions(), both.count()) == (1, 2)
 
 
 def test_a_pruned_frame_does_not_start_on_the_other_partitions(spark):
