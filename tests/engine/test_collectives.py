@@ -13,7 +13,6 @@ from bpa_spark.engine.collectives import (
 )
 from bpa_spark.engine.ledger import Ledger
 from bpa_spark.engine.memory import MemoryEngine
-from bpa_spark.graph import layout as layouts_module
 from bpa_spark.graph.layout import Layout
 from tests.graphs import layouts
 
@@ -50,7 +49,7 @@ def test_a_vector_keeps_its_values_in_another_layout(before, old, after, new):
 
 @given(st.lists(st.integers(0, 5), min_size=1, max_size=60), layouts, st.floats(0.01, 1))
 def test_sums_that_round_do_not_depend_on_how_partitions_are_merged(drawn, layout, per_root):
-    with mock.patch.object(layouts_module, "MERGED_PER_ROOT", per_root):
+    with mock.patch("bpa_spark.graph.layout.MERGED_PER_ROOT", per_root):
         engine = MemoryEngine(Layout(len(drawn), **layout), [])
         labels = engine.compute(lambda part: np.resize(drawn, part.size) % len(drawn))
         values = engine.compute(lambda part: 1 / (part.numbers + 3))

@@ -162,8 +162,7 @@ class JoinEngine(FrameEngine, Engine):
         mail = transform(
             deliver([*frames, of_shards(self._routes, shards)], merged.partitions), send
         )
-        width = layout.partitions
-        return beside(of_shards(self._placed, shards), deliver([mail], width), width)
+        return beside(of_shards(self._placed, shards), mail, layout.partitions)
 
 
 def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:

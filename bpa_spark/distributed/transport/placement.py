@@ -21,11 +21,12 @@ def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFra
     return union(frames).selectExpr(*COLUMNS, slot).repartition(width, "slot")
 
 
-def beside(staying: DataFrame, arriving: DataFrame, width: int) -> DataFrame:
-    """Return the rows of two delivered frames of one width, without moving the first.
+def beside(staying: DataFrame, mail: DataFrame, width: int) -> DataFrame:
+    """Deliver mail, and return it with the rows of a frame of that width, which do not move.
 
     DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
     """
+    arriving = deliver([mail], width)
     if width == 1:  # A join would spread a single partition that it takes for large over 200.
         return staying.union(arriving).select(*COLUMNS).coalesce(1)
     one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")

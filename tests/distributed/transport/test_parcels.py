@@ -58,7 +58,7 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
     staying = deliver([empty_parcels(spark, 3)], 3).cache()
     try:
         staying.count()
-        mail = deliver([empty_parcels(spark, 3).withColumn("name", F.lit("mail"))], 3)
+        mail = empty_parcels(spark, 3).withColumn("name", F.lit("mail"))
         both = beside(staying, mail, 3)
         assert len(both.collect()) == 6
         assert "ENSURE_REQUIREMENTS" not in both._jdf.queryExecution().executedPlan().toString()
@@ -69,7 +69,7 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
 
 def test_a_single_partition_stays_one_though_spark_cannot_tell_its_size(spark):
     unsized = spark.createDataFrame(empty_parcels(spark, 1).rdd, SCHEMA)
-    both = beside(deliver([unsized], 1), deliver([unsized], 1), 1)
+    both = beside(deliver([unsized], 1), unsized, 1)
     assert (both.rdd.getNumPartitions(), both.count()) == (1, 2)
 
 
