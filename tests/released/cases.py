@@ -18,8 +18,8 @@ from unittest import mock
 import bpa_spark
 from bpa_spark.commands.main import main
 
-STORED = Path(__file__).parent / "stored" / "5634161"
-COMMANDS = ("detect", "evaluate", "stability", "generate", "reproduce")
+STORED = Path(__file__).parent / "stored"
+RELEASES = FIRST, SECOND = "5634161", "dbee33f"
 
 
 def lots(state):
@@ -81,8 +81,8 @@ def digest(named):
     return hashlib.sha256(json.dumps(sorted(named.items())).encode()).hexdigest()[:16]
 
 
-def stored(name):
-    return json.loads((STORED / name).read_text())
+def stored(release, name):
+    return json.loads((STORED / release / name).read_text())
 
 
 def python_interface():

@@ -8,14 +8,16 @@ import sys
 import pytest
 
 from tests.graphs import KARATE, ROOT, in_memory, write_edges
-from tests.released.cases import COMMANDS, fields_of, flags_of, python_interface, stored
+from tests.released.cases import FIRST, RELEASES, fields_of, flags_of, python_interface, stored
 
-RELEASED = stored("interface.json")
+INTERFACES = [stored(release, "interface.json") for release in RELEASES]
+COMMANDS = [key.split()[-1] for key in INTERFACES[-1] if key.startswith("flags of")]
 
 
 def missing(name, today):
-    assert RELEASED[name]
-    return set(RELEASED[name]) - set(today)
+    released = {line for each in INTERFACES for line in each.get(name, ())}
+    assert released
+    return released - set(today)
 
 
 def test_python_names_and_arguments():
@@ -27,8 +29,9 @@ def test_flags_with_their_choices_and_defaults(name):
     assert not missing(f"flags of {name}", flags_of(name))
 
 
-def test_python_options_and_their_defaults():
-    assert RELEASED["options"].items() <= in_memory(KARATE).report.options.items()
+@pytest.mark.parametrize("released", INTERFACES, ids=RELEASES)
+def test_python_options_and_their_defaults(released):
+    assert released["options"].items() <= in_memory(KARATE).report.options.items()
 
 
 def test_the_fields_that_evaluate_and_stability_print(command, tmp_path):
@@ -45,9 +48,10 @@ def test_generated_graphs(command, tmp_path, model):
     flags = ["--model", model, "--edges", 40, "--vertices", 500, "--output-format", "csv"]
     assert command("generate", "--output", tmp_path, *flags)[0] == 0
     (part,) = tmp_path.glob("edges/*.csv")
-    assert part.read_text() == RELEASED[model]["edges"]
+    released = stored(FIRST, "interface.json")[model]
+    assert part.read_text() == released["edges"]
     facts = json.loads((tmp_path / "graph.json").read_text())
-    assert RELEASED[model]["graph.json"].items() <= facts.items()
+    assert released["graph.json"].items() <= facts.items()
 
 
 @pytest.mark.parametrize("program", [["-m", "bpa_spark", "detect"], ["jobs/detect_communities.py"]])

@@ -4,9 +4,9 @@ import pytest
 
 from bpa_spark import detect_communities
 from tests.graphs import in_memory, names
-from tests.released.cases import GRAPHS, LAYOUTS, OPTIONS, digest, stored
+from tests.released.cases import FIRST, GRAPHS, LAYOUTS, OPTIONS, digest, stored
 
-DIGESTS = stored("labels.json")
+DIGESTS = stored(FIRST, "labels.json")
 
 
 @pytest.mark.parametrize("options", OPTIONS)

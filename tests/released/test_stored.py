@@ -1,5 +1,6 @@
-"""What users stored with the release opens today: settings, a result and a checkpoint."""
+"""What users stored with a release opens today: settings, results and checkpoints."""
 
+import argparse
 import json
 import shutil
 
@@ -7,14 +8,16 @@ import pyarrow.parquet as pq
 import pytest
 
 from bpa_spark import Report
+from bpa_spark.commands.arguments import add_flags, gather
+from bpa_spark.commands.detect import SETTINGS
 from tests.graphs import names
-from tests.released.cases import STORED, fields_of
+from tests.released.cases import FIRST, RELEASES, SECOND, STORED, fields_of
 
 
 @pytest.fixture
 def folder(tmp_path):
     """Input, `job.toml`, its `result`, and the `work` of the same job, killed halfway."""
-    shutil.unpack_archive(STORED / "job.zip", tmp_path)
+    shutil.unpack_archive(STORED / FIRST / "job.zip", tmp_path)
     return tmp_path
 
 
@@ -31,7 +34,7 @@ def report_in(result):
 
 def table_in(folder):
     table = pq.read_table(folder)
-    return table.schema.types, table.sort_by(table.column_names[0]).to_pylist()
+    return table.schema.types, sorted(table.to_pylist(), key=repr)
 
 
 def test_a_half_finished_run_resumes_to_the_released_result(command, folder):
@@ -61,7 +64,51 @@ def test_a_result_is_read_and_replaced(command, folder):
     assert report_in(result)["options"]["consensus"] is None
 
 
-def test_the_sample_settings_still_give_the_defaults(command, folder):
-    for name, flags in {"with": ["--config", STORED / "detect.toml"], "without": []}.items():
-        assert command("detect", folder / "edges.tsv", "--output", folder / name, *flags)[0] == 0
-    assert report_in(folder / "with")["options"] == report_in(folder / "without")["options"]
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_sample_settings_still_give_the_defaults(release):
+    def settings(*flags):
+        parser = argparse.ArgumentParser()
+        add_flags(parser, SETTINGS)
+        return gather(vars(parser.parse_args(["edges", "--output", "out", *flags])), SETTINGS)
+
+    assert settings("--config", str(STORED / release / "detect.toml")) == settings()
+
+
+@pytest.fixture
+def levels(tmp_path):
+    """Input, `job.toml`, its `result` with levels, and the work of the same job, killed twice."""
+    shutil.unpack_archive(STORED / SECOND / "job.zip", tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "killed", ["work-in-cycle", pytest.param("work-in-levels", marks=pytest.mark.integration)]
+)
+def test_a_run_with_cycles_and_levels_resumes_to_the_released_result(command, levels, killed):
+    old, new, work = levels / "result", levels / "new", levels / killed
+    job = [levels / "edges.tsv", "--config", levels / "job.toml"]
+    status, _, log = command("detect", *job, "--output", new, "--work-dir", work)
+    assert status == 0, log
+    assert "Resuming with the labels of step-" + ("refine" if "cycle" in killed else "limit") in log
+    before, now = report_in(old), report_in(new)
+    assert not list(work.iterdir())
+    for table in ("communities", "summary", "hierarchy"):
+        assert table_in(new / table) == table_in(old / table)
+    assert fields_of(before) - fields_of(now) == {
+        ".resumed_at: NoneType",
+        ".options.work_dir: NoneType",
+    }
+    assert (now["levels"], now["overview"]) == (before["levels"], before["overview"])
+    assert [i["changed"] for i in now["iterations"]] == [i["changed"] for i in before["iterations"]]
+    scores = [[each["modularity"] for each in report["cycles"]] for report in (before, now)]
+    assert scores[1] == pytest.approx(scores[0])
+
+
+def test_a_result_with_levels_is_read_and_replaced(command, levels):
+    result = levels / "result"
+    released = names(result)
+    assert len(Report(**report_in(result)).levels) > 2
+    flags = ["--pinned", result, "--output", result, "--overwrite"]
+    assert command("detect", levels / "edges.tsv", *flags)[0] == 0
+    assert names(result) == released
+    assert not (result / "hierarchy").exists()
