@@ -14,7 +14,7 @@ import pytest
 from hypothesis import strategies as st
 
 from bpa_spark import detect_in_memory
-from bpa_spark.graph import layout
+from bpa_spark.algorithm import tuning
 
 ROOT = Path(__file__).parents[1]
 KARATE = list(nx.karate_club_graph().edges)
@@ -46,7 +46,7 @@ def in_memory(edges, **options):
 
 def sharded_levels(one_shard_edges):
     """Let contracted graphs above this size keep the layout that was asked for, as huge ones do."""
-    return mock.patch.multiple(layout, ONE_SHARD_EDGES=one_shard_edges, SHARD_EDGES=1e-4)
+    return mock.patch.multiple(tuning, ONE_SHARD_EDGES=one_shard_edges, SHARD_EDGES=1e-4)
 
 
 def names(result):

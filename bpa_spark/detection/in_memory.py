@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from bpa_spark.algorithm.sharding import choose_layout
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect, logged_journal
 from bpa_spark.engine.loaded import Graph, VertexColumns
@@ -15,7 +16,7 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Layout, choose_layout
+from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, deal_ends, pack_shard
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import LOOPS, by_position, listing_of, number_vertices

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from bpa_spark.algorithm.journal import Journal
+from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.detection.given_ids import restorer, with_columns_of, with_names
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
 from bpa_spark.detection.report import Report, timed

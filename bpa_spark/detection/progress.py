@@ -3,7 +3,7 @@
 import logging
 from typing import cast
 
-from bpa_spark.algorithm.records import CycleLevel, Iteration, Place, Record
+from bpa_spark.algorithm.journal.records import CycleLevel, Iteration, Place, Record
 from bpa_spark.detection.report import shown_phase
 from bpa_spark.options import Options
 

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bpa_spark.algorithm.journal import Journal
-from bpa_spark.algorithm.loop import PLAIN_CAP
-from bpa_spark.algorithm.records import CycleLevel, Iteration
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
+from bpa_spark.algorithm.tuning import PLAIN_CAP
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
 from bpa_spark.options import Options

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.journal import Checkpoints, Journal
+from bpa_spark.algorithm.journal.journal import Checkpoints, Journal
 from bpa_spark.algorithm.naming import (
     EarlierNames,
     names_at_roots,
@@ -43,10 +43,10 @@ def detect(graph: Graph, options: Options, timings: dict[str, float], journal: J
     engine, id_engine, columns, counts, understood = graph
     with timed(timings, "propagate"):
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
-        state, levels = search(graph, options, journal, earlier)
+        searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
         log.info("Splitting and measuring the communities")
-        found, quality, figures = engine.run(conclude, state, levels, options)
+        found, quality, figures = engine.run(conclude, searched)
     with timed(timings, "name"):
         largest, found = quality["overview"]["largest"], id_engine.adopt(found)
         shown = [row["community"] for row in largest]

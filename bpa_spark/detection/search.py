@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from bpa_spark.algorithm.consensus import confidence
-from bpa_spark.algorithm.journal import Journal
-from bpa_spark.algorithm.levels import depths_in, find_levels
-from bpa_spark.algorithm.loop import Progress
-from bpa_spark.algorithm.multilevel import multilevel
+from bpa_spark.algorithm.groups.consensus import Communities, confidence
+from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
+from bpa_spark.algorithm.hierarchy.policies import find_levels
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.multilevel.runs import multilevel
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
-from bpa_spark.algorithm.split import split
-from bpa_spark.algorithm.start import State, prepare
+from bpa_spark.algorithm.propagation.paper import papers_rule
+from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Vector
@@ -29,49 +30,50 @@ class Found(NamedTuple):
     depths: Vector | None  # each vertex's deepest level, if there are several
 
 
+class Searched(NamedTuple):
+    given: Given
+    communities: Communities  # of the coarsest level, before the split
+    hierarchy: Hierarchy | None  # if the options ask for levels
+
+
 def search(
     graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
-) -> tuple[State, list[Vector]]:
-    """Return the last state, and all levels if the options ask for any."""
-    engine, columns, edges = graph.engine, graph.columns, graph.counts["edges"]
+) -> Searched:
+    engine, columns, counts = graph.engine, graph.columns, graph.counts
+    pins = columns.pinned.is_given if columns.pinned else None
+    lacks_all = options.multilevel and counts.get("initial_lacking") == counts["vertices"]
+    is_warm = columns.initial is not None and not lacks_all
+    given = engine.adopt(Given(columns.traits, earlier.labels if earlier else None, pins, is_warm))
+    return Searched(given, *_search(engine, journal, counts["edges"], given, options))
 
-    # An earlier result has only its deepest communities. They are no start for the coarsest.
-    starts = earlier.labels if earlier and not options.wants_levels else None
-    is_warm = starts is not None and columns.initial is not None
-    if options.multilevel and graph.counts.get("initial_lacking") == graph.counts["vertices"]:
-        is_warm = False
 
-    def begin() -> tuple[State, Progress]:
-        pins = columns.pinned.is_given if columns.pinned else None
-        given = engine.adopt((columns.preferences, starts, pins))
-        state, phases = engine.run(prepare, *given, options, is_warm)
-        return state._replace(loops=engine.adopt(columns.loops)), Progress(phases)
-
+def _search(
+    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+) -> tuple[Communities, Hierarchy | None]:
+    if options.wants_levels:
+        # An earlier result has only its deepest communities. They are no start for the coarsest.
+        given = Given(given.traits)
     if options.multilevel:
-        state, planned = begin()
-        is_cold = any(phase.kind == "balanced" for phase in planned.phases)
-        state = journal.run_steps(engine, multilevel, edges, state, options, is_cold)
+        found = journal.run_steps(engine, multilevel, edges, given, options)
     else:
-        state = journal.loop(engine, begin, options, {})
+        found = papers_rule(engine, journal, given, options)
     if not options.wants_levels:
-        return state, []
-    state = state._replace(earlier=engine.adopt(earlier.labels) if earlier else None)
-    return state, find_levels(engine, journal, edges, state, options)
+        return found, None
+    setting = Setting(engine, journal, edges, given.traits, options)
+    return found, find_levels(setting, engine.run(split, found.labels))
 
 
-def conclude(
-    engine: Engine, state: State, levels: list[Vector], options: Options
-) -> tuple[Found, Quality, list[LevelFigures]]:
+def conclude(engine: Engine, searched: Searched) -> tuple[Found, Quality, list[LevelFigures]]:
     """Split and measure."""
-    *above, roots = levels or [split(engine, state.labels)]
-    claims, depths = state.earlier, None
-    if claims and state.has_pinned:
-        roots, claims = keep_pinned_whole(engine, state.labels, roots, claims, state.has_pinned)
-    summary, quality = measure(engine, roots, state.loops)
-    if above:
-        depths = depths_in(engine, levels, options)
+    given, (labels, runs), hierarchy = searched
+    levels, depths = hierarchy or Hierarchy([split(engine, labels)])
+    (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
+    if claims and given.has_pinned:
+        roots, claims = keep_pinned_whole(engine, labels, roots, claims, given.has_pinned)
+    summary, quality = measure(engine, roots, loops)
+    if depths:
         quality["overview"]["levels"] = icicle(engine, levels, depths)
     inherited = inherit(engine, roots, claims) if claims else None
-    steadiness = confidence(engine, [*above, roots][0], state.runs) if state.runs else None
+    steadiness = confidence(engine, [*above, roots][0], runs) if runs else None
     found = Found(roots, summary, inherited, steadiness, above, depths)
-    return found, quality, measure_levels(engine, [*above, roots], quality, state.loops)
+    return found, quality, measure_levels(engine, [*above, roots], quality, loops)

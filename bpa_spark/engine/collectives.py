@@ -58,19 +58,19 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
 
 
-def post_totals(engine: VectorEngine, labels: Vector, strengths: Vector) -> Mail:
+def post_totals(engine: VectorEngine, labels: Vector, masses: Vector) -> Mail:
     """`sum_by_mail` and `gather_by_mail` in one: each partial sum is answered with the whole."""
     each_of = engine.layout.partition_size
 
-    def send(part: Partition, labels: Own, strengths: Own) -> Messages:
+    def send(part: Partition, labels: Own, masses: Own) -> Messages:
         positions, indexes = _summed_apart(part, each_of, labels)
-        return _by_partition(part.layout, positions, sums=np.bincount(indexes, strengths))
+        return _by_partition(part.layout, positions, sums=np.bincount(indexes, masses))
 
     def answer(part: Partition, sent: Inbox) -> Messages:
         totals = np.bincount(opened(sent, "at"), opened(sent, "sums"), part.size)
         return ((sender, {"totals": totals[each["at"]]}) for sender, each in sent.items())
 
-    return engine.post(answer, inbox(engine.post(send, own(labels), own(strengths))))
+    return engine.post(answer, inbox(engine.post(send, own(labels), own(masses))))
 
 
 def read_totals(part: Partition, layout: Layout, answers: Inbox, labels: Array) -> Array:

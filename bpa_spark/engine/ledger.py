@@ -10,40 +10,40 @@ _LEAD = 16
 
 
 class Ledger:
-    """A round then costs what its moves cost, unless the strengths round when they are added."""
+    """A round then costs what its moves cost, unless the masses round when they are added."""
 
     def __init__(self, layout: Layout, labels: Array) -> None:
         self.labels, self.layout = labels, layout
         self._totals: Array | None = None
-        self._strengths, self._is_exact = NO_VALUES, False
+        self._masses, self._is_exact = NO_VALUES, False
 
-    def totals(self, strengths: Array, is_exact: bool) -> Array:
-        """Return the sum of `strengths` for each label."""
-        if self._totals is None or strengths is not self._strengths:
+    def totals(self, masses: Array, is_exact: bool) -> Array:
+        """Return the sum of `masses` for each label."""
+        if self._totals is None or masses is not self._masses:
             partitions = 1 if is_exact else self.layout.partitions
-            self._totals = label_sums(self.labels, strengths, partitions)
-            self._strengths, self._is_exact = strengths, is_exact
+            self._totals = label_sums(self.labels, masses, partitions)
+            self._masses, self._is_exact = masses, is_exact
         return self._totals
 
     def move(self, at: Array, labels: Array) -> None:
         if self._totals is not None and self._is_exact:
-            shift_totals(self._totals, self._strengths[at], self.labels[at], labels)
+            shift_totals(self._totals, self._masses[at], self.labels[at], labels)
         elif len(at):
             self._totals = None
         self.labels[at] = labels
 
 
 @compiled
-def shift_totals(totals: Array, strengths: Array, before: Array, after: Array) -> None:
-    """Take each strength from its label `before`, and add it to that `after`."""
+def shift_totals(totals: Array, masses: Array, before: Array, after: Array) -> None:
+    """Take each mass from its label `before`, and add it to that `after`."""
     for index in range(len(before)):
         ahead = min(index + _LEAD, len(before) - 1)
         if before[ahead] != after[ahead]:
             prefetch(totals, np.uint32(before[ahead]))
             prefetch(totals, np.uint32(after[ahead]))
         if before[index] != after[index]:
-            totals[np.uint32(before[index])] -= strengths[index]
-            totals[np.uint32(after[index])] += strengths[index]
+            totals[np.uint32(before[index])] -= masses[index]
+            totals[np.uint32(after[index])] += masses[index]
 
 
 def label_sums(labels: Array, values: Array, partitions: int) -> Array:

@@ -13,10 +13,16 @@ class Labelling(NamedTuple):
     is_given: Vector
 
 
+class Traits(NamedTuple):
+    """What an objective may need to know of the vertices, besides their edges."""
+
+    preferences: Vector | None = None  # a factor on each one's vote
+    loops: Vector | None = None  # the weight of its self-loops, if they are kept
+
+
 class VertexColumns(NamedTuple):
     ids: Vector
-    preferences: Vector | None
-    loops: Vector | None  # the weight of each vertex's self-loops, if they are kept
+    traits: Traits
     initial: Labelling | None
     pinned: Labelling | None
     communities: Labelling | None
@@ -29,7 +35,8 @@ class VertexColumns(NamedTuple):
             Labelling(columns[role], columns[f"has_{role}"]) if role in columns else None
             for role in ("initial", "pinned", "communities", "truth")
         )
-        return cls(columns["ids"], columns.get("preferences"), columns.get("loops"), *labellings)
+        traits = Traits(columns.get("preferences"), columns.get("loops"))
+        return cls(columns["ids"], traits, *labellings)
 
 
 class Graph(NamedTuple):

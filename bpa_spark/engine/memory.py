@@ -140,9 +140,9 @@ class MemoryEngine(ArrayEngine):
             ledger = self._latest[1]
         else:
             ledger = Ledger(self.layout, near["labels"].copy())
-        self._latest, summed = None, call.strengths
-        strengths = summed and (self.fetch(summed.vector), summed.is_exact)
-        swept = [round_on(call.step, self.shards[n], ledger, strengths, near, own) for n in shards]
+        self._latest, summed = None, call.masses
+        masses = summed and (self.fetch(summed.vector), summed.is_exact)
+        swept = [round_on(call.step, self.shards[n], ledger, masses, near, own) for n in shards]
         for change, _ in swept:
             ledger.move(*change)
         labels = self.vector(ledger.labels.copy())
@@ -185,12 +185,12 @@ def round_on(
     step: Step[Output[R]],
     shard: Shard,
     ledger: Ledger,
-    strengths: tuple[Array, bool] | None,
+    masses: tuple[Array, bool] | None,
     near: Mapping[str, Array],
     own: Mapping[str, Array],
 ) -> tuple[Change, R]:
     """`visit_shard` in a round. Return how it would change the ledger's labels."""
-    totals = {"totals": Totals(ledger.totals(*strengths), is_by_label=True)} if strengths else {}
+    totals = {"totals": Totals(ledger.totals(*masses), is_by_label=True)} if masses else {}
     (new,), result = visit_shard(step, shard, {**near, "labels": ledger.labels, **totals}, own)
     at = np.flatnonzero(new != ledger.labels[shard.own])
     return Change((at + shard.first).astype(np.int32), new[at]), result

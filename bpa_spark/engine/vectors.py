@@ -4,15 +4,16 @@ A *vector* has one value for each position of a layout, and never changes. Only 
 how it is held. The algorithm reads it in *steps*: plain functions of numpy arrays, which an engine
 runs on each partition or shard. The caller marks each vector with what the step is to see of it:
 
-    def step(shard: Shard, labels: Near, strengths: Own, penalty: float) -> ...
+    def step(shard: Shard, labels: Near, masses: Own, penalty: float) -> ...
 
-    engine.visit(step, labels=near(labels), strengths=own(strengths), penalty=0.5)
+    engine.visit(step, labels=near(labels), masses=own(masses), penalty=0.5)
 
 A mark has the type of the array that the engine puts in its place, so mypy checks the whole call.
 """
 
+import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, NewType, TypeVar, cast, overload
 
 from bpa_spark.graph.compiled import Array
@@ -37,13 +38,13 @@ class Mail:
 
 
 class Totals(NamedTuple):
-    """Each label's strength, in the form that the engine brings to a shard most cheaply."""
+    """Each label's mass, in the form that the engine brings to a shard most cheaply."""
 
     values: Array
     is_by_label: bool  # and otherwise over the view, for each vertex's label
 
 
-class Strengths(NamedTuple):
+class Masses(NamedTuple):
     vector: Vector
     is_exact: bool  # whether they add up without rounding, and so in any order
 
@@ -69,9 +70,9 @@ def near(vector: Vector | None) -> Near | None:
     return cast(Near | None, vector and _Mark(vector, is_near=True))
 
 
-def totals_of(strengths: Strengths | None) -> Totals | None:
-    """Mark strengths that a round is to sum by its `labels=`, and pass as `totals=`."""
-    return cast(Totals | None, strengths)
+def totals_of(masses: Masses | None) -> Totals | None:
+    """Mark masses that a round is to sum by its `labels=`, and pass as `totals=`."""
+    return cast(Totals | None, masses)
 
 
 def inbox(mail: Mail) -> Inbox:
@@ -102,24 +103,32 @@ class Call(Generic[Result]):
         self.own: dict[str, Vector] = {}
         self.near: dict[str, Vector] = {}
         self.mail: dict[str, Mail] = {}
-        self.strengths: Strengths | None = None
+        self.masses: Masses | None = None
         for name, value in {**{str(index): arg for index, arg in enumerate(args)}, **named}.items():
             if isinstance(value, _Mark):
                 (self.near if value.is_near else self.own)[name] = value.vector
-            elif isinstance(value, Strengths):
-                self.strengths = value
+            elif isinstance(value, Masses):
+                self.masses = value
             elif isinstance(value, Mail):
                 self.mail[name] = value
             else:
                 constants[name] = value
         self.step = Step(function, len(args), constants)
 
+    def wrapped(
+        self, function: Callable[..., Result], near: Mapping[str, Vector]
+    ) -> "Call[Result]":
+        """Return the call of another function, which gets further vectors by name."""
+        other = copy.copy(self)
+        other.step, other.near = replace(self.step, function=function), {**self.near, **near}
+        return other
 
-def swap(tree: Tree, kind: type[Leaf], replace: Callable[[Leaf], object]) -> Tree:
+
+def swap(tree: Tree, kind: type[Leaf], change: Callable[[Leaf], object]) -> Tree:
     """Return nested tuples and lists with each member of one kind replaced."""
     if isinstance(tree, kind):
-        return cast(Tree, replace(tree))
+        return cast(Tree, change(tree))
     if isinstance(tree, tuple | list):
         rebuild = getattr(tree, "_make", type(tree))
-        return cast(Tree, rebuild([swap(member, kind, replace) for member in tree]))
+        return cast(Tree, rebuild([swap(member, kind, change) for member in tree]))
     return tree

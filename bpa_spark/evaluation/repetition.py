@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.journal import Journal
+from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.options import Options
@@ -24,7 +24,7 @@ def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
     """Return what `detect` finds with a seed `offset` higher."""
     options = replace(options, seed=(options.seed + offset) % 2**64)
     journal = Journal()
-    found, quality, _ = conclude(graph.engine, *search(graph, options, journal), options)
+    found, quality, _ = conclude(graph.engine, search(graph, options, journal))
     return found, Run(
         quality["modularity"],
         quality["mean_conductance"],

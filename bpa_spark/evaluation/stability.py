@@ -66,7 +66,7 @@ def _spread(graph: Graph, options: Options, runs: int) -> Iterator[tuple[Array, 
     assert isinstance(engine, JoinEngine)
     spark, layout = engine.scratch.spark, engine.layout
     tasks = min(runs, spark.sparkContext.defaultParallelism)
-    columns = graph.columns._asdict().items()
+    columns = {"ids": graph.columns.ids, **graph.columns.traits._asdict()}.items()
     frames, slices = select({name: each for name, each in columns if each})
 
     def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pyspark.sql import DataFrame
 
+from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.naming import labels_for
-from bpa_spark.algorithm.start import first_labels
 from bpa_spark.distributed.assembly import Loaded, load
 from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
 from bpa_spark.distributed.recovery.restarts import attempt
@@ -87,7 +87,7 @@ def _measured(
     loaded = load(scratch, {"edges": edges, "communities": communities}, options)
     engine, _, columns, counts, _ = loaded.graph
     labels = _labels(loaded.graph, columns.communities)
-    summary, quality, connected = engine.run(_quality, labels, engine.adopt(columns.loops))
+    summary, quality, connected = engine.run(_quality, labels, engine.adopt(columns.traits.loops))
     coverage = {
         "without_community": counts.get("communities_lacking", 0),
         "without_edges": counts["vertices"] - connected,

@@ -1,6 +1,11 @@
 """How numba compiles this package's loops."""
 
+import hashlib
+import inspect
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,10 +23,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk, where some folder is writable."""
+    # numba names the cache's files for the function, and watches only that function's own file.
+    function.__qualname__ += f"_{_digest_of_sources(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:
         return cast(Function, numba.njit(error_model="numpy")(function))
+
+
+@cache
+def _digest_of_sources(module: str) -> str:
+    """Return a digest of a module and of all in its package that it imports, however indirectly."""
+    source, package = inspect.getsource(sys.modules[module]), module.partition(".")[0]
+    imported = re.findall(rf"^from ({package}\.[\w.]+) import (\w*)", source, re.MULTILINE)
+    names = (
+        f"{path}.{name}" if f"{path}.{name}" in sys.modules else path for path, name in imported
+    )
+    text = source + "".join(map(_digest_of_sources, names))
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
 def inlined(function: Function) -> Function:

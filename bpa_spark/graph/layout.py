@@ -18,9 +18,6 @@ from bpa_spark.graph.compiled import Array, Integer, compiled, inlined
 from bpa_spark.graph.hashing import draw
 
 MAX_VERTICES = 2_000_000_000  # With the padding, a number still fits a signed 32-bit integer.
-ONE_SHARD_EDGES = 20_000_000  # Below this, the cost of a round outweighs a second core.
-SHARD_EDGES = 4_000_000
-DEFAULT_BLOCKS = 4
 MERGED_PER_ROOT = 1 / 128  # Merged partitions for the square root of the count of vertices.
 
 
@@ -100,25 +97,6 @@ class Partition:
     @cached_property
     def is_vertex(self) -> Array:
         return self.numbers < self.layout.vertices
-
-
-def choose_layout(vertices: int, edges: int, partitions: int | None, blocks: int | None) -> Layout:
-    """Fill in what the user left open from the graph's size, and never from the cluster's."""
-    require_vertices_fit(vertices)
-    size = max(edges, vertices // 2)
-    if partitions is None and (size <= ONE_SHARD_EDGES or blocks == 1):
-        partitions = 1
-    elif partitions is None:
-        # A power of two, so that a graph which grows a little keeps its layout.
-        needed = size / (SHARD_EDGES * (blocks or DEFAULT_BLOCKS))
-        partitions = 2 ** max(0, math.ceil(math.log2(needed)))
-    return Layout(vertices, partitions, blocks or (1 if partitions == 1 else DEFAULT_BLOCKS))
-
-
-def coarser_layout(finer: Layout, vertices: int, edges: int) -> Layout:
-    """Return the layout of a contracted graph: that for its size, if it has fewer partitions."""
-    partitions = min(choose_layout(vertices, edges, None, None).partitions, finer.partitions)
-    return Layout(vertices, partitions, finer.blocks if partitions > 1 else 1)
 
 
 def require_vertices_fit(vertices: int) -> None:

@@ -102,6 +102,33 @@ def keep_ends(shard: Shard, is_kept: Array) -> Shard:
     )
 
 
+def inner_ends(shard: Shard, groups: Array) -> Shard:
+    """`keep_ends` for those that `ends_agree` on, in one pass."""
+    arrays = shard.offsets, shard.neighbors, shard.weights
+    offsets, neighbors, weights = map(np.empty_like, arrays)
+    _copy_inner_ends(shard, groups, offsets, neighbors, weights)
+    kept = slice(offsets[-1])
+    return shard._replace(offsets=offsets, neighbors=neighbors[kept], weights=weights[kept])
+
+
+@compiled
+def _copy_inner_ends(
+    shard: Shard, groups: Array, offsets: Array, neighbors: Array, weights: Array
+) -> None:
+    kept, last_end = np.uint64(0), len(shard.neighbors) - 1
+    offsets[0] = 0
+    for vertex in range(len(offsets) - 1):
+        group = groups[shard.first + vertex]
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(groups, np.uint32(shard.neighbors[min(end + 32, last_end)]))
+            # Written in any case, because no processor predicts whether two labels agree.
+            neighbors[kept] = shard.neighbors[end]
+            if len(weights):
+                weights[kept] = shard.weights[end]
+            kept += np.uint64(groups[np.uint32(shard.neighbors[end])] == group)
+        offsets[vertex + 1] = kept
+
+
 def _merge(
     pairs: Array, weights: Array, start: int, size: int, is_order_fixed: bool
 ) -> tuple[Array, Array, Array]:

@@ -9,6 +9,7 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from bpa_spark.algorithm.tuning import ONE_SHARD_EDGES
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.recovery.restarts import attempt
@@ -19,7 +20,6 @@ from bpa_spark.distributed.transport.shards import shards_among
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import ONE_SHARD_EDGES
 from bpa_spark.graph.shard import edges_of
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table

@@ -17,8 +17,8 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 from sklearn.metrics import normalized_mutual_info_score
 
+from bpa_spark.algorithm.tuning import ONE_SHARD_EDGES
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import ONE_SHARD_EDGES
 
 MILLION = 1_000_000
 COMMAND = [sys.executable, "-m", "bpa_spark"]

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bpa_spark.algorithm.iteration import Terms, iterate, with_resolution
-from bpa_spark.algorithm.schedule import schedule_for
-from bpa_spark.algorithm.start import first_labels
+from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.objectives.modularity import modularity
+from bpa_spark.algorithm.propagation.iteration import Rule, iterate
+from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.loaded import Graph
+from bpa_spark.engine.loaded import Graph, Traits
 from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.table import table_of
@@ -61,10 +62,10 @@ def _loaded(
 
 
 def _iteration_seconds(engine: Engine, resolution: float, count: int) -> float:
-    terms = with_resolution(engine, Terms(), resolution) if resolution else Terms()
+    rule = Rule(modularity(engine, Traits(), resolution).by_votes()) if resolution else Rule()
     labels, ends = first_labels(engine), []
     for number in range(count):
-        schedule = schedule_for(engine.layout, Options(), 0, number, balanced=True)
-        labels = iterate(engine, labels, schedule, terms)[0]
+        schedule = schedule_for(engine.layout, Stream(0, 0, balancer=LINEAR), number)
+        labels = iterate(engine, labels, schedule, rule)[0]
         ends.append(time.perf_counter())
     return float(np.diff(ends).mean())

@@ -13,9 +13,9 @@ import numba
 import numpy as np
 
 from bpa_spark import detect_in_memory
-from bpa_spark.algorithm.kernel import sweep
-from bpa_spark.algorithm.schedule import schedule_for
-from bpa_spark.algorithm.votes import Voters
+from bpa_spark.algorithm.sweep.kernel import sweep
+from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
+from bpa_spark.algorithm.sweep.votes import Voters
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.evaluation.repetition import run_once
 from bpa_spark.graph.compiled import Array
@@ -47,7 +47,7 @@ def kernel(bench: Bench) -> None:
     graph = Network(edges, np.arange(edges.max() + 1)).loaded()
     assert isinstance(graph.engine, MemoryEngine)
     (shard,), read_labels = graph.engine.shards, numba.njit(_read_labels)
-    schedule = schedule_for(graph.engine.layout, Options(), 0, 0, balanced=True)
+    schedule = schedule_for(graph.engine.layout, Stream(0, 0, balancer=LINEAR), 0)
     first, settled = (
         np.arange(graph.counts["vertices"], dtype=np.int32),
         graph.engine.fetch(run_once(graph, Options(), 0)[0].roots),

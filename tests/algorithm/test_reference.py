@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpa_spark.algorithm import loop, moving, schedule, split
-from bpa_spark.graph import layout as shard_layout
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups import split
 from tests.graphs import in_memory, layouts, names, random_edges, sharded_levels
 from tests.reference_multilevel import Multilevel
 
@@ -27,7 +27,7 @@ EXTRAS = {
 
 
 def assert_equals_reference(edges, **options):
-    reference = Multilevel(edges, shard_layout.ONE_SHARD_EDGES, **options)
+    reference = Multilevel(edges, tuning.ONE_SHARD_EDGES, **options)
     levels = reference.levels()
     expected = reference.named(levels[-1])
     if isinstance(factors := options.get("preference"), dict):
@@ -72,7 +72,7 @@ def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
 
 @given(random_edges(), layouts, seeds, st.integers(0, 3), EXTRAS["resolution"])
 def test_the_tail_of_a_run_with_a_resolution(edges, layout, seed, tail, resolution):
-    with mock.patch.object(loop, "TAIL", tail), mock.patch.object(Multilevel, "tail", tail):
+    with mock.patch.object(tuning, "TAIL", tail), mock.patch.object(Multilevel, "tail", tail):
         assert_equals_reference(edges, seed=seed, max_iterations=1, resolution=resolution, **layout)
 
 
@@ -105,8 +105,8 @@ def test_contracted_graphs_in_several_shards(edges, layout, seed, one_shard_edge
 @given(random_edges(), layouts, seeds, st.integers(0, 30), st.integers(0, 3))
 def test_large_graphs_have_batches_and_shorter_phases(edges, layout, seed, large, bits):
     with (
-        mock.patch.object(moving, "LARGE", large),
-        mock.patch.object(schedule, "BATCH_BITS", bits),
+        mock.patch.object(tuning, "LARGE", large),
+        mock.patch.object(tuning, "BATCH_BITS", bits),
         mock.patch.multiple(Multilevel, large_edges=large, most_batches=2**bits),
     ):
         assert_equals_reference(edges, multilevel=True, seed=seed, **layout)

@@ -9,8 +9,8 @@ import pytest
 from chispa import assert_df_equality
 
 from bpa_spark import InputError, detect_communities
+from bpa_spark.algorithm import tuning
 from bpa_spark.distributed.loading import id_ranges, scanning
-from bpa_spark.graph import layout
 from tests.graphs import KARATE, SMALL_SHARDS, assert_same, in_memory, names, two_cliques
 
 WEIGHTED = [(one, other, 0.1 + (one * other % 7) / 3) for one, other in [*KARATE, *KARATE[:9]]]
@@ -93,8 +93,8 @@ def test_many_ranges_of_ids_number_as_one_does(spark, monkeypatch, kind):
 
 
 def test_the_layout_follows_distinct_edges_not_rows(spark, monkeypatch):
-    monkeypatch.setattr(layout, "ONE_SHARD_EDGES", 100)
-    monkeypatch.setattr(layout, "SHARD_EDGES", 30)
+    monkeypatch.setattr(tuning, "ONE_SHARD_EDGES", 100)
+    monkeypatch.setattr(tuning, "SHARD_EDGES", 30)
     result = detect_communities(spark.createDataFrame(KARATE * 3, PLAIN))
     assert result.report.options["partitions"] == 1
     assert names(result) == names(in_memory([(*edge, 3) for edge in KARATE]))

@@ -27,7 +27,7 @@ def test_merged_partitions_and_shards_that_are_cached_apart(spark, monkeypatch, 
     edges = {"src": src, "dst": dst, "weight": 1 / (1 + src % 7)}
     options = {"partitions": 4, "blocks": 2, "resolution": 1, "max_iterations": 1}
     # A few iterations show it all, and coming to rest takes dozens.
-    monkeypatch.setattr("bpa_spark.algorithm.loop.PLAIN_CAP", 2)
+    monkeypatch.setattr("bpa_spark.algorithm.tuning.PLAIN_CAP", 2)
     expected = detect_in_memory(*edges.values(), **options)
     assert Layout(len(expected.ids), 4, 2).merged.partitions == 2
     frame = spark.createDataFrame(pd.DataFrame(edges))

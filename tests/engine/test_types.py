@@ -9,9 +9,9 @@ from tests.graphs import ROOT
 
 pytestmark = pytest.mark.integration
 PROGRAM = """
-from bpa_spark.algorithm.records import Iteration
-from bpa_spark.algorithm.split import split
-from bpa_spark.algorithm.start import State
+from bpa_spark.algorithm.journal.records import Iteration
+from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.journal.progress import State
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, near, own
 from bpa_spark.graph.compiled import Array

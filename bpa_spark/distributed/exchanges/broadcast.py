@@ -66,12 +66,12 @@ class BroadcastEngine(ArrayEngine):
         before = call.near.pop("labels")
         assert isinstance(before, ArrayVector)
         shared, labels = self._shared_step(call, before), self._replicas.of_labels(before)
-        summed = call.strengths and self._replicas.of(self.fetch(call.strengths.vector))
-        is_exact = bool(call.strengths and call.strengths.is_exact)
+        summed = call.masses and self._replicas.of(self.fetch(call.masses.vector))
+        is_exact = bool(call.masses and call.masses.is_exact)
 
         def sweep(shard: Shard) -> Output[R]:
-            strengths = (summed.value, is_exact) if summed else None
-            return round_on(shared.step, shard, labels.ledger(), strengths, *shared.vectors())
+            masses = (summed.value, is_exact) if summed else None
+            return round_on(shared.step, shard, labels.ledger(), masses, *shared.vectors())
 
         change, results = end_to_end(self._outputs(sweep, shards))
         return Outcome([self._replicas.moved(Change(*change))], results)

@@ -137,9 +137,9 @@ class JoinEngine(FrameEngine, Engine):
             self.layout,
             self.layout.merged,
         )
-        has_totals = call.strengths is not None
-        if call.strengths:
-            answers = post_totals(self, call.near["labels"], call.strengths.vector)
+        has_totals = call.masses is not None
+        if call.masses:
+            answers = post_totals(self, call.near["labels"], call.masses.vector)
             assert isinstance(answers, Posted)
             frames.append(answers.frame)
 

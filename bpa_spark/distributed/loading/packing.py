@@ -9,6 +9,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from bpa_spark.algorithm.sharding import choose_layout
 from bpa_spark.distributed.loading.id_ranges import FIRST_RANGE, Numbering, chunk_width
 from bpa_spark.distributed.loading.scanning import EDGES, Scan, unseal
 from bpa_spark.distributed.transport.parcels import (
@@ -28,7 +29,7 @@ from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Layout, choose_layout
+from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import as_numpy
 from bpa_spark.graph.pairs import halves
 from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shard

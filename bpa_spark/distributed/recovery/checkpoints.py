@@ -15,9 +15,8 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.algorithm.loop import Progress
-from bpa_spark.algorithm.records import Record
-from bpa_spark.algorithm.start import Phase, State
+from bpa_spark.algorithm.journal.progress import Planned, Progress, State
+from bpa_spark.algorithm.journal.records import Record
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
 from bpa_spark.distributed.loading.packing import Packed
 from bpa_spark.distributed.loading.scanning import TextColumns
@@ -128,7 +127,7 @@ class WorkFolder:
         for each in self._of_loop(name):
             if marker := self._marker(each):
                 saved = marker["progress"]
-                phases = [Phase(kind, *map(bool, flags)) for kind, *flags in saved["phases"]]
+                phases = [Planned(kind, *map(bool, flags)) for kind, *flags in saved["phases"]]
                 progress = Progress(**saved | {"phases": phases})
                 log.info("Resuming after iteration %d", len(progress.iterations))
                 return _state(self._read_vectors(each, marker["columns"], engine)), progress

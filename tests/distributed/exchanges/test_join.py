@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 
 from bpa_spark import InputError
-from bpa_spark.algorithm.consensus import agreed_edges
-from bpa_spark.algorithm.iteration import Terms, iterate, with_resolution
-from bpa_spark.algorithm.schedule import schedule_for
+from bpa_spark.algorithm.groups.consensus import agreed_edges
+from bpa_spark.algorithm.objectives.modularity import modularity
+from bpa_spark.algorithm.propagation.iteration import Constraints, Rule, iterate
+from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
 from bpa_spark.detection.in_memory import load_in_memory
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.loading import packing
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.engine.loaded import Traits
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.columns import Wanted
@@ -19,6 +21,7 @@ from bpa_spark.reading.table import table_of
 
 EDGES = list(nx.gnm_random_graph(200, 150, seed=0).edges)
 OPTIONS = Options(partitions=3, blocks=2, exchange="join")
+BALANCED = Stream(0, 0, balancer=LINEAR)
 
 
 def tables(spark):
@@ -42,10 +45,12 @@ def test_an_iteration_with_every_term_on_a_pruned_graph(engines):
         preferences = engine.compute(lambda part: 1.0 + part.numbers % 3)
         frozen = engine.compute(lambda part: part.numbers % 5 == 0)
         runs = [engine.compute(lambda part: part.numbers % 2)]
-        schedule = schedule_for(engine.layout, OPTIONS, 0, 0, balanced=True)
-        with agreed_edges(engine, runs) as pruned:
-            terms = with_resolution(pruned, Terms(preferences, frozen), 1.0)
-            labels, moves = iterate(pruned, labels, schedule, terms)
+        schedule = schedule_for(engine.layout, BALANCED, 0)
+        with agreed_edges(engine, runs, 1) as pruned:
+            rule = Rule(
+                modularity(pruned, Traits(preferences), 1.0).by_votes(), Constraints(frozen)
+            )
+            labels, moves = iterate(pruned, labels, schedule, rule)
         results.append((engine.fetch(labels), moves.made, engine.count_labels(labels)))
     (found, *counts), (expected, *expected_counts) = results
     assert counts == expected_counts
@@ -57,8 +62,8 @@ def test_neither_lineage_nor_the_cache_grows_with_the_iterations(spark, engines)
     engine, sizes = engines[0], []
     labels = engine.compute(lambda part: part.numbers)
     for iteration in range(3):
-        schedule = schedule_for(engine.layout, OPTIONS, 0, iteration, balanced=True)
-        labels = iterate(engine, labels, schedule, Terms())[0]
+        schedule = schedule_for(engine.layout, BALANCED, iteration)
+        labels = iterate(engine, labels, schedule, Rule())[0]
         lineage = labels.store.frame._jdf.queryExecution().toRdd().toDebugString()
         sizes.append((lineage.count("\n"), len(spark.sparkContext._jsc.getPersistentRDDs())))
     assert sizes[2] == sizes[1]

@@ -5,19 +5,22 @@ edges, and its own total weight in the penalty. One that stays whole is tried ag
 resolution, and in the end dealt into parts by lot.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
 import numpy as np
 
-from bpa_spark.algorithm.coarsening import coarsened, number_groups
-from bpa_spark.algorithm.cycle import cycle
-from bpa_spark.algorithm.iteration import LEAST_VOLUME, Terms, with_resolution
-from bpa_spark.algorithm.journal import Journal
-from bpa_spark.algorithm.moving import Level
-from bpa_spark.algorithm.schedule import LIMITING, reseeded
-from bpa_spark.algorithm.split import split
-from bpa_spark.algorithm.start import degrees, first_labels
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.contraction import inner_graph
+from bpa_spark.algorithm.groups.labels import degrees, first_labels, sizes_of
+from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.hierarchy.levels import Finer, Setting
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.multilevel.cycle import cycle
+from bpa_spark.algorithm.multilevel.tier import Tier
+from bpa_spark.algorithm.objectives.modularity import modularity_of_each
+from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
@@ -25,12 +28,13 @@ from bpa_spark.graph.hashing import derive_key, draws
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
-RAISE = 1.5  # The factor on the resolution of a community that stayed whole.
-HIGHEST = 10  # Past resolution 2, only rounding can keep a community whole.
-DENSE = 0.5  # The share of all pairs that are edges.
+
+def limit_size(setting: Setting, roots: Vector) -> Iterator[Finer]:
+    engine, journal, edges, _, options = setting
+    return map(Finer, journal.run_steps(engine, _levels, edges, roots, options))
 
 
-def limit_size(
+def _levels(
     engine: Engine, journal: Journal, edges: int, roots: Vector, options: Options
 ) -> list[Vector]:
     """Return the levels below `roots`. In each, every community that is too large falls apart."""
@@ -43,17 +47,12 @@ def limit_size(
         (members,), has_any = engine.map(too_large, own(sizes_of(engine, roots)))
         if not any(has_any):
             break
-        seeded = reseeded(options, LIMITING, number)
-        level = Level(edges, Terms(), seeded, {"stage": "max-size"})
-        break_up = partial(journal.run, engine, _broken_up, level, roots, members, 1.0)
+        seeded = tuning.reseeded(options, tuning.LIMITING, number)
+        tier = Tier(edges, Objective(), seeded, {"stage": "max-size"})
+        break_up = partial(journal.run, engine, _broken_up, tier, roots, members, 1.0)
         roots = journal.step(f"limit-{number}", engine, break_up)
         levels.append(roots)
     return levels
-
-
-def sizes_of(engine: Engine, roots: Vector) -> Vector:
-    """Return the size of each vertex's community."""
-    return engine.gather(engine.sum_by_label(roots)[0], roots)
 
 
 def _chosen(part: Partition, is_chosen: Array) -> Output[bool]:
@@ -63,47 +62,36 @@ def _chosen(part: Partition, is_chosen: Array) -> Output[bool]:
 
 
 def _broken_up(
-    engine: Engine,
-    journal: Journal,
-    level: Level,
-    roots: Vector,
-    members: Vector,
-    resolution: float,
+    engine: Engine, journal: Journal, tier: Tier, roots: Vector, members: Vector, resolution: float
 ) -> Vector:
     """Return `roots` with each community of the `members` in two or more pieces."""
-    with coarsened(engine, level.edges, number_groups(engine, members), within=roots) as inner:
-        level = level._replace(edges=inner.edges)
-        pieces = journal.run(inner.engine, _pieces, level, inner.labels_down(roots), resolution)
+    with inner_graph(engine, tier.edges, members, roots) as inner:
+        tier = tier._replace(edges=inner.edges)
+        pieces = journal.run(inner.engine, _pieces, tier, inner.labels_down(roots), resolution)
         return inner.roots_up(pieces, roots)
 
 
 def _pieces(
-    engine: Engine, journal: Journal, level: Level, parents: Vector, resolution: float
+    engine: Engine, journal: Journal, tier: Tier, parents: Vector, resolution: float
 ) -> Vector:
     """Break up all communities of a graph that has no edge between them."""
-
-    def inverse(_: Partition, volumes: Own) -> Array:
-        return 1 / np.maximum(volumes, LEAST_VOLUME)
 
     def still_whole(part: Partition, before: Own, now: Own) -> Output[bool]:
         return _chosen(part, now == before)
 
     def one_try() -> Vector:
-        terms = with_resolution(engine, Terms(), resolution, may_round=True)
-        assert terms.strengths
-        volumes = engine.gather(engine.sum_by_label(parents, terms.strengths)[1], parents)
-        terms = terms._replace(penalty=resolution, penalties=engine.compute(inverse, own(volumes)))
-        labels = cycle(engine, journal, level._replace(terms=terms), first_labels(engine))
-        density = DENSE if resolution < HIGHEST else 0.0
-        return split(engine, _dealt(engine, split(engine, labels), sizes, density, level.options))
+        each = tier._replace(objective=modularity_of_each(engine, parents, resolution))
+        labels = cycle(engine, journal, each, first_labels(engine))
+        density = tuning.DENSE if resolution < tuning.HIGHEST else 0.0
+        return split(engine, _dealt(engine, split(engine, labels), sizes, density, tier.options))
 
     sizes = sizes_of(engine, parents)
-    pieces = journal.step(f"try-{level.options.seed}", engine, one_try)
+    pieces = journal.step(f"try-{tier.options.seed}", engine, one_try)
     (members,), has_any = engine.map(still_whole, own(sizes), own(sizes_of(engine, pieces)))
     if not any(has_any):
         return pieces
-    again = level._replace(options=reseeded(level.options, LIMITING))
-    return _broken_up(engine, journal, again, pieces, members, RAISE * resolution)
+    again = tier._replace(options=tuning.reseeded(tier.options, tuning.LIMITING))
+    return _broken_up(engine, journal, again, pieces, members, tuning.RAISE * resolution)
 
 
 def _dealt(

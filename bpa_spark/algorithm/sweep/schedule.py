@@ -1,21 +1,32 @@
 """When each vertex is visited in an iteration, and what its vote is worth for that."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bpa_spark.algorithm import tuning
 from bpa_spark.graph.compiled import Array, Integer, compiled, inlined
 from bpa_spark.graph.hashing import derive_key, draw, draws
 from bpa_spark.graph.layout import Layout
-from bpa_spark.options import Options
 
 CONSTANT, LINEAR, LOGISTIC = range(3)
 BALANCERS = {"lpa": CONSTANT, "bpa": LINEAR, "bpa-l": LOGISTIC}
-_ORDER, _TIES, _ROUNDS = range(3)
-CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4  # Negative, unlike any phase.
-BATCH_BITS = 10  # A shard that is swept in batches has at most 2 ** this many.
+
+
+class Stream(NamedTuple):
+    """The draws of one phase, and what a place in the order does to a vote."""
+
+    seed: int
+    phase: int
+    # The paper shuffles single vertices. Shuffling batches is faster: it reads rows in order.
+    in_batches: bool = False
+    balancer: int = CONSTANT
+    alpha: float = 0.0
+    beta: float = 0.0
+
+    def balanced(self, algorithm: str, alpha: float, beta: float) -> "Stream":
+        return self._replace(balancer=BALANCERS[algorithm], alpha=alpha, beta=beta)
 
 
 class Schedule(NamedTuple):
@@ -33,39 +44,25 @@ class Schedule(NamedTuple):
         return [int(shard) for shard in np.flatnonzero(self.rounds == round_)]
 
 
-def reseeded(options: Options, *path: int) -> Options:
-    """Return the options for one part of a run, whose draws no other part shares."""
-    return replace(options, seed=int(derive_key(options.seed, *path)))
-
-
-def schedule_for(
-    layout: Layout,
-    options: Options,
-    phase: int,
-    iteration: int,
-    *,
-    balanced: bool,
-    in_batches: bool = False,
-) -> Schedule:
-    """The paper shuffles single vertices. Shuffling batches is faster: it reads rows in order."""
-
+def schedule_for(layout: Layout, stream: Stream, iteration: int) -> Schedule:
     def key(purpose: int) -> np.uint64:
-        return derive_key(options.seed, phase, iteration, purpose)
+        return derive_key(stream.seed, stream.phase, iteration, purpose)
 
+    batch_bits = max(0, (layout.shard_size - 1).bit_length() - tuning.BATCH_BITS)
     rounds = np.zeros(layout.shards)
     if layout.blocks > 1:
-        lots = draws(key(_ROUNDS), np.arange(layout.shards)).reshape(-1, layout.blocks)
+        lots = draws(key(tuning.ROUNDS), np.arange(layout.shards)).reshape(-1, layout.blocks)
         rounds[:] = lots.argsort(axis=1).argsort(axis=1).ravel()
     return Schedule(
-        order_key=key(_ORDER),
-        tie_key=key(_TIES),
-        batch_bits=in_batches * max(0, (layout.shard_size - 1).bit_length() - BATCH_BITS),
+        order_key=key(tuning.ORDER),
+        tie_key=key(tuning.TIES),
+        batch_bits=batch_bits if stream.in_batches else 0,
         rounds=rounds,
         per_shard=1 / layout.shard_size,
         per_block=1 / layout.blocks,
-        balancer=BALANCERS[options.algorithm] if balanced else CONSTANT,
-        alpha=options.alpha,
-        beta=options.beta,
+        balancer=stream.balancer,
+        alpha=stream.alpha,
+        beta=stream.beta,
     )
 
 

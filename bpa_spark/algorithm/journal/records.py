@@ -3,6 +3,7 @@
 from typing import Literal, NotRequired, TypedDict
 
 Kind = Literal["spread", "balanced", "plain", "refine", "project"]
+Ending = Literal["at rest", "settled", "capped"]
 Stage = Literal["subdivide", "max-size"]
 
 
@@ -12,8 +13,8 @@ class Place(TypedDict, total=False):
     stage: Stage  # absent while the coarsest communities are being found
     run: int  # of a consensus, from 1
     cycle: int  # from 1
-    level: int  # how many contractions down
-    vertices: int  # of that level
+    level: int  # of a cycle: its tier, or how many contractions down
+    vertices: int  # of that tier
     edges: int
 
 
@@ -27,7 +28,7 @@ class Iteration(Place):
 
 
 class CycleLevel(Place):
-    """One level of one cycle."""
+    """One tier of one cycle."""
 
     modularity: float  # once its vertices have moved
     seconds: float

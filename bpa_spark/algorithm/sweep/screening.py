@@ -8,15 +8,15 @@ enough for the penalty to matter. The result is that of visiting all.
 
 import numpy as np
 
-from bpa_spark.algorithm.schedule import Schedule
-from bpa_spark.algorithm.votes import (
+from bpa_spark.algorithm.sweep.schedule import Schedule
+from bpa_spark.algorithm.sweep.votes import (
     LEAD,
     Voters,
+    demand_of,
     ends_of,
     has_bare_votes,
     prefetch_voter,
     vote_of,
-    weight_in_penalty,
 )
 from bpa_spark.graph.compiled import Array, Integer, compiled, inlined, prefetch
 from bpa_spark.graph.shard import Shard
@@ -37,7 +37,7 @@ def _split_votes(
     for end in ends_of(shard, vertex):
         ahead = np.uint32(shard.neighbors[min(end + LEAD, last)])
         prefetch_voter(shard, schedule, voters, ahead, is_bare)
-        vote = vote_of(shard, schedule, voters, itself, end, is_bare)
+        vote = vote_of(shard, schedule, voters, end, is_bare)
         # Arithmetic, because no processor predicts this branch.
         agreed = vote * (voters.labels[np.uint32(shard.neighbors[end])] == label)
         for_own += agreed
@@ -51,7 +51,7 @@ def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> b
 
     The others get RESTLESS. Give up, and return False, if few would stay.
     """
-    restless, penalty = 0, voters.rule.penalty
+    restless, penalty = 0, voters.coefficients.penalty
     for vertex in range(np.uint64(len(limits))):
         if len(voters.frozen) and voters.frozen[vertex]:
             limits[vertex] = np.inf
@@ -66,9 +66,9 @@ def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> b
         else:
             for_own, for_others = _split_votes(shard, schedule, voters, vertex, False)
         limit = np.inf if for_others <= for_own else RESTLESS
-        if penalty and (for_others or len(voters.spares)):
-            cost = penalty * weight_in_penalty(voters, vertex, itself, for_own + for_others)
-            limit = ((SAFE * for_own - for_others) / cost + voters.strengths[vertex]) * SAFE
+        if penalty and (for_others or len(voters.free_labels)):
+            cost = penalty * demand_of(voters, vertex, itself, for_own + for_others)
+            limit = ((SAFE * for_own - for_others) / cost + voters.masses[vertex]) * SAFE
             limit = limit if limit > voters.totals[np.uint32(voters.labels[itself])] else RESTLESS
         limits[vertex] = limit
         restless += limit == RESTLESS

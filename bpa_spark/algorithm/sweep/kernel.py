@@ -3,7 +3,7 @@
 Each vertex, in random order, takes the label with the highest score
 
     sum of balancer(m) * weight(v, m) * preference(m) over the neighbours m that hold the label
-    - penalty * (all votes that v receives) * (strength of the label's other holders)
+    - penalty * demand(v) * (total mass of the label's other holders)
 
 It keeps its own label when that is among the best, and breaks other ties uniformly.
 """
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.ballot import (
+from bpa_spark.algorithm.sweep.ballot import (
     EMPTY,
     Ballot,
     Table,
@@ -24,32 +24,31 @@ from bpa_spark.algorithm.ballot import (
     slot_of,
     sum_of,
 )
-from bpa_spark.algorithm.lookahead import Lookahead, look_ahead, new_lookahead, prefetch_votes
-from bpa_spark.algorithm.schedule import Schedule, visiting_order
-from bpa_spark.algorithm.screening import RESTLESS, SAFE, screen
-from bpa_spark.algorithm.votes import (
+from bpa_spark.algorithm.sweep.lookahead import Lookahead, look_ahead, new_lookahead, prefetch_votes
+from bpa_spark.algorithm.sweep.schedule import Schedule, visiting_order
+from bpa_spark.algorithm.sweep.screening import RESTLESS, SAFE, screen
+from bpa_spark.algorithm.sweep.votes import (
     NO_FACTORS,
     NO_LABELS,
     ONE,
     Voters,
+    demand_of,
     ends_of,
     has_bare_votes,
     vote_of,
-    weight_in_penalty,
 )
+from bpa_spark.algorithm.tuning import LEAST_MOVE_GAIN
 from bpa_spark.engine.ledger import shift_totals
 from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
-# Totals are sums of floats, so a gain below this share of the votes may be only rounding.
-_LEAST_GAIN = 1e-12
 _NO_SHIFTS = Table(NO_LABELS, NO_FACTORS)
 
 
 class Moves(NamedTuple):
     made: int
-    put_off: int  # for lack of eagerness
+    put_off: int  # by the lot of `move_chance`
 
 
 def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Moves]:
@@ -57,7 +56,7 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
 
     The arrays of `voters` are written to during the sweep, and are as before when it returns.
     """
-    own, size, rule = shard.own, len(shard.offsets) - 1, voters.rule
+    own, size, coefficients = shard.own, len(shard.offsets) - 1, voters.coefficients
     before, limits = voters.labels[own].copy(), np.empty(size)
     if not screen(shard, schedule, voters, limits):
         limits = NO_FACTORS
@@ -66,13 +65,15 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
     order = visiting_order(schedule, shard.number * size, size)
     degree = int(np.diff(shard.offsets).max())
     # Totals that round could not be put back, so their changes are kept apart.
-    shifts = new_table(2 * size) if rule.penalty and not rule.is_exact else _NO_SHIFTS
+    shifts = (
+        new_table(2 * size) if coefficients.penalty and not coefficients.is_exact else _NO_SHIFTS
+    )
     scratch = new_lookahead(shard, degree), new_ballot(degree), shifts
     counts = _visit(shard, schedule, voters, order, limits, *scratch)
     after = voters.labels[own].copy()
     voters.labels[own] = before
-    if rule.penalty and rule.is_exact:
-        shift_totals(voters.totals, voters.strengths, after, before)
+    if coefficients.penalty and coefficients.is_exact:
+        shift_totals(voters.totals, voters.masses, after, before)
     return after, Moves(*counts)
 
 
@@ -110,7 +111,7 @@ def _count_votes(
     for end in ends_of(shard, vertex):
         prefetch_votes(shard, schedule, voters, ahead, at, is_bare)
         at += ONE
-        vote = vote_of(shard, schedule, voters, itself, end, is_bare)
+        vote = vote_of(shard, schedule, voters, end, is_bare)
         if vote > 0:
             label = voters.labels[np.uint32(shard.neighbors[end])]
             slot = slot_of(table, label, mask)
@@ -133,22 +134,23 @@ def _best_score(
     shifts: Table,
 ) -> float:
     """Turn the votes into scores, and return the best."""
-    table, rule, own = ballot.table, voters.rule, ballot.slots[0]
+    table, coefficients, own = ballot.table, voters.coefficients, ballot.slots[0]
     best: float = table.sums[own]
-    if not rule.penalty:
+    if not coefficients.penalty:
         for index in range(ONE, met):
             best = max(best, table.sums[ballot.slots[index]])
         return best
-    weight = weight_in_penalty(voters, vertex, itself, received)
-    others = _total_of(voters, shifts, table.labels[own]) - voters.strengths[vertex]
-    table.sums[own] += _LEAST_GAIN * received + rule.inertia * weight
-    table.sums[own] -= rule.penalty * others * weight
+    demand = demand_of(voters, vertex, itself, received)
+    others = _total_of(voters, shifts, table.labels[own]) - voters.masses[vertex]
+    table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * demand
+    table.sums[own] -= coefficients.penalty * others * demand
     best = float(table.sums[own])
     for index in range(ONE, met):
         slot = ballot.slots[index]
         if len(shifts.labels) and table.sums[slot] < SAFE * best:  # It loses even without penalty.
             continue
-        table.sums[slot] -= rule.penalty * _total_of(voters, shifts, table.labels[slot]) * weight
+        total = _total_of(voters, shifts, table.labels[slot])
+        table.sums[slot] -= coefficients.penalty * total * demand
         best = max(best, table.sums[slot])
     return best
 
@@ -193,16 +195,16 @@ def _visit(
         best = _best_score(voters, vertex, itself, ballot, met, received, shifts)
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
         label = elect(ballot, met, best, lot)
-        if len(voters.spares) and best < 0 and voters.spares[vertex] >= 0:
-            label = voters.spares[vertex]
+        if len(voters.free_labels) and best < 0 and voters.free_labels[vertex] >= 0:
+            label = voters.free_labels[vertex]
         if label == voters.labels[itself]:
             continue
-        if np.uint32(lot) >= voters.rule.eagerness * 2.0**32:
+        if np.uint32(lot) >= voters.coefficients.move_chance * 2.0**32:
             hesitated += 1
             continue
-        if voters.rule.penalty:
-            _shift(voters, shifts, voters.labels[itself], -voters.strengths[vertex])
-            _shift(voters, shifts, label, voters.strengths[vertex])
+        if voters.coefficients.penalty:
+            _shift(voters, shifts, voters.labels[itself], -voters.masses[vertex])
+            _shift(voters, shifts, label, voters.masses[vertex])
         voters.labels[itself] = label
         moved += 1
         if len(limits):

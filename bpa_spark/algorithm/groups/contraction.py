@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.start import first_labels
+from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.sharding import coarser_layout
 from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
+from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows, unchanged_rows
-from bpa_spark.graph.layout import Layout, Partition, coarser_layout
-from bpa_spark.graph.shard import Shard, ends_agree
+from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.shard import Shard
 
 
 class Groups(NamedTuple):
@@ -77,23 +79,27 @@ def number_groups(engine: Engine, labels: Vector) -> Groups:
 
 @contextmanager
 def coarsened(
-    engine: Engine,
-    edges: int,
-    groups: Groups,
-    preferences: Vector | None = None,
-    within: Vector | None = None,
+    engine: Engine, edges: int, groups: Groups, preferences: Vector | None = None
 ) -> Iterator[Coarsening]:
-    """Lend the graph of the groups: with only the edges inside the communities `within`, if any.
-
-    Its weights have the preferences of both their ends in them.
-    """
+    """Lend the graph of the groups. Its weights have the preferences of both their ends in them."""
     first = coarser_layout(engine.layout, groups.total, edges)
-    marks = {"preferences": near(preferences), "within": near(within)}
-    with engine.rebuilt(first, _rows, groups=near(groups.numbers), **marks) as built:
+    with engine.rebuilt(first, _rows, near(groups.numbers), near(preferences)) as built:
         # The layout follows the distinct pairs, which only packing counts.
         fit = coarser_layout(engine.layout, groups.total, built.edges)
         with _moved(built, fit) as (smaller, count):
             yield Coarsening(engine, groups.numbers, smaller, count)
+
+
+@contextmanager
+def inner_graph(
+    engine: Engine, edges: int, labels: Vector, communities: Vector
+) -> Iterator[Coarsening]:
+    """Lend the graph of the groups with these labels, with only the edges inside `communities`."""
+    with (
+        within(engine, communities, is_brief=True) as inner,
+        coarsened(inner, edges, number_groups(engine, labels)) as coarser,
+    ):
+        yield coarser
 
 
 def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
@@ -102,15 +108,13 @@ def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
     return built.engine.rebuilt(layout, unchanged_rows, built.engine.layout)
 
 
-def _rows(shard: Shard, groups: Near, preferences: Near | None, within: Near | None) -> Rows:
+def _rows(shard: Shard, groups: Near, preferences: Near | None) -> Rows:
     neighbors, weights = take(groups, shard.neighbors), shard.weights
     if preferences is not None:
         factors = np.repeat(preferences[shard.own], np.diff(shard.offsets))
         factors *= preferences[shard.neighbors]
         weights = factors * weights if len(weights) else factors
         neighbors[weights == 0] = NONE
-    if within is not None:
-        neighbors[~ends_agree(shard, within)] = NONE
     return Rows(groups[shard.own], shard.offsets, neighbors, weights)
 
 

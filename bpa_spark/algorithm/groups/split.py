@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.coarsening import coarsened, number_groups
+from bpa_spark.algorithm.groups.contraction import inner_graph
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
@@ -46,7 +46,7 @@ def split(engine: Engine, labels: Vector) -> Vector:
 
 def _by_contraction(engine: Engine, edges: int, labels: Vector, parts: Vector) -> Vector:
     """Finish `split`, given labels for parts of the sets."""
-    with coarsened(engine, edges, number_groups(engine, parts), within=labels) as coarser:
+    with inner_graph(engine, edges, parts, labels) as coarser:
         alike = coarser.engine.compute(lambda part: np.zeros(part.size, np.int32))
         return coarser.roots_up(coarser.engine.run(split, alike), parts)
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.schedule import Schedule
-from bpa_spark.algorithm.screening import RESTLESS
-from bpa_spark.algorithm.votes import LEAD, ONE, Voters, ends_of, prefetch_voter
+from bpa_spark.algorithm.sweep.schedule import Schedule
+from bpa_spark.algorithm.sweep.screening import RESTLESS
+from bpa_spark.algorithm.sweep.votes import LEAD, ONE, Voters, ends_of, prefetch_voter
 from bpa_spark.graph.compiled import Array, Integer, Unsigned, inlined, prefetch
 from bpa_spark.graph.shard import Shard
 
@@ -84,8 +84,8 @@ def prefetch_votes(
 def _prefetch_rows(shard: Shard, voters: Voters, near: np.uint32, far: np.uint32) -> None:
     prefetch(shard.offsets, far)
     prefetch(voters.labels, np.uint64(shard.first) + far)
-    if len(voters.strengths):
-        prefetch(voters.strengths, far)
+    if len(voters.masses):
+        prefetch(voters.masses, far)
     for lead in (0, 16):
         prefetch(shard.neighbors, shard.offsets[near] + lead)
     if len(shard.weights):

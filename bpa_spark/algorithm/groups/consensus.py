@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,15 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 
 
+class Communities(NamedTuple):
+    """What a method finds."""
+
+    labels: Vector
+    runs: tuple[Vector, ...] = ()  # the communities of each run, if this is their consensus
+
+
 def agreed_edges(
-    engine: Engine, runs: Sequence[Vector], share: Fraction = Fraction(1, 2)
+    engine: Engine, runs: Sequence[Vector], share: Fraction
 ) -> AbstractContextManager[Engine]:
     """Lend an engine with the edges that at least this share of the runs put inside a community."""
     needed = math.ceil(share * len(runs))

@@ -9,14 +9,14 @@ from typing import Concatenate, Protocol, cast
 
 import numpy as np
 
-from bpa_spark.algorithm.loop import Ending, Progress, advance
-from bpa_spark.algorithm.records import CycleLevel, Iteration, Place, Record
-from bpa_spark.algorithm.start import State
+from bpa_spark.algorithm.journal.progress import Progress, State
+from bpa_spark.algorithm.journal.records import CycleLevel, Ending, Iteration, Place, Record
 from bpa_spark.engine.contract import Engine, P, R, Watch
 from bpa_spark.engine.vectors import Vector
-from bpa_spark.options import Options
 
 CHECKPOINT_EVERY = 10
+# Goes on with a loop, until that has made a given number of iterations in all.
+Advance = Callable[[Engine, State, Progress, Watch[Iteration], float], tuple[State, Progress]]
 
 
 class Checkpoints(Protocol):
@@ -65,7 +65,7 @@ class Journal:
         self._listener(record)
 
     def take_over(self, other: "Journal", seconds: float) -> None:
-        """Add the records of the best attempt. The others' time goes to its first level."""
+        """Add the records of the best attempt. The others' time goes to its first tier."""
         spare = seconds - sum(each["seconds"] for each in other._records)
         for record in other._records:
             if "phase" not in record:
@@ -76,7 +76,7 @@ class Journal:
         self,
         engine: Engine,
         start: Callable[[], tuple[State, Progress]],
-        options: Options,
+        advance: Advance,
         place: Place,
     ) -> State:
         """Run the loop to its end, with a checkpoint every few iterations."""
@@ -87,7 +87,7 @@ class Journal:
         watch = Watch[Iteration](lambda record: self.add({**record, **place}))
         while not progress.is_done:
             until = len(progress.iterations) + CHECKPOINT_EVERY if checkpoints else np.inf
-            state, progress = engine.run(advance, state, progress, options, watch, until)
+            state, progress = engine.run(advance, state, progress, watch, until)
             if checkpoints:
                 checkpoints.save_loop(name, state, progress)
         self.loops.append(progress)

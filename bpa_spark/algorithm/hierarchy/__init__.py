@@ -1,0 +1,1 @@
+"""The levels of a result, and a file for each policy that adds some."""

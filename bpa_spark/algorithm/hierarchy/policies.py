@@ -1,0 +1,17 @@
+"""The policies that the options ask for, in the order in which they add their levels."""
+
+from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Policy, Setting, deepened
+from bpa_spark.algorithm.hierarchy.size_limit import limit_size
+from bpa_spark.algorithm.hierarchy.subdivide import subdivide
+from bpa_spark.engine.vectors import Vector
+
+POLICIES: dict[str, Policy] = {"subdivide": subdivide, "max_size": limit_size}  # by option
+
+
+def find_levels(setting: Setting, roots: Vector) -> Hierarchy:
+    hierarchy = Hierarchy([roots])
+    for option, policy in POLICIES.items():
+        if getattr(setting.options, option):
+            for finer in policy(setting, hierarchy.levels[-1]):
+                hierarchy = setting.engine.run(deepened, hierarchy, finer)
+    return hierarchy

@@ -1,0 +1,1 @@
+"""Cycles, in which groups of vertices move on ever smaller graphs."""

@@ -1,0 +1,66 @@
+"""A multilevel run: a few cycles, or the consensus of several such runs."""
+
+from functools import partial
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
+from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
+from bpa_spark.algorithm.multilevel.tier import Tier, move
+from bpa_spark.algorithm.objectives.choice import objective_for
+from bpa_spark.algorithm.propagation.iteration import Damping
+from bpa_spark.algorithm.propagation.start import Given, Start, start_from
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.shard import Shard
+from bpa_spark.options import Options
+
+
+def multilevel(
+    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+) -> Communities:
+    start = engine.run(start_from, given, options)
+    objective = engine.run(objective_for, start.traits, options)
+    # A restart may find other communities that are hardly better, and so lose the earlier names.
+    finest = Tier(edges, objective, options, {}, given.has_pinned, may_restart=not start.is_kept)
+    if start.is_kept:
+        finest = finest._replace(damping=Damping(tuning.WARM_INERTIA))
+    if not options.consensus:
+        return Communities(_cycles(engine, journal, finest, start))
+
+    def of_run(number: int) -> Tier:
+        return finest._replace(place={"run": number})
+
+    def roots_of(run: int) -> Vector:
+        return engine.run(split, _cycles(engine, journal, of_run(run), start))
+
+    numbers = range(1, options.consensus + 1)
+    runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
+    last = of_run(options.consensus + 1)
+    with agreed_edges(engine, runs, tuning.CYCLE_AGREEMENT) as agreed:
+        objective = agreed.run(objective_for, start.traits, options)
+        inside = last._replace(edges=_edges_in(agreed), objective=objective)
+        labels = _cycles(agreed, journal, inside, start)
+    # The last iterations see every edge again, so that vertices without an agreed one find a place.
+    last = last._replace(options=tuning.reseeded(options, tuning.CYCLES))
+    return Communities(journal.run(engine, move, last, "project", labels), runs)
+
+
+def _edges_in(engine: Engine) -> int:
+    def count(shard: Shard) -> Output[int]:
+        return (), len(shard.neighbors)
+
+    return sum(engine.visit(count).results) // 2
+
+
+def _cycles(engine: Engine, journal: Journal, finest: Tier, start: Start) -> Vector:
+    labels, run = start.labels, finest.place.get("run", 0)
+    opening = Opening(start.is_cold, start.is_kept or finest.has_pinned)
+    for number in range(1, finest.options.cycles + 1):
+        options = tuning.reseeded(finest.options, tuning.CYCLES, run, number)
+        tier = finest._replace(options=options, place={**finest.place, "cycle": number})
+        one_cycle = partial(journal.run, engine, cycle, tier, labels, opening)
+        labels = journal.step(f"cycle-{run}-{number}", engine, one_cycle)
+        opening = Opening(has_moved=True, fineness=tuning.FINER if number % 2 else 1)
+    return labels

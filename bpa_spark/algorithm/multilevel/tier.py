@@ -1,0 +1,89 @@
+"""One of a cycle's ever smaller graphs, and the phases that the cycle makes on it."""
+
+from typing import NamedTuple
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.contraction import Coarsening
+from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.journal.records import Iteration, Kind, Place
+from bpa_spark.algorithm.objectives.objective import Objective
+from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
+from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
+from bpa_spark.algorithm.sweep.schedule import Stream
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.within import within
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.options import Options
+
+
+class Tier(NamedTuple):
+    edges: int
+    objective: Objective
+    options: Options  # with a seed of this cycle's own
+    place: Place
+    has_pinned: Vector | None = None
+    damping: Damping = Damping()
+    may_restart: bool = False  # whether a smaller tier is also tried from single vertices
+    depth: int = 0
+
+    def contracted(self, coarser: Coarsening) -> "Tier":
+        """A sub-community stays put if one of its members is pinned."""
+
+        def is_positive(_: Partition, sums: Own) -> Array:
+            return sums > 0
+
+        pins = self.has_pinned and coarser.sums(self.has_pinned)
+        return self._replace(
+            edges=coarser.edges,
+            objective=self.objective.contracted(coarser),
+            has_pinned=pins and coarser.engine.compute(is_positive, own(pins)),
+            depth=self.depth + 1,
+        )
+
+    def place_in(self, engine: Engine) -> Place:
+        size: Place = {"vertices": engine.layout.vertices, "edges": self.edges}
+        return {**self.place, "level": self.depth, **size}
+
+
+def balance(
+    engine: Engine, journal: Journal, tier: Tier, labels: Vector, frozen: Vector | None
+) -> Vector:
+    """Begin with the paper's balancers, where labels know nothing yet."""
+    rule = Rule(tier.objective.by_votes(), Constraints(frozen))
+    return _run(engine, journal, tier, "balanced", rule, labels)
+
+
+def move(engine: Engine, journal: Journal, tier: Tier, kind: Kind, labels: Vector) -> Vector:
+    # Leaving undoes a wrong merge. A single vertex of the finest graph hardly ever gains by it.
+    penalty = tier.objective.penalty
+    may_leave = tier.depth > 0 or bool(penalty and penalty.may_isolate)
+    rule = Rule(tier.objective, Constraints(tier.has_pinned, may_leave), tier.damping)
+    return _run(engine, journal, tier, kind, rule, labels)
+
+
+def refine(
+    engine: Engine, journal: Journal, tier: Tier, communities: Vector, fineness: float
+) -> Vector:
+    """Return sub-communities, found from single vertices at `fineness` times the resolution."""
+    rule = Rule(tier.objective.stricter(fineness))
+    with within(engine, communities, is_brief=True) as inner:
+        return _run(inner, journal, tier, "refine", rule, first_labels(engine))
+
+
+def _run(
+    engine: Engine, journal: Journal, tier: Tier, kind: Kind, rule: Rule, labels: Vector
+) -> Vector:
+    def tell(record: Iteration) -> None:
+        journal.add({**record, **tier.place_in(engine)})
+
+    options, is_large, cap = tier.options, tier.edges > tuning.LARGE, tuning.MOST_ITERATIONS[kind]
+    number = tuning.PHASES_PER_TIER * tier.depth + tuning.CYCLE_PHASES[kind]
+    stream = Stream(options.seed, number, in_batches=True)
+    if kind == "balanced":
+        stream = stream.balanced(options.algorithm, options.alpha, options.beta)
+        cap = min(tuning.BALANCED_IF_LARGE if is_large else cap, options.max_iterations)
+    stop = Stop(cap, tuning.FEW_MOVES_IF_LARGE if is_large else tuning.FEW_MOVES)
+    return propagate(engine, labels, Phase(kind, stream, stop, lambda *_: rule), tell)[0]

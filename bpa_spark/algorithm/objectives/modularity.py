@@ -1,0 +1,83 @@
+"""Modularity (Newman & Girvan): a vertex's mass is its strength, the weight of its edges."""
+
+import math
+import operator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.labels import sums_of
+from bpa_spark.algorithm.objectives.objective import Objective, Penalty
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.loaded import Traits
+from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.shard import Shard, row_sums
+
+
+def modularity(
+    engine: Engine, traits: Traits, resolution: float, may_round: bool = True
+) -> Objective:
+    """`may_round` allows a change in the strengths' last digits, which makes their sums exact."""
+    strengths, volume = weigh(engine, traits, may_round)
+    if not volume:
+        return Objective(traits.preferences)
+    rate = resolution / max(volume, tuning.LEAST_VOLUME)
+    # A vertex with heavy loops is better off alone.
+    penalty = Penalty(rate, strengths, may_isolate=traits.loops is not None)
+    return Objective(traits.preferences, penalty, volume)
+
+
+def modularity_of_each(engine: Engine, parents: Vector, resolution: float) -> Objective:
+    """Treat each of some communities, between which there is no edge, as a graph of its own."""
+
+    def inverse(_: Partition, volumes: Own) -> Array:
+        return 1 / np.maximum(volumes, tuning.LEAST_VOLUME)
+
+    strengths, volume = weigh(engine, Traits(), may_round=True)
+    scales = engine.compute(inverse, own(sums_of(engine, parents, strengths.vector)))
+    return Objective(None, Penalty(resolution, strengths, scales), volume)
+
+
+def weigh(engine: Engine, traits: Traits, may_round: bool) -> tuple[Masses, float]:
+    """Return the strengths and their sum."""
+    (strengths,), of_shards = engine.visit(
+        _strengths, preferences=near(traits.preferences), loops=own(traits.loops)
+    )
+    # Not `sum`, which rounds otherwise from Python 3.12 on.
+    volume = reduce(operator.add, (each.volume for each in of_shards))
+    is_exact = all(each.is_whole for each in of_shards) and volume < 2**tuning.EXACT_BITS
+    unit = math.ldexp(1.0, math.frexp(max(volume, tuning.LEAST_VOLUME))[1] - tuning.EXACT_BITS)
+    least = min(each.least for each in of_shards)
+    if may_round and not is_exact and least >= unit * 2**tuning.KEPT_BITS:
+        strengths, is_exact = engine.compute(_rounded, unit, own(strengths)), True
+    return Masses(strengths, is_exact), volume
+
+
+class _Weighed(NamedTuple):
+    volume: float
+    least: float  # of the strengths above zero
+    is_whole: bool
+
+
+def _rounded(_: Partition, unit: float, strengths: Own) -> Array:
+    return np.rint(strengths / unit) * unit
+
+
+def _strengths(shard: Shard, preferences: Near | None, loops: Own | None) -> Output[_Weighed]:
+    """Weigh each edge by both ends' preferences, so that every move raises one modularity."""
+    if preferences is None and not len(shard.weights):
+        strengths = np.diff(shard.offsets).astype(np.float64)
+    elif preferences is None:
+        strengths = row_sums(shard, np.ones(len(shard.neighbors), np.bool_))
+    else:
+        strengths = row_sums(shard, preferences[shard.neighbors]) * preferences[shard.own]
+    if loops is not None:
+        factors = 1.0 if preferences is None else np.square(preferences[shard.own])
+        strengths += 2 * factors * loops
+    least = float(strengths.min(where=strengths > 0, initial=np.inf))
+    is_whole = np.array_equal(strengths, np.rint(strengths))
+    return [strengths], _Weighed(float(strengths.sum()), least, is_whole)

@@ -1,0 +1,103 @@
+"""One iteration: `blocks` rounds, in each of which every partition sweeps one of its shards."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm.objectives.objective import Objective
+from bpa_spark.algorithm.sweep.kernel import Moves, sweep
+from bpa_spark.algorithm.sweep.schedule import Schedule
+from bpa_spark.algorithm.sweep.votes import Coefficients, Voters
+from bpa_spark.engine.contract import NONE, Engine, Output
+from bpa_spark.engine.vectors import Near, Own, Totals, Vector, near, own, totals_of
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.numbering import factorize
+from bpa_spark.graph.shard import Shard
+
+
+class Constraints(NamedTuple):
+    """Which moves there are."""
+
+    frozen: Vector | None = None  # whether a vertex keeps its label, whatever the votes
+    may_leave: bool = False  # whether a vertex may leave its label to be alone
+
+
+class Damping(NamedTuple):
+    """What holds a vertex back from a move that would gain."""
+
+    inertia: float = 0.0  # the share of its demand that it must gain
+    move_chance: float = 1.0
+
+
+class Rule(NamedTuple):
+    objective: Objective = Objective()
+    constraints: Constraints = Constraints()
+    damping: Damping = Damping()
+
+
+def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> tuple[Vector, Moves]:
+    penalty, moves, free_labels = rule.objective.penalty, [], None
+    if rule.constraints.may_leave:
+        free_labels = engine.compute(_free_labels, own(engine.sum_by_label(labels)[0]))
+    for round_ in range(engine.layout.blocks):
+        (labels,), of_shards = engine.round(
+            schedule.shards_in(round_),
+            _sweep,
+            schedule,
+            _coefficients(rule),
+            labels=near(labels),
+            totals=totals_of(penalty and penalty.masses),
+            preferences=near(rule.objective.preferences),
+            masses=own(penalty and penalty.masses.vector),
+            scales=own(penalty and penalty.scales),
+            free_labels=own(free_labels),
+            frozen=own(rule.constraints.frozen),
+        )
+        moves += of_shards
+    return labels, Moves(*map(sum, zip(*moves, strict=True)))
+
+
+def _coefficients(rule: Rule) -> Coefficients:
+    damped = Coefficients(inertia=rule.damping.inertia, move_chance=rule.damping.move_chance)
+    if not (penalty := rule.objective.penalty):
+        return damped
+    return damped._replace(
+        penalty=penalty.rate, demands_votes=penalty.demands_votes, is_exact=penalty.masses.is_exact
+    )
+
+
+def _sweep(
+    shard: Shard,
+    /,
+    schedule: Schedule,
+    coefficients: Coefficients,
+    labels: Near,
+    totals: Totals | None,
+    **terms: Near | Own | None,
+) -> Output[Moves]:
+    """`terms` are further fields of `Voters`."""
+    given: dict[str, Array] = {name: each for name, each in terms.items() if each is not None}
+    given |= {} if totals is None else {"totals": totals.values}
+    voters = Voters(labels, **given, coefficients=coefficients)
+    if totals is None or totals.is_by_label:
+        new, moves = sweep(shard, schedule, voters)
+        return [new], moves
+    names, voters = _renumbered(voters)
+    new, moves = sweep(shard, schedule, voters)
+    return [names[new]], moves
+
+
+def _renumbered(voters: Voters) -> tuple[Array, Voters]:
+    """Number the labels in the view from 0, so that totals by vertex become totals by label."""
+    has_free, size = voters.free_labels >= 0, len(voters.labels)
+    names, numbers = factorize(np.concatenate([voters.labels, voters.free_labels[has_free]]))
+    totals, free_labels = np.zeros(len(names)), voters.free_labels.copy()
+    totals[numbers[:size]], free_labels[has_free] = voters.totals, numbers[size:]
+    renumbered = voters._replace(labels=numbers[:size], totals=totals, free_labels=free_labels)
+    return names.astype(np.int32), renumbered
+
+
+def _free_labels(part: Partition, holders: Own) -> Array:
+    """Only a vertex itself can bring its own number back into use, so these last an iteration."""
+    return np.where(holders == 0, part.numbers, NONE)

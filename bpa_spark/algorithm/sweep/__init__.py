@@ -1,0 +1,1 @@
+"""One sweep of one shard: compiled code on plain arrays."""

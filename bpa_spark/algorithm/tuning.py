@@ -1,0 +1,66 @@
+"""Every constant that decides labels. A change to one of them breaks the promise of repeatability.
+
+Modules read them as `tuning.NAME`, so that a test can make a small graph behave as a large one.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from bpa_spark.graph.hashing import derive_key
+from bpa_spark.options import Options
+
+# Seed streams. A draw's key is (seed, phase, iteration, purpose), and a part of a run has a seed of
+# its own. The paper's phases are numbered as they come, so the parts' numbers are negative.
+ORDER, TIES, ROUNDS = 0, 1, 2
+CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
+CYCLE_PHASES = {"balanced": 0, "plain": 1, "refine": 2, "project": 3}
+PHASES_PER_TIER = 4  # A further phase needs a seed of its own, since these numbers are taken.
+
+
+def reseeded(options: Options, *path: int) -> Options:
+    """Return the options for one part of a run, whose draws no other part shares."""
+    return replace(options, seed=int(derive_key(options.seed, *path)))
+
+
+# Shards
+ONE_SHARD_EDGES = 20_000_000  # Below this, the cost of a round outweighs a second core.
+SHARD_EDGES = 4_000_000
+DEFAULT_BLOCKS = 4
+BATCH_BITS = 10  # A shard that is swept in batches has at most 2 ** this many.
+
+# Rounding
+LEAST_MOVE_GAIN = 1e-12  # Totals are sums of floats, so a smaller share of the votes may be noise.
+LEAST_ATTEMPT_GAIN = 1e-9  # The same, for the quality of a whole partition.
+LEAST_VOLUME = 1e-300  # Dividing by less could overflow.
+EXACT_BITS = 52  # Multiples of one unit add up exactly while their sum has no more bits.
+KEPT_BITS = 20  # of the least strength, if strengths are to be rounded to such a unit
+
+# The paper's rule
+PLAIN_CAP = 1000
+SETTLE_WINDOW = 3
+# Partitions do not see each other's totals, and may all leave a full label at once. So after this
+# many plain iterations with a resolution, a vertex that wants to move does so ever more rarely.
+EAGER_ITERATIONS = 4
+# Each move shifts two totals, and so tips some other vertex, for gains of next to nothing. After
+# this many plain iterations, a move must gain a share of the votes that doubles every second one.
+TAIL = 30
+TAIL_INERTIA, TAIL_MOVE_CHANCE = 2.0**-10, 0.5
+PAPER_AGREEMENT = Fraction(1, 2)  # of a consensus's runs, for an edge to be kept
+
+# Cycles
+MOST_ITERATIONS = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
+FEW_MOVES = 0.005  # A phase ends once no more than this share of the vertices moves.
+# Above this many edges, the smaller tiers make up for a shorter phase at a fraction of its cost.
+LARGE, FEW_MOVES_IF_LARGE, BALANCED_IF_LARGE = 500_000, 0.03, 2
+SMALL = 500_000  # With no more edges or vertices, a cycle takes a fraction of a second.
+STARTS_AFRESH = (False, True, True, False)  # of each attempt at a small tier
+FINER = 8  # Every other cycle makes smaller sub-communities, which leave its tiers more choice.
+# Modularity merges along edges that half of the runs chose by chance, so it takes more to agree.
+CYCLE_AGREEMENT = Fraction(2, 3)
+# Many partitions score nearly alike, and without this a warm start would wander among them.
+WARM_INERTIA = 0.03
+
+# The size limit
+RAISE = 1.5  # The factor on the resolution of a community that stayed whole.
+HIGHEST = 10  # Past resolution 2, only rounding can keep a community whole.
+DENSE = 0.5  # The share of all pairs that are edges, above which a community is dealt by lot.
