@@ -34,6 +34,7 @@ class Rule(NamedTuple):
     by_strength: bool = False
     may_leave: bool = False
     factors: list | None = None  # on each vertex's penalty
+    anchors: list | None = None  # the part of each one's strength that inertia holds
 
 
 def rule_for(graph, preference, resolution):
@@ -183,7 +184,8 @@ class Reference:
             if rule.by_strength and rule.preference[v]:
                 weight = rule.strength[v] / rule.preference[v]
             weight *= rule.factors[v] if rule.factors else 1
-            scores[view[v]] += 1e-12 * received + rule.inertia * weight
+            held = weight * (rule.anchors[v] / rule.strength[v] if rule.anchors and weight else 1)
+            scores[view[v]] += 1e-12 * received + rule.inertia * held
             for label in scores:
                 others = sum(rule.strength[u] for u in self.vertices if view[u] == label and u != v)
                 scores[label] -= rule.penalty * others * weight

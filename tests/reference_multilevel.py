@@ -6,7 +6,7 @@ from itertools import count
 
 import networkx as nx
 
-from tests.reference import Reference, Rule, derive, draw, rule_for
+from tests.reference import Reference, derive, draw, rule_for
 
 PHASES = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
@@ -51,6 +51,9 @@ class Multilevel(Reference):
 
     def rule_on(self, graph):
         rule = rule_for(graph, self.preference, self.options["resolution"])
+        if self.is_warm and len(self.kept()) < 0.8 * len(self.vertices):
+            anchors = [each * (v in self.earlier) for v, each in enumerate(rule.strength)]
+            rule = rule._replace(anchors=anchors)
         return rule._replace(inertia=0.03 * self.is_warm)
 
     def cycles(self, graph, run):
@@ -83,8 +86,9 @@ class Multilevel(Reference):
             start = [min(group[v] for v in group if labels[v] == labels[m[0]]) for m in members]
             strength = [sum(rule.strength[v] for v in each) for each in members]
             factors = rule.factors and [rule.factors[each[0]] for each in members]
-            coarse = Rule(
-                below.preference, strength, rule.penalty, inertia=rule.inertia, factors=factors
+            anchors = rule.anchors and [sum(rule.anchors[v] for v in each) for each in members]
+            coarse = rule._replace(
+                preference=below.preference, strength=strength, factors=factors, anchors=anchors
             )
             given = (below.graph, start, {group[v] for v in pins}, coarse, seed, depth + 1)
             if may_restart and below.partitions == 1:
@@ -164,9 +168,17 @@ class Multilevel(Reference):
         factors = [1 / sum(rule.strength[u] for u in each) for each in parents]
         rule = rule._replace(penalty=resolution, factors=factors)
         labels = self.roots(self.cycle(graph, list(self.vertices), set(), rule, seed, 0))
-        for v in self.whole(labels, parents):
-            if nx.density(graph.subgraph(parents[v])) > 0.5 or resolution >= 10:
-                labels[v] = draw(derive(seed), v) % -(-len(parents[v]) // self.options["max_size"])
+        for parent in {frozenset(each) for each in parents}:
+            inner, parts = graph.subgraph(parent), -(-len(parent) // self.options["max_size"])
+            found = [
+                {u for u in parent if labels[u] == root} for root in {labels[v] for v in parent}
+            ]
+            is_whole = len(found) == 1 and (nx.density(inner) > 0.5 or resolution >= 10)
+            is_dense = nx.density(inner) > 0.25 and len(inner.edges) >= 3 * len(parent)
+            is_shattered = is_dense and len(found) > 2 * parts
+            if is_whole or (is_shattered and nx.community.modularity(inner, found) < 0.02):
+                for v in parent:
+                    labels[v] = draw(derive(seed), v) % parts
         labels = self.roots(labels)
         if members := self.whole(labels, parents):
             return self.broken_up(labels, members, 1.5 * resolution, derive(seed, LIMITING))

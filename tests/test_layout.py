@@ -8,7 +8,10 @@ from tests.graphs import ROOT
 
 PACKAGE = ROOT / "bpa_spark"
 LAYERS = [
-    "version", "errors", "options", "storage", "graph", "reading", "engine", "algorithm",
+    "version", "errors", "options", "storage", "graph", "reading", "engine",
+    "algorithm.__init__", "algorithm.tuning", "algorithm.sharding", "algorithm.sweep",
+    "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
+    "algorithm.multilevel", "algorithm.hierarchy", "algorithm.naming",
     "measures", "distributed.transport", "distributed.loading", "distributed.exchanges",
     "distributed.recovery", "distributed.sizing", "distributed.assembly", "detection",
     "evaluation", "writing", "research", "commands", "__main__",

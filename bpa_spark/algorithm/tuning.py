@@ -59,8 +59,23 @@ FINER = 8  # Every other cycle makes smaller sub-communities, which leave its ti
 CYCLE_AGREEMENT = Fraction(2, 3)
 # Many partitions score nearly alike, and without this a warm start would wander among them.
 WARM_INERTIA = 0.03
+# If a larger share of the vertices lies in new regions, inertia holds only those with a name. Up to
+# this share, holding all of them costs under 0.5% of the modularity.
+MOST_NEW = 0.2
+# Batches are swept in order of number, so where weights grow with the numbers, labels slide along
+# and never meet. A tier is stalled if it keeps this share of its vertices and of its edges. Real
+# graphs have up to six such tiers; after this many, sweeps shuffle single vertices.
+STALLED, MOST_STALLS = 0.85, 10
+DEEPEST = 60  # The last tier, whatever else keeps a graph from shrinking.
+# More vertices without edges than either of these are set aside.
+MOST_ISOLATED_SHARE, MOST_ISOLATED = 0.5, SMALL // 2
 
 # The size limit
 RAISE = 1.5  # The factor on the resolution of a community that stayed whole.
 HIGHEST = 10  # Past resolution 2, only rounding can keep a community whole.
 DENSE = 0.5  # The share of all pairs that are edges, above which a community is dealt by lot.
+# In a two-sided block, pairs score as well as halves. So a community is dealt too if it fell into
+# over twice the parts needed for next to no modularity, and has the edges to hold random parts
+# together: this share of its pairs, and this many for each vertex.
+MOST_PARTS, LEAST_MODULARITY = 2, 0.02
+DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6

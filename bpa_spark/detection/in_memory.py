@@ -157,6 +157,7 @@ def load_in_memory(
         layout, shards = fit, _pack(edges, numbers, fit)
         pairs = sum(len(shard.neighbors) for shard in shards) // 2
     counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
+    counts["isolated"] = fit.vertices - sum(shard.connected for shard in shards)
     engine = MemoryEngine(fit, shards)
     vectors = {name: engine.vector(each) for name, each in by_position(columns, fit).items()}
     return Graph(engine, engine, VertexColumns.of(vectors), counts, understood)

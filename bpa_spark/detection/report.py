@@ -20,6 +20,7 @@ from bpa_spark.reading.observations import count_warnings
 from bpa_spark.version import __version__
 
 FORMAT_VERSION = 1
+LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,7 @@ class Report:
     settled: bool
     converged: bool
     moved: int | None
+    agreement: float | None = None
     resumed_at: int | None
     warnings: list[str]
     options: dict[str, Any]
@@ -88,6 +90,7 @@ def build_report(
     quality: Quality,
     levels: list[LevelFigures],
     moved: int | None,
+    agreement: float | None,
     timings: dict[str, float],
 ) -> Report:
     """`counts` are the loader's."""
@@ -103,7 +106,10 @@ def build_report(
         fell_back="capped" in journal.balanced_endings,
         settled="settled" in journal.balanced_endings,
         converged=converged,
-        warnings=list(_warnings(counts, options, quality["largest_share"], converged)),
+        warnings=[
+            *_warnings(counts, options, quality["largest_share"], converged),
+            *_of_consensus(agreement),
+        ],
         options=asdict(options),
         input=found | {"merged": kept - counts["edges"]},
         versions=_versions(),
@@ -111,6 +117,7 @@ def build_report(
         cycles=journal.cycle_levels,
         iterations=journal.iterations,
         moved=moved,
+        agreement=agreement,
         resumed_at=journal.resumed_at,
         timings=timings,
         **quality,
@@ -136,6 +143,16 @@ def _warnings(
         yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
     if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
         yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
+
+
+def _of_consensus(agreement: float | None) -> Iterator[str]:
+    if agreement is not None and agreement < LEAST_AGREEMENT:
+        yield (
+            f"The runs of the consensus do not agree: of the edges that one puts inside a "
+            f"community, another does so with only {agreement:.0%}. The graph may have no clear "
+            "communities, and their consensus can be worse than one run. Compare it with a run "
+            "without --consensus."
+        )
 
 
 def _versions() -> dict[str, str]:

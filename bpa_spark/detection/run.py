@@ -58,7 +58,9 @@ def detect(graph: Graph, options: Options, timings: dict[str, float], journal: J
     for row in largest:
         row["community"] = names[row["community"]]
     resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
-    report = build_report(counts, journal, resolved, quality, figures, moved, timings)
+    report = build_report(
+        counts, journal, resolved, quality, figures, moved, found.agreement, timings
+    )
     for warning in report.warnings:
         log.warning(warning)
     if understood:  # Its warnings were logged at the start.

@@ -1,11 +1,14 @@
 """From a loaded graph to communities without names, whichever engine holds it."""
 
+from functools import partial
 from typing import NamedTuple
 
 from bpa_spark.algorithm.groups.consensus import Communities, confidence
+from bpa_spark.algorithm.groups.isolated import are_many, without_isolated
+from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
-from bpa_spark.algorithm.hierarchy.policies import find_levels
+from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.runs import multilevel
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
@@ -13,7 +16,7 @@ from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
-from bpa_spark.engine.vectors import Vector
+from bpa_spark.engine.vectors import Vector, swap
 from bpa_spark.measures.hierarchy import LevelFigures, icicle, measure_levels
 from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
@@ -26,6 +29,7 @@ class Found(NamedTuple):
     summary: Summary  # at the roots
     inherited: Vector | None  # at the roots: the earlier label whose name it takes
     confidence: Vector | None
+    agreement: float | None  # of the runs of a consensus
     above: list[Vector]  # the roots of the other levels, the coarsest first
     depths: Vector | None  # each vertex's deepest level, if there are several
 
@@ -44,7 +48,27 @@ def search(
     lacks_all = options.multilevel and counts.get("initial_lacking") == counts["vertices"]
     is_warm = columns.initial is not None and not lacks_all
     given = engine.adopt(Given(columns.traits, earlier.labels if earlier else None, pins, is_warm))
-    return Searched(given, *_search(engine, journal, counts["edges"], given, options))
+    has_cycles = options.multilevel or options.max_size is not None
+    # A checkpoint from before they were counted has all vertices in its labels.
+    is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
+    find = _search_core if is_diluted and counts["edges"] else _search
+    return Searched(given, *find(engine, journal, counts["edges"], given, options))
+
+
+def _search_core(
+    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+) -> tuple[Communities, Hierarchy | None]:
+    """`_search` without the isolated vertices, which then each become a community."""
+    with without_isolated(engine, edges, options, given.traits.loops, given.has_pinned) as core:
+        inner = given._replace(
+            traits=swap(given.traits, Vector, core.sums),
+            earlier=given.earlier and core.some_labels_down(given.earlier),
+            has_pinned=given.has_pinned and core.flags(given.has_pinned),
+        )
+        found, hierarchy = _search(core.engine, journal, edges, inner, options)
+        lift = partial(core.roots_up, others=first_labels(engine))
+        lifted = hierarchy and regrown(engine, swap(hierarchy.levels, Vector, lift), options)
+        return swap(found, Vector, lift), lifted
 
 
 def _search(
@@ -74,6 +98,6 @@ def conclude(engine: Engine, searched: Searched) -> tuple[Found, Quality, list[L
     if depths:
         quality["overview"]["levels"] = icicle(engine, levels, depths)
     inherited = inherit(engine, roots, claims) if claims else None
-    steadiness = confidence(engine, [*above, roots][0], runs) if runs else None
-    found = Found(roots, summary, inherited, steadiness, above, depths)
+    steadiness, agreement = confidence(engine, [*above, roots][0], runs) if runs else (None, None)
+    found = Found(roots, summary, inherited, steadiness, agreement, above, depths)
     return found, quality, measure_levels(engine, [*above, roots], quality, loops)

@@ -9,6 +9,7 @@ from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, o
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import factorize
+from bpa_spark.graph.pairs import paired
 from bpa_spark.graph.vertices import scatter
 
 
@@ -106,6 +107,38 @@ def adopt_by_mail(engine: VectorEngine, source: VectorEngine, vector: Vector) ->
         return scatter(opened(sent, "values"), opened(sent, "at"), part.size)
 
     return engine.compute(place, inbox(source.post(send, own(vector))))
+
+
+def rank_by_key(engine: VectorEngine, keys: Vector) -> tuple[Vector, int]:
+    """Number the vertices with a key from 0, by key and then by number. Also return their count.
+
+    A key is below the count of vertices. One task gets all the vertices that have the same.
+    """
+
+    def has_key(part: Partition, keys: Own) -> Array:
+        return (keys >= 0) & part.is_vertex
+
+    def count(part: Partition, keys: Own) -> Array:
+        return np.bincount(keys[has_key(part, keys)] // part.size, None, part.layout.partitions)
+
+    def send(part: Partition, keys: Own) -> Messages:
+        at = np.flatnonzero(has_key(part, keys))
+        at = at[np.argsort(keys[at], kind="stable")]
+        return _by_partition(part.layout, keys[at], numbers=part.numbers[at])
+
+    def rank(part: Partition, starts: Array, sent: Inbox) -> Messages:
+        tickets = np.sort(paired(opened(sent, "at"), opened(sent, "numbers")))
+        positions = part.layout.positions(tickets.astype(np.int32))
+        order = np.argsort(positions)
+        ranks = order + starts[part.start // part.size]
+        return _by_partition(part.layout, positions[order], ranks=ranks.astype(np.int32))
+
+    def place(part: Partition, sent: Inbox) -> Array:
+        return scatter(opened(sent, "ranks") + 1, opened(sent, "at"), part.size) - 1
+
+    starts = np.cumsum([0, *np.sum(engine.survey(count, own(keys)), axis=0)])
+    ranked = engine.post(rank, starts, inbox(engine.post(send, own(keys))))
+    return engine.compute(place, inbox(ranked)), int(starts[-1])
 
 
 def post_overlaps(engine: VectorEngine, labels: Vector, others: Vector) -> Mail:

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from pyspark.sql import DataFrame
 
-from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.labels import count_connected, first_labels
 from bpa_spark.algorithm.naming import labels_for
 from bpa_spark.distributed.assembly import Loaded, load
 from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Labelling
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard
 from bpa_spark.measures.agreement import agreement
 from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Loops, Options
@@ -118,11 +117,7 @@ def _labels(graph: Graph, labelling: Labelling | None) -> Vector:
 
 def _quality(engine: Engine, labels: Vector, loops: Vector | None) -> tuple[Summary, Quality, int]:
     summary, quality = measure(engine, first_labels(engine, labels), loops)
-    return summary, quality, sum(engine.visit(_count_connected).results)
-
-
-def _count_connected(shard: Shard) -> Output[int]:
-    return (), int(np.count_nonzero(np.diff(shard.offsets)))
+    return summary, quality, count_connected(engine)
 
 
 def _size_if_named(_: Partition, size: Own, is_named: Own) -> Array:

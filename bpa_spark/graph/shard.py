@@ -37,6 +37,11 @@ class Shard(NamedTuple):
     def own(self) -> slice:
         return slice(self.first, self.first + len(self.offsets) - 1)
 
+    @property
+    def connected(self) -> int:
+        """How many of its vertices have an edge."""
+        return int(np.count_nonzero(self.offsets[1:] > self.offsets[:-1]))
+
 
 class Ends(NamedTuple):
     pairs: Array

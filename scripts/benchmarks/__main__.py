@@ -11,6 +11,7 @@ from scripts.benchmarks import (
     multilevel,
     on_spark,
     quality,
+    releases,
 )
 from scripts.benchmarks.bench import Bench
 
@@ -18,6 +19,7 @@ SECTIONS = {
     "kernel": in_memory.kernel,
     "memory": in_memory.against_peers,
     "race": in_memory.against_leiden,
+    "release": releases.against_release,
     "exchanges": exchanges.iterations,
     "rounds": exchanges.rounds,
     "spark": on_spark.against_spark_peers,

@@ -113,8 +113,13 @@ def test_an_earlier_result_does_not_flatten_the_levels(multilevel):
     assert (after.report.levels, after.report.moved) == (before.report.levels, 0)
 
 
-@pytest.mark.parametrize("weight", [1e-320, 1e-200, 1e90])
+@pytest.mark.parametrize("weight", [1e-290, 1e-200, 1e90])
 def test_the_limit_holds_at_any_scale_of_weights(weight):
     star = [(0, leaf, weight) for leaf in range(1, 60)]
     result = in_memory(star, multilevel=True, max_size=2)
     assert max(Counter(names(result).values()).values()) <= 2
+
+
+def test_the_limit_holds_in_a_part_whose_weights_are_next_to_nothing():
+    stars = [(hub, hub + leaf, w) for hub, w in ((0, 1e-320), (100, 1)) for leaf in range(1, 30)]
+    assert max(Counter(names(in_memory(stars, max_size=2)).values()).values()) <= 2

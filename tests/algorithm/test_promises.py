@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bpa_spark import detect_in_memory
-from bpa_spark.algorithm import loop
+from bpa_spark.algorithm import tuning
 from tests.graphs import (
     KARATE,
     as_networkx,
@@ -114,7 +114,7 @@ def test_the_cap_of_the_balanced_phase_is_a_fallback():
 
 
 def test_the_cap_of_the_plain_phase_is_a_warning(monkeypatch):
-    monkeypatch.setattr(loop, "PLAIN_CAP", 1)
+    monkeypatch.setattr(tuning, "PLAIN_CAP", 1)
     report = in_memory(
         list(nx.barabasi_albert_graph(300, 3, seed=0).edges), max_iterations=1
     ).report

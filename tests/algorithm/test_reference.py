@@ -33,7 +33,8 @@ def assert_equals_reference(edges, **options):
     if isinstance(factors := options.get("preference"), dict):
         table = {"id": reference.ids, "rank": [factors.get(v, 1) for v in reference.ids]}
         options |= {"vertices": table, "preference": "rank"}
-    result = in_memory(edges, **options)
+    with mock.patch.object(tuning, "MOST_ISOLATED_SHARE", 1):  # test_hard_inputs has that case.
+        result = in_memory(edges, **options)
     assert [each["changed"] for each in result.report.iterations] == reference.changes
     found = names(result)
     assert {v: None if expected[v] is None else name for v, name in found.items()} == expected

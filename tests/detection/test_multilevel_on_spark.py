@@ -5,7 +5,7 @@ import re
 import networkx as nx
 import pytest
 
-from bpa_spark import detect_communities
+from bpa_spark import InputError, detect_communities
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
 from bpa_spark.engine.memory import ArrayVector
@@ -54,6 +54,24 @@ def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
     cached = set(spark.sparkContext._jsc.getPersistentRDDs())
     assert_same(detect_communities(frame, **options), in_memory(EDGES, **options))
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [{}, *(pytest.param(BRIEF | {"exchange": e}, marks=slow) for e in ("broadcast", "join"))],
+    ids=["one shard", "broadcast", "join"],
+)
+def test_a_majority_without_edges_is_set_aside(spark, frame, layout):
+    ids, options = [f"v{number}" for number in range(100)], {"multilevel": True, "max_size": 8}
+    vertices = spark.createDataFrame([(each,) for each in ids], ["id"])
+    expected = in_memory(EDGES, vertices=ids, **options | layout)
+    assert expected.report.cycles[0]["vertices"] == 34
+    assert_same(detect_communities(frame, vertices, **options | layout), expected)
+
+
+def test_a_refusal_in_a_task_reaches_the_caller_as_one(frame):
+    with pytest.raises(InputError, match=r"^The weights.*Multiply them all"):
+        detect_communities(frame.selectExpr("src", "dst", "1e-305d weight"), multilevel=True)
 
 
 def test_pins_and_a_warm_start(spark, frame):

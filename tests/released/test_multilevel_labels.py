@@ -8,7 +8,7 @@ from tests.released.cases import SECOND, stored
 from tests.released.multilevel_cases import LARGE, SMALL, digest_of
 
 DIGESTS = stored(SECOND, "labels.json")
-slow = pytest.mark.integration
+slow = pytest.mark.slow
 CASES = [*SMALL, LARGE[0], *(pytest.param(case, marks=slow) for case in LARGE[1:])]
 
 

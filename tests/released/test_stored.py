@@ -82,7 +82,7 @@ def levels(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "killed", ["work-in-cycle", pytest.param("work-in-levels", marks=pytest.mark.integration)]
+    "killed", ["work-in-cycle", pytest.param("work-in-levels", marks=pytest.mark.slow)]
 )
 def test_a_run_with_cycles_and_levels_resumes_to_the_released_result(command, levels, killed):
     old, new, work = levels / "result", levels / "new", levels / killed

@@ -33,21 +33,28 @@ def agreed_edges(
     return engine.pruned(most_agree, *map(near, runs))
 
 
-def confidence(engine: Engine, roots: Vector, runs: Sequence[Vector]) -> Vector:
+def confidence(engine: Engine, roots: Vector, runs: Sequence[Vector]) -> tuple[Vector, float]:
     """Return the share of runs that put a vertex with its neighbours in its community.
 
     Neighbours count by weight. A vertex that is alone gets the share of runs that left it apart.
+
+    Also return the runs' agreement: the chance that an edge which one run puts inside a community
+    is inside one in another run too.
     """
 
-    def step(shard: Shard, roots: Near, *runs: Near) -> Output[None]:
+    def step(shard: Shard, roots: Near, *runs: Near) -> Output[tuple[float, float]]:
         together = _agreements(shard, runs) / len(runs)
         is_inside = ends_agree(shard, roots)
         is_alone = np.repeat(row_sums(shard, is_inside) == 0, np.diff(shard.offsets))
         steady = row_sums(shard, np.where(is_alone, 1 - together, together * is_inside))
         weight = row_sums(shard, is_alone | is_inside)
-        return [np.divide(steady, weight, out=np.ones(len(weight)), where=weight > 0)], None
+        again = together * (together * len(runs) - 1) / (len(runs) - 1)
+        sums = float(row_sums(shard, together).sum()), float(row_sums(shard, again).sum())
+        return [np.divide(steady, weight, out=np.ones(len(weight)), where=weight > 0)], sums
 
-    return engine.visit(step, near(roots), *map(near, runs)).vectors[0]
+    (shares,), of_shards = engine.visit(step, near(roots), *map(near, runs))
+    once, twice = map(math.fsum, zip(*of_shards, strict=True))
+    return shares, twice / once if once else 1.0
 
 
 def _agreements(shard: Shard, runs: Sequence[Array]) -> Array:

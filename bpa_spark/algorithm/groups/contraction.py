@@ -43,6 +43,22 @@ class Coarsening(NamedTuple):
         renamed = self.finer.gather(self.finer.least_by_label(labels, self.groups), labels)
         return self.engine.compute(_with_padding, own(self.least(renamed)))
 
+    def some_labels_down(self, labels: Vector) -> Vector:
+        """`labels_down`, where some vertices have no label, or are in no group."""
+
+        def masked(part: Partition, labels: Own, others: Own) -> Array:
+            return np.where(part.is_vertex & (others >= 0), labels, NONE)
+
+        finer = self.finer
+        held = finer.compute(masked, own(labels), own(self.groups))
+        renamed = finer.gather(finer.least_by_label(held, self.groups), held)
+        below = own(self.least(finer.compute(masked, own(renamed), own(held))))
+        return self.engine.compute(masked, below, below)
+
+    def flags(self, flags: Vector) -> Vector:
+        """Return whether any member of a group has the flag."""
+        return self.engine.compute(_is_positive, own(self.sums(flags)))
+
     def labels_up(self, labels: Vector) -> Vector:
         """Return the label of each vertex's group."""
         of_vertices = self.finer.gather(self.finer.adopt(labels), self.groups)
@@ -91,6 +107,13 @@ def coarsened(
 
 
 @contextmanager
+def laid_out(engine: Engine, layout: Layout, numbers: Vector) -> Iterator[Coarsening]:
+    """Lend the graph with its vertices renumbered. Those without a number must have no edge."""
+    with engine.rebuilt(layout, _rows, near(numbers), None) as (other, edges):
+        yield Coarsening(engine, numbers, other, edges)
+
+
+@contextmanager
 def inner_graph(
     engine: Engine, edges: int, labels: Vector, communities: Vector
 ) -> Iterator[Coarsening]:
@@ -116,6 +139,10 @@ def _rows(shard: Shard, groups: Near, preferences: Near | None) -> Rows:
         weights = factors * weights if len(weights) else factors
         neighbors[weights == 0] = NONE
     return Rows(groups[shard.own], shard.offsets, neighbors, weights)
+
+
+def _is_positive(_: Partition, sums: Own) -> Array:
+    return sums > 0
 
 
 def _with_padding(part: Partition, labels: Own) -> Array:

@@ -25,6 +25,15 @@ def degrees(engine: Engine) -> Vector:
     return engine.visit(step).vectors[0]
 
 
+def count_connected(engine: Engine) -> int:
+    """Return how many vertices have an edge."""
+
+    def step(shard: Shard) -> Output[int]:
+        return (), shard.connected
+
+    return sum(engine.visit(step).results)
+
+
 def sizes_of(engine: Engine, labels: Vector) -> Vector:
     """Return the size of each vertex's group."""
     return engine.gather(engine.sum_by_label(labels)[0], labels)

@@ -1,9 +1,11 @@
 """The policies that the options ask for, in the order in which they add their levels."""
 
-from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Policy, Setting, deepened
+from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Policy, Setting, deepened
 from bpa_spark.algorithm.hierarchy.size_limit import limit_size
 from bpa_spark.algorithm.hierarchy.subdivide import subdivide
+from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.options import Options
 
 POLICIES: dict[str, Policy] = {"subdivide": subdivide, "max_size": limit_size}  # by option
 
@@ -14,4 +16,12 @@ def find_levels(setting: Setting, roots: Vector) -> Hierarchy:
         if getattr(setting.options, option):
             for finer in policy(setting, hierarchy.levels[-1]):
                 hierarchy = setting.engine.run(deepened, hierarchy, finer)
+    return hierarchy
+
+
+def regrown(engine: Engine, levels: list[Vector], options: Options) -> Hierarchy:
+    """Return the hierarchy of levels that were found on a part of the graph."""
+    hierarchy = Hierarchy(levels[:1])
+    for level, roots in enumerate(levels[1:], 1):
+        hierarchy = engine.run(deepened, hierarchy, Finer(roots, level <= options.subdivide))
     return hierarchy

@@ -13,24 +13,27 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import inner_graph
-from bpa_spark.algorithm.groups.labels import degrees, first_labels, sizes_of
+from bpa_spark.algorithm.groups.labels import first_labels, sizes_of
 from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.hierarchy.dealing import dealt
 from bpa_spark.algorithm.hierarchy.levels import Finer, Setting
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.tier import Tier
-from bpa_spark.algorithm.objectives.modularity import modularity_of_each
+from bpa_spark.algorithm.objectives.modularity import modularity_of_each, weigh
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.engine.contract import NONE, Engine, Output
+from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.hashing import derive_key, draws
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
 def limit_size(setting: Setting, roots: Vector) -> Iterator[Finer]:
     engine, journal, edges, _, options = setting
+    if not options.resolution:  # Or its objective has refused weights that are too small.
+        engine.run(weigh, Traits(), may_round=False)
     return map(Finer, journal.run_steps(engine, _levels, edges, roots, options))
 
 
@@ -82,8 +85,8 @@ def _pieces(
     def one_try() -> Vector:
         each = tier._replace(objective=modularity_of_each(engine, parents, resolution))
         labels = cycle(engine, journal, each, first_labels(engine))
-        density = tuning.DENSE if resolution < tuning.HIGHEST else 0.0
-        return split(engine, _dealt(engine, split(engine, labels), sizes, density, tier.options))
+        is_last = resolution >= tuning.HIGHEST
+        return split(engine, dealt(engine, parents, split(engine, labels), is_last, tier.options))
 
     sizes = sizes_of(engine, parents)
     pieces = journal.step(f"try-{tier.options.seed}", engine, one_try)
@@ -92,23 +95,3 @@ def _pieces(
         return pieces
     again = tier._replace(options=tuning.reseeded(tier.options, tuning.LIMITING))
     return _broken_up(engine, journal, again, pieces, members, tuning.RAISE * resolution)
-
-
-def _dealt(
-    engine: Engine, pieces: Vector, sizes: Vector, density: float, options: Options
-) -> Vector:
-    """Deal each community that stayed whole and has over this density into parts, by lot.
-
-    A higher resolution would shatter a near-clique into single vertices.
-    """
-
-    def deal(part: Partition, pieces: Own, before: Own, now: Own, ends: Own) -> Array:
-        is_dealt = part.is_vertex & (now == before) & (ends > density * now * (now - 1))
-        parts = np.maximum(np.ceil(now / (options.max_size or np.inf)), 1).astype(np.uint64)
-        lots = draws(derive_key(options.seed), part.numbers) % parts
-        return np.where(is_dealt, lots.astype(np.int32), pieces)
-
-    now, ends = (
-        engine.gather(each, pieces) for each in engine.sum_by_label(pieces, degrees(engine))
-    )
-    return engine.compute(deal, own(pieces), own(sizes), own(now), own(ends))

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.contraction import coarsened, number_groups
-from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.contraction import Coarsening, coarsened, number_groups
+from bpa_spark.algorithm.groups.isolated import are_many
+from bpa_spark.algorithm.groups.labels import count_connected, first_labels
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.tier import Tier, balance, move, refine
 from bpa_spark.algorithm.objectives.objective import Objective, quality
@@ -73,16 +74,26 @@ def _recurse(
             seconds = round(time.perf_counter() - started, 6)
             journal.add({**tier.place_in(engine), "modularity": score, "seconds": seconds})
 
-    if groups.total == engine.layout.vertices:
+    if groups.total == engine.layout.vertices or tier.depth == tuning.DEEPEST:
         record(engine, tier.objective, labels)
         return labels
     with coarsened(engine, tier.edges, groups, tier.objective.preferences) as coarser:
         below, start = tier.contracted(coarser), coarser.labels_down(labels)
         record(coarser.engine, below.objective, start)  # The same figure, from fewer edges.
-        is_small = max(coarser.edges, groups.total) <= tuning.SMALL
-        has_attempts = is_small and coarser.engine.layout.shards == 1 and tier.may_restart
-        task = _best_attempt if has_attempts else cycle
+        task = _best_attempt if tier.may_restart and _is_small(coarser) else cycle
         return coarser.labels_up(journal.run(coarser.engine, task, below, start))
+
+
+def _is_small(coarser: Coarsening) -> bool:
+    """A component that has shrunk to one vertex costs next to nothing, and does not count."""
+    engine = coarser.engine
+    if coarser.edges > tuning.SMALL or engine.layout.shards > 1:
+        return False
+    vertices = engine.layout.vertices
+    if vertices <= tuning.SMALL:
+        return True
+    connected = engine.run(count_connected)
+    return connected <= tuning.SMALL and are_many(vertices - connected, vertices)
 
 
 def _as_reported(objective: Objective, tier: Tier) -> Objective:

@@ -12,7 +12,9 @@ from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.propagation.iteration import Damping
 from bpa_spark.algorithm.propagation.start import Given, Start, start_from
 from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Vector
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
 
@@ -21,11 +23,7 @@ def multilevel(
     engine: Engine, journal: Journal, edges: int, given: Given, options: Options
 ) -> Communities:
     start = engine.run(start_from, given, options)
-    objective = engine.run(objective_for, start.traits, options)
-    # A restart may find other communities that are hardly better, and so lose the earlier names.
-    finest = Tier(edges, objective, options, {}, given.has_pinned, may_restart=not start.is_kept)
-    if start.is_kept:
-        finest = finest._replace(damping=Damping(tuning.WARM_INERTIA))
+    finest = engine.run(_finest, edges, given, start, options)
     if not options.consensus:
         return Communities(_cycles(engine, journal, finest, start))
 
@@ -39,12 +37,27 @@ def multilevel(
     runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
     last = of_run(options.consensus + 1)
     with agreed_edges(engine, runs, tuning.CYCLE_AGREEMENT) as agreed:
-        objective = agreed.run(objective_for, start.traits, options)
-        inside = last._replace(edges=_edges_in(agreed), objective=objective)
-        labels = _cycles(agreed, journal, inside, start)
+        inside = agreed.run(_finest, _edges_in(agreed), given, start, options)
+        labels = _cycles(agreed, journal, inside._replace(place=last.place), start)
     # The last iterations see every edge again, so that vertices without an agreed one find a place.
     last = last._replace(options=tuning.reseeded(options, tuning.CYCLES))
     return Communities(journal.run(engine, move, last, "project", labels), runs)
+
+
+def _finest(engine: Engine, edges: int, given: Given, start: Start, options: Options) -> Tier:
+    def of_named(_: Partition, masses: Own, earlier: Own) -> Array:
+        return masses * (earlier >= 0)
+
+    objective = objective_for(engine, start.traits, options)
+    tier = Tier(edges, objective, options, {}, given.has_pinned)
+    if not (start.is_kept and given.earlier):
+        return tier._replace(may_restart=True)
+    # A restart may find other communities that are hardly better, and so lose the earlier names.
+    damping = Damping(tuning.WARM_INERTIA)
+    if objective.penalty and start.new > tuning.MOST_NEW * engine.layout.vertices:
+        masses = own(objective.penalty.masses.vector)
+        damping = damping._replace(anchors=engine.compute(of_named, masses, own(given.earlier)))
+    return tier._replace(damping=damping)
 
 
 def _edges_in(engine: Engine) -> int:

@@ -12,10 +12,8 @@ from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
 from bpa_spark.algorithm.sweep.schedule import Stream
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.vectors import Vector
 from bpa_spark.engine.within import within
-from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
@@ -28,19 +26,20 @@ class Tier(NamedTuple):
     damping: Damping = Damping()
     may_restart: bool = False  # whether a smaller tier is also tried from single vertices
     depth: int = 0
+    stalls: int = 0  # how many of the contractions above it barely shrank the graph
 
     def contracted(self, coarser: Coarsening) -> "Tier":
         """A sub-community stays put if one of its members is pinned."""
-
-        def is_positive(_: Partition, sums: Own) -> Array:
-            return sums > 0
-
-        pins = self.has_pinned and coarser.sums(self.has_pinned)
+        vertices = coarser.engine.layout.vertices / coarser.finer.layout.vertices
+        is_stalled = vertices > tuning.STALLED and coarser.edges > tuning.STALLED * self.edges
+        anchors = self.damping.anchors
         return self._replace(
             edges=coarser.edges,
             objective=self.objective.contracted(coarser),
-            has_pinned=pins and coarser.engine.compute(is_positive, own(pins)),
+            has_pinned=self.has_pinned and coarser.flags(self.has_pinned),
+            damping=self.damping._replace(anchors=anchors and coarser.sums(anchors)),
             depth=self.depth + 1,
+            stalls=self.stalls + is_stalled,
         )
 
     def place_in(self, engine: Engine) -> Place:
@@ -81,7 +80,7 @@ def _run(
 
     options, is_large, cap = tier.options, tier.edges > tuning.LARGE, tuning.MOST_ITERATIONS[kind]
     number = tuning.PHASES_PER_TIER * tier.depth + tuning.CYCLE_PHASES[kind]
-    stream = Stream(options.seed, number, in_batches=True)
+    stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)
     if kind == "balanced":
         stream = stream.balanced(options.algorithm, options.alpha, options.beta)
         cap = min(tuning.BALANCED_IF_LARGE if is_large else cap, options.max_iterations)

@@ -13,9 +13,10 @@ from bpa_spark.algorithm.objectives.objective import Objective, Penalty
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own
+from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard, row_sums
+from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 
 
 def modularity(
@@ -25,7 +26,7 @@ def modularity(
     strengths, volume = weigh(engine, traits, may_round)
     if not volume:
         return Objective(traits.preferences)
-    rate = resolution / max(volume, tuning.LEAST_VOLUME)
+    rate = resolution / volume
     # A vertex with heavy loops is better off alone.
     penalty = Penalty(rate, strengths, may_isolate=traits.loops is not None)
     return Objective(traits.preferences, penalty, volume)
@@ -37,18 +38,42 @@ def modularity_of_each(engine: Engine, parents: Vector, resolution: float) -> Ob
     def inverse(_: Partition, volumes: Own) -> Array:
         return 1 / np.maximum(volumes, tuning.LEAST_VOLUME)
 
-    strengths, volume = weigh(engine, Traits(), may_round=True)
+    strengths, volume = weigh(engine, Traits(), may_round=True, is_part=True)
     scales = engine.compute(inverse, own(sums_of(engine, parents, strengths.vector)))
     return Objective(None, Penalty(resolution, strengths, scales), volume)
 
 
-def weigh(engine: Engine, traits: Traits, may_round: bool) -> tuple[Masses, float]:
-    """Return the strengths and their sum."""
+def modularities(engine: Engine, parents: Vector, labels: Vector) -> Vector:
+    """Return, at each parent's label, the modularity of `labels` in it as a graph of its own."""
+
+    def weigh_ends(shard: Shard, labels: Near) -> Output[None]:
+        agree = ends_agree(shard, labels)
+        return [row_sums(shard, agree), row_sums(shard, np.ones_like(agree))], None
+
+    def gains(_: Partition, inside: Own, strengths: Own, totals: Own, volumes: Own) -> Array:
+        whole = np.maximum(volumes, tuning.LEAST_VOLUME)
+        return np.asarray((inside - strengths * (totals / whole)) / whole)
+
+    inside, strengths = engine.visit(weigh_ends, near(labels)).vectors
+    totals, volumes = (own(sums_of(engine, each, strengths)) for each in (labels, parents))
+    of_vertices = engine.compute(gains, own(inside), own(strengths), totals, volumes)
+    return engine.sum_by_label(parents, of_vertices)[1]
+
+
+def weigh(
+    engine: Engine, traits: Traits, may_round: bool, is_part: bool = False
+) -> tuple[Masses, float]:
+    """Return the strengths and their sum. Only a part of a graph may weigh next to nothing."""
     (strengths,), of_shards = engine.visit(
         _strengths, preferences=near(traits.preferences), loops=own(traits.loops)
     )
     # Not `sum`, which rounds otherwise from Python 3.12 on.
     volume = reduce(operator.add, (each.volume for each in of_shards))
+    if volume < tuning.LEAST_VOLUME and not is_part and any(each.has_votes for each in of_shards):
+        raise InputError(
+            f"The weights, with any preferences, add up to under {tuning.LEAST_VOLUME:g}, which "
+            "is too little to compute with. Multiply them all by a large number, such as 1e100."
+        )
     is_exact = all(each.is_whole for each in of_shards) and volume < 2**tuning.EXACT_BITS
     unit = math.ldexp(1.0, math.frexp(max(volume, tuning.LEAST_VOLUME))[1] - tuning.EXACT_BITS)
     least = min(each.least for each in of_shards)
@@ -61,6 +86,7 @@ class _Weighed(NamedTuple):
     volume: float
     least: float  # of the strengths above zero
     is_whole: bool
+    has_votes: bool  # even if they are so small that the strengths come to zero
 
 
 def _rounded(_: Partition, unit: float, strengths: Own) -> Array:
@@ -78,6 +104,10 @@ def _strengths(shard: Shard, preferences: Near | None, loops: Own | None) -> Out
     if loops is not None:
         factors = 1.0 if preferences is None else np.square(preferences[shard.own])
         strengths += 2 * factors * loops
+    has_votes = bool(strengths.any())
+    if preferences is not None and not has_votes:
+        reached = row_sums(shard, preferences[shard.neighbors] > 0)
+        has_votes = bool(reached[preferences[shard.own] > 0].any())
     least = float(strengths.min(where=strengths > 0, initial=np.inf))
     is_whole = np.array_equal(strengths, np.rint(strengths))
-    return [strengths], _Weighed(float(strengths.sum()), least, is_whole)
+    return [strengths], _Weighed(float(strengths.sum()), least, is_whole, has_votes)

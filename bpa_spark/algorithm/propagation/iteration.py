@@ -28,6 +28,7 @@ class Damping(NamedTuple):
 
     inertia: float = 0.0  # the share of its demand that it must gain
     move_chance: float = 1.0
+    anchors: Vector | None = None  # the part of its mass that inertia holds, if not all
 
 
 class Rule(NamedTuple):
@@ -51,6 +52,7 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
             preferences=near(rule.objective.preferences),
             masses=own(penalty and penalty.masses.vector),
             scales=own(penalty and penalty.scales),
+            anchors=own(rule.damping.anchors),
             free_labels=own(free_labels),
             frozen=own(rule.constraints.frozen),
         )

@@ -26,8 +26,8 @@ from bpa_spark.options import Options
 
 def papers_rule(engine: Engine, journal: Journal, given: Given, options: Options) -> Communities:
     def begin() -> tuple[State, Progress]:
-        labels, traits, is_kept, is_cold = engine.run(start_from, given, options)
-        kinds: list[Kind] = ["balanced", "plain"] if is_cold else ["plain"]
+        labels, traits, is_kept, _ = start = engine.run(start_from, given, options)
+        kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
         if given.has_pinned and not is_kept:
             # Or a few pins would drown among the labels of everyone else.
             kinds = ["spread", *kinds]

@@ -25,7 +25,11 @@ class Start(NamedTuple):
     labels: Vector
     traits: Traits
     is_kept: Vector | None  # whether a vertex sits out the balanced phase of a warm start
-    is_cold: bool  # whether some region of the graph has no earlier labels
+    new: int  # how many vertices lie in regions without earlier labels
+
+    @property
+    def is_cold(self) -> bool:
+        return self.is_kept is None or self.new > 0
 
 
 def traits_for(engine: Engine, traits: Traits, options: Options) -> Traits:
@@ -36,13 +40,13 @@ def traits_for(engine: Engine, traits: Traits, options: Options) -> Traits:
 def start_from(engine: Engine, given: Given, options: Options) -> Start:
     labels, traits = first_labels(engine, given.earlier), traits_for(engine, given.traits, options)
     if not (given.is_warm and given.earlier):
-        return Start(labels, traits, None, is_cold=True)
-    (is_kept,), has_new_region = engine.visit(_kept, earlier=near(given.earlier))
-    return Start(labels, traits, is_kept, any(has_new_region))
+        return Start(labels, traits, None, engine.layout.vertices)
+    (is_kept,), new = engine.visit(_kept, earlier=near(given.earlier))
+    return Start(labels, traits, is_kept, sum(new))
 
 
-def _kept(shard: Shard, earlier: Near) -> Output[bool]:
+def _kept(shard: Shard, earlier: Near) -> Output[int]:
     """Only a new vertex among mostly new ones needs balancers; the plain phase places the rest."""
     towards_new = row_sums(shard, np.where(earlier[shard.neighbors] < 0, 1.0, -1.0)) > 0
     is_free = (earlier[shard.own] < 0) & towards_new
-    return [~is_free], bool(is_free.any())
+    return [~is_free], int(np.count_nonzero(is_free))

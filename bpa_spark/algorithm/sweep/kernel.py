@@ -142,7 +142,10 @@ def _best_score(
         return best
     demand = demand_of(voters, vertex, itself, received)
     others = _total_of(voters, shifts, table.labels[own]) - voters.masses[vertex]
-    table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * demand
+    held = demand
+    if len(voters.anchors) and demand:
+        held *= voters.anchors[vertex] / voters.masses[vertex]
+    table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * held
     table.sums[own] -= coefficients.penalty * others * demand
     best = float(table.sums[own])
     for index in range(ONE, met):

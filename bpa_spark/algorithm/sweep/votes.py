@@ -32,6 +32,7 @@ class Voters(NamedTuple):
     # The others are of the shard's own vertices.
     masses: Array = NO_FACTORS
     scales: Array = NO_FACTORS  # factors on the demands
+    anchors: Array = NO_FACTORS  # the part of the mass that inertia holds
     free_labels: Array = NO_LABELS  # an unused label to leave for, or none
     frozen: Array = NO_FLAGS
     coefficients: Coefficients = Coefficients()

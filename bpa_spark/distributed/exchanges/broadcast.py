@@ -90,7 +90,7 @@ class BroadcastEngine(ArrayEngine):
         for some in batches(numbers, self.layout.shard_size):
             for _, topic, number, contents in collect(transform(self._only(some), work)):
                 if topic == RESULT:
-                    results[number] = contents["result"][0]
+                    results[number] = contents["result"]
                 else:
                     arrays[number] = [contents[name] for name in sorted(contents, key=int)]
         return [(arrays.get(number, []), results[number]) for number in numbers]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from pyspark.sql import DataFrame
 
-from bpa_spark.distributed.transport.parcels import MAIL, Parcel, collect_results
+from bpa_spark.distributed.transport.parcels import MAIL, Parcel
 from bpa_spark.distributed.transport.scratch import Scratch, Store
-from bpa_spark.distributed.transport.shards import packed
+from bpa_spark.distributed.transport.shards import packed, sizes_in
 from bpa_spark.engine.vectors import Message
 from bpa_spark.graph.contraction import Rows, deal_rows, pack_rows
 from bpa_spark.graph.layout import Layout
@@ -29,4 +29,4 @@ def shards_of_rows(scratch: Scratch, dealt: DataFrame, layout: Layout) -> tuple[
 
     edges = layout.vertices  # The count is not yet known, and this is about the least.
     shards = scratch.pin(packed(dealt, layout, edges, pack))
-    return shards, sum(collect_results(shards.frame)) // 2
+    return shards, sizes_in(shards.frame)[0]

@@ -19,12 +19,11 @@ from bpa_spark.distributed.transport.parcels import (
     Pairs,
     Parcel,
     about,
-    collect_results,
     transform,
 )
 from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.distributed.transport.shards import packed, shards_among
+from bpa_spark.distributed.transport.shards import packed, shards_among, sizes_in
 from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
@@ -61,7 +60,7 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     chunks = [scan.chunks.where(F.col("sender") == EDGES), numbering.frame]
     numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
     ends = transform(numbered, partial(_deal_chunks, layout, numbering.starts, scan.seals))
-    shards, edges = _shards(scratch, ends, layout, rows)
+    shards, edges, connected = _shards(scratch, ends, layout, rows)
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
         ends, first = transform(of_shards(shards, None), partial(_deal_again, layout, fit)), shards
@@ -71,6 +70,7 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     vectors = transform(deliver([columns], layout.partitions), partial(_vectors, layout))
     scratch.cache(vectors).count()
     found = {**counts, "vertices": layout.vertices, "edges": edges}
+    found["isolated"] = layout.vertices - connected
     return Packed(layout, shards, vectors, numbering.columns, found, scan.understood)
 
 
@@ -83,12 +83,14 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
         )
 
 
-def _shards(scratch: Scratch, ends: DataFrame, layout: Layout, edges: int) -> tuple[DataFrame, int]:
+def _shards(
+    scratch: Scratch, ends: DataFrame, layout: Layout, edges: int
+) -> tuple[DataFrame, int, int]:
     def pack_ends(mail: list[Message], number: int) -> Shard:
         return pack_shard([Ends(**message) for message in mail], number, layout)
 
     shards = scratch.cache(packed(ends, layout, edges, pack_ends))
-    return shards, sum(collect_results(shards)) // 2
+    return shards, *sizes_in(shards)
 
 
 def _deal_chunks(

@@ -68,6 +68,12 @@ class Compressed(NamedTuple):
     values: Array
 
 
+class Pickled(NamedTuple):
+    """Any value, on its way to the driver. No checkpoint gives one back."""
+
+    value: object
+
+
 Work = Callable[[int, list[Parcel]], Iterable[Parcel]]
 
 
@@ -108,11 +114,11 @@ def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrow]:
 
 def result_parcel(key: int, value: Any, sender: int = 0) -> Parcel:
     """Return a parcel for the driver. Its size must not grow with the graph."""
-    return Parcel(key, RESULT, sender, {"result": [value]})
+    return Parcel(key, RESULT, sender, {"result": Pickled(value)})
 
 
 def collect_results(frame: DataFrame) -> list[Any]:
-    return [parcel.contents["result"][0] for parcel in collect(about(frame, RESULT))]
+    return [parcel.contents["result"] for parcel in collect(about(frame, RESULT))]
 
 
 def collect(frame: DataFrame) -> Iterator[Parcel]:
@@ -178,7 +184,9 @@ def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, np.ndarray | pa.Array):
         data = pa.record_batch([as_ids(value)], ["text"]).serialize()
         return "text" if isinstance(value, pa.Array) else "object", np.frombuffer(data, np.uint8)
-    return PICKLED, np.frombuffer(pickle.dumps(value), np.uint8)
+    if isinstance(value, Pickled):
+        return PICKLED, np.frombuffer(pickle.dumps(value.value), np.uint8)
+    raise TypeError(f"A parcel holds arrays, and no {type(value).__name__}.")
 
 
 def _decode(kind: str, data: Array) -> Any:

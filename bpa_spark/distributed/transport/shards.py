@@ -9,6 +9,7 @@ from bpa_spark.distributed.transport.parcels import (
     MAIL,
     Ascending,
     Parcel,
+    collect_results,
     result_parcel,
     transform,
 )
@@ -22,20 +23,29 @@ LARGE_SHARD_EDGES = 500_000  # From here on, a shard is worth a task and a block
 
 
 def shard_parcel(key: int, shard: Shard) -> Parcel:
-    contents = shard._asdict() | {
+    """Checkpoints store these names."""
+    contents = {
         "first": np.array([shard.first]),
         "offsets": Ascending(shard.offsets),
+        "neighbors": shard.neighbors,
+        "weights": shard.weights,
         "positions": Ascending(shard.positions),
     }
-    del contents["number"]
     return Parcel(key, shard.number, SHARD, contents)
 
 
 def shards_among(parcels: Sequence[Parcel]) -> list[Shard]:
     return [
-        Shard(parcel.topic, **{**parcel.contents, "first": int(parcel.contents["first"][0])})
-        for parcel in parcels
-        if parcel.topic >= 0 and parcel.sender == SHARD
+        Shard(
+            number=topic,
+            first=int(contents["first"][0]),
+            offsets=contents["offsets"],
+            neighbors=contents["neighbors"],
+            weights=contents["weights"],
+            positions=contents["positions"],
+        )
+        for _, topic, sender, contents in parcels
+        if topic >= 0 and sender == SHARD
     ]
 
 
@@ -48,7 +58,7 @@ def place_shards(frames: Sequence[DataFrame], layout: Layout, edges: int, by: st
 def packed(
     dealt: DataFrame, layout: Layout, edges: int, pack: Callable[[list[Message], int], Shard]
 ) -> DataFrame:
-    """Return what `pack` makes of each shard's mail, with its count of ends.
+    """Return what `pack` makes of each shard's mail, with its counts for `sizes_in`.
 
     The mail has the shards' numbers for keys, and about this many `edges`.
     """
@@ -56,7 +66,13 @@ def packed(
     def work(number: int, parcels: list[Parcel]) -> Iterator[Parcel]:
         shard = pack([dict(each.contents) for each in parcels if each.topic == MAIL], number)
         yield shard_parcel(number // layout.blocks, shard)
-        yield result_parcel(number, len(shard.neighbors))
+        yield result_parcel(number, (len(shard.neighbors), shard.connected))
 
     each_key = empty_parcels(dealt.sparkSession, layout.shards)
     return transform(place_shards([dealt, each_key], layout, edges, "key"), work)
+
+
+def sizes_in(shards: DataFrame) -> tuple[int, int]:
+    """Return the count of edges in some `packed` shards, and that of vertices with an edge."""
+    ends, connected = map(sum, zip(*collect_results(shards), strict=True))
+    return ends // 2, connected
