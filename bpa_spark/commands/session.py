@@ -77,6 +77,7 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
 
     from bpa_spark.distributed.loading.batching import BATCH_LIMITS
     from bpa_spark.distributed.transport.worker import keep_freed_memory
+    from bpa_spark.storage.internals import has_hive, join_submitted_java
 
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
@@ -85,9 +86,9 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
     properties |= {"spark.master": cluster.master} if cluster.master else {}
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if is_submitted:
-        pyspark.SparkContext._ensure_initialized()
+        join_submitted_java()
         submitted = pyspark.SparkConf()
-        properties |= _HIVE if needs_catalog and _has_hive() else {}
+        properties |= _HIVE if needs_catalog and has_hive() else {}
         properties = {
             k: v for k, v in properties.items() if k == "spark.master" or not submitted.contains(k)
         }
@@ -104,14 +105,6 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
             logging.getLogger(name).disabled = True
     _warn_of_gateway(spark)
     return spark
-
-
-def _has_hive() -> bool:
-    from py4j.java_gateway import JavaClass, JVMView
-    from pyspark import SparkContext
-
-    jvm: JVMView = SparkContext._jvm
-    return isinstance(jvm.org.apache.hadoop.hive.conf.HiveConf, JavaClass)
 
 
 def _warn_of_gateway(spark: "SparkSession") -> None:

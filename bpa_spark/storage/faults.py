@@ -10,6 +10,7 @@ from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
 from bpa_spark.errors import SetupError
+from bpa_spark.storage.internals import java_stack
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -27,8 +28,7 @@ _PASSING = re.compile(
 
 def full_text(error: BaseException) -> str:
     """Return the message with all of Java's causes, which PySpark's own errors leave out."""
-    stack = getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None)
-    return f"{error}\n{stack or ''}"
+    return f"{error}\n{java_stack(error)}"
 
 
 def cause_of(error: Exception) -> str:

@@ -6,10 +6,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from py4j.java_gateway import JavaObject, JVMView
+from py4j.java_gateway import JavaObject
 from pyspark.sql import SparkSession
 
 from bpa_spark.errors import InputError
+from bpa_spark.storage.internals import hadoop_conf, java
 from bpa_spark.storage.sessions import has_context
 
 _READ_BYTES = 1 << 24
@@ -20,9 +21,8 @@ class _Client:
     """One file system. Java's classes are looked up once, since each dot costs a call to Java."""
 
     def __init__(self, spark: SparkSession, path: str) -> None:
-        jvm: JVMView = spark.sparkContext._jvm
+        jvm, conf = java(), hadoop_conf(spark)
         hadoop, io = jvm.org.apache.hadoop, jvm.org.apache.commons.io
-        conf = spark._jsparkSession.sessionState().newHadoopConf()
         self.spark, self.package, self.path = spark, hadoop.fs, hadoop.fs.Path
         self.files = self.path(path).getFileSystem(conf)
         self.codecs = hadoop.io.compress.CompressionCodecFactory(conf)

@@ -5,6 +5,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.storage.faults import cause_of
+from bpa_spark.storage.internals import hadoop_conf
 from bpa_spark.writing.frames import require_rows
 
 
@@ -46,7 +47,7 @@ def _require_lasting(spark: SparkSession, name: str) -> None:
     )
     if is_plugged_in or spark.conf.get("spark.submit.deployMode", None) != "cluster":
         return
-    hive = spark._jsparkSession.sessionState().newHadoopConf()
+    hive = hadoop_conf(spark)
     has_metastore = any(
         hive.get(key) and not hive.get(key).startswith("jdbc:derby:;")
         for key in (

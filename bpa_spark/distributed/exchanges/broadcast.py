@@ -21,7 +21,7 @@ from bpa_spark.distributed.transport.parcels import (
     result_parcel,
     transform,
 )
-from bpa_spark.distributed.transport.placement import Prunable, of_shards
+from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
 from bpa_spark.engine.contract import Engine, Outcome, Output, R, Rebuilt
@@ -38,6 +38,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends
+from bpa_spark.storage.internals import Prunable
 
 
 class _SharedStep(NamedTuple, Generic[R]):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, cast
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
@@ -55,25 +54,6 @@ def of_shards(frame: DataFrame, shards: Sequence[int] | None) -> DataFrame:
     length = _LONGEST_IN_LIST if len(shards) <= 20 * _LONGEST_IN_LIST else len(shards)
     lists = (",".join(map(str, shards[at : at + length])) for at in range(0, len(shards), length))
     return frame.where(" or ".join(f"topic in ({each})" for each in lists))
-
-
-class Prunable:
-    """A cached frame, of which a job can read some partitions without starting on the others.
-
-    A filter would still read each partition that has spilled, only to drop its rows.
-    """
-
-    def __init__(self, frame: DataFrame) -> None:
-        self._spark, self._schema = frame.sparkSession, frame._jdf.schema()
-        self._rows = frame._jdf.queryExecution().toRdd()
-        self.width: int = self._rows.getNumPartitions()
-
-    def only(self, partitions: Sequence[int]) -> DataFrame:
-        spark = cast(Any, self._spark.sparkContext._jvm).org.apache.spark
-        is_kept = spark.api.python.PythonUtils.toSeq(list(partitions)).toSet()
-        rows = spark.rdd.PartitionPruningRDD.create(self._rows, is_kept)
-        frame = self._spark._jsparkSession.internalCreateDataFrame(rows, self._schema, False)
-        return DataFrame(frame, self._spark)
 
 
 @lru_cache

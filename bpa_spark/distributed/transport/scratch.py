@@ -4,11 +4,11 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 from pyspark.sql import DataFrame, SparkSession
 
+from bpa_spark.storage.internals import releaser_of
 from bpa_spark.storage.sessions import has_context
 
 
@@ -54,9 +54,7 @@ class Scratch:
             self._releases.pop(self._unused.pop())()
         store = Store(frame.localCheckpoint(eager=False))
         if has_context(self.spark):  # Spark Connect does this by itself.
-            rdd = store.frame._jdf.logicalPlan().rdd()
-            context = self.spark.sparkContext._jsc.sc()
-            release = partial(context.unpersistRDD, rdd.id(), False)
+            release = releaser_of(store.frame)
             self._releases[id(release)] = release
             # Only noted here: the collector may run in the middle of another call to Java.
             weakref.finalize(store, self._unused.append, id(release))

@@ -13,7 +13,8 @@ from bpa_spark.distributed.transport.parcels import (
     by_keys,
     to_batches,
 )
-from bpa_spark.distributed.transport.placement import Prunable, beside, deliver, empty_parcels
+from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
+from bpa_spark.storage.internals import Prunable
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
