@@ -25,6 +25,7 @@ from bpa_spark.options import Options
 from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
+from bpa_spark.storage.location import Location
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
@@ -61,13 +62,12 @@ def write_graph(
     log.info("Drawing %s edges among %s ids", f"{facts['edges']:,}", f"{facts['vertices']:,}")
     counts = {"edges": facts["edges"], "truth": facts["vertices"]}
 
-    def publish(_: Scratch) -> None:
-        with folder.staging() as staging:
-            for name, frame in tables.items():
-                write_frame(frame, counts[name], staging / name, output.output_format)
-            (staging / "graph.json").write(json.dumps(facts, indent=2) + "\n")
+    def write_parts(staging: Location) -> None:
+        for name, frame in tables.items():
+            write_frame(frame, counts[name], staging / name, output.output_format)
+        (staging / "graph.json").write(json.dumps(facts, indent=2) + "\n")
 
-    attempt(spark, publish)
+    attempt(spark, lambda _: folder.publish(write_parts))
 
 
 def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:

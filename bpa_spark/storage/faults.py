@@ -15,6 +15,7 @@ from bpa_spark.storage.internals import java_stack
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 SPARK_ERRORS = (Py4JJavaError, PySparkException)
+STORE_ERRORS = (*SPARK_ERRORS, OSError)
 WAITS = (10, 30, 90)  # Seconds. Hadoop's client and Spark have each tried several times before.
 # Only classes and status lines, which no ordinary path or id holds.
 _PASSING = re.compile(

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from py4j.java_gateway import JavaObject
+from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
 from bpa_spark.errors import InputError
@@ -84,7 +85,14 @@ class Location:
         return bool(self._client.files.isDirectory(self._path))
 
     def children(self) -> list["Entry"]:
-        return self._entries(self._client.files.listStatus(self._path)) if self.is_folder() else []
+        if not self.is_folder():
+            return []
+        try:
+            return self._entries(self._client.files.listStatus(self._path))
+        except Py4JJavaError:
+            if self.exists():  # Otherwise another job has just removed it.
+                raise
+            return []
 
     def matches(self) -> list["Entry"]:
         """Return this file or folder if it exists, or else what it matches as a glob."""
@@ -164,15 +172,19 @@ class Location:
 
     def write(self, text: str) -> None:
         """Make the file appear whole, or not at all."""
+        draft = Location(self._client, f"{self.uri}.tmp")
+        with closing(draft._created()) as stream:
+            stream.write(text.encode())
+        draft.move(self)
+
+    def touch(self) -> None:
+        """Make an empty file, and the folders above it."""
+        self._created().close()
+
+    def _created(self) -> JavaObject:
         # Without a checksum file beside it, which would outlive an edit or a move by hand.
         files = self._client.files.getRaw() if self.is_local else self._client.files
-        draft = Location(self._client, f"{self.uri}.tmp")
-        stream = files.create(draft._path, True)
-        try:
-            stream.write(text.encode())
-        finally:
-            stream.close()
-        draft.move(self)
+        return files.create(self._path, True)
 
     def make_folder(self) -> None:
         if not self._client.files.mkdirs(self._path):
@@ -189,7 +201,7 @@ class Location:
                 child.location.move(target / child.location.name)
             self.remove()
             return
-        if target.exists():
+        if target.exists() and self.exists():  # Another job may have taken it away.
             target.remove()
         if not self._client.files.rename(self._path, target._path):
             raise OSError(f"Could not move {self} to {target}")
@@ -197,6 +209,11 @@ class Location:
     def remove(self) -> None:
         if not self._client.files.delete(self._path, True) and self.exists():
             raise OSError(f"Could not remove {self}")
+
+    def remove_if_empty(self) -> None:
+        """Unlike a look and a removal, this cannot take what another job has just put there."""
+        with suppress(Py4JJavaError):
+            self._client.files.delete(self._path, False)
 
     def remove_at_exit(self) -> None:
         """Remove it when the driver's Java ends in an orderly way."""

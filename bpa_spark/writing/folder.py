@@ -1,23 +1,35 @@
-"""An output folder that is written all or nothing.
+"""An output folder that is written all or nothing, however many jobs write to it.
 
-The new parts are written to a staging folder. Then the old parts move aside and the new ones in,
-with the marker that says `finished` leaving first and arriving last. A run that was cut off in
-between is undone by the next. A list of the files written tells ours from everyone else's.
-No step counts on an atomic rename: after a kill, a file may lie in both places.
+Each job stages its parts in a folder of its own, and claims the output only to swap them in. Then
+it removes all other staging, since it cannot tell whose job was killed. A live job stages again.
 """
 
-import json
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from pyspark.sql import SparkSession
 
-from bpa_spark.errors import InputError
-from bpa_spark.storage.faults import patiently
+from bpa_spark.errors import InputError, SetupError
+from bpa_spark.storage.claims import CLAIM, claimed
+from bpa_spark.storage.drafts import Displaced, Draft, until_undisturbed
+from bpa_spark.storage.faults import STORE_ERRORS, is_passing, patiently
 from bpa_spark.storage.location import Location
-from bpa_spark.storage.probing import writable_folder
+from bpa_spark.storage.probing import PROBE, writable_folder
+from bpa_spark.writing.swap import (
+    FILES,
+    NEW,
+    Swap,
+    aside_of,
+    listed_files,
+    parts_of,
+    sizes_of,
+    write_list,
+)
 
-_FILES = "_files.json"
+log = logging.getLogger(__name__)
+Write = Callable[[Location], None]
 
 
 class OutputFolder:
@@ -31,78 +43,114 @@ class OutputFolder:
         overwrite: bool,
         others: Sequence[str] = (),
     ) -> None:
-        self.location = writable_folder(spark, path, "--output", "_bpa-spark-probe")
+        self.location = writable_folder(spark, path, "--output")
         self._wanted, self._overwrite = parts, overwrite
-        self._parts = list(dict.fromkeys([_FILES, *others, *parts]))
-        self._new, self._old = self.location / "_bpa-spark-new", self.location / "_bpa-spark-old"
-        patiently(self._undo)
-        patiently(self._require_replaceable)
+        self._required = [part for part in parts if part not in others]
+        self._parts = list(dict.fromkeys([FILES, *others, *parts]))
+        self._offered: list[set[str]] = []  # If this run has to try again, it may meet its output.
+        self._swapped: set[str] = set()  # The parts that no stranger held when it last swapped.
+        patiently(partial(self._persist, self._inspect))
+
+    def publish(self, write: Write, once_accepted: Callable[[], None] = lambda: None) -> None:
+        """Publish the parts that `write` puts in the folder it is given. It may be called again.
+
+        `once_accepted` is called just before the swap, when no other job can get in between.
+        """
+        self._persist(partial(self._publish, write, once_accepted))
+
+    def _persist(self, action: Callable[[], None]) -> None:
+        def logged() -> None:
+            try:
+                action()
+            except Displaced:
+                log.warning("Another job has changed %s meanwhile. Trying again.", self.location)
+                raise
+
+        try:
+            until_undisturbed(logged)
+        except Displaced as error:
+            raise SetupError(
+                f"Other jobs keep changing {self.location}, so this one could not publish. Give "
+                "each job that runs at the same time its own --output."
+            ) from error
+
+    def _inspect(self) -> None:
+        with self._turn():
+            self._require_replaceable()
+
+    def _publish(self, write: Write, once_accepted: Callable[[], None]) -> None:
+        self._inspect()
+        staged = Draft.named(self.location, f"{NEW}-")
+        files = staged.fill(partial(self._stage, write))
+        try:
+            with self._turn() as swap:
+                self._require_replaceable()
+                staged.require_intact()
+                swap.require_files(staged.folder, files)
+                once_accepted()
+                self._offered.append(set(files))
+                replaced, present = self._in_the_way(), sizes_of(self.location, self._parts)
+                self._swapped = {*self._parts} - parts_of(present) | {*replaced}
+                swap.run(staged, files, replaced)
+                with suppress(*STORE_ERRORS):  # It is published, and the next job will tidy up.
+                    self._tidy(swap)
+        finally:
+            with suppress(*STORE_ERRORS):
+                if not aside_of(self.location, staged).exists():  # Or the undoing needs it.
+                    staged.discard()
+
+    def _stage(self, write: Write, staging: Location) -> dict[str, int]:
+        write(staging)
+        files = sizes_of(staging, self._parts)
+        if missing := [part for part in self._required if part not in parts_of(files)]:
+            raise SetupError(
+                f"{staging}/{missing[0]} has vanished, so the result is not published. Let no "
+                "other program write there, and run the job again."
+            )
+        write_list(staging, files)
+        return files | sizes_of(staging, [FILES])
 
     @contextmanager
-    def staging(self) -> Iterator[Location]:
-        """Lend a folder for the parts, and publish them if all goes well."""
-        self._undo()
-        self._new.make_folder()
-        try:
-            yield self._new
-            (self._new / _FILES).write(json.dumps(sorted(self._new.sizes()), indent=0))
-            self._require_replaceable()
-            self._overwrite = True  # If this run has to try again, it may meet its own output.
-            self._old.make_folder()
-            _move(self.location, self._old, self._in_the_way()[::-1])
-            _move(self._new, self.location, self._parts)
-        except BaseException:
-            with suppress(Exception):  # The next run will.
-                self._undo()
-            raise
-        self._undo()
+    def _turn(self) -> Iterator[Swap]:
+        """Have the folder to ourselves, in its last finished state."""
+        with claimed(self.location) as claim:
+            swap = Swap(self.location, self._parts, claim)
+            try:
+                swap.recover()
+                if self._swapped:
+                    swap.relist(self._swapped)
+                yield swap
+            except BaseException as error:
+                if isinstance(error, Exception) and not is_passing(error):
+                    claim.require_intact(error)  # Or what we saw was another job's doing.
+                with suppress(Exception):  # The next job will.
+                    swap.recover()
+                raise
 
-    def _undo(self) -> None:
-        """Go back to the last finished state. This too may be cut off and run again."""
-        if self._old.exists() and (self._new / self._parts[-1]).exists():
-            if not (self._new / _FILES).exists():  # It arrives first, and lists what may follow.
-                _move(self.location, self._new, self._listed_parts()[::-1])
-            _move(self._old, self.location, self._parts)
-        self._old.remove()
-        self._new.remove()
-
-    def _own_files(self) -> set[str]:
-        listing = self.location / _FILES
-        try:
-            return {_FILES, *json.loads(listing.read())} if listing.exists() else set()
-        except ValueError:
-            return {_FILES}
-
-    def _listed_parts(self) -> list[str]:
-        listed = {name.partition("/")[0] for name in self._own_files()}
-        return [part for part in self._parts if part in listed]
+    def _tidy(self, swap: Swap) -> None:
+        swap.recover()
+        for draft in Draft.all_in(self.location, NEW, PROBE, CLAIM):
+            if draft.name != swap.claim.name:
+                swap.claim.require_intact()
+                draft.revoke()
+                swap.claim.require_intact()  # Or its owner may be swapping it in by now.
+                draft.discard()
 
     def _in_the_way(self) -> list[str]:
-        ours = {*self._wanted, *self._listed_parts()}
+        ours = {*self._wanted, *parts_of(listed_files(self.location))}
         return [part for part in self._parts if part in ours and (self.location / part).exists()]
 
     def _require_replaceable(self) -> None:
-        files = {part: _files_of(self.location, part) for part in self._in_the_way()}
-        present = [part for part in files if files[part] and part != _FILES]
-        if present and not self._overwrite:
+        files = set(sizes_of(self.location, self._in_the_way()))
+        listed = listed_files(self.location)
+        present = [part for part in self._parts[1:] if part in parts_of(files)]
+        if present and not self._overwrite and listed not in self._offered:
             raise InputError(
                 f"{self.location} already holds {present[-1]}. Add --overwrite to replace the "
                 "earlier output, or choose another --output."
             )
-        if foreign := sorted(set().union(*files.values()) - self._own_files()):
+        if foreign := sorted(files - listed):
             raise InputError(
                 f"{self.location}/{foreign[0]} was not written by bpa-spark, which never "
                 "removes such a file. Move it away, or choose another --output."
             )
-
-
-def _files_of(folder: Location, part: str) -> set[str]:
-    if not (folder / part).is_folder():
-        return {part}
-    return {f"{part}/{name}" for name in (folder / part).sizes()}
-
-
-def _move(source: Location, target: Location, parts: Sequence[str]) -> None:
-    for part in parts:
-        if (source / part).exists():
-            (source / part).move(target / part)

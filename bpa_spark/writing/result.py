@@ -5,6 +5,7 @@ import logging
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.detection.report import Report, timed
+from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder
@@ -38,14 +39,19 @@ class ResultWriter:
         report: Report,
     ) -> Report:
         log.info("Writing to %s", self.folder.location)
-        with self.folder.staging() as staging:
+
+        def write_parts(staging: Location) -> None:
             with timed(report.timings, "write"):
                 write_frame(communities, report.vertices, staging / "communities", self._format)
                 write_frame(summary, report.communities, staging / "summary", self._format)
                 if hierarchy is not None:
                     write_frame(hierarchy, hierarchy.count(), staging / HIERARCHY, self._format)
                 (staging / "report.html").write(render_page(report))
-                if self._table:
-                    self._table.write(communities, report.vertices)
             (staging / "report.json").write(report.to_json())
+
+        def write_table() -> None:
+            if self._table:
+                self._table.write(communities, report.vertices)
+
+        self.folder.publish(write_parts, write_table)
         return report

@@ -48,7 +48,7 @@ def test_the_driver_dies(job, tmp_path, moment, iterations, resumed_at):
     with running(*command) as process:
         read_until(process, moment)
         if moment == "Writing to":
-            wait_for((tmp_path / "out" / "_bpa-spark-new" / "communities").exists)
+            wait_for(lambda: any(tmp_path.glob("out/_bpa-spark-new-*/communities")))
     assert not (tmp_path / "out" / "report.json").exists()
     run(*command)
     assert names(tmp_path / "out") == names(expected)

@@ -4,19 +4,25 @@ A job that is killed leaves the store as it was after the job's last request. So
 recorded after each request that changes it, and each record stands for one kill.
 """
 
+import fnmatch
 import io
 import json
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
+from threading import Barrier, Event
 
 import networkx as nx
 import pyarrow.parquet as pq
 import pytest
 from pyarrow.fs import FileSelector, FileType
+from pyspark.sql import SparkSession
 
-from bpa_spark.storage import faults
+from bpa_spark.commands.main import main
+from bpa_spark.storage import claims, faults
 from bpa_spark.storage.location import Location
+from bpa_spark.writing import result
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.result import ResultWriter
 from tests.graphs import in_memory, names, write_edges
@@ -101,7 +107,13 @@ def detect(command, tmp_path):
     return run
 
 
-def test_a_kill_at_each_step_of_publishing(spark, s3, relay, detect):
+@pytest.fixture
+def no_lease(monkeypatch):
+    """Whoever holds a claim here is known to be dead."""
+    monkeypatch.setattr(claims, "LEASE_SECONDS", 0)
+
+
+def test_a_kill_at_each_step_of_publishing(spark, s3, relay, detect, no_lease):
     def start_next_run(prefix):
         ResultWriter(spark, Output(output=prefix.uri, overwrite=True), TableOutput(), False)
         return (0,)
@@ -121,7 +133,37 @@ def test_a_kill_at_each_step_of_publishing(spark, s3, relay, detect):
     for state in states:
         assert result_in(state) in (old, new, None)
         start_next_run(left := Prefix(s3, state))
-        assert files_in(left.state()) in (old, new)
+        assert result_in(left.state()) in (old, new)
+    for state in states[::15]:
+        assert detect(NEW, (left := Prefix(s3, state)).uri)[0] == 0
+        assert files_in(left.state()) == result_in(left.state())
+
+
+@pytest.mark.parametrize("overwrite", [True, False])
+def test_two_jobs_that_publish_together(spark, s3, relay, tmp_path, monkeypatch, overwrite):
+    prefix, together = Prefix(s3), Barrier(2, timeout=120)
+    waiting, graphs, seen = [together.wait] * 2, [OLD, NEW], []
+
+    def draw_together(report):
+        if waiting:
+            waiting.pop()()
+        return "page"
+
+    def run(edges):
+        path = write_edges(tmp_path / f"{len(edges)}.tsv", edges)
+        SparkSession.builder.getOrCreate()  # Each thread has an active session of its own.
+        return main(["detect", str(path), "--output", prefix.uri, *["--overwrite"] * overwrite])
+
+    monkeypatch.setattr(result, "render_page", draw_together)
+    monkeypatch.setattr(relay, "on_change", lambda: seen.append(prefix.state()))
+    with ThreadPoolExecutor(2) as pool:
+        statuses = list(pool.map(run, graphs))
+    assert sorted(statuses) == [0, 0 if overwrite else 2]
+    expected = [names(in_memory(each)) for each, s in zip(graphs, statuses, strict=True) if not s]
+    for state in [*filter(result_in, seen), prefix.state()]:
+        assert labels_in(state) in expected
+        assert {"_files.json", *json.loads(state["_files.json"])} == result_in(state).keys()
+    assert files_in(prefix.state()) == result_in(prefix.state())
 
 
 def test_a_kill_at_each_step_of_checkpointing(s3, relay, detect, tmp_path):
@@ -136,31 +178,40 @@ def test_a_kill_at_each_step_of_checkpointing(s3, relay, detect, tmp_path):
     for state in states:
         assert run(left := Prefix(s3, state))[0] == 0
         assert names(tmp_path / "out") == expected
-        assert not [name for name in files_in(left.state()) if not name.startswith("_bpa-spark")]
+        assert not files_in(left.state())
         resumed_at.add(json.loads((tmp_path / "out" / "report.json").read_text())["resumed_at"])
     assert {None, 10} < resumed_at
 
 
-def test_a_real_kill_in_the_middle_of_the_swap(s3, relay, detect, tmp_path, monkeypatch):
-    prefix = Prefix(s3)
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "paused"])
+def test_a_real_job_stops_in_the_middle_of_the_swap(
+    s3, relay, detect, tmp_path, monkeypatch, no_lease, fate
+):
+    prefix, has_stopped = Prefix(s3), Event()
     detect(OLD, prefix.uri)
     properties = [f"--conf={name}={value}" for name, value in s3a_properties(relay.url).items()]
     job = [JOB, write_edges(tmp_path / "new.tsv", NEW), "--output", prefix.uri, "--overwrite"]
 
-    def kill_if_half_moved():
-        if any(name.startswith("_bpa-spark-old/communities/") for name in files_in(prefix.state())):
-            os.killpg(process.pid, signal.SIGKILL)
+    def stop_if_half_moved():
+        moved = fnmatch.filter(files_in(prefix.state()), "_bpa-spark-old-*/communities/*")
+        if moved and not has_stopped.is_set():
+            os.killpg(process.pid, fate)
+            has_stopped.set()
 
-    monkeypatch.setattr(relay, "on_change", kill_if_half_moved)
+    monkeypatch.setattr(relay, "on_change", stop_if_half_moved)
     with running(
         SPARK / "spark-submit", "--conf=spark.ui.enabled=false", *properties, *job
     ) as process:
-        process.communicate()
-    monkeypatch.undo()
-    assert process.returncode == -signal.SIGKILL
-    assert result_in(prefix.state()) is None
-    assert detect(NEW, prefix.uri)[0] == 0
-    assert labels_in(prefix.state()) == names(in_memory(NEW))
+        assert has_stopped.wait(300)
+        assert result_in(prefix.state()) is None
+        assert detect(OLD, prefix.uri)[0] == 0
+        assert labels_in(prefix.state()) == names(in_memory(OLD))
+        if fate == signal.SIGSTOP:
+            os.killpg(process.pid, signal.SIGCONT)
+        log = process.communicate()[0]
+    assert process.returncode == (0 if fate == signal.SIGSTOP else -fate), log[-4000:]
+    assert labels_in(prefix.state()) == names(in_memory(NEW if fate == signal.SIGSTOP else OLD))
+    assert files_in(prefix.state()) == result_in(prefix.state())
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,11 @@ from itertools import count
 import pytest
 
 from bpa_spark import InputError
+from bpa_spark.storage import claims
 from bpa_spark.storage.location import Location
+from bpa_spark.writing import result
 from bpa_spark.writing.folder import OutputFolder
+from tests.graphs import in_memory, names, two_cliques, write_edges
 
 PARTS = ("data", "done.json")
 
@@ -18,9 +21,12 @@ class Killed(BaseException):
 def write(spark, path, text, overwrite=True):
     """Only the old output has the part `extra`."""
     parts = ("extra", *PARTS) if text == "old" else PARTS
-    with OutputFolder(spark, str(path), parts, overwrite, ["extra"]).staging() as staging:
+
+    def write_parts(staging):
         for name in finished(text):
             (staging / name).write(text)
+
+    OutputFolder(spark, str(path), parts, overwrite, ["extra"]).publish(write_parts)
 
 
 def contents(path):
@@ -54,8 +60,12 @@ def test_a_file_that_we_did_not_write_is_never_removed(spark, tmp_path, has_outp
     assert contents(tmp_path) == before
 
 
+@pytest.mark.integration
 @pytest.mark.parametrize("has_output", [True, False])
-def test_a_kill_at_any_step_leaves_the_old_output_or_the_new(spark, tmp_path, has_output):
+def test_a_kill_at_any_step_leaves_the_old_output_or_the_new(
+    spark, tmp_path, monkeypatch, has_output
+):
+    monkeypatch.setattr(claims, "LEASE_SECONDS", 0)
     for steps in count():
         path, left = tmp_path / str(steps), iter(range(steps))
         if has_output:
@@ -80,7 +90,10 @@ def test_a_kill_at_any_step_leaves_the_old_output_or_the_new(spark, tmp_path, ha
         if (path / "done.json").exists():
             assert finished((path / "done.json").read_text()).items() <= contents(path).items()
         OutputFolder(spark, str(path), PARTS, overwrite=True, others=["extra"])
-        assert contents(path) in (finished("old") if has_output else {}, finished("new"))
+        shown = {k: v for k, v in contents(path).items() if not k.startswith("_bpa-spark")}
+        assert shown in (finished("old") if has_output else {}, finished("new"))
+        write(spark, path, "next")
+        assert contents(path) == finished("next")
     assert steps > 10
 
 
@@ -96,3 +109,64 @@ def test_an_unwritable_output_is_refused_at_once(spark, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot write to"):
         OutputFolder(spark, str(tmp_path / "file" / "out"), PARTS, overwrite=False)
+
+
+OLD, A, B = (two_cliques(range(first, first + 10)) for first in (0, 10, 20))
+RESULT = {"_files.json", "communities", "summary", "report.html", "report.json"}
+
+
+@pytest.fixture
+def detect(command, tmp_path):
+    def run(edges, *flags):
+        path = write_edges(tmp_path / f"{edges[0][0]}.tsv", edges)
+        return command("detect", path, "--output", tmp_path / "out", *flags)
+
+    return run
+
+
+@pytest.fixture
+def while_drawing(monkeypatch):
+    """Arrange a call in the middle of the next job's staging, and keep its outcome."""
+
+    def arrange(action):
+        def draw(report):
+            monkeypatch.setattr(result, "render_page", lambda report: "page")
+            outcome.extend(action())
+            return "page"
+
+        outcome = []
+        monkeypatch.setattr(result, "render_page", draw)
+        return outcome
+
+    monkeypatch.setattr(result, "render_page", lambda report: "page")
+    return arrange
+
+
+def test_a_job_that_is_refused_leaves_anothers_staging_alone(detect, while_drawing, tmp_path):
+    def refused():
+        before = contents_of(tmp_path / "out")
+        return *detect(B), contents_of(tmp_path / "out") == before
+
+    def contents_of(folder):
+        return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+    detect(OLD)
+    second = while_drawing(refused)
+    assert detect(A, "--overwrite")[0] == 0
+    status, _, log, is_unchanged = second
+    assert (status, is_unchanged) == (2, True)
+    assert "Add --overwrite" in log
+    assert names(tmp_path / "out") == names(in_memory(A))
+    assert {path.name for path in (tmp_path / "out").iterdir()} == RESULT
+
+
+def test_a_job_that_is_overtaken_is_refused_and_writes_no_table(
+    spark, detect, while_drawing, tmp_path
+):
+    second = while_drawing(lambda: detect(B))
+    status, _, log = detect(A, "--output-table", "overtaken")
+    assert (status, second[0]) == (2, 0)
+    assert "Add --overwrite" in log
+    assert not spark.catalog.tableExists("overtaken")
+    assert names(tmp_path / "out") == names(in_memory(B))
+    assert {path.name for path in (tmp_path / "out").iterdir()} == RESULT

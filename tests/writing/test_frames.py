@@ -12,7 +12,7 @@ def test_a_result_that_lacks_a_part_is_not_published(command, tmp_path, monkeypa
 
     def save_and_lose_a_part(self, path, **options):
         save(self, path, **options)
-        max(output.glob("_bpa-spark-new/*/part-*"), key=lambda part: part.stat().st_size).unlink()
+        max(output.glob("_bpa-spark-new-*/*/part-*"), key=lambda part: part.stat().st_size).unlink()
 
     monkeypatch.setattr(DataFrameWriter, "save", save_and_lose_a_part)
     flags = ["--overwrite", "--output-format", output_format]

@@ -3,7 +3,7 @@
 import re
 
 from bpa_spark.errors import InputError, SetupError
-from bpa_spark.storage.faults import full_text, is_passing
+from bpa_spark.storage.faults import SPARK_ERRORS, full_text, is_passing
 from bpa_spark.storage.probing import SHARE_IT
 
 _OVERHEAD = (
@@ -74,6 +74,15 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
         "A compressed input file is damaged or cut short ({}). Write it again.",
     ),
 ]
+_UNREADABLE = re.compile(
+    r"FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER|PATH_NOT_FOUND|FileNotFoundException|\.FileScanRDD\b"
+)
+
+
+def is_unreadable(error: Exception) -> bool:
+    """Return whether Spark failed to read a file, and neither the store nor memory is at fault."""
+    is_of_file = isinstance(error, SPARK_ERRORS) and bool(_UNREADABLE.search(full_text(error)))
+    return is_of_file and not is_passing(error) and not isinstance(explained(error), SetupError)
 
 
 def explained(error: Exception) -> Exception:

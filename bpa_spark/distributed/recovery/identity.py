@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import fields
 
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark.distributed.loading.scanning import Scan
@@ -26,15 +27,20 @@ def checksum(tables: Mapping[str, Table], options: Options) -> str:
     """Return one of the raw rows and how they are to be read. Java alone computes it, quickly."""
 
     def of_table(table: Table) -> list[object]:
-        hashes = table.frame.select(F.xxhash64(*table.frame.columns).alias("bits"))
-        # In halves, whose sums do not overflow.
-        sums = hashes.selectExpr(
-            "count(*)", "sum(shiftright(bits, 32))", "sum(shiftright(shiftleft(bits, 32), 32))"
-        )
         how = table.frame.schema.simpleString(), repr(table.parser), repr(table.rules)
-        return [*how, *sums.collect()[0]]
+        return [*how, *hash_of_rows(table.frame)]
 
     return _digest(options, [__version__, {role: of_table(each) for role, each in tables.items()}])
+
+
+def hash_of_rows(frame: DataFrame) -> list[int | None]:
+    """Return three numbers that depend on every value, and not on the order of the rows."""
+    hashes = frame.select(F.xxhash64(*frame.columns).alias("bits"))
+    # In halves, whose sums do not overflow.
+    sums = hashes.selectExpr(
+        "count(*)", "sum(shiftright(bits, 32))", "sum(shiftright(shiftleft(bits, 32), 32))"
+    )
+    return list(sums.collect()[0])
 
 
 def _digest(options: Options, tables: object) -> str:

@@ -1,4 +1,4 @@
-"""Start a job again after the loss of an executor, or a store's passing fault."""
+"""Start a job again after the loss of an executor or a checkpoint, or a store's passing fault."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from typing import TypeVar
 from pyspark.sql import SparkSession
 
 from bpa_spark.distributed.loading.scanning import INPUT_CHANGED
-from bpa_spark.distributed.recovery.failures import explained
+from bpa_spark.distributed.recovery.failures import explained, is_unreadable
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import SetupError
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, full_text, is_passing, wait_out
@@ -21,6 +21,7 @@ _LOST = re.compile(
     # Spark gives up on a task or a stage that is unlucky four times.
     "|ExecutorLostFailure|FetchFailedException|with indeterminate output"
 )
+_CHECKPOINT = re.compile(r"/bpa-spark-[0-9a-f]{24}/")
 
 
 def attempt(
@@ -38,11 +39,15 @@ def attempt(
             with Scratch(spark) as scratch:
                 return job(scratch)
         except Exception as error:
-            if (clearer := explained(error)) is not error:
+            is_unread = _is_of_a_checkpoint(error) and losses < FRUITLESS_RESTARTS
+            if (clearer := explained(error)) is not error and not is_unread:
                 raise clearer from error
             if progress() > furthest:
                 furthest, losses, faults = progress(), 0, 0
-            if isinstance(error, SPARK_ERRORS) and _LOST.search(full_text(error)):
+            if is_unread:
+                log.warning("A checkpoint in use was removed or damaged. Starting again.")
+                losses += 1
+            elif isinstance(error, SPARK_ERRORS) and _LOST.search(full_text(error)):
                 _allow_restart(error, losses)
                 losses += 1
             elif is_passing(error):
@@ -50,6 +55,11 @@ def attempt(
                 faults += 1
             else:
                 raise
+
+
+def _is_of_a_checkpoint(error: Exception) -> bool:
+    """Another run of the same input removes the checkpoints when it has no more use for them."""
+    return is_unreadable(error) and bool(_CHECKPOINT.search(full_text(error)))
 
 
 def _allow_restart(error: Exception, earlier_losses: int) -> None:

@@ -1,7 +1,9 @@
 import json
 import logging
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Barrier
 
 import networkx as nx
 import pytest
@@ -9,6 +11,8 @@ import pytest
 from bpa_spark import detect_communities
 from bpa_spark.distributed import assembly
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
+from bpa_spark.storage import probing
+from tests.distributed.recovery.test_checkpoint_files import zero
 from tests.graphs import SMALL_SHARDS, in_memory, names
 
 EDGES = list(nx.cycle_graph(300).edges)
@@ -80,19 +84,63 @@ def test_a_checkpoint_of_another_run_is_neither_used_nor_removed(spark, work, ch
     assert set(work.rglob("*")) == before
 
 
-@pytest.mark.parametrize("damage", ["no marker", "cut short", "later format"])
+@pytest.mark.parametrize("damage", ["no marker", "cut short", "zeroed", "later format"])
 def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
-    (marker,) = work.glob("*/labels-30.json")
+    (marker,) = work.glob("*/labels-30.*.json")
     if damage == "no marker":
         marker.unlink()
     elif damage == "cut short":
-        next(work.glob("*/labels-30/part-*")).write_bytes(b"PAR1")
+        next(work.glob("*/labels-30.*/*/part-*")).write_bytes(b"PAR1")
+    elif damage == "zeroed":
+        zero(next(work.glob("*/labels-30.*/*/part-*")), 1000)
     else:
         marker.write_text(json.dumps(json.loads(marker.read_text()) | {"format_version": 99}))
     with caplog.at_level(logging.INFO, "bpa_spark"):
         crash(spark, work, after=10)
     assert "Taking the shards" in caplog.text
     assert "Resuming" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["shards", "vertices"])
+def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
+    zero(next(work.glob(f"*/{name}.*/*/part-*")), 100)
+    result = run(spark, work)
+    assert "Ignoring the checkpoint" in caplog.text
+    assert result.report.resumed_at == 30
+    assert names(result) == names(in_memory(EDGES, **OPTIONS))
+
+
+@pytest.mark.parametrize(
+    "seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.integration)]
+)
+def test_calls_that_start_together_all_run(spark, tmp_path, monkeypatch, seeds):
+    options, together = {"consensus": None, "resolution": 0}, Barrier(len(seeds), timeout=60)
+    is_shared = probing._is_shared
+
+    def probe_together(probe):
+        together.wait()
+        return is_shared(probe)
+
+    monkeypatch.setattr(probing, "_is_shared", probe_together)
+    with ThreadPoolExecutor(len(seeds)) as pool:
+        results = list(pool.map(lambda seed: run(spark, tmp_path, seed=seed, **options), seeds))
+    for seed, result in zip(seeds, results, strict=True):
+        assert names(result) == names(in_memory(EDGES, **OPTIONS | options, seed=seed))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_goes_on_when_its_twin_removes_what_it_is_resuming_from(
+    spark, work, monkeypatch, caplog
+):
+    read_vectors = WorkFolder._read_vectors
+
+    def after_the_twin_ends(self, *arguments):
+        self.clear()
+        return read_vectors(self, *arguments)
+
+    monkeypatch.setattr(WorkFolder, "_read_vectors", after_the_twin_ends)
+    assert names(run(spark, work)) == names(in_memory(EDGES, **OPTIONS))
+    assert "A checkpoint in use was removed" in caplog.text
 
 
 def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):

@@ -1,0 +1,83 @@
+"""A folder that one job alone writes, though any other may remove it.
+
+No job can tell a killed job's folder from a live one's. So each has a token, which is removed
+before anything else: while its owner still finds that, nothing has been taken.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+from uuid import uuid4
+
+from bpa_spark.storage.faults import STORE_ERRORS, is_passing
+from bpa_spark.storage.location import Location
+
+Result = TypeVar("Result")
+TOKEN = "_in-use"
+_TRIES = 10
+
+
+class Displaced(OSError):
+    """Another job removed a draft while its owner was using it."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    folder: Location
+
+    @classmethod
+    def named(cls, parent: Location, prefix: str) -> "Draft":
+        """Return one that no other job has, and that is not made yet."""
+        return cls(parent / f"{prefix}{uuid4().hex[:16]}")
+
+    @classmethod
+    def all_in(cls, parent: Location, *prefixes: str) -> list["Draft"]:
+        folders = (child.location for child in parent.children() if child.is_folder)
+        return [cls(folder) for folder in folders if folder.name.startswith(prefixes)]
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def fill(self, write: Callable[[Location], Result]) -> Result:
+        """Make the folder and write to it. If that fails, nothing is left."""
+        try:
+            (self.folder / TOKEN).touch()
+        except STORE_ERRORS:  # Another job may have removed the folder before it had its token.
+            (self.folder / TOKEN).touch()
+        try:
+            result = write(self.folder)
+            self.require_intact()
+        except BaseException as error:
+            try:
+                if isinstance(error, Exception) and not is_passing(error):
+                    self.require_intact(error)
+            finally:
+                self.discard()
+            raise
+        return result
+
+    def is_intact(self) -> bool:
+        return (self.folder / TOKEN).exists()
+
+    def require_intact(self, symptom: Exception | None = None) -> None:
+        if not self.is_intact():
+            raise Displaced(f"another job removed {self.folder}") from symptom
+
+    def revoke(self) -> None:
+        (self.folder / TOKEN).remove()
+
+    def discard(self) -> None:
+        """Remove what can be. Its owner may still be writing, and a later job tries again."""
+        with suppress(*STORE_ERRORS):
+            self.revoke()
+            self.folder.remove()
+
+
+def until_undisturbed(action: Callable[[], Result]) -> Result:
+    """Do something again whenever another job displaces it, but not for ever."""
+    for _ in range(_TRIES - 1):
+        with suppress(Displaced):
+            return action()
+    return action()
