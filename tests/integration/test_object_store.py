@@ -26,7 +26,7 @@ from bpa_spark.writing import result
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.result import ResultWriter
 from tests.graphs import in_memory, names, write_edges
-from tests.integration.processes import JOB, SPARK, running
+from tests.integration.processes import JOB, SPARK, running, wait_for
 from tests.integration.relay import relay_to
 from tests.integration.servers import BUCKET, s3a_properties
 
@@ -151,9 +151,9 @@ def test_two_jobs_that_publish_together(spark, s3, relay, tmp_path, monkeypatch,
 
     def run(edges):
         path = write_edges(tmp_path / f"{len(edges)}.tsv", edges)
-        SparkSession.builder.getOrCreate()  # Each thread has an active session of its own.
         return main(["detect", str(path), "--output", prefix.uri, *["--overwrite"] * overwrite])
 
+    monkeypatch.setattr(SparkSession, "getActiveSession", lambda: spark)  # Also in other threads.
     monkeypatch.setattr(result, "render_page", draw_together)
     monkeypatch.setattr(relay, "on_change", lambda: seen.append(prefix.state()))
     with ThreadPoolExecutor(2) as pool:
@@ -187,7 +187,7 @@ def test_a_kill_at_each_step_of_checkpointing(s3, relay, detect, tmp_path):
 def test_a_real_job_stops_in_the_middle_of_the_swap(
     s3, relay, detect, tmp_path, monkeypatch, no_lease, fate
 ):
-    prefix, has_stopped = Prefix(s3), Event()
+    prefix, has_stopped, log = Prefix(s3), Event(), tmp_path / "log"
     detect(OLD, prefix.uri)
     properties = [f"--conf={name}={value}" for name, value in s3a_properties(relay.url).items()]
     job = [JOB, write_edges(tmp_path / "new.tsv", NEW), "--output", prefix.uri, "--overwrite"]
@@ -200,16 +200,17 @@ def test_a_real_job_stops_in_the_middle_of_the_swap(
 
     monkeypatch.setattr(relay, "on_change", stop_if_half_moved)
     with running(
-        SPARK / "spark-submit", "--conf=spark.ui.enabled=false", *properties, *job
+        SPARK / "spark-submit", "--conf=spark.ui.enabled=false", *properties, *job, log=log
     ) as process:
-        assert has_stopped.wait(300)
+        wait_for(lambda: has_stopped.is_set() or process.poll() is not None, 300)
+        assert has_stopped.is_set(), log.read_text()[-4000:]
         assert result_in(prefix.state()) is None
         assert detect(OLD, prefix.uri)[0] == 0
         assert labels_in(prefix.state()) == names(in_memory(OLD))
         if fate == signal.SIGSTOP:
             os.killpg(process.pid, signal.SIGCONT)
-        log = process.communicate()[0]
-    assert process.returncode == (0 if fate == signal.SIGSTOP else -fate), log[-4000:]
+        process.wait(300)
+    assert process.returncode == (0 if fate == signal.SIGSTOP else -fate), log.read_text()[-4000:]
     assert labels_in(prefix.state()) == names(in_memory(NEW if fate == signal.SIGSTOP else OLD))
     assert files_in(prefix.state()) == result_in(prefix.state())
 
