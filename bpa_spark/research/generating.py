@@ -41,7 +41,8 @@ def write_graph(
     spark: SparkSession, recipe: Recipe, output: Output, like: Mapping[str, Table]
 ) -> None:
     """`like` has the tables of the graph to copy, or is empty."""
-    folder = OutputFolder(spark, output.folder, ("edges", "truth", "graph.json"), output.overwrite)
+    parts = ("edges", "truth", "graph.json")
+    folder = OutputFolder(spark, output.folder, parts, output.overwrite, others=["truth"])
     facts = {"format_version": 1, **asdict(recipe), "vertices": recipe.vertex_count}
     if like:
         sample, copies = attempt(spark, partial(_sample, like)), recipe.copies or 1
