@@ -10,10 +10,12 @@ from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 
 from bpa_spark.errors import SetupError
+from bpa_spark.storage.internals import java_stack
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 SPARK_ERRORS = (Py4JJavaError, PySparkException)
+STORE_ERRORS = (*SPARK_ERRORS, OSError)
 WAITS = (10, 30, 90)  # Seconds. Hadoop's client and Spark have each tried several times before.
 # Only classes and status lines, which no ordinary path or id holds.
 _PASSING = re.compile(
@@ -27,8 +29,7 @@ _PASSING = re.compile(
 
 def full_text(error: BaseException) -> str:
     """Return the message with all of Java's causes, which PySpark's own errors leave out."""
-    stack = getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None)
-    return f"{error}\n{stack or ''}"
+    return f"{error}\n{java_stack(error)}"
 
 
 def cause_of(error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""The stored form of a paused loop: format 1, which every later release must read.
+"""The stored form of a paused loop, which every later release must read.
 
 The strings here are that format. The fields that they stand for may be renamed, but they may not.
 """
