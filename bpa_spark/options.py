@@ -107,16 +107,60 @@ def split_settings(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(Loops):
+class Scoring(Loops):
+    """What makes a partition good."""
+
+    objective: str | None = option(
+        None,
+        str,
+        "what to maximise: modularity, or the constant Potts model, which needs --resolution",
+        choices=("modularity", "cpm"),
+    )
+    directed: bool = option(
+        False, bool, "use the edges' direction; with --bipartite, this is Barber's modularity"
+    )
+
+    def require_objective_fits(self, resolution: float | None) -> None:
+        if self.objective == "cpm" and not resolution:
+            raise InputError(
+                "--objective cpm needs a --resolution above 0: the least weight for each pair of "
+                "vertices in a community. Try 0.1 for small, tight groups, or 0.01 for loose ones."
+            )
+        if self.objective == "cpm" and self.directed:
+            raise InputError(
+                "--objective cpm counts the weight inside a community, whichever way it goes. "
+                "Leave out --directed."
+            )
+
+
+# Why --auto does not go with an option.
+_NOT_WITH_AUTO = {
+    "resolution": "chooses a resolution for each community",
+    "objective": "judges splits by their likelihood",
+    "subdivide": "ends with the paper's rule inside each community anyway",
+    "preference": "weighs the evidence of the edges, which preferences would distort",
+    "cycles": "decides itself how many cycles a community needs",
+    "settle": "has no long balanced phase to shorten",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Scoring):
     """How labels propagate, and where."""
 
+    auto: bool = option(
+        False, bool, "split communities for as long as the data supports it, with nothing to tune"
+    )
     multilevel: bool = option(
-        False, bool, "maximise modularity as Leiden does: the best choice for most graphs"
+        False, bool, "maximise modularity as Leiden does, for a few broad groups"
     )
     cycles: int = option(2, int, "of --multilevel; more gain a little", within=(1, 1000))
     subdivide: bool = option(False, bool, "add a level: the paper's rule inside each community")
     max_size: int | None = option(
         None, int, "add levels until no community has more vertices", within=(1, math.inf)
+    )
+    min_size: int | None = option(
+        None, int, "merge each smaller community into a neighbour", within=(1, math.inf)
     )
     algorithm: str = option(
         "bpa", str, "linear, logistic or no balancers", choices=("bpa", "bpa-l", "lpa")
@@ -162,9 +206,21 @@ class Options(Loops):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._require_auto_fits()
+        self.require_objective_fits(self.resolution)
+        if self.auto or self.objective or self.directed:
+            object.__setattr__(self, "multilevel", True)
+        needs_resolution = self.multilevel and not self.auto
         if self.resolution is None:
-            object.__setattr__(self, "resolution", 1.0 if self.multilevel else 0.0)
-        if self.multilevel and not self.resolution:
+            object.__setattr__(self, "resolution", float(needs_resolution))
+        if self.objective == "cpm" and self.preference:
+            raise InputError(
+                "--objective cpm compares weights with a density, and preferences would change "
+                "their unit. Leave out --preference."
+            )
+        if self.min_size and self.min_size > (self.max_size or math.inf):
+            raise InputError("--min-size is above --max-size. Lower it, or raise the limit.")
+        if needs_resolution and not self.resolution:
             raise InputError(
                 "--multilevel with resolution 0 would merge all that is connected. Leave out "
                 "--resolution, also in a settings file, to get 1, or give one above 0."
@@ -190,17 +246,31 @@ class Options(Loops):
                 "--alpha and --beta shape the logistic balancer. Add --algorithm bpa-l."
             )
 
+    def _require_auto_fits(self) -> None:
+        for name, reason in _NOT_WITH_AUTO.items() if self.auto else ():
+            if getattr(self, name) not in (getattr(Options, name), 0):
+                raise InputError(f"--auto {reason}. Leave out {flag(name)}, or --auto.")
+        if self.auto and self.self_loops == "keep":
+            raise InputError(
+                "--auto weighs the evidence of edges between two vertices. Use --self-loops drop."
+            )
+
     def require_fit_for(self, roles: Container[str]) -> None:
         """Refuse what cannot combine with the tables that are given."""
         if "pinned" in roles and self.wants_levels:
             raise InputError(
-                "--subdivide and --max-size split communities, and so could part vertices that "
-                "--pinned holds together. Leave out one or the other."
+                "--auto, --subdivide and --max-size split communities, and so could part vertices "
+                "that --pinned holds together. Leave out one or the other."
+            )
+        if "pinned" in roles and self.min_size:
+            raise InputError(
+                "--min-size merges communities, and so could join labels that --pinned holds "
+                "apart. Leave out one or the other."
             )
 
     @property
     def wants_levels(self) -> bool:
-        return self.subdivide or self.max_size is not None
+        return self.auto or self.subdivide or self.max_size is not None
 
     @property
     def preference_column(self) -> str | None:
