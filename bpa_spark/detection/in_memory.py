@@ -14,12 +14,19 @@ from bpa_spark.engine.loaded import Graph, VertexColumns
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
-from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in
+from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, deal_ends, pack_shard
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import LOOPS, by_position, listing_of, number_vertices
+from bpa_spark.graph.vertices import (
+    LOOPS,
+    OUT_WEIGHTS,
+    Listing,
+    by_position,
+    listing_of,
+    number_vertices,
+)
 from bpa_spark.options import Options, split_settings
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
@@ -147,6 +154,8 @@ def load_in_memory(
         for role, rows in tables.items()
         if role != "edges"
     }
+    if options.directed:
+        listings[OUT_WEIGHTS] = Listing(*out_weights_in(edges))
     (numbers,), columns = number_vertices([edges.ids], listings, names, tally)
     tally.raise_faults()
     layout, shards, pairs = None, list[Shard](), len(edges.src)

@@ -76,7 +76,7 @@ class Loader:
             return packed, known[1], known[0]
         if is_remembered:  # The shards are gone, and the input may have changed since.
             raw, self._checksum = checksum(tables, options), ""
-        scanned = scan(scratch, tables, work_dir is not None, options.self_loops == "keep")
+        scanned = scan(scratch, tables, work_dir is not None, options)
         counts = (f"{scanned.total(role, 'rows'):,} rows of {role}" for role in tables)
         log.info("Read %s", " and ".join(counts))
         work = WorkFolder(scratch, work_dir, fingerprint(scanned, options)) if work_dir else None

@@ -27,16 +27,19 @@ class VertexColumns(NamedTuple):
     pinned: Labelling | None
     communities: Labelling | None
     truth: Labelling | None
+    out_weights: Vector | None = None  # with `directed`: of the rows that start at each, but loops
 
     @classmethod
     def of(cls, columns: Mapping[str, Vector]) -> "VertexColumns":
         """Take the columns of `number_vertices`."""
-        labellings = (
+        initial, pinned, communities, truth = (
             Labelling(columns[role], columns[f"has_{role}"]) if role in columns else None
             for role in ("initial", "pinned", "communities", "truth")
         )
         traits = Traits(columns.get("preferences"), columns.get("loops"))
-        return cls(columns["ids"], traits, *labellings)
+        return cls(
+            columns["ids"], traits, initial, pinned, communities, truth, columns.get("out_weights")
+        )
 
 
 class Graph(NamedTuple):

@@ -66,7 +66,8 @@ def _spread(graph: Graph, options: Options, runs: int) -> Iterator[tuple[Array, 
     assert isinstance(engine, JoinEngine)
     spark, layout = engine.scratch.spark, engine.layout
     tasks = min(runs, spark.sparkContext.defaultParallelism)
-    columns = {"ids": graph.columns.ids, **graph.columns.traits._asdict()}.items()
+    ids, traits, out_weights = graph.columns.ids, graph.columns.traits, graph.columns.out_weights
+    columns = {"ids": ids, **traits._asdict(), "out_weights": out_weights}.items()
     frames, slices = select({name: each for name, each in columns if each})
 
     def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.exact_sums import exact_parts
 from bpa_spark.graph.numbering import Ids, concatenate, factorize, from_arrow
 from bpa_spark.graph.tally import Tally
 
@@ -66,6 +67,16 @@ def loops_in(rows: pa.Table) -> pa.Table:
     loops = rows.filter(pc.equal(rows["src"], rows["dst"]))
     weights = loops["weight"] if "weight" in loops.column_names else np.ones(len(loops))
     return pa.table({"id": loops["src"], "weight": weights})
+
+
+def out_weights_in(edges: Edges) -> tuple[Ids, Array]:
+    """Return a few rows of (id, weight) for each source, whose exact sum is that of its edges."""
+    if len(edges.weights):
+        sources, parts = exact_parts(edges.src, edges.weights)
+        return edges.ids.take(sources), parts
+    counts = np.bincount(edges.src)
+    sources = np.flatnonzero(counts)
+    return edges.ids.take(sources), counts[sources].astype(np.float64)
 
 
 def clean_edges(rows: pa.Table, tally: Tally) -> Edges:

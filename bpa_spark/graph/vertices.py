@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.exact_sums import exact_sums
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import (
     Ids,
@@ -25,13 +26,14 @@ from bpa_spark.graph.tally import Tally
 # These tables may name vertices that the graph no longer has. Every other table adds its own.
 STARTING_LABELS = ("initial", "pinned")
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
+OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
 
 
 class Listing(NamedTuple):
     """The rows of a table of vertices."""
 
     ids: Ids
-    values: Array | None  # preferences, communities, or the weights of loops
+    values: Array | None  # preferences, communities, or weights
 
 
 def listing_of(role: str, rows: pa.Table, ids_are_text: bool, tally: Tally) -> Listing:
@@ -54,8 +56,8 @@ def number_vertices(
 ) -> tuple[list[Array], dict[str, Array]]:
     """Return the number of each of `edge_ids`, and columns in order of number.
 
-    The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, and each
-    labelling's ROLE and has_ROLE. `names` gives the user's names for each table's columns.
+    The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, `out_weights`,
+    and each labelling's ROLE and has_ROLE. `names` gives the user's names for each table's columns.
     """
     ids, indexes = factorize_arrays([*edge_ids, *(listing.ids for listing in listings.values())])
     in_edges = indexes[: len(edge_ids)]
@@ -69,6 +71,9 @@ def number_vertices(
             order = np.argsort(listing.values)  # A sum of floats depends on its order.
             sums = np.bincount(rows[role][order], listing.values[order], len(ids))
             columns[role] = sums.astype(np.float64)
+            continue
+        if role == OUT_WEIGHTS and listing.values is not None:
+            columns[role] = exact_sums(rows[role], listing.values, len(ids))
             continue
         times = np.bincount(rows[role], minlength=len(ids))
         repeats = f"Column {names[role]['id']!r} of the {role} table repeats ids"

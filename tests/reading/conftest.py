@@ -7,6 +7,7 @@ from bpa_spark.distributed.transport.parcels import collect
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.numbering import as_numpy
 from bpa_spark.graph.pairs import halves
+from bpa_spark.options import Scoring
 from bpa_spark.reading.hints import Columns, Reading
 from bpa_spark.reading.sources import read_tables
 
@@ -20,7 +21,9 @@ def read(spark):
         tables = read_tables(spark, sources, Columns(**columns or {}), Reading(**reading))
         chunks, rows = defaultdict(dict), {role: [] for role in tables}
         with Scratch(spark) as scratch:
-            for parcel in collect(scan(scratch, tables, False).chunks.where("topic >= 0")):
+            for parcel in collect(
+                scan(scratch, tables, False, Scoring()).chunks.where("topic >= 0")
+            ):
                 chunks[parcel.topic] |= parcel.contents
         for number, chunk in chunks.items():
             role, ids = list(tables)[number % 16], as_numpy(chunk["ids"])

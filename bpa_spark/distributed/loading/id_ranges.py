@@ -25,7 +25,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.numbering import Ids, concatenate
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import LOOPS, Listing, number_vertices
+from bpa_spark.graph.vertices import LOOPS, OUT_WEIGHTS, Listing, number_vertices
 
 RANGE_IDS = 8_000_000
 TASK_ROWS = 3_000_000
@@ -68,7 +68,7 @@ def _blanks(scan: Scan) -> dict[str, Listing]:
     for role, names in scan.names.items():
         is_text = "community" in scan.text_columns.get(role, ())
         labels = np.empty(0, object if is_text else np.int64) if "community" in names else None
-        values = np.empty(0) if "preference" in names or role == LOOPS else labels
+        values = np.empty(0) if "preference" in names or role in (LOOPS, OUT_WEIGHTS) else labels
         blanks[role] = Listing(ids, values)
     return blanks
 

@@ -25,13 +25,14 @@ from bpa_spark.distributed.transport.parcels import (
 )
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.worker import keep_freed_memory
-from bpa_spark.graph.cleaning import clean_edges, loops_in
+from bpa_spark.graph.cleaning import clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
 from bpa_spark.graph.pairs import paired, sorted_pairs
 from bpa_spark.graph.tally import Tally, Understood
-from bpa_spark.graph.vertices import LOOPS, STARTING_LABELS, in_order, listing_of
+from bpa_spark.graph.vertices import LOOPS, OUT_WEIGHTS, STARTING_LABELS, in_order, listing_of
+from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import RowReader
 from bpa_spark.reading.table import Table
@@ -82,14 +83,16 @@ class _Task(NamedTuple):
     table_number: int
     reader: RowReader
     wants_digest: bool
-    loops_number: int | None  # that of the table of self-loops, if they are kept
+    derived: Mapping[str, int]  # the numbers of the tables of vertices that the edges yield
 
 
 def scan(
-    scratch: Scratch, tables: Mapping[str, Table], wants_digest: bool, keeps_loops: bool = False
+    scratch: Scratch, tables: Mapping[str, Table], wants_digest: bool, scoring: Scoring
 ) -> Scan:
     """Ids read from text are taken for integers, and read again if one proves not to be."""
     text = {role: table.string_columns() for role, table in tables.items()}
+    wanted = {LOOPS: scoring.self_loops == "keep", OUT_WEIGHTS: scoring.directed}
+    derived = {role: number for number, role in enumerate(filter(wanted.get, wanted), len(tables))}
     while True:
         graph_roles = [role for role in tables if role not in STARTING_LABELS]
         ids_are_text = any(text[role] & ID_COLUMNS for role in graph_roles)
@@ -99,7 +102,7 @@ def scan(
         frames = []
         for number, (role, table) in enumerate(tables.items()):
             reader = RowReader(table.names, table.parser, table.rules, text[role], ids_are_text)
-            task = _Task(role, number, reader, wants_digest, len(tables) if keeps_loops else None)
+            task = _Task(role, number, reader, wants_digest, derived)
             frames.append(table.frame.mapInArrow(partial(_scan, task), SCHEMA))
         with without_weighing([table.frame for table in tables.values()]):
             chunks = scratch.cache(union(frames))
@@ -110,7 +113,7 @@ def scan(
         for each in findings:
             text[each.role] |= each.seen.not_integers
     names = {role: table.names for role, table in tables.items()}
-    names |= {LOOPS: {"id": "id", "weight": "weight"}} if keeps_loops else {}
+    names |= {role: {"id": "id", "weight": "weight"} for role in derived}
     return Scan(chunks, findings, names, text, *_review(tables, findings, ids_are_text))
 
 
@@ -164,7 +167,7 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     if task.role != "edges":
         yield _listed(task.role, task, key, chunk, rows, found)
         return
-    ids, src, dst, weights = clean_edges(rows, found.seen.tally)
+    ids, src, dst, weights = edges = clean_edges(rows, found.seen.tally)
     found.is_weighted |= len(weights) > 0
     # In order, they take less than half the room.
     pairs, weights = sorted_pairs(paired(src, dst), weights.copy())
@@ -173,8 +176,13 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     yield Parcel(
         key, chunk, EDGES, {"seal": seal, "pairs": Pairs(pairs), "weights": Narrow(weights)}
     )
-    if task.loops_number and len(loops := loops_in(rows)):
-        yield _listed(LOOPS, task, key, chunk + task.loops_number, loops, found)
+    if LOOPS in task.derived and len(loops := loops_in(rows)):
+        yield _listed(LOOPS, task, key, chunk + task.derived[LOOPS], loops, found)
+    if OUT_WEIGHTS in task.derived and len(src):
+        topic, (sources, parts) = chunk + task.derived[OUT_WEIGHTS], out_weights_in(edges)
+        seal = _sealed(topic, found, sources, parts)
+        contents = {"ids": for_travel(sources), "seal": seal, "values": Narrow(parts)}
+        yield Parcel(key, topic, IDS, contents)
 
 
 def _listed(
