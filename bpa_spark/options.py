@@ -268,6 +268,16 @@ class Options(Scoring):
                 "apart. Leave out one or the other."
             )
 
+    def of_the_paper(self) -> "Options":
+        """Return just those that shape one run of the paper's rule, without a resolution."""
+        names = ("algorithm", "seed", "max_iterations", "settle", "alpha", "beta")
+        return Options(**{name: getattr(self, name) for name in names})
+
+    @property
+    def ignores_unit(self) -> bool:
+        """Whether any unit of the weights gives the same labels. Older methods keep theirs."""
+        return self.auto or self.directed or self.objective == "cpm"
+
     @property
     def wants_levels(self) -> bool:
         return self.auto or self.subdivide or self.max_size is not None

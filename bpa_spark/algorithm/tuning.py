@@ -5,6 +5,7 @@ Modules read them as `tuning.NAME`, so that a test can make a small graph behave
 
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from bpa_spark.graph.hashing import derive_key
 from bpa_spark.options import Options
@@ -13,6 +14,7 @@ from bpa_spark.options import Options
 # its own. The paper's phases are numbered as they come, so the parts' numbers are negative.
 ORDER, TIES, ROUNDS = 0, 1, 2
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
+AUTO, TESTING, FLOODING, BINNING, MERGING = -5, -6, -7, -8, -9
 CYCLE_PHASES = {"balanced": 0, "plain": 1, "refine": 2, "project": 3}
 PHASES_PER_TIER = 4  # A further phase needs a seed of its own, since these numbers are taken.
 
@@ -34,6 +36,8 @@ LEAST_ATTEMPT_GAIN = 1e-9  # The same, for the quality of a whole partition.
 LEAST_VOLUME = 1e-300  # Dividing by less could overflow.
 EXACT_BITS = 52  # Multiples of one unit add up exactly while their sum has no more bits.
 KEPT_BITS = 20  # of the least strength, if strengths are to be rounded to such a unit
+WEIGHT_BITS = 24  # that are kept of a weight without its unit
+WIDEST_RANGE = 2.0**100  # The unit is the least weight, unless the greatest is more times that.
 
 # The paper's rule
 PLAIN_CAP = 1000
@@ -79,3 +83,21 @@ DENSE = 0.5  # The share of all pairs that are edges, above which a community is
 # together: this share of its pairs, and this many for each vertex.
 MOST_PARTS, LEAST_MODULARITY = 2, 0.02
 DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6
+
+
+# --auto
+class Flood(NamedTuple):
+    iterations: int  # of the balanced phase
+    least_inside: float  # the share of the weight that its parts must hold
+
+
+TRIES = 3  # Cycles for a split. With two, the groups of a noisy graph come out mixed.
+STILL_MOVING = 1.1  # A resolution that changes by a larger factor is worth another try.
+RESOLUTION_BITS = 8
+WORTH_NO_COPY = 0.75  # If a larger share of the vertices tries again, the others do too.
+LEAST_TESTED = 12  # Two cliques of five are too small to give evidence, and two of six are not.
+LEAST_FLOODED = 6  # two triangles
+# On a random graph of mean degree 6, no split holds 80% of the weight.
+FLOODS = (Flood(3, 0.875), Flood(30, 0.8))
+BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
+MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.

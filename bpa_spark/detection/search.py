@@ -1,22 +1,19 @@
 """From a loaded graph to communities without names, whichever engine holds it."""
 
-from functools import partial
 from typing import NamedTuple
 
 from bpa_spark.algorithm.groups.consensus import Communities, confidence
-from bpa_spark.algorithm.groups.isolated import are_many, without_isolated
-from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.isolated import are_many
 from bpa_spark.algorithm.groups.split import split
-from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
-from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
+from bpa_spark.algorithm.hierarchy.levels import Hierarchy
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.multilevel.runs import multilevel
+from bpa_spark.algorithm.methods import find, find_without_isolated
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
-from bpa_spark.algorithm.propagation.paper import papers_rule
+from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
-from bpa_spark.engine.vectors import Vector, swap
+from bpa_spark.engine.vectors import Vector
 from bpa_spark.measures.hierarchy import LevelFigures, icicle, measure_levels
 from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
@@ -51,45 +48,16 @@ def search(
     has_cycles = options.multilevel or options.max_size is not None
     # A checkpoint from before they were counted has all vertices in its labels.
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
-    find = _search_core if is_diluted and counts["edges"] else _search
-    return Searched(given, *find(engine, journal, counts["edges"], given, options))
-
-
-def _search_core(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
-) -> tuple[Communities, Hierarchy | None]:
-    """`_search` without the isolated vertices, which then each become a community."""
-    with without_isolated(engine, edges, options, given.traits.loops, given.has_pinned) as core:
-        inner = given._replace(
-            traits=swap(given.traits, Vector, core.sums),
-            earlier=given.earlier and core.some_labels_down(given.earlier),
-            has_pinned=given.has_pinned and core.flags(given.has_pinned),
-        )
-        found, hierarchy = _search(core.engine, journal, edges, inner, options)
-        lift = partial(core.roots_up, others=first_labels(engine))
-        lifted = hierarchy and regrown(engine, swap(hierarchy.levels, Vector, lift), options)
-        return swap(found, Vector, lift), lifted
-
-
-def _search(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
-) -> tuple[Communities, Hierarchy | None]:
-    if options.wants_levels:
-        # An earlier result has only its deepest communities. They are no start for the coarsest.
-        given = Given(given.traits)
-    if options.multilevel:
-        found = journal.run_steps(engine, multilevel, edges, given, options)
-    else:
-        found = papers_rule(engine, journal, given, options)
-    if not options.wants_levels:
-        return found, None
-    setting = Setting(engine, journal, edges, given.traits, options)
-    return found, find_levels(setting, engine.run(split, found.labels))
+    if out_weights := engine.adopt(columns.out_weights):
+        leans = engine.run(leans_of, out_weights, given.traits.loops)
+        given = given._replace(traits=given.traits._replace(leans=leans))
+    method = find_without_isolated if is_diluted and counts["edges"] else find
+    return Searched(given, *method(engine, journal, counts["edges"], given, options))
 
 
 def conclude(engine: Engine, searched: Searched) -> tuple[Found, Quality, list[LevelFigures]]:
     """Split and measure."""
-    given, (labels, runs), hierarchy = searched
+    given, (labels, runs, _), hierarchy = searched
     levels, depths = hierarchy or Hierarchy([split(engine, labels)])
     (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
     if claims and given.has_pinned:

@@ -59,24 +59,28 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
 
 
-def post_totals(engine: VectorEngine, labels: Vector, masses: Vector) -> Mail:
+def post_totals(engine: VectorEngine, labels: Vector, *masses: Vector) -> Mail:
     """`sum_by_mail` and `gather_by_mail` in one: each partial sum is answered with the whole."""
-    each_of = engine.layout.partition_size
+    names, each_of = list(map(str, range(len(masses)))), engine.layout.partition_size
 
-    def send(part: Partition, labels: Own, masses: Own) -> Messages:
+    def send(part: Partition, labels: Own, *masses: Own) -> Messages:
         positions, indexes = _summed_apart(part, each_of, labels)
-        return _by_partition(part.layout, positions, sums=np.bincount(indexes, masses))
+        sums = (np.bincount(indexes, each) for each in masses)
+        return _by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
     def answer(part: Partition, sent: Inbox) -> Messages:
-        totals = np.bincount(opened(sent, "at"), opened(sent, "sums"), part.size)
-        return ((sender, {"totals": totals[each["at"]]}) for sender, each in sent.items())
+        at = opened(sent, "at")
+        totals = {name: np.bincount(at, opened(sent, name), part.size) for name in names}
+        for sender, each in sent.items():
+            yield sender, {name: values[each["at"]] for name, values in totals.items()}
 
-    return engine.post(answer, inbox(engine.post(send, own(labels), own(masses))))
+    return engine.post(answer, inbox(engine.post(send, own(labels), *map(own, masses))))
 
 
-def read_totals(part: Partition, layout: Layout, answers: Inbox, labels: Array) -> Array:
-    """Return the total of each vertex's label, from the answers of `post_totals`."""
-    return take(opened(answers, "totals"), _summed_apart(part, layout.partition_size, labels)[1])
+def read_totals(part: Partition, layout: Layout, answers: Inbox, labels: Array) -> list[Array]:
+    """Return the totals of each vertex's label, from the answers of `post_totals`."""
+    indexes = _summed_apart(part, layout.partition_size, labels)[1]
+    return [take(opened(answers, name), indexes) for name in sorted(answers[min(answers)])]
 
 
 def least_by_mail(engine: VectorEngine, labels: Vector, values: Vector) -> Vector:

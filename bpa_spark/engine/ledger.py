@@ -1,5 +1,7 @@
 """Labels that change in place from round to round, and the totals that follow them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bpa_spark.graph.compiled import Array, compiled, prefetch
@@ -14,22 +16,23 @@ class Ledger:
 
     def __init__(self, layout: Layout, labels: Array) -> None:
         self.labels, self.layout = labels, layout
-        self._totals: Array | None = None
-        self._masses, self._is_exact = NO_VALUES, False
+        self._totals: list[Array] = []
+        self._masses: Sequence[Array] = ()
+        self._is_exact = False
 
-    def totals(self, masses: Array, is_exact: bool) -> Array:
-        """Return the sum of `masses` for each label."""
-        if self._totals is None or masses is not self._masses:
+    def totals(self, masses: Sequence[Array], is_exact: bool) -> list[Array]:
+        """Return the sum of each of `masses` for each label."""
+        if not self._totals or [*map(id, masses)] != [*map(id, self._masses)]:
             partitions = 1 if is_exact else self.layout.partitions
-            self._totals = label_sums(self.labels, masses, partitions)
+            self._totals = [label_sums(self.labels, each, partitions) for each in masses]
             self._masses, self._is_exact = masses, is_exact
         return self._totals
 
     def move(self, at: Array, labels: Array) -> None:
-        if self._totals is not None and self._is_exact:
-            shift_totals(self._totals, self._masses[at], self.labels[at], labels)
-        elif len(at):
-            self._totals = None
+        if len(at) and not self._is_exact:
+            self._totals = []
+        for totals, masses in zip(self._totals, self._masses, strict=False):
+            shift_totals(totals, masses[at], self.labels[at], labels)
         self.labels[at] = labels
 
 

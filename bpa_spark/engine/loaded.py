@@ -18,6 +18,7 @@ class Traits(NamedTuple):
 
     preferences: Vector | None = None  # a factor on each one's vote
     loops: Vector | None = None  # the weight of its self-loops, if they are kept
+    leans: Vector | None = None  # with direction: from -1 if its edges all come in, to 1
 
 
 class VertexColumns(NamedTuple):

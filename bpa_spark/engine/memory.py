@@ -141,7 +141,7 @@ class MemoryEngine(ArrayEngine):
         else:
             ledger = Ledger(self.layout, near["labels"].copy())
         self._latest, summed = None, call.masses
-        masses = summed and (self.fetch(summed.vector), summed.is_exact)
+        masses = summed and ([*map(self.fetch, summed.vectors)], summed.is_exact)
         swept = [round_on(call.step, self.shards[n], ledger, masses, near, own) for n in shards]
         for change, _ in swept:
             ledger.move(*change)
@@ -185,7 +185,7 @@ def round_on(
     step: Step[Output[R]],
     shard: Shard,
     ledger: Ledger,
-    masses: tuple[Array, bool] | None,
+    masses: tuple[Sequence[Array], bool] | None,
     near: Mapping[str, Array],
     own: Mapping[str, Array],
 ) -> tuple[Change, R]:

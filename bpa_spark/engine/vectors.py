@@ -12,7 +12,7 @@ A mark has the type of the array that the engine puts in its place, so mypy chec
 """
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, NewType, TypeVar, cast, overload
 
@@ -40,13 +40,18 @@ class Mail:
 class Totals(NamedTuple):
     """Each label's mass, in the form that the engine brings to a shard most cheaply."""
 
-    values: Array
+    values: Sequence[Array]  # for each of the `Masses.vectors`
     is_by_label: bool  # and otherwise over the view, for each vertex's label
 
 
 class Masses(NamedTuple):
     vector: Vector
     is_exact: bool  # whether they add up without rounding, and so in any order
+    surpluses: Vector | None = None  # a second term to sum, which must be exact
+
+    @property
+    def vectors(self) -> list[Vector]:
+        return [self.vector, self.surpluses] if self.surpluses else [self.vector]
 
 
 class _Mark(NamedTuple):

@@ -208,3 +208,19 @@ def cut_weight(shard: Shard, labels: Array, factors: Array) -> float:
             of_vertex += weight * (labels[neighbor] != label)
         cut += of_vertex * (factors[shard.first + vertex] if len(factors) else 1.0)
     return cut
+
+
+@compiled
+def inner_weights(shard: Shard, labels: Array) -> tuple[Array, Array]:
+    """Return each vertex's weight to its own label, and to all."""
+    size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
+    inside, strengths = np.empty(size), np.empty(size)
+    for vertex in range(size):
+        label, to_own, to_all = labels[shard.first + vertex], 0.0, 0.0
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
+            weight = shard.weights[end] if len(shard.weights) else 1.0
+            to_own += weight * (labels[np.uint32(shard.neighbors[end])] == label)
+            to_all += weight
+        inside[vertex], strengths[vertex] = to_own, to_all
+    return inside, strengths

@@ -19,6 +19,7 @@ class Communities(NamedTuple):
 
     labels: Vector
     runs: tuple[Vector, ...] = ()  # the communities of each run, if this is their consensus
+    unsplit: int | None = None  # the largest size, if the data supports no split of any
 
 
 def agreed_edges(

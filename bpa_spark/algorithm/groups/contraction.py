@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.labels import roots_of
 from bpa_spark.algorithm.sharding import coarser_layout
 from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
@@ -61,8 +61,11 @@ class Coarsening(NamedTuple):
 
     def labels_up(self, labels: Vector) -> Vector:
         """Return the label of each vertex's group."""
-        of_vertices = self.finer.gather(self.finer.adopt(labels), self.groups)
-        return self.finer.compute(_with_padding, own(of_vertices))
+        return self.finer.compute(_with_padding, own(self.values_up(labels)))
+
+    def values_up(self, values: Vector) -> Vector:
+        """Return the value of each vertex's group. A vertex in no group gets an arbitrary one."""
+        return self.finer.gather(self.finer.adopt(values), self.groups)
 
     def roots_up(self, labels: Vector, others: Vector) -> Vector:
         """`labels_up` as roots. A vertex in no group keeps the root that it has in `others`."""
@@ -72,7 +75,7 @@ class Coarsening(NamedTuple):
 
         finer, groups = self.finer, own(self.groups)
         held = finer.compute(choose, groups, own(self.labels_up(labels)), None)
-        roots = finer.gather(finer.least_by_label(held, first_labels(finer)), held)
+        roots = roots_of(finer, held)
         return finer.compute(choose, groups, own(roots), own(others))
 
 
@@ -108,14 +111,14 @@ def coarsened(
 
 @contextmanager
 def laid_out(engine: Engine, layout: Layout, numbers: Vector) -> Iterator[Coarsening]:
-    """Lend the graph with its vertices renumbered. Those without a number must have no edge."""
+    """Lend the graph with its vertices renumbered. Those without a number are left out."""
     with engine.rebuilt(layout, _rows, near(numbers), None) as (other, edges):
         yield Coarsening(engine, numbers, other, edges)
 
 
 @contextmanager
 def inner_graph(
-    engine: Engine, edges: int, labels: Vector, communities: Vector
+    engine: Engine, edges: int, labels: Vector, communities: Vector | None
 ) -> Iterator[Coarsening]:
     """Lend the graph of the groups with these labels, with only the edges inside `communities`."""
     with (

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard
+from bpa_spark.graph.shard import Shard, inner_weights
 
 
 def first_labels(engine: Engine, earlier: Vector | None = None) -> Vector:
@@ -32,6 +32,24 @@ def count_connected(engine: Engine) -> int:
         return (), shard.connected
 
     return sum(engine.visit(step).results)
+
+
+def both(engine: Engine, flags: Vector, others: Vector) -> Vector:
+    return engine.compute(lambda _, one, other: one & other, own(flags), own(others))
+
+
+def roots_of(engine: Engine, labels: Vector) -> Vector:
+    """Return the smallest number in each vertex's group."""
+    return engine.gather(engine.least_by_label(labels, first_labels(engine)), labels)
+
+
+def weights_by(engine: Engine, labels: Vector) -> list[Vector]:
+    """Return each vertex's weight inside its group, its strength, and its degree."""
+
+    def step(shard: Shard, labels: Near) -> Output[None]:
+        return [*inner_weights(shard, labels), np.diff(shard.offsets).astype(np.float64)], None
+
+    return engine.visit(step, near(labels)).vectors
 
 
 def sizes_of(engine: Engine, labels: Vector) -> Vector:

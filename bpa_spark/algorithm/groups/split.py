@@ -44,11 +44,14 @@ def split(engine: Engine, labels: Vector) -> Vector:
     return found
 
 
+def components(engine: Engine) -> Vector:
+    return split(engine, engine.compute(lambda part: np.zeros(part.size, np.int32)))
+
+
 def _by_contraction(engine: Engine, edges: int, labels: Vector, parts: Vector) -> Vector:
     """Finish `split`, given labels for parts of the sets."""
     with inner_graph(engine, edges, parts, labels) as coarser:
-        alike = coarser.engine.compute(lambda part: np.zeros(part.size, np.int32))
-        return coarser.roots_up(coarser.engine.run(split, alike), parts)
+        return coarser.roots_up(coarser.engine.run(components), parts)
 
 
 def _numbers(part: Partition) -> Array:

@@ -1,5 +1,6 @@
 """The policies that the options ask for, in the order in which they add their levels."""
 
+from bpa_spark.algorithm.hierarchy.least_size import with_least_size
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Policy, Setting, deepened
 from bpa_spark.algorithm.hierarchy.size_limit import limit_size
 from bpa_spark.algorithm.hierarchy.subdivide import subdivide
@@ -10,17 +11,18 @@ from bpa_spark.options import Options
 POLICIES: dict[str, Policy] = {"subdivide": subdivide, "max_size": limit_size}  # by option
 
 
-def find_levels(setting: Setting, roots: Vector) -> Hierarchy:
-    hierarchy = Hierarchy([roots])
+def find_levels(setting: Setting, hierarchy: Hierarchy) -> Hierarchy:
     for option, policy in POLICIES.items():
         if getattr(setting.options, option):
             for finer in policy(setting, hierarchy.levels[-1]):
                 hierarchy = setting.engine.run(deepened, hierarchy, finer)
+    if setting.options.min_size:
+        return regrown(setting.engine, with_least_size(setting, hierarchy.levels), setting.options)
     return hierarchy
 
 
 def regrown(engine: Engine, levels: list[Vector], options: Options) -> Hierarchy:
-    """Return the hierarchy of levels that were found on a part of the graph."""
+    """Return the hierarchy of some nested levels."""
     hierarchy = Hierarchy(levels[:1])
     for level, roots in enumerate(levels[1:], 1):
         hierarchy = engine.run(deepened, hierarchy, Finer(roots, level <= options.subdivide))

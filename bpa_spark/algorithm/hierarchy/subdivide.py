@@ -1,7 +1,6 @@
 """The paper's rule inside each community, where a label cannot flood far."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 from bpa_spark.algorithm import tuning
@@ -12,7 +11,6 @@ from bpa_spark.algorithm.journal.progress import Planned, Progress, State
 from bpa_spark.algorithm.propagation.paper import advance
 from bpa_spark.algorithm.propagation.start import traits_for
 from bpa_spark.engine.vectors import Vector
-from bpa_spark.options import Options
 
 
 def subdivide(setting: Setting, roots: Vector) -> Iterator[Finer]:
@@ -23,7 +21,7 @@ def subdivide(setting: Setting, roots: Vector) -> Iterator[Finer]:
         inside = State(first_labels(engine), preferences, within=roots)
         return inside, Progress([Planned("balanced"), Planned("plain")])
 
-    papers = replace(options, multilevel=False, cycles=Options.cycles, resolution=0.0)
+    papers = options.of_the_paper()
     seeded = partial(advance, options=tuning.reseeded(papers, tuning.SUBDIVIDING))
     ended = journal.loop(engine, begin, seeded, {"stage": "subdivide"})
     yield Finer(engine.run(split, ended.labels), is_for_all=True)

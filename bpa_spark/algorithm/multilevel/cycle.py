@@ -97,8 +97,9 @@ def _is_small(coarser: Coarsening) -> bool:
 
 
 def _as_reported(objective: Objective, tier: Tier) -> Objective:
-    """The report gives modularity at resolution 1."""
-    return objective.stricter(1 / tier.options.resolution)
+    """The report gives any modularity at resolution 1. Other objectives have no such standard."""
+    has_standard = objective.penalty and objective.penalty.is_by_strength
+    return objective.stricter(1 / tier.options.resolution) if has_standard else objective
 
 
 def _best_attempt(engine: Engine, journal: Journal, tier: Tier, labels: Vector) -> Vector:

@@ -1,5 +1,6 @@
 """A multilevel run: a few cycles, or the consensus of several such runs."""
 
+from collections.abc import Callable
 from functools import partial
 
 from bpa_spark.algorithm import tuning
@@ -9,6 +10,7 @@ from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
 from bpa_spark.algorithm.multilevel.tier import Tier, move
 from bpa_spark.algorithm.objectives.choice import objective_for
+from bpa_spark.algorithm.objectives.modularity import weigh
 from bpa_spark.algorithm.propagation.iteration import Damping
 from bpa_spark.algorithm.propagation.start import Given, Start, start_from
 from bpa_spark.engine.contract import Engine, Output
@@ -27,36 +29,49 @@ def multilevel(
     if not options.consensus:
         return Communities(_cycles(engine, journal, finest, start))
 
-    def of_run(number: int) -> Tier:
-        return finest._replace(place={"run": number})
+    def one_run(on: Engine, number: int) -> Vector:
+        tier = finest if on is engine else on.run(_finest, _edges_in(on), given, start, options)
+        return _cycles(on, journal, tier._replace(place={"run": number}), start)
+
+    last = finest._replace(place={"run": options.consensus + 1})
+    return consensus_of(engine, journal, "run", one_run, last)
+
+
+def consensus_of(
+    engine: Engine,
+    journal: Journal,
+    name: str,
+    one_run: Callable[[Engine, int], Vector],
+    finest: Tier,
+) -> Communities:
+    """Make the runs of a consensus, numbered from 1, and one more on the edges they agree on."""
 
     def roots_of(run: int) -> Vector:
-        return engine.run(split, _cycles(engine, journal, of_run(run), start))
+        return engine.run(split, one_run(engine, run))
 
-    numbers = range(1, options.consensus + 1)
-    runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
-    last = of_run(options.consensus + 1)
+    numbers = range(1, (finest.options.consensus or 0) + 1)
+    runs = tuple(journal.step(f"{name}-{run}", engine, partial(roots_of, run)) for run in numbers)
     with agreed_edges(engine, runs, tuning.CYCLE_AGREEMENT) as agreed:
-        inside = agreed.run(_finest, _edges_in(agreed), given, start, options)
-        labels = _cycles(agreed, journal, inside._replace(place=last.place), start)
+        labels = one_run(agreed, numbers.stop)
     # The last iterations see every edge again, so that vertices without an agreed one find a place.
-    last = last._replace(options=tuning.reseeded(options, tuning.CYCLES))
+    last = finest._replace(options=tuning.reseeded(finest.options, tuning.CYCLES))
     return Communities(journal.run(engine, move, last, "project", labels), runs)
 
 
 def _finest(engine: Engine, edges: int, given: Given, start: Start, options: Options) -> Tier:
-    def of_named(_: Partition, masses: Own, earlier: Own) -> Array:
-        return masses * (earlier >= 0)
+    def anchors(_: Partition, strengths: Own, earlier: Own) -> Array:
+        return strengths * (earlier >= 0)
 
     objective = objective_for(engine, start.traits, options)
-    tier = Tier(edges, objective, options, {}, given.has_pinned)
+    tier, penalty = Tier(edges, objective, options, {}, given.has_pinned), objective.penalty
     if not (start.is_kept and given.earlier):
         return tier._replace(may_restart=True)
     # A restart may find other communities that are hardly better, and so lose the earlier names.
     damping = Damping(tuning.WARM_INERTIA)
-    if objective.penalty and start.new > tuning.MOST_NEW * engine.layout.vertices:
-        masses = own(objective.penalty.masses.vector)
-        damping = damping._replace(anchors=engine.compute(of_named, masses, own(given.earlier)))
+    is_mostly_named = start.new <= tuning.MOST_NEW * engine.layout.vertices
+    if penalty and not (is_mostly_named and penalty.is_by_strength):
+        strengths = own(weigh(engine, start.traits, may_round=True)[0].vector)
+        damping = damping._replace(anchors=engine.compute(anchors, strengths, own(given.earlier)))
     return tier._replace(damping=damping)
 
 

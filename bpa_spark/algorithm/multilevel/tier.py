@@ -51,6 +51,8 @@ def balance(
     engine: Engine, journal: Journal, tier: Tier, labels: Vector, frozen: Vector | None
 ) -> Vector:
     """Begin with the paper's balancers, where labels know nothing yet."""
+    if tier.objective.penalty and not tier.objective.penalty.is_by_strength:
+        return labels
     rule = Rule(tier.objective.by_votes(), Constraints(frozen))
     return _run(engine, journal, tier, "balanced", rule, labels)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.labels import sums_of
+from bpa_spark.algorithm.groups.labels import sums_of, weights_by
 from bpa_spark.algorithm.objectives.objective import Objective, Penalty
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
@@ -16,7 +16,7 @@ from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard, ends_agree, row_sums
+from bpa_spark.graph.shard import Shard, row_sums
 
 
 def modularity(
@@ -32,29 +32,30 @@ def modularity(
     return Objective(traits.preferences, penalty, volume)
 
 
-def modularity_of_each(engine: Engine, parents: Vector, resolution: float) -> Objective:
-    """Treat each of some communities, between which there is no edge, as a graph of its own."""
+def modularity_of_each(
+    engine: Engine, parents: Vector, resolution: float, factors: Vector | None = None
+) -> Objective:
+    """Treat each of some communities, between which there is no edge, as a graph of its own.
 
-    def inverse(_: Partition, volumes: Own) -> Array:
-        return 1 / np.maximum(volumes, tuning.LEAST_VOLUME)
+    With `factors` on the resolution, each has one of its own too.
+    """
+
+    def scale(_: Partition, volumes: Own, factors: Own | None) -> Array:
+        return (1 if factors is None else factors) / np.maximum(volumes, tuning.LEAST_VOLUME)
 
     strengths, volume = weigh(engine, Traits(), may_round=True, is_part=True)
-    scales = engine.compute(inverse, own(sums_of(engine, parents, strengths.vector)))
+    scales = engine.compute(scale, own(sums_of(engine, parents, strengths.vector)), own(factors))
     return Objective(None, Penalty(resolution, strengths, scales), volume)
 
 
 def modularities(engine: Engine, parents: Vector, labels: Vector) -> Vector:
     """Return, at each parent's label, the modularity of `labels` in it as a graph of its own."""
 
-    def weigh_ends(shard: Shard, labels: Near) -> Output[None]:
-        agree = ends_agree(shard, labels)
-        return [row_sums(shard, agree), row_sums(shard, np.ones_like(agree))], None
-
     def gains(_: Partition, inside: Own, strengths: Own, totals: Own, volumes: Own) -> Array:
         whole = np.maximum(volumes, tuning.LEAST_VOLUME)
         return np.asarray((inside - strengths * (totals / whole)) / whole)
 
-    inside, strengths = engine.visit(weigh_ends, near(labels)).vectors
+    inside, strengths, _ = weights_by(engine, labels)
     totals, volumes = (own(sums_of(engine, each, strengths)) for each in (labels, parents))
     of_vertices = engine.compute(gains, own(inside), own(strengths), totals, volumes)
     return engine.sum_by_label(parents, of_vertices)[1]
@@ -75,11 +76,16 @@ def weigh(
             "is too little to compute with. Multiply them all by a large number, such as 1e100."
         )
     is_exact = all(each.is_whole for each in of_shards) and volume < 2**tuning.EXACT_BITS
-    unit = math.ldexp(1.0, math.frexp(max(volume, tuning.LEAST_VOLUME))[1] - tuning.EXACT_BITS)
+    unit = exact_unit(volume)
     least = min(each.least for each in of_shards)
     if may_round and not is_exact and least >= unit * 2**tuning.KEPT_BITS:
         strengths, is_exact = engine.compute(_rounded, unit, own(strengths)), True
     return Masses(strengths, is_exact), volume
+
+
+def exact_unit(volume: float) -> float:
+    """Return the least unit whose multiples add up exactly, up to this sum."""
+    return math.ldexp(1.0, math.frexp(max(volume, tuning.LEAST_VOLUME))[1] - tuning.EXACT_BITS)
 
 
 class _Weighed(NamedTuple):

@@ -2,7 +2,8 @@
 
     penalty * (the vertex's demand) * (the total mass of the label's other holders)
 
-A vertex demands its own mass, times its scale. An objective says what a mass is.
+A vertex demands its own mass, times its scale. An objective says what a mass is. It may give
+each vertex a *surplus* too, no larger than its mass, whose like term is added and not taken off.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 from bpa_spark.algorithm.groups.contraction import Coarsening
 from bpa_spark.algorithm.sweep.votes import NO_FACTORS
 from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own
+from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own, swap
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, cut_weight
 
@@ -26,9 +27,10 @@ class Penalty(NamedTuple):
     # from its strength where some edges give less: with balancers, or after a contraction.
     demands_votes: bool = False
     may_isolate: bool = False  # whether a vertex of the finest graph can be best off alone
+    is_by_strength: bool = True  # whether masses are strengths, which votes can stand in for
 
     def contracted(self, coarser: Coarsening) -> "Penalty":
-        masses = self.masses._replace(vector=coarser.sums(self.masses.vector))
+        masses = swap(self.masses, Vector, coarser.sums)
         return self._replace(masses=masses, scales=self.scales and coarser.least(self.scales))
 
 
@@ -38,6 +40,7 @@ class Objective(NamedTuple):
     preferences: Vector | None = None  # a factor on each vertex's vote
     penalty: Penalty | None = None
     volume: float = 0.0  # the weight of all ends of the finest graph, with preferences
+    offset: float = 0.0  # a constant in the quality
 
     def contracted(self, coarser: Coarsening) -> "Objective":
         """The smaller graph must have the preferences in its weights."""
@@ -59,13 +62,14 @@ def quality(engine: Engine, objective: Objective, labels: Vector) -> float:
     def cut(shard: Shard, labels: Near, preferences: Near | None) -> Output[float]:
         return (), cut_weight(shard, labels, NO_FACTORS if preferences is None else preferences)
 
-    def cost(_: Partition, rate: float, volume: float, totals: Own) -> float:
-        return float((rate * totals * (totals / volume)).sum())
+    def cost(_: Partition, rate: float, volume: float, *totals: Own) -> float:
+        of_masses, *of_surpluses = (float((rate * each * (each / volume)).sum()) for each in totals)
+        return of_masses - math.fsum(of_surpluses)
 
-    preferences, penalty, volume = objective
+    preferences, penalty, volume, offset = objective
     if not penalty:
         return 0.0
     cuts = engine.visit(cut, labels=near(labels), preferences=near(preferences)).results
-    totals = engine.sum_by_label(labels, penalty.masses.vector)[1]
-    costs = engine.survey(cost, penalty.rate, volume, own(totals))
-    return 1 - math.fsum(cuts) / volume - math.fsum(costs)
+    totals = engine.sum_by_label(labels, *penalty.masses.vectors)[1:]
+    costs = engine.survey(cost, penalty.rate, volume, *(own(each) for each in totals))
+    return 1 - math.fsum(cuts) / volume - math.fsum(costs) + offset

@@ -7,13 +7,15 @@ import numpy as np
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.sweep.kernel import Moves, sweep
 from bpa_spark.algorithm.sweep.schedule import Schedule
-from bpa_spark.algorithm.sweep.votes import Coefficients, Voters
+from bpa_spark.algorithm.sweep.votes import NO_FACTORS, Coefficients, Voters
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Totals, Vector, near, own, totals_of
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.shard import Shard
+
+_TOTALS = ("totals", "surplus_totals")  # as `Voters` names them
 
 
 class Constraints(NamedTuple):
@@ -28,7 +30,7 @@ class Damping(NamedTuple):
 
     inertia: float = 0.0  # the share of its demand that it must gain
     move_chance: float = 1.0
-    anchors: Vector | None = None  # the part of its mass that inertia holds, if not all
+    anchors: Vector | None = None  # the weight that inertia is a share of, if not its demand
 
 
 class Rule(NamedTuple):
@@ -51,6 +53,7 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
             totals=totals_of(penalty and penalty.masses),
             preferences=near(rule.objective.preferences),
             masses=own(penalty and penalty.masses.vector),
+            surpluses=own(penalty and penalty.masses.surpluses),
             scales=own(penalty and penalty.scales),
             anchors=own(rule.damping.anchors),
             free_labels=own(free_labels),
@@ -80,7 +83,7 @@ def _sweep(
 ) -> Output[Moves]:
     """`terms` are further fields of `Voters`."""
     given: dict[str, Array] = {name: each for name, each in terms.items() if each is not None}
-    given |= {} if totals is None else {"totals": totals.values}
+    given |= dict(zip(_TOTALS, totals.values, strict=False)) if totals else {}
     voters = Voters(labels, **given, coefficients=coefficients)
     if totals is None or totals.is_by_label:
         new, moves = sweep(shard, schedule, voters)
@@ -94,9 +97,22 @@ def _renumbered(voters: Voters) -> tuple[Array, Voters]:
     """Number the labels in the view from 0, so that totals by vertex become totals by label."""
     has_free, size = voters.free_labels >= 0, len(voters.labels)
     names, numbers = factorize(np.concatenate([voters.labels, voters.free_labels[has_free]]))
-    totals, free_labels = np.zeros(len(names)), voters.free_labels.copy()
-    totals[numbers[:size]], free_labels[has_free] = voters.totals, numbers[size:]
-    renumbered = voters._replace(labels=numbers[:size], totals=totals, free_labels=free_labels)
+    free_labels = voters.free_labels.copy()
+    free_labels[has_free] = numbers[size:]
+
+    def by_label(by_vertex: Array) -> Array:
+        if not len(by_vertex):
+            return NO_FACTORS
+        totals = np.zeros(len(names))
+        totals[numbers[:size]] = by_vertex
+        return totals
+
+    renumbered = voters._replace(
+        labels=numbers[:size],
+        totals=by_label(voters.totals),
+        surplus_totals=by_label(voters.surplus_totals),
+        free_labels=free_labels,
+    )
     return names.astype(np.int32), renumbered
 
 

@@ -4,6 +4,7 @@ Each vertex, in random order, takes the label with the highest score
 
     sum of balancer(m) * weight(v, m) * preference(m) over the neighbours m that hold the label
     - penalty * demand(v) * (total mass of the label's other holders)
+    + the like term in surpluses, if there are any
 
 It keeps its own label when that is among the best, and breaks other ties uniformly.
 """
@@ -74,6 +75,8 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
     voters.labels[own] = before
     if coefficients.penalty and coefficients.is_exact:
         shift_totals(voters.totals, voters.masses, after, before)
+    if len(voters.surpluses):
+        shift_totals(voters.surplus_totals, voters.surpluses, after, before)
     return after, Moves(*counts)
 
 
@@ -124,6 +127,19 @@ def _count_votes(
 
 
 @inlined
+def _add_surplus_terms(
+    voters: Voters, vertex: Unsigned, ballot: Ballot, met: Unsigned, cost: float
+) -> None:
+    """`cost` is that of a unit of a label's total mass."""
+    surplus, table = voters.surpluses[vertex], ballot.table
+    rate = cost * (surplus / voters.masses[vertex])
+    for index in range(met):
+        slot = ballot.slots[index]
+        total = voters.surplus_totals[np.uint32(table.labels[slot])]
+        table.sums[slot] += rate * (total if index else total - surplus)
+
+
+@inlined
 def _best_score(
     voters: Voters,
     vertex: Unsigned,
@@ -147,6 +163,8 @@ def _best_score(
         held *= voters.anchors[vertex] / voters.masses[vertex]
     table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * held
     table.sums[own] -= coefficients.penalty * others * demand
+    if len(voters.surpluses) and demand:
+        _add_surplus_terms(voters, vertex, ballot, met, coefficients.penalty * demand)
     best = float(table.sums[own])
     for index in range(ONE, met):
         slot = ballot.slots[index]
@@ -208,6 +226,9 @@ def _visit(
         if voters.coefficients.penalty:
             _shift(voters, shifts, voters.labels[itself], -voters.masses[vertex])
             _shift(voters, shifts, label, voters.masses[vertex])
+        if len(voters.surpluses):
+            voters.surplus_totals[np.uint32(voters.labels[itself])] -= voters.surpluses[vertex]
+            voters.surplus_totals[np.uint32(label)] += voters.surpluses[vertex]
         voters.labels[itself] = label
         moved += 1
         if len(limits):

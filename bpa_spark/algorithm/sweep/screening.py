@@ -68,6 +68,7 @@ def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> b
         limit = np.inf if for_others <= for_own else RESTLESS
         if penalty and (for_others or len(voters.free_labels)):
             cost = penalty * demand_of(voters, vertex, itself, for_own + for_others)
+            cost *= 2 if len(voters.surpluses) else 1  # At worst, they all lean the other way.
             limit = ((SAFE * for_own - for_others) / cost + voters.masses[vertex]) * SAFE
             limit = limit if limit > voters.totals[np.uint32(voters.labels[itself])] else RESTLESS
         limits[vertex] = limit

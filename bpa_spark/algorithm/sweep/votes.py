@@ -29,10 +29,12 @@ class Voters(NamedTuple):
     labels: Array  # int32, over the shard's view
     preferences: Array = NO_FACTORS  # over the view
     totals: Array = NO_FACTORS  # by label: the mass of its holders
+    surplus_totals: Array = NO_FACTORS  # by label
     # The others are of the shard's own vertices.
     masses: Array = NO_FACTORS
+    surpluses: Array = NO_FACTORS
     scales: Array = NO_FACTORS  # factors on the demands
-    anchors: Array = NO_FACTORS  # the part of the mass that inertia holds
+    anchors: Array = NO_FACTORS  # what inertia goes by, in place of the mass
     free_labels: Array = NO_LABELS  # an unused label to leave for, or none
     frozen: Array = NO_FLAGS
     coefficients: Coefficients = Coefficients()

@@ -67,11 +67,12 @@ class BroadcastEngine(ArrayEngine):
         before = call.near.pop("labels")
         assert isinstance(before, ArrayVector)
         shared, labels = self._shared_step(call, before), self._replicas.of_labels(before)
-        summed = call.masses and self._replicas.of(self.fetch(call.masses.vector))
+        vectors = call.masses.vectors if call.masses else ()
+        summed = [self._replicas.of(self.fetch(each)) for each in vectors]
         is_exact = bool(call.masses and call.masses.is_exact)
 
         def sweep(shard: Shard) -> Output[R]:
-            masses = (summed.value, is_exact) if summed else None
+            masses = ([each.value for each in summed], is_exact) if summed else None
             return round_on(shared.step, shard, labels.ledger(), masses, *shared.vectors())
 
         change, results = end_to_end(self._outputs(sweep, shards))

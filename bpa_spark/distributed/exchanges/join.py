@@ -139,7 +139,7 @@ class JoinEngine(FrameEngine, Engine):
         )
         has_totals = call.masses is not None
         if call.masses:
-            answers = post_totals(self, call.near["labels"], call.masses.vector)
+            answers = post_totals(self, call.near["labels"], *call.masses.vectors)
             assert isinstance(answers, Posted)
             frames.append(answers.frame)
 
@@ -154,7 +154,7 @@ class JoinEngine(FrameEngine, Engine):
                 totals = read_totals(
                     merged.partition(key), layout, mail_among(parcels), near["labels"]
                 )
-                near[_TOTALS] = narrowest(totals)
+                near |= {f"{_TOTALS} {at}": narrowest(each) for at, each in enumerate(totals)}
             for _, shard, _, route in (parcel for parcel in parcels if parcel.topic >= 0):
                 view = {n: take(v, route["at"]) if "at" in route else v for n, v in near.items()}
                 yield Parcel(shard // layout.blocks, shard, key, view)
@@ -186,7 +186,8 @@ def _visit_shards(
         slices = [p.contents for p in parcels if p.topic == shard.number and p.sender >= 0]
         near_names = slices[0] if slices else ()
         near = {name: joined([each[name] for each in slices]) for name in near_names}
-        totals = {_TOTALS: Totals(near[_TOTALS], is_by_label=False)} if _TOTALS in near else {}
+        sums = [near.pop(name) for name in sorted(near) if name.startswith(_TOTALS)]
+        totals = {_TOTALS: Totals(sums, is_by_label=False)} if sums else {}
         span = layout.shard_span(shard.number % layout.blocks)
         own = {name: parcels[0].contents[name][span] for name in own_names}
         yield shard, step(shard, {**near, **own, **totals})

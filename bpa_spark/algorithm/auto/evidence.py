@@ -1,0 +1,82 @@
+"""How well the data supports a split of each community, taken as a graph of its own.
+
+It has n vertices and m edges, with weights scaled to a mean of 1. Let q be the share of the weight
+inside its B parts, and p the share that chance would put there. The *evidence* is what a planted
+partition gains in likelihood, less the cost of naming the parts (after Zhang & Peixoto, 2020):
+
+    m (q ln(q/p) + (1-q) ln((1-q)/(1-p))) - ln(n! / prod n_c!) - ln C(n-1, B-1) - ln n - ln(m+1)
+
+With a = q/p and b = (1-q)/(1-p), the likeliest resolution is (a-b) / (ln a - ln b) (Newman, 2016).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.labels import weights_by
+from bpa_spark.algorithm.objectives.units import coarsely
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.compiled import Array, compiled
+from bpa_spark.graph.layout import Partition
+
+
+class Verdict(NamedTuple):
+    """Each vertex has its community's figures."""
+
+    evidence: Vector  # minus infinity where there is no split, or none better than chance
+    resolution: Vector
+
+
+def judge(engine: Engine, parents: Vector, parts: Vector, leans: Vector | None) -> Verdict:
+    """There is no edge between two parents, and a part's label is the number of a member."""
+
+    def surpluses(_: Partition, strengths: Own, leans: Own) -> Array:
+        return np.asarray(strengths * leans)
+
+    def of_parts(_: Partition, sizes: Own, strengths: Own, *surpluses: Own) -> Output[None]:
+        squares = np.square(strengths) - (np.square(surpluses[0]) if surpluses else 0)
+        return [sizes > 0, _log_factorials(sizes), squares], None
+
+    inside, strengths, degrees = weights_by(engine, parts)
+    masses = [
+        strengths,
+        *([engine.compute(surpluses, own(strengths), own(leans))] if leans else []),
+    ]
+    at_parts = engine.map(of_parts, *(own(v) for v in engine.sum_by_label(parts, *masses))).vectors
+    sums = engine.sum_by_label(parents, degrees, strengths, inside, *at_parts)
+    at_parents = engine.map(_verdicts, *(own(each) for each in sums)).vectors
+    return Verdict(*(engine.gather(each, parents) for each in at_parents))
+
+
+def _verdicts(part: Partition, *sums: Own) -> Output[None]:
+    evidence, resolution = np.full(part.size, -np.inf), np.ones(part.size)
+    at = np.flatnonzero(_beats_chance(*sums))
+    n, ends, volume, inside, counts, orders, squares = (each[at] for each in sums)
+    m, q, p = ends / 2, np.minimum(inside / volume, 1), squares / np.square(volume)
+    # With no edge between the parts, half of one stands in.
+    a, b = q / p, np.maximum(1 - q, 0.5 / m) / np.maximum(1 - p, 1 / m)
+    gain = m * (q * np.log(a) + (1 - q) * np.log(b))
+    sizes = _log_factorials(n - 1) - _log_factorials(counts - 1) - _log_factorials(n - counts)
+    evidence[at] = gain - (_log_factorials(n) - orders) - sizes - np.log(n) - np.log(m + 1)
+    with np.errstate(invalid="ignore"):
+        likeliest = np.where(a == b, a, (a - b) / np.log(a / b))
+    # Rounded, so that the last digit of a logarithm, which differs among machines, moves no one.
+    resolution[at] = coarsely(likeliest, tuning.RESOLUTION_BITS)
+    return [evidence, resolution], None
+
+
+def _beats_chance(*sums: Own) -> Array:
+    _, _, volume, inside, counts, _, squares = sums
+    return np.asarray((counts > 1) & (squares > 0) & (inside * volume > squares))
+
+
+@compiled
+def _log_factorials(counts: Array) -> Array:
+    logarithms = np.zeros(len(counts))
+    for index in range(len(counts)):
+        if counts[index] > 1:
+            logarithms[index] = math.lgamma(counts[index] + 1)
+    return logarithms

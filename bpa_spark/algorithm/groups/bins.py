@@ -1,0 +1,81 @@
+"""Deal whole communities into *bins*: shards between which there is no edge.
+
+One task can then do all further work on a bin's communities, with no round and no exchange. And
+each community's vertices lie side by side, so that the processor's cache holds them.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.contraction import Coarsening, laid_out
+from bpa_spark.algorithm.groups.labels import degrees
+from bpa_spark.engine.collectives import rank_by_key
+from bpa_spark.engine.contract import NONE, Engine
+from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.within import within
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import MAX_VERTICES, Layout, Partition
+from bpa_spark.graph.shard import Shard
+
+
+def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
+    """Return, at each root, its community's load in a bin, or 0 if it is too large for one.
+
+    A vertex weighs as many edges as it has on average, so that no bin has too many of either.
+    """
+
+    def load(_: Partition, each: int, sizes: Own, ends: Own) -> Array:
+        loads = np.maximum(each * sizes, ends // 2).astype(np.int64)
+        return np.where(has_room & (loads <= tuning.BIN_EDGES // 2), loads, 0)
+
+    # Bins are padded to the size of the largest, and the padding too needs numbers.
+    has_room = engine.layout.vertices <= MAX_VERTICES // tuning.MOST_PADDING
+    with within(engine, roots, is_brief=True) as inner:
+        sizes, ends = engine.sum_by_label(roots, degrees(inner))
+    each = max(1, edges // max(engine.layout.vertices, 1))
+    return engine.compute(load, each, own(sizes), own(ends))
+
+
+@contextmanager
+def binned(engine: Engine, roots: Vector, loads: Vector) -> Iterator[Coarsening | None]:
+    """Lend the graph of the communities that have a load, if any, with only their inner edges."""
+    sums = engine.survey(lambda _, loads: int(loads.sum()), own(loads))
+    if not (total := sum(sums)):
+        yield None
+        return
+    count = 2 ** max(0, math.ceil(math.log2(total / tuning.BIN_EDGES)))
+    starts, capacity = np.cumsum([0, *sums]), -(-total // count)
+    bins = engine.gather(engine.compute(_bins, starts, capacity, own(loads)), roots)
+    ranks = rank_by_key(engine, engine.compute(_keys, own(roots), own(bins)))[0]
+    firsts = engine.gather(engine.least_by_label(bins, ranks), bins)
+    size = max(engine.survey(lambda _, sizes: int(sizes.max()), own(engine.sum_by_label(bins)[0])))
+    layout = Layout(count * size, count)
+    numbers = engine.compute(_numbers, layout, own(bins), own(ranks), own(firsts))
+    with within(engine, roots, is_brief=True) as inner, laid_out(inner, layout, numbers) as dealt:
+        yield dealt
+
+
+def as_graph(shard: Shard, vertices: int) -> MemoryEngine:
+    """Return a bin as a graph of its own. Its padding follows this many vertices."""
+    neighbors = shard.neighbors - np.int32(shard.first)
+    alone = Shard(0, 0, shard.offsets[: vertices + 1], neighbors, shard.weights)
+    return MemoryEngine(Layout(vertices), [alone])
+
+
+def _bins(part: Partition, starts: Array, capacity: int, loads: Own) -> Array:
+    before = starts[part.start // part.size] + np.cumsum(loads) - loads
+    return np.where(loads > 0, before // capacity, NONE).astype(np.int32)
+
+
+def _keys(part: Partition, roots: Own, bins: Own) -> Array:
+    return np.where(bins >= 0, part.layout.positions(roots), NONE)
+
+
+def _numbers(_: Partition, layout: Layout, bins: Own, ranks: Own, firsts: Own) -> Array:
+    positions = np.where(ranks >= 0, bins * layout.shard_size + (ranks - firsts), 0)
+    return np.where(ranks >= 0, layout.numbers(positions), NONE)

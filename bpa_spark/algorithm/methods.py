@@ -1,0 +1,73 @@
+"""From a graph to its levels: the method that the options choose, and then the policies."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bpa_spark.algorithm.groups.consensus import Communities
+from bpa_spark.algorithm.groups.isolated import without_isolated
+from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.hierarchy.auto import auto_levels
+from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
+from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.multilevel.runs import multilevel
+from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
+from bpa_spark.algorithm.propagation.paper import papers_rule
+from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Vector, own, swap
+from bpa_spark.options import Options
+
+Found = tuple[Communities, Hierarchy | None]  # the hierarchy, if the options ask for one
+
+
+def find_without_isolated(
+    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+) -> Found:
+    """`find`, on the graph without its isolated vertices. Each of those becomes a community."""
+    with without_isolated(engine, edges, options, given.traits.loops, given.has_pinned) as core:
+        inner = given._replace(
+            traits=swap(given.traits, Vector, core.sums),
+            earlier=given.earlier and core.some_labels_down(given.earlier),
+            has_pinned=given.has_pinned and core.flags(given.has_pinned),
+        )
+        found, hierarchy = find(core.engine, journal, edges, inner, options)
+        lift = partial(core.roots_up, others=first_labels(engine))
+        lifted = hierarchy and regrown(engine, swap(hierarchy.levels, Vector, lift), options)
+        return swap(found, Vector, lift), lifted
+
+
+def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Options) -> Found:
+    if not options.ignores_unit:
+        return _by_method(engine, journal, edges, given, options)
+    with in_least_weights(engine) as (scaled, unit):
+        if loops := given.traits.loops:
+            loops = engine.compute(lambda _, loops: coarsely(loops / unit), own(loops))
+        if options.objective == "cpm":  # Its resolution is a weight.
+            options = replace(
+                options, resolution=float(coarsely(np.array(options.resolution / unit)))
+            )
+        given = given._replace(traits=given.traits._replace(loops=loops))
+        return _by_method(scaled, journal, edges, given, options)
+
+
+def _by_method(
+    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+) -> Found:
+    setting = Setting(engine, journal, edges, given.traits, options)
+    if options.auto:
+        found, hierarchy = auto_levels(setting)
+        return found, find_levels(setting, hierarchy)
+    if options.wants_levels:
+        # An earlier result has only its deepest communities. They are no start for the coarsest.
+        given = Given(given.traits)
+    if options.multilevel:
+        found = journal.run_steps(engine, multilevel, edges, given, options)
+    else:
+        found = papers_rule(engine, journal, given, options)
+    if not options.wants_levels and not options.min_size:
+        return found, None
+    return found, find_levels(setting, Hierarchy([engine.run(split, found.labels)]))

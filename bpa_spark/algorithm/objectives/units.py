@@ -1,0 +1,45 @@
+"""Weights without their unit, so that kilograms and grams give the same communities."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows, unchanged_rows
+from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.shard import Shard
+
+
+def coarsely(values: Array, bits: int = tuning.WEIGHT_BITS) -> Array:
+    """Keep only the first bits. A change of unit shows in the last."""
+    fractions, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(np.ldexp(fractions, bits)), exponents - bits))
+
+
+@contextmanager
+def in_least_weights(engine: Engine) -> Iterator[tuple[Engine, float]]:
+    """Lend the graph with each weight as a multiple of the least, and that unit."""
+    least, greatest, are_coarse = zip(*engine.visit(_range).results, strict=True)
+    unit = max(min(least), max(greatest) / tuning.WIDEST_RANGE) if max(greatest) else 1.0
+    if unit == 1 and all(are_coarse):
+        yield engine, unit
+        return
+    with engine.rebuilt(engine.layout, _divided, engine.layout, unit) as (other, _):
+        yield other, unit
+
+
+def _range(shard: Shard) -> Output[tuple[float, float, bool]]:
+    weights = shard.weights
+    if not len(weights):
+        return (), (1.0, 1.0, True) if len(shard.neighbors) else (np.inf, 0.0, True)
+    is_coarse = weights.dtype != np.float64 or np.array_equal(coarsely(weights), weights)
+    return (), (float(weights.min()), float(weights.max()), is_coarse)
+
+
+def _divided(shard: Shard, layout: Layout, unit: float) -> Rows:
+    weights = shard.weights if len(shard.weights) else np.ones(len(shard.neighbors))
+    divided = coarsely(weights.astype(np.float64) / unit)
+    return unchanged_rows(shard, layout)._replace(weights=divided)
