@@ -6,6 +6,7 @@ An *open* community has just been made, and is yet to be tested.
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,20 @@ from bpa_spark.algorithm.groups.bins import as_graph, binned, loads_of
 from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.vectors import Own, Vector, own, swap
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
 
-_PADDING = np.iinfo(np.int32).max
+
+class _Known(NamedTuple):
+    """What a bin is told of its vertices. Numbers and roots are those in the whole graph."""
+
+    numbers: Vector
+    roots: Vector
+    is_open: Vector  # as 0 or 1
+    leans: Vector | None
 
 
 def finer_levels(
@@ -73,36 +81,37 @@ def _in_bins(
     with binned(engine, parents.labels, loads) as bins:
         trees = None
         if bins:
-            numbers = bins.least(first_labels(engine))
-            leans = parents.leans and bins.sums(parents.leans)
-            given = numbers, bins.least(parents.labels), bins.flags(is_open), leans
-            trees = bins.values_up(bins.engine.run(_each_bin, parents.options, *given))
+            flags = engine.compute(lambda _, is_open: is_open.astype(np.int32), own(is_open))
+            known = _Known(first_labels(engine), parents.labels, flags, parents.leans)
+            below = swap(known, Vector, bins.values_down)
+            trees = bins.values_up(bins.engine.run(_each_bin, parents.options, bins.ranks, below))
         return engine.compute(merge, own(parents.labels), own(is_large), own(trees))
 
 
-def _each_bin(
-    engine: Engine,
-    options: Options,
-    numbers: Vector,
-    roots: Vector,
-    is_open: Vector,
-    leans: Vector | None,
-) -> Vector:
-    given = own(numbers), own(roots), own(is_open), own(leans)
-    return engine.visit(_subtrees, options, *given).vectors[0]
+def _each_bin(engine: Engine, options: Options, ranks: Vector, known: _Known) -> Vector:
+    given = own(known.numbers), own(known.roots), own(known.is_open), own(known.leans)
+    return engine.visit(_subtrees, options, own(ranks), *given).vectors[0]
 
 
 def _subtrees(
-    shard: Shard, options: Options, numbers: Own, roots: Own, are_open: Own, leans: Own | None
+    shard: Shard,
+    options: Options,
+    ranks: Own,
+    numbers: Own,
+    roots: Own,
+    are_open: Own,
+    leans: Own | None,
 ) -> Output[None]:
-    """`numbers` and `roots` are those in the whole graph, and huge for the padding."""
-    trees, size = np.zeros(len(numbers), np.int64), int(np.count_nonzero(numbers < _PADDING))
+    trees, size = np.zeros(len(ranks), np.int64), int(np.count_nonzero(ranks >= 0))
     if not size:
         return [trees], None
     engine, journal = as_graph(shard, size), Journal()
     # A community's vertices are consecutive, and its root is the first.
     firsts = np.where(numbers[:size] == roots[:size], np.arange(size, dtype=np.int32), 0)
-    levels, is_open = [engine.vector(np.maximum.accumulate(firsts))], engine.vector(are_open[:size])
+    levels, is_open = (
+        [engine.vector(np.maximum.accumulate(firsts))],
+        engine.vector(are_open[:size] > 0),
+    )
     inner_leans = None if leans is None else engine.vector(leans[:size])
     given = Parents(levels[0], inner_leans, len(shard.neighbors) // 2, options)
     while engine.fetch(is_open).any():

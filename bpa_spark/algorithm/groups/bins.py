@@ -7,6 +7,7 @@ each community's vertices lie side by side, so that the processor's cache holds 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,25 @@ from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import MAX_VERTICES, Layout, Partition
 from bpa_spark.graph.shard import Shard
+
+
+class Bins(NamedTuple):
+    """With their padding, bins may have more numbers than the graph. So values go by rank."""
+
+    by_rank: Coarsening
+    ranks: Vector  # of the vertex at each place in a bin, and none for the padding
+
+    @property
+    def engine(self) -> Engine:
+        return self.by_rank.engine
+
+    def values_down(self, values: Vector) -> Vector:
+        """The padding gets arbitrary ones."""
+        return self.engine.gather(self.by_rank.least(values), self.ranks)
+
+    def values_up(self, values: Vector) -> Vector:
+        """So does a vertex in no bin."""
+        return self.by_rank.values_up(self.engine.least_by_label(self.ranks, values))
 
 
 def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
@@ -42,7 +62,7 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
 
 
 @contextmanager
-def binned(engine: Engine, roots: Vector, loads: Vector) -> Iterator[Coarsening | None]:
+def binned(engine: Engine, roots: Vector, loads: Vector) -> Iterator[Bins | None]:
     """Lend the graph of the communities that have a load, if any, with only their inner edges."""
     sums = engine.survey(lambda _, loads: int(loads.sum()), own(loads))
     if not (total := sum(sums)):
@@ -52,12 +72,11 @@ def binned(engine: Engine, roots: Vector, loads: Vector) -> Iterator[Coarsening 
     starts, capacity = np.cumsum([0, *sums]), -(-total // count)
     bins = engine.gather(engine.compute(_bins, starts, capacity, own(loads)), roots)
     ranks = rank_by_key(engine, engine.compute(_keys, own(roots), own(bins)))[0]
-    firsts = engine.gather(engine.least_by_label(bins, ranks), bins)
-    size = max(engine.survey(lambda _, sizes: int(sizes.max()), own(engine.sum_by_label(bins)[0])))
-    layout = Layout(count * size, count)
-    numbers = engine.compute(_numbers, layout, own(bins), own(ranks), own(firsts))
+    sizes = np.sum(engine.survey(_sizes, count, own(bins)), axis=0)
+    layout, firsts = Layout(count * int(sizes.max()), count), np.cumsum([0, *sizes])
+    numbers = engine.compute(_numbers, layout, firsts, own(bins), own(ranks))
     with within(engine, roots, is_brief=True) as inner, laid_out(inner, layout, numbers) as dealt:
-        yield dealt
+        yield Bins(dealt._replace(groups=ranks), dealt.engine.compute(_ranks, firsts))
 
 
 def as_graph(shard: Shard, vertices: int) -> MemoryEngine:
@@ -76,6 +95,16 @@ def _keys(part: Partition, roots: Own, bins: Own) -> Array:
     return np.where(bins >= 0, part.layout.positions(roots), NONE)
 
 
-def _numbers(_: Partition, layout: Layout, bins: Own, ranks: Own, firsts: Own) -> Array:
-    positions = np.where(ranks >= 0, bins * layout.shard_size + (ranks - firsts), 0)
+def _sizes(part: Partition, count: int, bins: Own) -> Array:
+    return np.bincount(bins[part.is_vertex & (bins >= 0)], minlength=count)
+
+
+def _numbers(_: Partition, layout: Layout, firsts: Array, bins: Own, ranks: Own) -> Array:
+    positions = np.where(ranks >= 0, bins * layout.shard_size + (ranks - firsts[bins]), 0)
     return np.where(ranks >= 0, layout.numbers(positions), NONE)
+
+
+def _ranks(part: Partition, firsts: Array) -> Array:
+    bins, places = np.divmod(np.arange(part.start, part.start + part.size), part.layout.shard_size)
+    ranks = firsts[bins] + places
+    return np.where(ranks < firsts[bins + 1], ranks, NONE).astype(np.int32)
