@@ -144,10 +144,12 @@ def load_in_memory(
             rows, PREFIXES if is_bipartite and role == "edges" else {}, tally
         )
     tally.raise_faults()
-    understood = understanding(seen["edges"], names["edges"], tally.warnings)
     if options.self_loops == "keep":
         tables[LOOPS] = loops_in(tables["edges"])
     edges = clean_edges(tables["edges"], tally)
+    if not options.directed and not is_bipartite:
+        seen["edges"].directions.add(edges)
+    understood = understanding(seen["edges"], names["edges"], tally.warnings)
     is_text = isinstance(edges.ids, pa.Array)
     listings = {
         role: listing_of(role, rows, is_text, tally)

@@ -64,7 +64,7 @@ def detect(graph: Graph, options: Options, timings: dict[str, float], journal: J
     for warning in report.warnings:
         log.warning(warning)
     if understood:  # Its warnings were logged at the start.
-        read = {name: value for name, value in understood.items() if name != "warnings"}
+        read = {k: v for k, v in understood.items() if k not in ("warnings", "direction")}
         report = replace(report, read=read, warnings=understood["warnings"] + report.warnings)
     return Detected(communities, above, found, report)
 

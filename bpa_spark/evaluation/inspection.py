@@ -37,6 +37,7 @@ def inspect(tables: Mapping[str, Table], options: Options) -> list[tuple[str, st
             *(("first edges", str(tuple(row))) for row in understood["first_edges"]),
             ("ids", "text" if loaded.id_type == "string" else "integers"),
             ("weights", "from {:g} to {:g}".format(*weights) if weights else "none"),
+            *([("direction", understood["direction"])] if "direction" in understood else []),
             *_size(loaded),
             *(("warnings", warning) for warning in warnings),
             *(("suggested", flag) for flag in _suggestions(loaded, tables["edges"])),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from bpa_spark.errors import InputError
 
@@ -16,6 +16,7 @@ class Understood(TypedDict):
     first_edges: list[list[int | str | float]]
     weights: list[float] | None  # the least and the greatest
     warnings: list[str]
+    direction: NotRequired[str]  # a remark, if most edges go one way and that is ignored
 
 
 @dataclass

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bpa_spark.graph.directions import Directions
 from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
 from bpa_spark.options import Loops
 from bpa_spark.reading.spellings import Census, Negatives, review_ids
@@ -30,6 +31,7 @@ class Observations:
     not_integers: set[str] = field(default_factory=set)  # columns that must be read as text
     censuses: defaultdict[str, Census] = field(default_factory=lambda: defaultdict(Census))
     negatives: Negatives = field(default_factory=Negatives)  # among the ends of edges
+    directions: Directions = field(default_factory=Directions)  # unless they are used
     first_rows: list[list[int | str | float]] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)  # the least and the greatest
     unlabelled: int = 0  # rows with the label -1
@@ -59,6 +61,7 @@ class Observations:
         for role, census in other.censuses.items():
             self.censuses[role].merge(census)
         self.negatives.merge(other.negatives)
+        self.directions.merge(other.directions)
         self.first_rows = [*self.first_rows, *other.first_rows][:FIRST_EDGES]
         self._widen(other.weights)
         self.unlabelled += other.unlabelled
@@ -110,12 +113,19 @@ def understanding(edges: Observations, names: Mapping[str, str], warnings: list[
         log.info("Weights: from %g to %g", *edges.weights)
     for warning in warnings:
         log.warning(warning)
-    return Understood(
+    understood = Understood(
         columns=dict(names),
         first_edges=edges.first_rows,
         weights=edges.weights or None,
         warnings=warnings,
     )
+    if (share := edges.directions.one_way_share or 0) > 0.5:
+        understood["direction"] = (
+            f"About {share:.0%} of the linked pairs are listed one way only, and direction is "
+            "ignored. If it has a meaning, --directed uses it in the modularity."
+        )
+        log.info(understood["direction"])
+    return understood
 
 
 def count_warnings(counts: Mapping[str, int], loops: Loops) -> Iterator[str]:

@@ -168,6 +168,8 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
         yield _listed(task.role, task, key, chunk, rows, found)
         return
     ids, src, dst, weights = edges = clean_edges(rows, found.seen.tally)
+    if OUT_WEIGHTS not in task.derived and not task.reader.rules.prefixes:
+        found.seen.directions.add(edges)
     found.is_weighted |= len(weights) > 0
     # In order, they take less than half the room.
     pairs, weights = sorted_pairs(paired(src, dst), weights.copy())
