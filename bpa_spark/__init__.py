@@ -14,9 +14,8 @@ if TYPE_CHECKING:
     from bpa_spark.detection.in_memory import InMemoryResult, detect_in_memory
     from bpa_spark.detection.on_spark import Result, detect_communities
     from bpa_spark.detection.report import Report
-    from bpa_spark.evaluation.dataframes import (
-        community_profile,
-        conductance,
+    from bpa_spark.evaluation.dataframes import community_profile, conductance
+    from bpa_spark.evaluation.figures import (
         evaluate,
         fraction_correct,
         mean_conductance,
@@ -43,13 +42,18 @@ __all__ = [
     "nmi",
     "voi",
 ]
-_MODULES = ("detection.in_memory", "detection.on_spark", "evaluation.dataframes")
+_MODULES = (
+    "detection.in_memory",
+    "evaluation.figures",
+    "detection.on_spark",
+    "evaluation.dataframes",
+)
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `--help` loads no numba and `detect_in_memory` no Spark."""
+    """Import on first use, so that `--help` loads no numba and work in memory no Spark."""
     for module in _MODULES if name in __all__ else ():
         if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
             return found

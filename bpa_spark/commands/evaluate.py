@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass
 from bpa_spark.commands.arguments import Source
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
-from bpa_spark.options import Loops, option
+from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.options import option
 from bpa_spark.reading.hints import PartitionColumns, Reading
 
 
@@ -15,14 +16,18 @@ class Sources(Source):
     """The graph and its partitions."""
 
     communities: str | None = option(None, str, "the partition (required)", metavar="PATH")
-    truth: str | None = option(None, str, "known groups to compare it with", metavar="PATH")
+    truth: str | None = option(None, str, "known groups, which may overlap", metavar="PATH")
 
 
-SETTINGS = (Sources, PartitionColumns, Loops, Reading, Cluster)
+SETTINGS = (Sources, PartitionColumns, Criteria, Reading, Cluster)
 
 
 def run(
-    sources: Sources, columns: PartitionColumns, loops: Loops, reading: Reading, cluster: Cluster
+    sources: Sources,
+    columns: PartitionColumns,
+    criteria: Criteria,
+    reading: Reading,
+    cluster: Cluster,
 ) -> None:
     if sources.communities is None:
         raise InputError("There is no partition to evaluate. Add --communities PATH.")
@@ -32,5 +37,6 @@ def run(
     paths = asdict(sources)
     with spark_session(cluster, *paths.values()) as spark:
         tables = read_tables(spark, paths, columns, reading)
-        figures = judge(tables["edges"], tables["communities"], tables.get("truth"), loops)
+        partitions = tables["communities"], tables.get("truth")
+        figures = judge(tables["edges"], *partitions, criteria, columns.bipartite)
         print(json.dumps(figures, indent=2))

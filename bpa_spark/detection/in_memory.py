@@ -85,7 +85,9 @@ def detect_in_memory(
             src, dst, weight, vertices, labellings, settings, named
         )
         graph = load_in_memory(tables, settings, named.bipartite)
-    deepest, above, found, report = detect(graph, settings, timings, logged_journal(settings))
+    deepest, above, found, report = detect(
+        graph, settings, timings, logged_journal(settings), named.bipartite
+    )
     report.options["bipartite"] = named.bipartite
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
     ids = graph.engine.fetch(graph.columns.ids)[order]

@@ -111,7 +111,9 @@ def detect_on_spark(
         with timed(timings, "load"):
             loaded = loader.load(scratch)
         journal = logged_journal(loaded.options, loaded.work)
-        communities, above, found, report = detect(loaded.graph, loaded.options, timings, journal)
+        communities, above, found, report = detect(
+            loaded.graph, loaded.options, timings, journal, is_bipartite
+        )
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
         vectors = {
             "id": loaded.graph.columns.ids,

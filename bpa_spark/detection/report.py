@@ -34,6 +34,8 @@ class Report:
     largest_share: float
     modularity: float
     mean_conductance: float
+    objective: str = "modularity"
+    quality: float | None = None
     balanced_iterations: int
     plain_iterations: int
     fell_back: bool

@@ -20,6 +20,7 @@ from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, VertexColumns
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
+from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
 from bpa_spark.options import Options
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,13 @@ def logged_journal(options: Options, checkpoints: Checkpoints | None = None) -> 
     return Journal(partial(log_record, options), checkpoints)
 
 
-def detect(graph: Graph, options: Options, timings: dict[str, float], journal: Journal) -> Detected:
+def detect(
+    graph: Graph,
+    options: Options,
+    timings: dict[str, float],
+    journal: Journal,
+    is_bipartite: bool = False,
+) -> Detected:
     engine, id_engine, columns, counts, understood = graph
     with timed(timings, "propagate"):
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
@@ -47,6 +54,7 @@ def detect(graph: Graph, options: Options, timings: dict[str, float], journal: J
     with timed(timings, "split_and_measure"):
         log.info("Splitting and measuring the communities")
         found, quality, figures = engine.run(conclude, searched)
+        value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
         largest, found = quality["overview"]["largest"], id_engine.adopt(found)
         shown = [row["community"] for row in largest]
@@ -61,12 +69,21 @@ def detect(graph: Graph, options: Options, timings: dict[str, float], journal: J
     report = build_report(
         counts, journal, resolved, quality, figures, moved, found.agreement, timings
     )
+    report = replace(report, objective=name_of(options, is_bipartite), quality=value)
     for warning in report.warnings:
         log.warning(warning)
     if understood:  # Its warnings were logged at the start.
         read = {k: v for k, v in understood.items() if k not in ("warnings", "direction")}
         report = replace(report, read=read, warnings=understood["warnings"] + report.warnings)
     return Detected(communities, above, found, report)
+
+
+def _value_of(graph: Graph, found: Found, options: Options, modularity: float) -> float:
+    resolution = options.resolution or 1.0  # `auto` and the paper's rule have none.
+    if is_plain_modularity(options, resolution):
+        return modularity
+    loops, out = graph.engine.adopt((graph.columns.traits.loops, graph.columns.out_weights))
+    return graph.engine.run(quality_of, found.roots, loops, out, options, resolution, found.summary)
 
 
 def _name(

@@ -141,16 +141,32 @@ def rank_by_key(engine: VectorEngine, keys: Vector) -> tuple[Vector, int]:
     return engine.compute(place, inbox(ranked)), int(starts[-1])
 
 
-def post_overlaps(engine: VectorEngine, labels: Vector, others: Vector) -> Mail:
-    """Tell each of `labels` how many vertices it shares with each of `others`."""
+def post_overlaps(
+    engine: VectorEngine, labels: Vector, others: Vector, sizes: Vector | None = None
+) -> Mail:
+    """Tell each of `labels` how many vertices it shares with each of `others`.
 
-    def send(part: Partition, labels: Own, others: Own) -> Messages:
+    `sizes`, for `read_cells`, has that of each vertex's label in `others`.
+    """
+
+    def send(part: Partition, labels: Own, others: Own, sizes: Own | None) -> Messages:
         has_both = (labels >= 0) & (others >= 0)
         positions = part.layout.positions(labels[has_both]).astype(np.int64)
-        pairs, shared = np.unique(positions << 32 | others[has_both], return_counts=True)
-        return _by_partition(part.layout, pairs >> 32, other=pairs.astype(np.int32), shared=shared)
+        keys = positions << 32 | others[has_both]
+        pairs, shared = np.unique(keys, return_counts=True)
+        columns: Message = {"other": pairs.astype(np.int32), "shared": shared}
+        if sizes is not None:
+            columns["size"] = scatter(sizes[has_both], factorize(keys)[1], len(pairs))
+        return _by_partition(part.layout, pairs >> 32, **columns)
 
-    return engine.post(send, own(labels), own(others))
+    return engine.post(send, own(labels), own(others), own(sizes))
+
+
+def read_cells(sent: Inbox) -> tuple[Array, Array, Array]:
+    """Return each overlap's label (by its place here), its size, and the other label's size."""
+    pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
+    sizes = scatter(opened(sent, "size"), indexes, len(pairs))
+    return pairs >> 32, np.bincount(indexes, opened(sent, "shared")), sizes
 
 
 def read_overlaps(part: Partition, sent: Inbox) -> tuple[Array, Array, Array]:

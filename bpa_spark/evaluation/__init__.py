@@ -1,1 +1,1 @@
-"""Judge any partition on Spark, and how far repeated runs differ."""
+"""Judge any partition on Spark or in memory, and how far repeated runs differ."""

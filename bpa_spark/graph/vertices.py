@@ -16,11 +16,13 @@ from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import (
     Ids,
     are_plain_integers,
+    as_ids,
     as_numpy,
     factorize,
     factorize_arrays,
     from_arrow,
 )
+from bpa_spark.graph.pairs import halves, paired
 from bpa_spark.graph.tally import Tally
 
 # These tables may name vertices that the graph no longer has. Every other table adds its own.
@@ -58,6 +60,7 @@ def number_vertices(
 
     The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, `out_weights`,
     and each labelling's ROLE and has_ROLE. `names` gives the user's names for each table's columns.
+    A truth comes without edges, and its groups may overlap: see `_with_truth`.
     """
     ids, indexes = factorize_arrays([*edge_ids, *(listing.ids for listing in listings.values())])
     in_edges = indexes[: len(edge_ids)]
@@ -67,6 +70,8 @@ def number_vertices(
         is_vertex[index] = True
     columns = {"ids": as_numpy(ids)}
     for role, listing in listings.items():
+        if role == "truth":
+            continue
         if role == LOOPS and listing.values is not None:
             order = np.argsort(listing.values)  # A sum of floats depends on its order.
             sums = np.bincount(rows[role][order], listing.values[order], len(ids))
@@ -90,10 +95,31 @@ def number_vertices(
         if listing.values is not None:
             column = "preferences" if role == "vertices" else role
             columns[column] = scatter(listing.values, rows[role], len(ids))
+    if "truth" in listings and (groups := listings["truth"].values) is not None:
+        assert is_vertex.all() and not any(map(len, in_edges)), "copies change the numbers"
+        return in_edges, _with_truth(columns, rows["truth"], groups, tally)
     if is_vertex.all():
         return in_edges, columns
     numbers = np.cumsum(is_vertex, dtype=np.int32) - 1
     return [numbers[index] for index in in_edges], {k: v[is_vertex] for k, v in columns.items()}
+
+
+def _with_truth(
+    columns: Mapping[str, Array], members: Array, groups: Array, tally: Tally
+) -> dict[str, Array]:
+    """Add the true groups. A vertex is repeated for each further group, with `is_copy` set."""
+    names, numbers = factorize(as_ids(groups))
+    members, numbers = halves(factorize(paired(members, numbers))[0])
+    times = np.bincount(members, minlength=len(columns["ids"]))
+    tally.counts["truth_overlapping"] += int(np.count_nonzero(times > 1))
+    vertex = np.repeat(np.arange(len(times)), np.maximum(times, 1))
+    has_truth = times[vertex] > 0
+    return {
+        **{name: column[vertex] for name, column in columns.items()},
+        "truth": scatter(as_numpy(names)[numbers], np.flatnonzero(has_truth), len(vertex)),
+        "has_truth": has_truth,
+        "is_copy": np.diff(vertex, prepend=-1) == 0,
+    }
 
 
 def in_order(listing: Listing) -> Listing:

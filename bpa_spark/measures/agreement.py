@@ -1,11 +1,11 @@
 """How far two partitions agree, over the vertices that both cover."""
 
 import math
-from typing import NotRequired, TypedDict, TypeVar
+from typing import NamedTuple, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from bpa_spark.engine.collectives import post_overlaps, read_overlaps
+from bpa_spark.engine.collectives import post_overlaps, read_cells, read_overlaps
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -15,41 +15,58 @@ Figure = TypeVar("Figure", float, Array)
 
 
 class Agreement(TypedDict):
-    """The three measures are absent where the partitions share no vertex."""
+    """The measures are absent where the partitions share no vertex."""
 
     nmi: NotRequired[float]
     voi: NotRequired[float]
     fraction_correct: NotRequired[float]
+    bcubed_f: NotRequired[float]
+    adjusted_rand: NotRequired[float]
+    mean_best_f1: NotRequired[float]  # from `matching`
     compared: int
     only_in_communities: int
     only_in_truth: int
 
 
+class _Share(NamedTuple):
+    """What the labels of one partition add to the figures."""
+
+    concentrations: list[float]  # of the communities, the true groups, and their overlaps
+    pairs: list[int]  # inside the same three
+    cubed: list[float]  # the vertices' B-cubed precision, and their recall
+
+
+def coverage(engine: Engine, found: Vector, truth: Vector) -> Agreement:
+    """Return only who covers which vertices."""
+    return _counted(engine.map(_common, own(found), own(truth)).results)
+
+
 def agreement(engine: Engine, found: Vector, truth: Vector) -> Agreement:
-    """Return NMI, VOI and the fraction correctly classified, and who covers which vertices.
+    """Return the measures of two partitions, and who covers which vertices.
 
     The fraction follows Newman (2004): a true group's largest overlap with a community is correct,
     unless that community also holds the largest overlap of another group.
     """
-    (found, truth), coverage = engine.map(_common, own(found), own(truth))
-    vertices, only_found, only_truth = (int(count) for count in np.sum(coverage, axis=0))
-    counts = Agreement(compared=vertices, only_in_communities=only_found, only_in_truth=only_truth)
-    if not vertices:
+    (found, truth), covered = engine.map(_common, own(found), own(truth))
+    counts = _counted(covered)
+    if not (vertices := counts["compared"]):
         return counts
-    (largest, shared), joint = engine.map(_overlaps, inbox(post_overlaps(engine, truth, found)))
-    apart = [
-        engine.survey(_concentration, own(engine.sum_by_label(labels)[0]))
-        for labels in (found, truth)
-    ]
+    (sizes,), (group_sizes,) = engine.sum_by_label(found), engine.sum_by_label(truth)
+    sent = post_overlaps(engine, truth, found, engine.gather(sizes, found))
+    (largest, shared), shares = engine.map(_overlaps, inbox(sent), own(sizes), own(group_sizes))
+    concentrations, pairs, cubed = (zip(*each, strict=True) for each in zip(*shares, strict=True))
+    precision, recall = (math.fsum(terms) / vertices for terms in cubed)
     groups, shared = engine.sum_by_label(largest, shared)
     correct = engine.survey(_correct, own(groups), own(shared))
-    one, other, both = (math.fsum(terms) for terms in (*apart, joint))
+    one, other, both = (math.fsum(terms) for terms in concentrations)
     entropies = 2 * vertices * math.log(vertices) - one - other
     is_same = one + other - 2 * both <= 1e-12 * both
     return {
         "nmi": 1.0 if is_same else max(0.0, 1 - (one + other - 2 * both) / entropies),
         "voi": 0.0 if is_same else variation(one, other, both, vertices),
         "fraction_correct": sum(correct) / vertices,
+        "bcubed_f": 2 * precision * recall / (precision + recall),
+        "adjusted_rand": _adjusted_rand(vertices, *map(sum, pairs)),
         **counts,
     }
 
@@ -66,6 +83,18 @@ def variation(one: Figure, other: Figure, both: Figure, vertices: int) -> Figure
     return voi
 
 
+def _adjusted_rand(vertices: int, one: int, other: int, both: int) -> float:
+    """Take the pairs that are together in each partition, and in both. Integers do not round."""
+    pairs = math.comb(vertices, 2)
+    most = pairs * (one + other) - 2 * one * other
+    return 2 * (pairs * both - one * other) / most if most else 1.0
+
+
+def _counted(covered: list[list[int]]) -> Agreement:
+    both, only_found, only_truth = (int(count) for count in np.sum(covered, axis=0))
+    return Agreement(compared=both, only_in_communities=only_found, only_in_truth=only_truth)
+
+
 def _common(part: Partition, found: Own, truth: Own) -> Output[list[int]]:
     in_found, in_truth = (found >= 0) & part.is_vertex, (truth >= 0) & part.is_vertex
     in_both = in_found & in_truth
@@ -73,13 +102,15 @@ def _common(part: Partition, found: Own, truth: Own) -> Output[list[int]]:
     return [np.where(in_both, found, NONE), np.where(in_both, truth, NONE)], counts
 
 
-def _overlaps(part: Partition, sent: Inbox) -> Output[float]:
-    largest, shared, sizes = read_overlaps(part, sent)
-    return [largest, shared], concentration(sizes)
-
-
-def _concentration(_: Partition, sizes: Own) -> float:
-    return concentration(sizes)
+def _overlaps(part: Partition, sent: Inbox, sizes: Own, group_sizes: Own) -> Output[_Share]:
+    group, shared, size = read_cells(sent)
+    kinds = sizes, group_sizes, shared
+    share = _Share(
+        [concentration(each) for each in kinds],
+        [int((each.astype(np.int64) * (each.astype(np.int64) - 1)).sum()) // 2 for each in kinds],
+        [float((shared**2 / whole).sum()) for whole in (size, group_sizes[group])],
+    )
+    return read_overlaps(part, sent)[:2], share
 
 
 def _correct(_: Partition, groups: Own, shared: Own) -> float:

@@ -1,6 +1,6 @@
 """Arrays and lists become Arrow tables whose columns are named by their roles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -139,6 +139,15 @@ def _labelling(role: str, given: Any, named: RunColumns) -> dict[str, pa.Array]:
             f"{role} must be a result, a table with the columns {keys}, or those as a tuple of "
             "arrays. Unless the graph is bipartite, a dict from id to community will do too."
         )
+    return _label_columns(role, given)
+
+
+def labels_from_arrays(role: str, given: Iterable[object]) -> pa.Table:
+    """Take the ids, their communities and perhaps their sides."""
+    return _table(role, _label_columns(role, given))
+
+
+def _label_columns(role: str, given: Iterable[object]) -> dict[str, pa.Array]:
     arrays = (_array(role, values) for values in given)
     return {
         key: _as_ids(array, _id_type({role: array}).hasobject or not _fits(array))

@@ -24,7 +24,7 @@ from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.sides import PREFIXES
 from bpa_spark.reading.text.dialect import Dialect, content_lines, sniff
 from bpa_spark.reading.text.fields import SPACES, delimiter_name, padding, records, split_line
-from bpa_spark.reading.text.groups import GroupParser
+from bpa_spark.reading.text.groups import GroupParser, OverlappingGroupParser
 from bpa_spark.reading.text.headers import header_index
 from bpa_spark.reading.text.lines import LineParser, note_long_lines
 from bpa_spark.storage.location import Entry
@@ -85,7 +85,8 @@ def plan_text(
     trimmed, pad = Counter[str](), padding(dialect.delimiter)
     for line, count in above.items():
         trimmed[line.strip(pad).rstrip(pad + dialect.delimiter)] += count
-    parser = (GroupParser if dialect.has_groups else LineParser)(
+    of_groups = OverlappingGroupParser if wanted.role == "truth" else GroupParser
+    parser = (of_groups if dialect.has_groups else LineParser)(
         source,
         reading,
         dialect.delimiter,

@@ -1,0 +1,61 @@
+"""Load a graph with its partitions as `detect_in_memory` would, and take the same measures."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from bpa_spark.detection.in_memory import InMemoryResult, load_in_memory
+from bpa_spark.engine.loaded import Graph
+from bpa_spark.errors import InputError
+from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.evaluation.judging import Figures, combined, compared, measured
+from bpa_spark.options import Options
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import PartitionColumns
+from bpa_spark.reading.objects import edges_from, labels_from
+from bpa_spark.reading.observations import ID_COLUMNS
+
+
+def judge(
+    edges: object, communities: object, truth: object, criteria: Criteria, named: PartitionColumns
+) -> Figures:
+    rows, found = edges_from(edges, named), _labels("communities", communities, named)
+    of_truth = {} if truth is None else _compare(found, truth, named)
+    graph = _graph({"edges": rows, "communities": found}, criteria.for_loading, named)
+    return combined(measured(graph, criteria, named.bipartite)[1], of_truth)
+
+
+def compare(communities: object, truth: object, named: PartitionColumns) -> Figures:
+    return _compare(_labels("communities", communities, named), truth, named)
+
+
+def _compare(found: pa.Table, truth: object, named: PartitionColumns) -> Figures:
+    no_edges = edges_from(([], []), PartitionColumns(bipartite=named.bipartite))
+    tables = {"edges": no_edges, "communities": found, "truth": _labels("truth", truth, named)}
+    return compared(_graph(tables, Options(), named))
+
+
+def _labels(role: str, given: object, named: PartitionColumns) -> pa.Table:
+    if isinstance(given, InMemoryResult):
+        if (given.sides is not None) != named.bipartite:
+            raise InputError(
+                f"The result that is given as the {role} was found with "
+                f"bipartite={not named.bipartite}. Pass the same here."
+            )
+        given = given.ids, given.communities, *([given.sides] if named.bipartite else [])
+    return labels_from(given, Wanted(role, named))
+
+
+def _graph(tables: Mapping[str, pa.Table], options: Options, named: PartitionColumns) -> Graph:
+    """As on Spark, all ids are text if those of one table are."""
+    ids = [each for rows in tables.values() for each in rows.schema if each.name in ID_COLUMNS]
+    if any(pa.types.is_large_string(each.type) for each in ids):
+        tables = {role: _with_text_ids(rows) for role, rows in tables.items()}
+    return load_in_memory(tables, options, named.bipartite)
+
+
+def _with_text_ids(rows: pa.Table) -> pa.Table:
+    text = pa.large_string()
+    return rows.cast(
+        pa.schema(f.with_type(text) if f.name in ID_COLUMNS else f for f in rows.schema)
+    )

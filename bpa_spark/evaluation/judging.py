@@ -1,0 +1,105 @@
+"""The figures of `evaluate` for a loaded graph, whichever engine holds it."""
+
+import logging
+from typing import Any
+
+from bpa_spark.algorithm.groups.labels import count_connected, first_labels
+from bpa_spark.algorithm.naming import labels_for
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.loaded import Graph, Labelling
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.errors import InputError
+from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.measures.matching import against_truth
+from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
+from bpa_spark.measures.quality import Quality, Summary, measure
+from bpa_spark.reading.observations import count_warnings
+
+log = logging.getLogger(__name__)
+Figures = dict[str, Any]  # as JSON has them
+
+
+def measured(graph: Graph, criteria: Criteria, is_bipartite: bool) -> tuple[Summary, Figures]:
+    """Take a graph that was loaded with its communities."""
+    engine, columns, counts = graph.engine, graph.columns, graph.counts
+    labels = _labels(graph, columns.communities)
+    loops, out_weights = engine.adopt((columns.traits.loops, columns.out_weights))
+    summary, quality, value, connected = engine.run(_quality, labels, loops, out_weights, criteria)
+    coverage = {
+        "without_community": counts.get("communities_lacking", 0),
+        "without_edges": counts["vertices"] - connected,
+    }
+    warnings = list(count_warnings(counts, criteria))
+    if coverage["without_community"]:
+        warnings.append(
+            f"{coverage['without_community']:,} vertices of the graph have no community and count "
+            f"as alone; {coverage['without_edges']:,} vertices have no edge."
+        )
+    for warning in warnings:
+        log.warning(warning)
+    return summary, {
+        **{name: counts[name] for name in ("vertices", "edges")},
+        **{name: figure for name, figure in quality.items() if name != "overview"},
+        "objective": name_of(criteria, is_bipartite),
+        "quality": value,
+        **coverage,
+        "warnings": warnings + _read_warnings(graph),
+        "profile": quality["overview"]["sizes"],
+    }
+
+
+def compared(graph: Graph) -> Figures:
+    """Take the communities and the truth, loaded without edges."""
+    engine, columns = graph.engine, graph.columns
+    assert columns.is_copy
+    labels = _labels(graph, columns.communities), _labels(graph, columns.truth)
+    figures = engine.run(against_truth, *labels, engine.adopt(columns.is_copy))
+    if not figures["compared"]:
+        raise InputError("The communities and the truth share no vertex. Check their id columns.")
+    warnings = []
+    if overlapping := graph.counts.get("truth_overlapping"):
+        warnings.append(
+            f"The true groups overlap: {overlapping:,} vertices are in more than one. So there is "
+            "mean_best_f1, but no nmi, voi, fraction_correct, bcubed_f or adjusted_rand, which "
+            "need a partition."
+        )
+    if figures["only_in_communities"] or figures["only_in_truth"]:
+        warnings.append(
+            f"The partitions cover different vertices: {figures['only_in_communities']:,} are only "
+            f"in the communities and {figures['only_in_truth']:,} only in the truth. They are "
+            f"compared on the {figures['compared']:,} in both, but mean_best_f1 takes each whole."
+        )
+    for warning in warnings:
+        log.warning(warning)
+    return {**figures, "warnings": _read_warnings(graph) + warnings}
+
+
+def combined(of_graph: Figures, of_truth: Figures) -> Figures:
+    """Return both as one, with the long lists last."""
+    warnings = list(dict.fromkeys(of_graph["warnings"] + of_truth.get("warnings", [])))
+    last = {"warnings": warnings, "profile": of_graph["profile"]}
+    return {name: each for name, each in (of_graph | of_truth).items() if name not in last} | last
+
+
+def _read_warnings(graph: Graph) -> list[str]:
+    return list(graph.understood["warnings"]) if graph.understood else []
+
+
+def _labels(graph: Graph, labelling: Labelling | None) -> Vector:
+    assert labelling
+    return graph.engine.adopt(graph.id_engine.run(labels_for, labelling))
+
+
+def _quality(
+    engine: Engine,
+    given: Vector,
+    loops: Vector | None,
+    out_weights: Vector | None,
+    criteria: Criteria,
+) -> tuple[Summary, Quality, float, int]:
+    labels, resolution = first_labels(engine, given), criteria.resolution
+    summary, quality = measure(engine, labels, loops)
+    value = quality["modularity"]
+    if not is_plain_modularity(criteria, resolution):
+        value = quality_of(engine, labels, loops, out_weights, criteria, resolution, summary)
+    return summary, quality, value, count_connected(engine)

@@ -1,0 +1,97 @@
+"""Edges and labels in the shapes that Python code holds them: tables, tuples, dicts and groups."""
+
+from collections.abc import Collection, Mapping, Sequence, Set
+from typing import Any
+
+import pyarrow as pa
+
+from bpa_spark.errors import InputError
+from bpa_spark.options import Options
+from bpa_spark.reading.arrays import labels_from_arrays, tables_from_arrays
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import Columns, RunColumns
+
+
+def edges_from(given: object, named: Columns) -> pa.Table:
+    if (columns := _columns_of(given, Wanted("edges", named))) is not None:
+        src, dst, weight = columns["src"], columns["dst"], columns.get("weight")
+    elif isinstance(given, tuple) and len(given) in (2, 3):
+        is_unweighted = named.weight == "none"
+        _refuse_names("edges", named.src, named.dst, None if is_unweighted else named.weight)
+        src, dst, weight = (*given[: 2 if is_unweighted else 3], None)[:3]
+    else:
+        raise InputError(
+            "The edges must be a Spark DataFrame, a pandas or Arrow table, or a tuple of arrays "
+            f"(src, dst) or (src, dst, weight), got {type(given).__name__}. "
+            "For a list of edges, pass tuple(zip(*edges))."
+        )
+    sides = RunColumns(bipartite=named.bipartite)
+    return tables_from_arrays(src, dst, weight, None, {}, Options(), sides)[0]["edges"]
+
+
+def labels_from(given: object, wanted: Wanted) -> pa.Table:
+    """A tuple holds columns, and a list holds groups."""
+    role, is_bipartite = wanted.role, wanted.columns.bipartite
+    if (columns := _columns_of(given, wanted)) is not None:
+        return labels_from_arrays(role, list(columns.values()))
+    _refuse_names(role, wanted.named("id"), wanted.named("label"))
+    has_sets = isinstance(given, tuple) and any(isinstance(each, Set) for each in given)
+    if isinstance(given, tuple) and len(given) == 2 + is_bipartite and not has_sets:
+        return labels_from_arrays(role, given)
+    if is_bipartite:
+        raise InputError(
+            f"With bipartite=True, the {role} must be a result, a table with a column `side`, or "
+            "a tuple of arrays (ids, communities, sides)."
+        )
+    if isinstance(given, Mapping):
+        return labels_from_arrays(role, (given.keys(), given.values()))
+    if isinstance(given, list | tuple) and all(map(_is_collection, given)):
+        return _of_groups(role, given)
+    raise InputError(
+        f"The {role} must be a result, a table, a dict from id to community, a tuple of arrays "
+        f"(ids, communities) or a list of groups, got {type(given).__name__}. "
+        "For a label at each index, pass (range(len(labels)), labels)."
+    )
+
+
+def _of_groups(role: str, groups: Sequence[Collection[object]]) -> pa.Table:
+    ids = [member for group in groups for member in group]
+    numbers = [number for number, group in enumerate(groups) for _ in range(len(group))]
+    rows = labels_from_arrays(role, (ids, numbers))
+    if len(rows.group_by(rows.column_names).aggregate([])) < len(rows):
+        raise InputError(
+            f"A group of the {role} names a vertex twice. List each member once. If these are "
+            "ids and their communities, pass them as a tuple, not a list."
+        )
+    return rows
+
+
+def _columns_of(table: Any, wanted: Wanted) -> dict[str, object] | None:
+    """Return a table's columns by role, found as in a DataFrame, or None for what is no table."""
+    if isinstance(table, Mapping):
+        if not table or not all(map(_is_collection, table.values())):
+            return None
+        keys = list(table)
+        if wanted.role != "edges" and not wanted.is_header(list(map(str, keys))):
+            raise InputError(
+                f"The {wanted.role} is a dict of collections without the key 'id'. If these are "
+                "groups, pass list(groups.values()). If columns, name them id and community."
+            )
+    elif hasattr(table, "columns"):
+        keys = list(
+            table.schema.names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns
+        )
+    else:
+        return None
+    return {role: table[keys[at]] for role, at in wanted.find(list(map(str, keys))).items()}
+
+
+def _is_collection(value: object) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes)
+
+
+def _refuse_names(role: str, *names: str | None) -> None:
+    for name in filter(None, names):
+        raise InputError(
+            f"There is no column {name!r} in the {role}, which is no table. Leave the name out."
+        )
