@@ -88,16 +88,22 @@ DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6
 # --auto
 class Flood(NamedTuple):
     iterations: int  # of the balanced phase
-    least_inside: float  # the share of the weight that its parts must hold
+    most_cut: float  # the share of the weight that may lie between its parts
 
 
-TRIES = 3  # Cycles for a split. With two, the groups of a noisy graph come out mixed.
+FURTHER_TRIES = 2  # on the smaller tiers, after that at resolution 1
 STILL_MOVING = 1.1  # A resolution that changes by a larger factor is worth another try.
 RESOLUTION_BITS = 8
+# Where a split cuts over this share of the weight, the first moves mix the groups. A community of
+# this size then gets further whole cycles; in a smaller one they change little.
+NOISY, LEAST_NOISY, NOISY_TRIES = 0.5, 500, 3
 WORTH_NO_COPY = 0.75  # If a larger share of the vertices tries again, the others do too.
 LEAST_TESTED = 12  # Two cliques of five are too small to give evidence, and two of six are not.
 LEAST_FLOODED = 6  # two triangles
-# On a random graph of mean degree 6, no split holds 80% of the weight.
-FLOODS = (Flood(3, 0.875), Flood(30, 0.8))
+# On a random graph of mean degree 6, every split cuts over a fifth of the weight.
+FLOODS = (Flood(3, 0.125), Flood(20, 0.2), Flood(20, 0.2))
+# A run floods some communities by chance. So the next one is for each that has under this share of
+# its pairs as edges, and kept over this share of its vertices in one part.
+LOOSE, PEELED = 0.25, 0.8
 BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
 MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.

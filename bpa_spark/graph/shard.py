@@ -194,33 +194,21 @@ def ends_agree(shard: Shard, labels: Array) -> Array:
     return agree
 
 
+def cut_weights(shard: Shard, labels: Array, factors: Array = UNWEIGHTED) -> Array:
+    """Return each vertex's weight to other labels, times both ends' `factors`, if any."""
+    return _cut_weights(shard, labels, factors)
+
+
 @compiled
-def cut_weight(shard: Shard, labels: Array, factors: Array) -> float:
-    """Return the weight of the ends between two labels, times both ends' `factors`, if any."""
-    cut, last_end = 0.0, len(shard.neighbors) - 1
-    for vertex in range(len(shard.offsets) - 1):
-        label, of_vertex = labels[shard.first + vertex], 0.0
+def _cut_weights(shard: Shard, labels: Array, factors: Array) -> Array:
+    cuts, last_end = np.empty(len(shard.offsets) - 1), len(shard.neighbors) - 1
+    for vertex in range(len(cuts)):
+        label, cut = labels[shard.first + vertex], 0.0
         for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
             prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
             neighbor = np.uint32(shard.neighbors[end])
             weight = shard.weights[end] if len(shard.weights) else 1.0
             weight *= factors[neighbor] if len(factors) else 1.0
-            of_vertex += weight * (labels[neighbor] != label)
-        cut += of_vertex * (factors[shard.first + vertex] if len(factors) else 1.0)
-    return cut
-
-
-@compiled
-def inner_weights(shard: Shard, labels: Array) -> tuple[Array, Array]:
-    """Return each vertex's weight to its own label, and to all."""
-    size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
-    inside, strengths = np.empty(size), np.empty(size)
-    for vertex in range(size):
-        label, to_own, to_all = labels[shard.first + vertex], 0.0, 0.0
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
-            weight = shard.weights[end] if len(shard.weights) else 1.0
-            to_own += weight * (labels[np.uint32(shard.neighbors[end])] == label)
-            to_all += weight
-        inside[vertex], strengths[vertex] = to_own, to_all
-    return inside, strengths
+            cut += weight * (labels[neighbor] != label)
+        cuts[vertex] = cut * (factors[shard.first + vertex] if len(factors) else 1.0)
+    return cuts

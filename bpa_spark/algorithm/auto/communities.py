@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-import numpy as np
-
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import Coarsening, inner_graph
-from bpa_spark.engine.contract import NONE, Engine, Output
-from bpa_spark.engine.vectors import Own, Vector, own
-from bpa_spark.graph.layout import Partition
+from bpa_spark.algorithm.groups.labels import chosen
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Vector
 from bpa_spark.options import Options
 
 
@@ -31,13 +29,8 @@ def chosen_apart(
     engine: Engine, parents: Parents, is_chosen: Vector
 ) -> Iterator[tuple[Coarsening, Parents] | None]:
     """Lend the graph of the chosen communities, with only their inner edges, if there are any."""
-
-    def members(part: Partition, is_chosen: Own) -> Output[bool]:
-        is_member = is_chosen & part.is_vertex
-        return [np.where(is_member, part.numbers, NONE)], bool(is_member.any())
-
-    (labels,), has_any = engine.map(members, own(is_chosen))
-    if not any(has_any):
+    labels, count = chosen(engine, is_chosen)
+    if not count:
         yield None
         return
     with inner_graph(engine, parents.edges, labels, parents.labels) as inner:

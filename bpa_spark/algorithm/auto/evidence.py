@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.labels import weights_by
+from bpa_spark.algorithm.groups.labels import cuts_of, degrees
+from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.objectives.units import coarsely
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -27,35 +28,46 @@ class Verdict(NamedTuple):
     """Each vertex has its community's figures."""
 
     evidence: Vector  # minus infinity where there is no split, or none better than chance
-    resolution: Vector
+    resolution: Vector  # the likeliest
+    cut: Vector  # the share of the weight between the parts
+    size: Vector
 
 
-def judge(engine: Engine, parents: Vector, parts: Vector, leans: Vector | None) -> Verdict:
+class Members(NamedTuple):
+    """What a vertex stands for. After a contraction, these are sums."""
+
+    vertices: Vector  # of the finest graph
+    ends: Vector
+    masses: list[Vector]  # the strengths, and with direction the surpluses
+
+
+def members_of(engine: Engine, objective: Objective) -> Members:
+    assert objective.penalty
+    ones = engine.compute(lambda part: part.is_vertex.astype(np.float64))
+    return Members(ones, degrees(engine), objective.penalty.masses.vectors)
+
+
+def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> Verdict:
     """There is no edge between two parents, and a part's label is the number of a member."""
-
-    def surpluses(_: Partition, strengths: Own, leans: Own) -> Array:
-        return np.asarray(strengths * leans)
 
     def of_parts(_: Partition, sizes: Own, strengths: Own, *surpluses: Own) -> Output[None]:
         squares = np.square(strengths) - (np.square(surpluses[0]) if surpluses else 0)
         return [sizes > 0, _log_factorials(sizes), squares], None
 
-    inside, strengths, degrees = weights_by(engine, parts)
-    masses = [
-        strengths,
-        *([engine.compute(surpluses, own(strengths), own(leans))] if leans else []),
-    ]
-    at_parts = engine.map(of_parts, *(own(v) for v in engine.sum_by_label(parts, *masses))).vectors
-    sums = engine.sum_by_label(parents, degrees, strengths, inside, *at_parts)
+    sums = engine.sum_by_label(parts, members.vertices, *members.masses)[1:]
+    at_parts = engine.map(of_parts, *(own(each) for each in sums)).vectors
+    given = members.vertices, members.ends, members.masses[0], cuts_of(engine, parts), *at_parts
+    sums = engine.sum_by_label(parents, *given)[1:]
     at_parents = engine.map(_verdicts, *(own(each) for each in sums)).vectors
     return Verdict(*(engine.gather(each, parents) for each in at_parents))
 
 
 def _verdicts(part: Partition, *sums: Own) -> Output[None]:
-    evidence, resolution = np.full(part.size, -np.inf), np.ones(part.size)
+    evidence = np.full(part.size, -np.inf)
+    resolution, cuts = np.ones(part.size), np.zeros(part.size)
     at = np.flatnonzero(_beats_chance(*sums))
-    n, ends, volume, inside, counts, orders, squares = (each[at] for each in sums)
-    m, q, p = ends / 2, np.minimum(inside / volume, 1), squares / np.square(volume)
+    n, ends, volume, cut, counts, orders, squares = (each[at] for each in sums)
+    m, q, p = ends / 2, 1 - cut / volume, squares / np.square(volume)
     # With no edge between the parts, half of one stands in.
     a, b = q / p, np.maximum(1 - q, 0.5 / m) / np.maximum(1 - p, 1 / m)
     gain = m * (q * np.log(a) + (1 - q) * np.log(b))
@@ -65,12 +77,13 @@ def _verdicts(part: Partition, *sums: Own) -> Output[None]:
         likeliest = np.where(a == b, a, (a - b) / np.log(a / b))
     # Rounded, so that the last digit of a logarithm, which differs among machines, moves no one.
     resolution[at] = coarsely(likeliest, tuning.RESOLUTION_BITS)
-    return [evidence, resolution], None
+    cuts[at] = 1 - q
+    return [evidence, resolution, cuts, sums[0]], None
 
 
 def _beats_chance(*sums: Own) -> Array:
-    _, _, volume, inside, counts, _, squares = sums
-    return np.asarray((counts > 1) & (squares > 0) & (inside * volume > squares))
+    _, _, volume, cut, counts, _, squares = sums
+    return np.asarray((counts > 1) & (squares > 0) & ((volume - cut) * volume > squares))
 
 
 @compiled

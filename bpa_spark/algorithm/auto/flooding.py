@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.auto.communities import Parents
-from bpa_spark.algorithm.groups.labels import weights_by
+from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
+from bpa_spark.algorithm.groups.labels import cuts_of, degrees, roots_of, sizes_of
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import Record
+from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine, Output
@@ -23,35 +24,46 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 
 
-def flooded(
-    engine: Engine, journal: Journal, parents: Parents, flood: tuning.Flood
-) -> tuple[Vector, Vector]:
-    """Return labels for the parts, and whether a community stayed whole.
+def split_by_flooding(
+    engine: Engine, journal: Journal, parents: Parents, is_chosen: Vector, number: int = 0
+) -> Vector:
+    """Return the roots after the floods from this `number` on. The parents' labels are roots."""
 
-    There must be no edge between two parents.
-    """
+    def can_split(_: Partition, is_chosen: Own, sizes: Own) -> Array:
+        return np.asarray(is_chosen & (sizes >= tuning.LEAST_FLOODED))
 
-    def shares(_: Partition, __: Own, inside: Own, volumes: Own) -> Array:
-        return np.asarray(np.divide(inside, volumes, out=np.ones(len(inside)), where=volumes > 0))
+    if number == len(tuning.FLOODS):
+        return parents.labels
+    is_chosen = engine.compute(can_split, own(is_chosen), own(sizes_of(engine, parents.labels)))
+    with chosen_apart(engine, parents, is_chosen) as apart:
+        if not apart:
+            return parents.labels
+        inner, chosen = apart
+        return inner.roots_up(journal.run(inner.engine, _flooded, chosen, number), parents.labels)
 
-    def choose(_: Partition, shares: Own, parts: Own, parents: Own) -> Output[None]:
-        is_apart = (shares > flood.least_inside) & (shares < 1)
-        return [np.where(is_apart, parts, parents), ~is_apart], None
+
+def _flooded(engine: Engine, journal: Journal, parents: Parents, number: int) -> Vector:
+    """There is no edge between two parents."""
 
     def tell(record: Record) -> None:
         record["stage"] = "auto"
         journal.add(record)
 
-    options = parents.options.of_the_paper()
-    options = replace(
-        options,
-        max_iterations=min(flood.iterations, options.max_iterations),
-        consensus=parents.options.consensus,
-    )
-    # A journal of its own, since the name of a loop's checkpoints is taken.
-    apart = Journal(tell)
-    parts = split(engine, papers_rule(engine, apart, Given(), options).labels)
-    sums = engine.sum_by_label(parents.labels, *weights_by(engine, parts)[:2])
-    inside = engine.gather(engine.compute(shares, *(own(each) for each in sums)), parents.labels)
-    labels, is_left = engine.map(choose, own(inside), own(parts), own(parents.labels)).vectors
-    return labels, is_left
+    def choose(_: Partition, parts: Own, parents: Own, *sums: Own) -> Output[None]:
+        size, ends, volume, cut, size_of_part = sums
+        is_apart = cut < flood.most_cut * volume
+        is_loose = ends < tuning.LOOSE * size * (size - 1)
+        is_left = np.where(is_apart, size_of_part > tuning.PEELED * size, True)
+        return [np.where(is_apart, parts, parents), is_left & is_loose], None
+
+    flood, seeded = tuning.FLOODS[number], parents.reseeded(number).options
+    iterations = min(flood.iterations, seeded.max_iterations)
+    options = replace(seeded.of_the_paper(), max_iterations=iterations, consensus=seeded.consensus)
+    # A journal of its own, which saves nothing: each flood would use one name for its checkpoints.
+    parts = split(engine, papers_rule(engine, Journal(tell), Given(), options).labels)
+    of_vertices = degrees(engine), strengths_of(engine), cuts_of(engine, parts)
+    at_parents = engine.sum_by_label(parents.labels, *of_vertices)
+    sums = [*(engine.gather(each, parents.labels) for each in at_parents), sizes_of(engine, parts)]
+    labels, is_left = engine.map(choose, *(own(v) for v in (parts, parents.labels, *sums))).vectors
+    rest = parents._replace(labels=roots_of(engine, labels))
+    return split_by_flooding(engine, journal, rest, is_left, number + 1)

@@ -1,106 +1,116 @@
-"""The best split of each community: a cycle at resolution 1, and more at the likeliest one."""
+"""The best split of each community.
+
+That takes one cycle, whose smaller tiers are tried several times: first at resolution 1, and then
+at the likeliest for the best split so far. Only a noisy community gets further whole cycles.
+"""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
-from bpa_spark.algorithm.auto.evidence import Verdict, judge
+from bpa_spark.algorithm.auto.evidence import members_of
+from bpa_spark.algorithm.auto.tries import (
+    Split,
+    Trial,
+    at_likeliest,
+    is_moving,
+    is_noisy,
+    judged,
+    tried_again,
+)
 from bpa_spark.algorithm.groups.consensus import Communities
-from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.contraction import coarsened, number_groups
+from bpa_spark.algorithm.groups.labels import first_labels, sizes_of
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.runs import consensus_of
-from bpa_spark.algorithm.multilevel.tier import Tier
+from bpa_spark.algorithm.multilevel.tier import Tier, move, refine
 from bpa_spark.algorithm.objectives.direction import with_direction
 from bpa_spark.algorithm.objectives.modularity import modularity_of_each
-from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Own, Vector, own, swap
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 
 
-class _Split(NamedTuple):
-    parts: Vector
-    verdict: Verdict
+def split_by_evidence(
+    engine: Engine, journal: Journal, parents: Parents, is_chosen: Vector
+) -> Vector:
+    """Return the new roots. The parents' labels must be roots too."""
+    with chosen_apart(engine, parents, is_chosen) as apart:
+        if not apart:
+            return parents.labels
+        inner, chosen = apart
+        return inner.roots_up(journal.run(inner.engine, best_split, chosen).labels, parents.labels)
+
+
+def opened(engine: Engine, before: Vector, now: Vector) -> Vector:
+    """Return whether a vertex's community is new, and large enough to have evidence of parts."""
+
+    def step(part: Partition, before: Own, now: Own) -> Array:
+        return np.asarray(part.is_vertex & (now < before) & (now >= tuning.LEAST_TESTED))
+
+    return engine.compute(step, own(sizes_of(engine, before)), own(sizes_of(engine, now)))
 
 
 def best_split(engine: Engine, journal: Journal, parents: Parents) -> Communities:
-    """Return labels for connected parts. A community whose split lacks evidence stays whole.
+    """Return the roots of the parts. A community whose split lacks evidence stays whole.
 
-    There must be no edge between two parents.
+    The parents must be connected, with no edge between two.
     """
-    labels = _tried(engine, journal, parents, None, tuning.TRIES)
+    trial = engine.run(_trial, parents)
+    search = partial(journal.run, engine, _searched, trial)
+    found = engine.run(judged, trial, journal.step(f"split-{parents.options.seed}", engine, search))
+    again = trial.reseeded(tuning.TESTING)
+    found = journal.run_steps(engine, tried_again, again, found, is_noisy, tuning.NOISY_TRIES)
+    labels = _supported(engine, found, parents.labels)
     if not parents.options.consensus:
-        return Communities(labels)
-    resolutions = judge(engine, parents.labels, labels, parents.leans).resolution
+        return Communities(engine.run(split, labels))
 
     def one_run(on: Engine, number: int) -> Vector:
-        seeded = parents.reseeded(tuning.CYCLES, number)
-        return journal.run(on, _cycle, seeded, resolutions, first_labels(on))
+        seeded = on.run(_tier, parents.reseeded(tuning.CYCLES, number))
+        return journal.run(on, cycle, at_likeliest(on, seeded, found.verdict), first_labels(on))
 
-    tier, name = _tier(engine, parents, resolutions), f"run-{parents.options.seed}"
-    agreed, runs, _ = consensus_of(engine, journal, name, one_run, tier)
-    return Communities(
-        _supported(engine, _judged(engine, parents, split(engine, agreed)), labels), runs
-    )
-
-
-def _tried(
-    engine: Engine, journal: Journal, parents: Parents, best: _Split | None, tries: int
-) -> Vector:
-    """Go on from the best split so far, with the communities whose resolution is still moving."""
-    seeded, resolutions = parents.reseeded(tuning.RESTARTS, tries), best and best.verdict.resolution
-    start = best.parts if best else first_labels(engine)
-    one_try = partial(journal.run, engine, _cycle, seeded, resolutions, start)
-    found = _judged(engine, parents, journal.step(f"try-{seeded.options.seed}", engine, one_try))
-    before = [own(each) for each in (best.parts, *best.verdict)] if best else []
-    now = (own(each) for each in (found.parts, *found.verdict))
-    (parts, *verdict, is_moving), counts = engine.map(_better, *now, *before)
-    best, moving = _Split(parts, Verdict(*verdict)), sum(counts)
-    if tries == 1 or not moving:
-        return _supported(engine, best, parents.labels)
-    if moving > tuning.WORTH_NO_COPY * engine.layout.vertices:
-        return _tried(engine, journal, parents, best, tries - 1)
-    with chosen_apart(engine, parents, is_moving) as apart:
-        assert apart
-        inner, fewer = apart
-        below = _Split(inner.labels_down(parts), Verdict(*map(inner.sums, verdict)))
-        labels = journal.run(inner.engine, _tried, fewer, below, tries - 1)
-        return inner.roots_up(labels, _supported(engine, best, parents.labels))
+    name, last = f"run-{parents.options.seed}", at_likeliest(engine, trial.tier, found.verdict)
+    agreed, runs, _ = consensus_of(engine, journal, name, one_run, last)
+    labels = _supported(engine, engine.run(judged, trial, agreed), labels)
+    return Communities(engine.run(split, labels), runs)
 
 
-def _tier(engine: Engine, parents: Parents, resolutions: Vector | None) -> Tier:
-    objective = modularity_of_each(engine, parents.labels, 1.0, resolutions)
-    objective = with_direction(engine, objective, parents.leans)
-    return Tier(parents.edges, objective, parents.options, {"stage": "auto"})
+def _tier(engine: Engine, parents: Parents) -> Tier:
+    objective = with_direction(engine, modularity_of_each(engine, parents.labels, 1), parents.leans)
+    return Tier(parents.edges, objective, parents.options, {"stage": "auto"}, is_hasty=True)
 
 
-def _cycle(
-    engine: Engine, journal: Journal, parents: Parents, resolutions: Vector | None, start: Vector
-) -> Vector:
-    return split(engine, cycle(engine, journal, _tier(engine, parents, resolutions), start))
+def _trial(engine: Engine, parents: Parents) -> Trial:
+    tier = _tier(engine, parents)
+    return Trial(tier, parents.labels, members_of(engine, tier.objective))
 
 
-def _judged(engine: Engine, parents: Parents, parts: Vector) -> _Split:
-    return _Split(parts, engine.run(judge, parents.labels, parts, parents.leans))
+def _searched(engine: Engine, journal: Journal, trial: Trial) -> Vector:
+    tier, name = trial.tier, f"{trial.tier.options.seed}-0"
+    first_moves = partial(move, engine, journal, tier, "plain", first_labels(engine))
+    moved = journal.step(f"move-{name}", engine, first_moves)
+    refined = partial(refine, engine, journal, tier, moved, tuning.FINER)
+    pieces = journal.step(f"refine-{name}", engine, refined)
+    with coarsened(engine, tier.edges, number_groups(engine, pieces)) as coarser:
+        below = trial.contracted(coarser), coarser.labels_down(moved)
+        best = journal.run(coarser.engine, _on_smaller_tiers, *below)
+        labels = coarser.labels_up(best.parts)
+        verdict = swap(best.verdict, Vector, coarser.values_up)
+    return move(engine, journal, at_likeliest(engine, tier, verdict), "project", labels)
 
 
-def _better(part: Partition, *splits: Own) -> Output[int]:
-    """Take the fields of a new split, and those of the best before it, if any."""
-    new, (_, evidence, resolution) = splits[:3], splits[3:] or (None, -np.inf, 1.0)
-    is_better, change = new[1] > evidence, new[2] / np.maximum(resolution, tuning.LEAST_VOLUME)
-    is_moving = part.is_vertex & is_better & (np.maximum(change, 1 / change) > tuning.STILL_MOVING)
-    kept = [
-        np.where(is_better, one, other) for one, other in zip(new, splits[3:] or new, strict=True)
-    ]
-    return [*kept, is_moving], int(np.count_nonzero(is_moving))
+def _on_smaller_tiers(engine: Engine, journal: Journal, trial: Trial, start: Vector) -> Split:
+    first_try = partial(cycle, engine, journal, trial.tier, start)
+    first = judged(engine, trial, journal.step(f"try-{trial.tier.options.seed}", engine, first_try))
+    return tried_again(engine, journal, trial, first, is_moving, tuning.FURTHER_TRIES)
 
 
-def _supported(engine: Engine, found: _Split, others: Vector) -> Vector:
+def _supported(engine: Engine, found: Split, others: Vector) -> Vector:
     def choose(_: Partition, evidence: Own, parts: Own, others: Own) -> Array:
         return np.where(evidence > 0, parts, others)
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
-from bpa_spark.algorithm.auto.steps import opened, split_by_evidence, split_by_flooding
+from bpa_spark.algorithm.auto.flooding import split_by_flooding
+from bpa_spark.algorithm.auto.splits import opened, split_by_evidence
 from bpa_spark.algorithm.auto.trees import packed_tree, unpacked_tree
 from bpa_spark.algorithm.groups.bins import as_graph, binned, loads_of
 from bpa_spark.algorithm.groups.labels import first_labels

@@ -1,12 +1,14 @@
 """Small facts about vertices and their labels, each as a vector."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard, inner_weights
+from bpa_spark.graph.shard import Shard, cut_weights
 
 
 def first_labels(engine: Engine, earlier: Vector | None = None) -> Vector:
@@ -34,8 +36,27 @@ def count_connected(engine: Engine) -> int:
     return sum(engine.visit(step).results)
 
 
-def both(engine: Engine, flags: Vector, others: Vector) -> Vector:
-    return engine.compute(lambda _, one, other: one & other, own(flags), own(others))
+def chosen(engine: Engine, is_chosen: Vector) -> tuple[Vector, int]:
+    """Return a label of its own for each chosen vertex and none for the others, and their count."""
+
+    def step(part: Partition, is_chosen: Own) -> Output[int]:
+        is_member = is_chosen & part.is_vertex
+        return [np.where(is_member, part.numbers, NONE)], int(np.count_nonzero(is_member))
+
+    (labels,), counts = engine.map(step, own(is_chosen))
+    return labels, sum(counts)
+
+
+def where(
+    engine: Engine, flags: Vector, ones: Sequence[Vector], others: Sequence[Vector]
+) -> list[Vector]:
+    """`np.where`, on each pair of vectors."""
+
+    def step(_: Partition, flags: Own, *vectors: Own) -> Output[None]:
+        pairs = zip(vectors[: len(vectors) // 2], vectors[len(vectors) // 2 :], strict=True)
+        return [np.where(flags, one, other) for one, other in pairs], None
+
+    return engine.map(step, own(flags), *(own(each) for each in (*ones, *others))).vectors
 
 
 def roots_of(engine: Engine, labels: Vector) -> Vector:
@@ -43,13 +64,13 @@ def roots_of(engine: Engine, labels: Vector) -> Vector:
     return engine.gather(engine.least_by_label(labels, first_labels(engine)), labels)
 
 
-def weights_by(engine: Engine, labels: Vector) -> list[Vector]:
-    """Return each vertex's weight inside its group, its strength, and its degree."""
+def cuts_of(engine: Engine, labels: Vector) -> Vector:
+    """Return the weight of each vertex's edges to other groups."""
 
     def step(shard: Shard, labels: Near) -> Output[None]:
-        return [*inner_weights(shard, labels), np.diff(shard.offsets).astype(np.float64)], None
+        return [cut_weights(shard, labels)], None
 
-    return engine.visit(step, near(labels)).vectors
+    return engine.visit(step, near(labels)).vectors[0]
 
 
 def sizes_of(engine: Engine, labels: Vector) -> Vector:

@@ -84,6 +84,7 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> tuple[Array, i
     smallest = roots[shard.first : shard.first + size].copy()
     for vertex in range(size):
         label, least = labels[shard.first + vertex], np.int64(smallest[vertex])
+        head = vertex  # of its set, which only its own ends can have grown so far
         for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
             ahead = np.uint32(shard.neighbors[min(end + 32, last_end)])
             prefetch(labels, ahead)
@@ -94,8 +95,10 @@ def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> tuple[Array, i
             open_ends += agrees & (roots[neighbor] != roots[shard.first + vertex])
             least = min(least, np.int64(roots[neighbor]) + (np.int64(not agrees) << 32))
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
-                one, other = _find(parents, vertex), _find(parents, int(neighbor) - shard.first)
-                parents[max(one, other)] = min(one, other)
+                other = int(parents[np.uint64(neighbor - shard.first)])
+                if other != head:
+                    other = _find(parents, other)
+                    parents[max(head, other)] = head = min(head, other)
         smallest[vertex] = least
     for vertex in range(size):
         head = _find(parents, vertex)

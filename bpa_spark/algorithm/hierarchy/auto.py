@@ -6,14 +6,11 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
-from bpa_spark.algorithm.auto.splits import best_split
-from bpa_spark.algorithm.auto.steps import opened
+from bpa_spark.algorithm.auto.splits import best_split, opened
 from bpa_spark.algorithm.auto.subtrees import finer_levels
 from bpa_spark.algorithm.groups.consensus import Communities
-from bpa_spark.algorithm.groups.labels import roots_of
 from bpa_spark.algorithm.groups.split import components
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
-from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Own, own
 from bpa_spark.graph.layout import Partition
@@ -23,7 +20,7 @@ def auto_levels(setting: Setting) -> tuple[Communities, Hierarchy]:
     engine, journal, edges, traits, options = setting
     whole = journal.step("components-0", engine, partial(engine.run, components))
     parents = Parents(whole, traits.leans, edges, tuning.reseeded(options, tuning.AUTO))
-    first = journal.run_steps(engine, _first_split, parents)
+    first = journal.run_steps(engine, best_split, parents)
     is_open = engine.run(opened, whole, first.labels)
     hierarchy = engine.run(deepened, Hierarchy([whole]), Finer(first.labels))
     for roots in finer_levels(engine, journal, parents._replace(labels=first.labels), is_open):
@@ -32,11 +29,6 @@ def auto_levels(setting: Setting) -> tuple[Communities, Hierarchy]:
     sizes = engine.sum_by_label(hierarchy.levels[-1])[0]
     unsplit = max(engine.survey(lambda _, sizes: int(sizes.max()), own(sizes)))
     return Communities(hierarchy.levels[0], first.runs, unsplit), hierarchy
-
-
-def _first_split(engine: Engine, journal: Journal, parents: Parents) -> Communities:
-    found = best_split(engine, journal, parents)
-    return found._replace(labels=engine.run(roots_of, found.labels))
 
 
 def _without_components(engine: Engine, hierarchy: Hierarchy) -> Hierarchy:

@@ -13,7 +13,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import inner_graph
-from bpa_spark.algorithm.groups.labels import first_labels, sizes_of
+from bpa_spark.algorithm.groups.labels import chosen, first_labels, sizes_of
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.hierarchy.dealing import dealt
 from bpa_spark.algorithm.hierarchy.levels import Finer, Setting
@@ -22,7 +22,7 @@ from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.tier import Tier
 from bpa_spark.algorithm.objectives.modularity import modularity_of_each, weigh
 from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.engine.contract import NONE, Engine, Output
+from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
@@ -42,13 +42,13 @@ def _levels(
 ) -> list[Vector]:
     """Return the levels below `roots`. In each, every community that is too large falls apart."""
 
-    def too_large(part: Partition, sizes: Own) -> Output[bool]:
-        return _chosen(part, sizes > (options.max_size or np.inf))
+    def too_large(_: Partition, sizes: Own) -> Array:
+        return sizes > (options.max_size or np.inf)
 
     levels: list[Vector] = []
     for number in count():
-        (members,), has_any = engine.map(too_large, own(sizes_of(engine, roots)))
-        if not any(has_any):
+        members, found = chosen(engine, engine.compute(too_large, own(sizes_of(engine, roots))))
+        if not found:
             break
         seeded = tuning.reseeded(options, tuning.LIMITING, number)
         tier = Tier(edges, Objective(), seeded, {"stage": "max-size"})
@@ -56,12 +56,6 @@ def _levels(
         roots = journal.step(f"limit-{number}", engine, break_up)
         levels.append(roots)
     return levels
-
-
-def _chosen(part: Partition, is_chosen: Array) -> Output[bool]:
-    """Return a label of its own for each chosen vertex, and whether there is any."""
-    is_member = is_chosen & part.is_vertex
-    return [np.where(is_member, part.numbers, NONE)], bool(is_member.any())
 
 
 def _broken_up(
@@ -79,8 +73,8 @@ def _pieces(
 ) -> Vector:
     """Break up all communities of a graph that has no edge between them."""
 
-    def still_whole(part: Partition, before: Own, now: Own) -> Output[bool]:
-        return _chosen(part, now == before)
+    def still_whole(_: Partition, before: Own, now: Own) -> Array:
+        return np.asarray(now == before)
 
     def one_try() -> Vector:
         each = tier._replace(objective=modularity_of_each(engine, parents, resolution))
@@ -90,8 +84,9 @@ def _pieces(
 
     sizes = sizes_of(engine, parents)
     pieces = journal.step(f"try-{tier.options.seed}", engine, one_try)
-    (members,), has_any = engine.map(still_whole, own(sizes), own(sizes_of(engine, pieces)))
-    if not any(has_any):
+    is_whole = engine.compute(still_whole, own(sizes), own(sizes_of(engine, pieces)))
+    members, found = chosen(engine, is_whole)
+    if not found:
         return pieces
     again = tier._replace(options=tuning.reseeded(tier.options, tuning.LIMITING))
     return _broken_up(engine, journal, again, pieces, members, tuning.RAISE * resolution)

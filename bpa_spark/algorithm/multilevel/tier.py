@@ -25,6 +25,7 @@ class Tier(NamedTuple):
     has_pinned: Vector | None = None
     damping: Damping = Damping()
     may_restart: bool = False  # whether a smaller tier is also tried from single vertices
+    is_hasty: bool = False  # whether its phases end early, whatever its size
     depth: int = 0
     stalls: int = 0  # how many of the contractions above it barely shrank the graph
 
@@ -80,7 +81,8 @@ def _run(
     def tell(record: Iteration) -> None:
         journal.add({**record, **tier.place_in(engine)})
 
-    options, is_large, cap = tier.options, tier.edges > tuning.LARGE, tuning.MOST_ITERATIONS[kind]
+    options, cap = tier.options, tuning.MOST_ITERATIONS[kind]
+    is_large = tier.is_hasty or tier.edges > tuning.LARGE
     number = tuning.PHASES_PER_TIER * tier.depth + tuning.CYCLE_PHASES[kind]
     stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)
     if kind == "balanced":

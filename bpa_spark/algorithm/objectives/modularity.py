@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.labels import sums_of, weights_by
+from bpa_spark.algorithm.groups.labels import cuts_of, sums_of
 from bpa_spark.algorithm.objectives.objective import Objective, Penalty
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
@@ -51,14 +51,18 @@ def modularity_of_each(
 def modularities(engine: Engine, parents: Vector, labels: Vector) -> Vector:
     """Return, at each parent's label, the modularity of `labels` in it as a graph of its own."""
 
-    def gains(_: Partition, inside: Own, strengths: Own, totals: Own, volumes: Own) -> Array:
+    def gains(_: Partition, cuts: Own, strengths: Own, totals: Own, volumes: Own) -> Array:
         whole = np.maximum(volumes, tuning.LEAST_VOLUME)
-        return np.asarray((inside - strengths * (totals / whole)) / whole)
+        return np.asarray((strengths - cuts - strengths * (totals / whole)) / whole)
 
-    inside, strengths, _ = weights_by(engine, labels)
+    cuts, strengths = cuts_of(engine, labels), strengths_of(engine)
     totals, volumes = (own(sums_of(engine, each, strengths)) for each in (labels, parents))
-    of_vertices = engine.compute(gains, own(inside), own(strengths), totals, volumes)
+    of_vertices = engine.compute(gains, own(cuts), own(strengths), totals, volumes)
     return engine.sum_by_label(parents, of_vertices)[1]
+
+
+def strengths_of(engine: Engine) -> Vector:
+    return weigh(engine, Traits(), may_round=False, is_part=True)[0].vector
 
 
 def weigh(

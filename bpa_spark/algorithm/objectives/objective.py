@@ -14,7 +14,7 @@ from bpa_spark.algorithm.sweep.votes import NO_FACTORS
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Masses, Near, Own, Vector, near, own, swap
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard, cut_weight
+from bpa_spark.graph.shard import Shard, cut_weights
 
 
 class Penalty(NamedTuple):
@@ -60,7 +60,8 @@ def quality(engine: Engine, objective: Objective, labels: Vector) -> float:
     """Return that of the finest graph. What contraction dropped lay inside the communities."""
 
     def cut(shard: Shard, labels: Near, preferences: Near | None) -> Output[float]:
-        return (), cut_weight(shard, labels, NO_FACTORS if preferences is None else preferences)
+        factors = NO_FACTORS if preferences is None else preferences
+        return (), float(cut_weights(shard, labels, factors).sum())
 
     def cost(_: Partition, rate: float, volume: float, *totals: Own) -> float:
         of_masses, *of_surpluses = (float((rate * each * (each / volume)).sum()) for each in totals)
