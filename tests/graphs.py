@@ -69,6 +69,27 @@ def groups(named):
     return sorted(members.values(), key=min)
 
 
+def partitions_of(result):
+    """Return each level's communities, after checking that the hierarchy is a tree."""
+    if result.hierarchy is None:
+        return [names(result)]
+    found, partitions = {}, []
+    rows = result.hierarchy.to_pylist()
+    for level in range(len(result.report.levels)):
+        here = [row for row in rows if row["level"] == level]
+        above = {vertex: name for vertex, (at, name) in found.items() if at == level - 1}
+        assert len({row["id"] for row in here}) == len(here)
+        assert all(row["parent"] == (above[row["id"]] if level else None) for row in here)
+        assert len({(r["community"], r["parent"]) for r in here}) == len(
+            {r["community"] for r in here}
+        )
+        found |= {row["id"]: (level, row["community"]) for row in here}
+        partitions.append(dict(found))
+    assert len(rows) == sum(level + 1 for level, _ in found.values())
+    assert {vertex: name for vertex, (_, name) in found.items()} == names(result)
+    return partitions
+
+
 def figures(report):
     """Return all that two runs with the same options have in common."""
     own = ("timings", "options", "versions", "read")

@@ -3,6 +3,7 @@
 Modules read them as `tuning.NAME`, so that a test can make a small graph behave as a large one.
 """
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -53,6 +54,7 @@ PAPER_AGREEMENT = Fraction(1, 2)  # of a consensus's runs, for an edge to be kep
 
 # Cycles
 MOST_ITERATIONS = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
+MOST_IF_HASTY = {"plain": 4, "refine": 2, "project": 3}  # for --auto, which makes many cycles
 FEW_MOVES = 0.005  # A phase ends once no more than this share of the vertices moves.
 # Above this many edges, the smaller tiers make up for a shorter phase at a fraction of its cost.
 LARGE, FEW_MOVES_IF_LARGE, BALANCED_IF_LARGE = 500_000, 0.03, 2
@@ -89,6 +91,8 @@ DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6
 class Flood(NamedTuple):
     iterations: int  # of the balanced phase
     most_cut: float  # the share of the weight that may lie between its parts
+    most_density: float  # A denser community would only be flooded.
+    most_size: float = math.inf
 
 
 FURTHER_TRIES = 2  # on the smaller tiers, after that at resolution 1
@@ -97,13 +101,18 @@ RESOLUTION_BITS = 8
 # Where a split cuts over this share of the weight, the first moves mix the groups. A community of
 # this size then gets further whole cycles; in a smaller one they change little.
 NOISY, LEAST_NOISY, NOISY_TRIES = 0.5, 500, 3
+# A community of this size, with less evidence for each vertex, is also searched afresh.
+FAINT, LEAST_FAINT = 1.0, 200
 WORTH_NO_COPY = 0.75  # If a larger share of the vertices tries again, the others do too.
 LEAST_TESTED = 12  # Two cliques of five are too small to give evidence, and two of six are not.
 LEAST_FLOODED = 6  # two triangles
-# On a random graph of mean degree 6, every split cuts over a fifth of the weight.
-FLOODS = (Flood(3, 0.125), Flood(20, 0.2), Flood(20, 0.2))
-# A run floods some communities by chance. So the next one is for each that has under this share of
-# its pairs as edges, and kept over this share of its vertices in one part.
-LOOSE, PEELED = 0.25, 0.8
+# On a random graph of mean degree 6, every split cuts over a fifth of the weight. A run floods some
+# communities by chance, so the next is for each that kept over PEELED of its vertices in one part.
+FLOODS = (
+    Flood(3, most_cut=0.125, most_density=0.6),
+    Flood(20, most_cut=0.2, most_density=0.25),
+    Flood(20, most_cut=0.2, most_density=0.25, most_size=50),
+)
+PEELED = 0.8
 BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
 MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.

@@ -15,19 +15,21 @@ def log_record(options: Options, record: Record) -> None:
     if "phase" in record:
         _log_iteration(options, cast(Iteration, record))
     else:
-        _log_level(record)
+        _log_level(options, record)
 
 
-def _log_level(record: CycleLevel) -> None:
-    log.info("%smodularity %.4f", _in_words(record), record["modularity"])
+def _log_level(options: Options, record: CycleLevel) -> None:
+    log.info(
+        "%s%s %.4f", _in_words(record), options.objective or "modularity", record["modularity"]
+    )
 
 
 def _log_iteration(options: Options, record: Iteration) -> None:
     title = _in_words(record) + shown_phase(record["phase"], options.algorithm)
     is_capped = record["phase"] == "balanced" and "level" not in record
     # Small levels take no time, and their iterations would bury the others.
-    is_derived = record.get("level", 0) > 0 or record.get("stage") == "max-size"
-    is_brief = is_derived and record["edges"] < _WORTH_A_LINE
+    is_derived = record.get("level", 0) > 0 or record.get("stage") in ("max-size", "auto")
+    is_brief = is_derived and record.get("edges", _WORTH_A_LINE) < _WORTH_A_LINE
     log.log(
         logging.DEBUG if is_brief else logging.INFO,
         "%(phase)s iteration %(number)d: %(changed)d changed in %(seconds).2f s",

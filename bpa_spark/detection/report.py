@@ -12,15 +12,13 @@ from typing import Any
 
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
-from bpa_spark.algorithm.tuning import PLAIN_CAP
+from bpa_spark.detection.findings import Findings, has_structure, warnings_of
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
 from bpa_spark.options import Options
-from bpa_spark.reading.observations import count_warnings
 from bpa_spark.version import __version__
 
 FORMAT_VERSION = 1
-LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +41,7 @@ class Report:
     converged: bool
     moved: int | None
     agreement: float | None = None
+    has_structure: bool | None = None
     resumed_at: int | None
     warnings: list[str]
     options: dict[str, Any]
@@ -65,6 +64,8 @@ def shown_phase(phase: str, algorithm: str) -> str:
 
 
 def iterations_in_words(report: Report) -> str:
+    if report.options.get("auto"):
+        return "split for as long as the data supports it"
     if report.cycles:
         deepest = 1 + max(each["level"] for each in report.cycles)
         cycles = sum(each["level"] == 0 for each in report.cycles)
@@ -92,7 +93,7 @@ def build_report(
     quality: Quality,
     levels: list[LevelFigures],
     moved: int | None,
-    agreement: float | None,
+    findings: Findings,
     timings: dict[str, float],
 ) -> Report:
     """`counts` are the loader's."""
@@ -108,10 +109,7 @@ def build_report(
         fell_back="capped" in journal.balanced_endings,
         settled="settled" in journal.balanced_endings,
         converged=converged,
-        warnings=[
-            *_warnings(counts, options, quality["largest_share"], converged),
-            *_of_consensus(agreement),
-        ],
+        warnings=list(warnings_of(findings, counts, options, quality["largest_share"], converged)),
         options=asdict(options),
         input=found | {"merged": kept - counts["edges"]},
         versions=_versions(),
@@ -119,42 +117,12 @@ def build_report(
         cycles=journal.cycle_levels,
         iterations=journal.iterations,
         moved=moved,
-        agreement=agreement,
+        agreement=findings.agreement,
+        has_structure=has_structure(findings, counts),
         resumed_at=journal.resumed_at,
         timings=timings,
         **quality,
     )
-
-
-def _warnings(
-    counts: Mapping[str, int], options: Options, largest_share: float, converged: bool
-) -> Iterator[str]:
-    if not converged:
-        yield (
-            f"The plain phase did not come to rest in {PLAIN_CAP:,} iterations, so some vertices "
-            "would still move. Go on from this result with --initial, or use more --blocks."
-        )
-    if largest_share > 0.5:
-        remedy = "a higher --resolution, or --max-size" if options.multilevel else "--multilevel"
-        yield (
-            f"One community holds {largest_share:.0%} of the vertices. "
-            f"If a label has flooded the graph, as it does around hubs, try {remedy}."
-        )
-    yield from count_warnings(counts, options)
-    if counts.get("pinned_vanished"):
-        yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
-    if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
-        yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
-
-
-def _of_consensus(agreement: float | None) -> Iterator[str]:
-    if agreement is not None and agreement < LEAST_AGREEMENT:
-        yield (
-            f"The runs of the consensus do not agree: of the edges that one puts inside a "
-            f"community, another does so with only {agreement:.0%}. The graph may have no clear "
-            "communities, and their consensus can be worse than one run. Compare it with a run "
-            "without --consensus."
-        )
 
 
 def _versions() -> dict[str, str]:

@@ -53,7 +53,7 @@ def detect(
         searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
         log.info("Splitting and measuring the communities")
-        found, quality, figures = engine.run(conclude, searched)
+        found, quality, figures = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
         largest, found = quality["overview"]["largest"], id_engine.adopt(found)
@@ -67,7 +67,7 @@ def detect(
         row["community"] = names[row["community"]]
     resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
     report = build_report(
-        counts, journal, resolved, quality, figures, moved, found.agreement, timings
+        counts, journal, resolved, quality, figures, moved, found.findings, timings
     )
     report = replace(report, objective=name_of(options, is_bipartite), quality=value)
     for warning in report.warnings:

@@ -11,9 +11,11 @@ from bpa_spark.algorithm.methods import find, find_without_isolated
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
 from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.detection.findings import Findings
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
-from bpa_spark.engine.vectors import Vector
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.layout import Partition
 from bpa_spark.measures.hierarchy import LevelFigures, icicle, measure_levels
 from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
@@ -26,7 +28,7 @@ class Found(NamedTuple):
     summary: Summary  # at the roots
     inherited: Vector | None  # at the roots: the earlier label whose name it takes
     confidence: Vector | None
-    agreement: float | None  # of the runs of a consensus
+    findings: Findings
     above: list[Vector]  # the roots of the other levels, the coarsest first
     depths: Vector | None  # each vertex's deepest level, if there are several
 
@@ -55,9 +57,11 @@ def search(
     return Searched(given, *method(engine, journal, counts["edges"], given, options))
 
 
-def conclude(engine: Engine, searched: Searched) -> tuple[Found, Quality, list[LevelFigures]]:
+def conclude(
+    engine: Engine, searched: Searched, options: Options
+) -> tuple[Found, Quality, list[LevelFigures]]:
     """Split and measure."""
-    given, (labels, runs, _), hierarchy = searched
+    given, (labels, runs, unsplit), hierarchy = searched
     levels, depths = hierarchy or Hierarchy([split(engine, labels)])
     (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
     if claims and given.has_pinned:
@@ -67,5 +71,19 @@ def conclude(engine: Engine, searched: Searched) -> tuple[Found, Quality, list[L
         quality["overview"]["levels"] = icicle(engine, levels, depths)
     inherited = inherit(engine, roots, claims) if claims else None
     steadiness, agreement = confidence(engine, [*above, roots][0], runs) if runs else (None, None)
-    found = Found(roots, summary, inherited, steadiness, agreement, above, depths)
+    small = _too_small(engine, summary, options.min_size) if options.min_size else None
+    findings = Findings(agreement, unsplit, small)
+    found = Found(roots, summary, inherited, steadiness, findings, above, depths)
     return found, quality, measure_levels(engine, [*above, roots], quality, loops)
+
+
+def _too_small(engine: Engine, summary: Summary, least: int) -> tuple[int, int]:
+    """Count the communities below a size: those that are whole components, and the others."""
+
+    def count(_: Partition, sizes: Own, cuts: Own) -> tuple[int, int]:
+        are_cut = cuts[(sizes > 0) & (sizes < least)] > 0
+        return int((~are_cut).sum()), int(are_cut.sum())
+
+    counts = engine.survey(count, own(summary.size), own(summary.cut))
+    whole, others = map(sum, zip(*counts, strict=True))
+    return whole, others

@@ -81,7 +81,8 @@ def _degrees(engine: Engine) -> tuple[Array, int]:
 
 def _suggestions(loaded: Loaded, edges: Table) -> Iterator[str]:
     if not loaded.options.multilevel:
-        yield "--multilevel: better communities, unless you want the paper's method"
+        yield "--auto: for rings, teams or topics of any size, with nothing to tune"
+        yield "--multilevel: for a few broad groups, which grow with the graph"
     if loaded.graph.engine.layout.shards > 1:
         yield "--work-dir DIR: a run of this size can then resume"
     for name in edges.unused if "weight" not in edges.names else ():

@@ -24,7 +24,7 @@ def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
     """Return what `detect` finds with a seed `offset` higher."""
     options = replace(options, seed=(options.seed + offset) % 2**64)
     journal = Journal()
-    found, quality, _ = conclude(graph.engine, search(graph, options, journal))
+    found, quality, _ = conclude(graph.engine, search(graph, options, journal), options)
     return found, Run(
         quality["modularity"],
         quality["mean_conductance"],

@@ -38,6 +38,12 @@ def copied_edges(sample: Edges, recipe: Recipe, start: int, stop: int) -> dict[s
     }
 
 
+def copied_ids(recipe: Recipe, size: int) -> Array:
+    """Return the ids of a sample's vertices, copy after copy."""
+    count = (recipe.copies or 1) * size
+    return _shuffled(derive_key(recipe.seed, _SHUFFLE), np.arange(count), count)
+
+
 def truth(recipe: Recipe, start: int, stop: int) -> dict[str, Array]:
     numbers = np.arange(start, stop)
     return {"id": _ids(recipe, numbers), "community": numbers // recipe.group_size}

@@ -67,10 +67,13 @@ def rise(axes: Axes, report: Report) -> None:
         steps, scores = zip(*((step, each["modularity"]) for step, each in points), strict=True)
         color, label = (BLUE, ORANGE, GREEN, PURPLE)[(cycle - 1) % 4], f"cycle {cycle}"
         axes.plot(steps, scores, "o-", color=color, markersize=4, label=label * (cycle <= 4))
-    axes.axhline(report.levels[0]["modularity"], color=GREY, linewidth=1, ls=":", label="result")
+    is_modularity = report.objective in (None, "modularity")
+    if is_modularity:
+        result = report.levels[0]["modularity"]
+        axes.axhline(result, color=GREY, linewidth=1, ls=":", label="result")
     ticks = range(0, len(records), -(-len(records) // 20))
     axes.set_xticks(ticks, [str(records[step]["level"]) for step in ticks])
-    axes.set(xlabel="contractions", ylabel="modularity")
+    axes.set(xlabel="contractions", ylabel="modularity" if is_modularity else "quality")
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(frameon=False, loc="lower right")
 

@@ -3,10 +3,12 @@
 import copy
 import json
 from itertools import count
+from unittest import mock
 
 import networkx as nx
 import pytest
 
+from bpa_spark.algorithm import tuning
 from bpa_spark.detection.in_memory import load_in_memory
 from bpa_spark.detection.run import detect, logged_journal
 from bpa_spark.options import Options
@@ -14,6 +16,7 @@ from bpa_spark.reading.arrays import tables_from_arrays
 from tests.graphs import SMALL_SHARDS, figures, sharded_levels
 
 EDGES = list(nx.powerlaw_cluster_graph(90, 2, 0.5, seed=0).edges)
+TWO_SIZES = [*nx.disjoint_union(nx.ring_of_cliques(2, 13), nx.ring_of_cliques(4, 6)).edges]
 
 
 class Killed(Exception):
@@ -49,16 +52,21 @@ class Shelf:
     [
         ({"subdivide": True, "max_size": 6}, "move refine recurse cycle subdivide try limit"),
         ({"consensus": 2, "cycles": 1}, "move refine recurse cycle run"),
+        (
+            {"auto": True, "min_size": 8},
+            "components move refine recurse try split test flood bins merge",
+        ),
     ],
-    ids=["levels", "consensus"],
+    ids=["levels", "consensus", "auto"],
 )
 def test_a_kill_after_each_step_of_each_level(given, steps):
     options = Options(multilevel=True, **SMALL_SHARDS, **given)
-    tables = tables_from_arrays(*zip(*EDGES, strict=True), None, None, {}, options)[0]
+    edges = TWO_SIZES if options.auto else EDGES
+    tables = tables_from_arrays(*zip(*edges, strict=True), None, None, {}, options)[0]
 
     def run(shelf):
         graph = load_in_memory(tables, options)
-        with sharded_levels(15):
+        with sharded_levels(15), mock.patch.object(tuning, "BIN_EDGES", 60):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
         levels = [graph.engine.fetch(each).tolist() for each in (*detected.above, detected[0])]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
@@ -72,6 +80,6 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
             killed_at.append(str(killed))
         found, resumed_at = run(shelf)
         assert found == expected
-        assert resumed_at > 0
+        assert resumed_at > 0 or killed_at[-1] == "components-0"
     assert {name.partition("-")[0] for name in killed_at} == set(steps.split())
     assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)

@@ -225,4 +225,4 @@ def test_what_inspect_suggests(run, tmp_path):
     suggested = re.findall(r"(--[a-z-]+)(?: '(.+)')?: ", run("inspect calls.csv", {})[1])
     assert run("detect calls.csv --output out", dict(suggested))[0] == 0
     report = json.loads((tmp_path / "out" / "report.json").read_text())
-    assert (report["options"]["multilevel"], report["read"]["weights"]) == (True, [2, 2])
+    assert (report["options"]["auto"], report["read"]["weights"]) == (True, [2, 2])

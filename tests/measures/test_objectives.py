@@ -62,6 +62,7 @@ def test_barbers_modularity():
     ("search", "scoring", "name"),
     [
         ({}, {}, "modularity"),
+        ({"auto": True}, {}, "modularity"),
         ({"multilevel": True}, {"resolution": 2}, "modularity"),
         ({}, {"objective": "cpm", "resolution": 0.1}, "cpm"),
         (SMALL_SHARDS, {"directed": True}, "directed"),

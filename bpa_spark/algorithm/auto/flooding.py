@@ -11,7 +11,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
-from bpa_spark.algorithm.groups.labels import cuts_of, degrees, roots_of, sizes_of
+from bpa_spark.algorithm.groups.labels import cuts_of, degrees, roots_of, sizes_of, where
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import Record
@@ -20,6 +20,7 @@ from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 
@@ -29,12 +30,16 @@ def split_by_flooding(
 ) -> Vector:
     """Return the roots after the floods from this `number` on. The parents' labels are roots."""
 
-    def can_split(_: Partition, is_chosen: Own, sizes: Own) -> Array:
-        return np.asarray(is_chosen & (sizes >= tuning.LEAST_FLOODED))
+    def can_split(_: Partition, flood: tuning.Flood, sizes: Own, ends: Own) -> Array:
+        is_loose = ends < flood.most_density * sizes * (sizes - 1)
+        return np.asarray(is_loose & (sizes >= tuning.LEAST_FLOODED) & (sizes <= flood.most_size))
 
     if number == len(tuning.FLOODS):
         return parents.labels
-    is_chosen = engine.compute(can_split, own(is_chosen), own(sizes_of(engine, parents.labels)))
+    with within(engine, parents.labels, is_brief=True) as inner_edges:
+        sizes, ends = engine.sum_by_label(parents.labels, degrees(inner_edges))
+    at_roots = engine.compute(can_split, tuning.FLOODS[number], own(sizes), own(ends))
+    (is_chosen,) = where(engine, is_chosen, [engine.gather(at_roots, parents.labels)], [is_chosen])
     with chosen_apart(engine, parents, is_chosen) as apart:
         if not apart:
             return parents.labels
@@ -50,18 +55,17 @@ def _flooded(engine: Engine, journal: Journal, parents: Parents, number: int) ->
         journal.add(record)
 
     def choose(_: Partition, parts: Own, parents: Own, *sums: Own) -> Output[None]:
-        size, ends, volume, cut, size_of_part = sums
+        size, volume, cut, size_of_part = sums
         is_apart = cut < flood.most_cut * volume
-        is_loose = ends < tuning.LOOSE * size * (size - 1)
         is_left = np.where(is_apart, size_of_part > tuning.PEELED * size, True)
-        return [np.where(is_apart, parts, parents), is_left & is_loose], None
+        return [np.where(is_apart, parts, parents), is_left], None
 
     flood, seeded = tuning.FLOODS[number], parents.reseeded(number).options
     iterations = min(flood.iterations, seeded.max_iterations)
     options = replace(seeded.of_the_paper(), max_iterations=iterations, consensus=seeded.consensus)
     # A journal of its own, which saves nothing: each flood would use one name for its checkpoints.
     parts = split(engine, papers_rule(engine, Journal(tell), Given(), options).labels)
-    of_vertices = degrees(engine), strengths_of(engine), cuts_of(engine, parts)
+    of_vertices = strengths_of(engine), cuts_of(engine, parts)
     at_parents = engine.sum_by_label(parents.labels, *of_vertices)
     sums = [*(engine.gather(each, parents.labels) for each in at_parents), sizes_of(engine, parts)]
     labels, is_left = engine.map(choose, *(own(v) for v in (parts, parents.labels, *sums))).vectors

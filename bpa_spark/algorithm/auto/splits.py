@@ -1,7 +1,8 @@
 """The best split of each community.
 
 That takes one cycle, whose smaller tiers are tried several times: first at resolution 1, and then
-at the likeliest for the best split so far. Only a noisy community gets further whole cycles.
+at the likeliest for the best split so far. Only a large community whose split is faint or noisy
+gets further whole cycles.
 """
 
 from functools import partial
@@ -11,15 +12,8 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
 from bpa_spark.algorithm.auto.evidence import members_of
-from bpa_spark.algorithm.auto.tries import (
-    Split,
-    Trial,
-    at_likeliest,
-    is_moving,
-    is_noisy,
-    judged,
-    tried_again,
-)
+from bpa_spark.algorithm.auto.retries import AFRESH_IF_FAINT, FURTHER_IF_MOVING, FURTHER_IF_NOISY
+from bpa_spark.algorithm.auto.tries import Split, Trial, at_likeliest, judged, tried_again
 from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.contraction import coarsened, number_groups
 from bpa_spark.algorithm.groups.labels import first_labels, sizes_of
@@ -64,8 +58,10 @@ def best_split(engine: Engine, journal: Journal, parents: Parents) -> Communitie
     trial = engine.run(_trial, parents)
     search = partial(journal.run, engine, _searched, trial)
     found = engine.run(judged, trial, journal.step(f"split-{parents.options.seed}", engine, search))
-    again = trial.reseeded(tuning.TESTING)
-    found = journal.run_steps(engine, tried_again, again, found, is_noisy, tuning.NOISY_TRIES)
+    careful = trial._replace(tier=trial.tier._replace(is_hasty=False))
+    for number, retry in enumerate([AFRESH_IF_FAINT, FURTHER_IF_NOISY]):
+        seeded = careful.reseeded(tuning.TESTING, number)
+        found = journal.run_steps(engine, tried_again, seeded, found, retry)
     labels = _supported(engine, found, parents.labels)
     if not parents.options.consensus:
         return Communities(engine.run(split, labels))
@@ -107,7 +103,7 @@ def _searched(engine: Engine, journal: Journal, trial: Trial) -> Vector:
 def _on_smaller_tiers(engine: Engine, journal: Journal, trial: Trial, start: Vector) -> Split:
     first_try = partial(cycle, engine, journal, trial.tier, start)
     first = judged(engine, trial, journal.step(f"try-{trial.tier.options.seed}", engine, first_try))
-    return tried_again(engine, journal, trial, first, is_moving, tuning.FURTHER_TRIES)
+    return tried_again(engine, journal, trial, first, FURTHER_IF_MOVING)
 
 
 def _supported(engine: Engine, found: Split, others: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""Try a split again at its likeliest resolution, and keep whichever has more evidence."""
+"""Try some splits again, and keep whichever has more evidence."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,6 @@ from bpa_spark.algorithm.auto.evidence import Members, Verdict, judge
 from bpa_spark.algorithm.groups.contraction import Coarsening, coarsened, number_groups
 from bpa_spark.algorithm.groups.labels import chosen, roots_of, where
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.tier import Tier
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Own, Vector, own, swap
@@ -40,8 +39,10 @@ class Trial(NamedTuple):
         return self._replace(tier=self.tier._replace(options=options))
 
 
-# Which communities want another try, given the best split and the one before it.
-Wish = Callable[[Engine, Verdict, Verdict | None], Vector]
+class Retry(NamedTuple):
+    wish: Callable[[Engine, Verdict, Verdict | None], Vector]  # by the best split and the last
+    attempt: Callable[[Engine, Journal, Trial, Split], Vector]
+    tries: int
 
 
 def judged(engine: Engine, trial: Trial, labels: Vector) -> Split:
@@ -64,58 +65,38 @@ def tried_again(
     journal: Journal,
     trial: Trial,
     best: Split,
-    wish: Wish,
-    tries: int,
+    retry: Retry,
     before: Verdict | None = None,
 ) -> Split:
-    if not tries:
+    if not retry.tries:
         return best
-    is_wanted = wish(engine, best.verdict, before)
+    is_wanted = retry.wish(engine, best.verdict, before)
     members, count = chosen(engine, is_wanted)
     if not count:
         return best
     if count > tuning.WORTH_NO_COPY * engine.layout.vertices:
-        return _one_more(engine, journal, trial, best, wish, tries)
+        return _one_more(engine, journal, trial, best, retry)
     with coarsened(engine, trial.tier.edges, number_groups(engine, members)) as fewer:
         below = Split(fewer.labels_down(best.parts), swap(best.verdict, Vector, fewer.sums))
-        found = journal.run(fewer.engine, _one_more, trial.contracted(fewer), below, wish, tries)
+        found = journal.run(fewer.engine, _one_more, trial.contracted(fewer), below, retry)
         verdict = where(engine, is_wanted, [*map(fewer.values_up, found.verdict)], best.verdict)
         return Split(fewer.roots_up(found.parts, best.parts), Verdict(*verdict))
 
 
-def _one_more(
-    engine: Engine, journal: Journal, trial: Trial, best: Split, wish: Wish, tries: int
-) -> Split:
+def _one_more(engine: Engine, journal: Journal, trial: Trial, best: Split, retry: Retry) -> Split:
     def exceeds(_: Partition, new: Own, old: Own) -> Array:
         return np.asarray(new > old)
 
-    tier = at_likeliest(engine, trial.reseeded(tuning.RESTARTS, tries).tier, best.verdict)
-    one_try = partial(journal.run, engine, cycle, tier, best.parts)
-    new = engine.run(judged, trial, journal.step(f"try-{tier.options.seed}", engine, one_try))
+    seeded = trial.reseeded(tuning.RESTARTS, retry.tries)
+    one_try = partial(journal.run, engine, retry.attempt, seeded, best)
+    new = engine.run(
+        judged, trial, journal.step(f"try-{seeded.tier.options.seed}", engine, one_try)
+    )
     is_better = engine.compute(exceeds, own(new.verdict.evidence), own(best.verdict.evidence))
     parts, *verdict = where(
         engine, is_better, *([each.parts, *each.verdict] for each in (new, best))
     )
     better = Split(parts, Verdict(*verdict))
-    return tried_again(engine, journal, trial, better, wish, tries - 1, best.verdict)
-
-
-def is_moving(engine: Engine, now: Verdict, before: Verdict | None) -> Vector:
-    """A wish: the likeliest resolution is not yet the one that was tried. The first was 1."""
-
-    def step(_: Partition, now: Own, before: Own | None) -> Array:
-        tried = 1 if before is None else before
-        return np.asarray((now > tuning.STILL_MOVING * tried) | (tried > tuning.STILL_MOVING * now))
-
-    return engine.compute(step, own(now.resolution), own(before and before.resolution))
-
-
-def is_noisy(engine: Engine, now: Verdict, before: Verdict | None) -> Vector:
-    """A wish: so much is cut that the sub-communities were mixed, and the last try gained."""
-
-    def step(_: Partition, cut: Own, size: Own, now: Own, before: Own | None) -> Array:
-        is_large = (size >= tuning.LEAST_NOISY) & (cut > tuning.NOISY)
-        return np.asarray(is_large if before is None else is_large & (now > before))
-
-    evidence = own(now.evidence), own(before and before.evidence)
-    return engine.compute(step, own(now.cut), own(now.size), *evidence)
+    return tried_again(
+        engine, journal, trial, better, retry._replace(tries=retry.tries - 1), best.verdict
+    )

@@ -31,8 +31,8 @@ class Tier(NamedTuple):
 
     def contracted(self, coarser: Coarsening) -> "Tier":
         """A sub-community stays put if one of its members is pinned."""
-        vertices = coarser.engine.layout.vertices / coarser.finer.layout.vertices
-        is_stalled = vertices > tuning.STALLED and coarser.edges > tuning.STALLED * self.edges
+        keeps_most = coarser.engine.layout.vertices > tuning.STALLED * coarser.finer.layout.vertices
+        is_stalled = keeps_most and coarser.edges > tuning.STALLED * self.edges
         anchors = self.damping.anchors
         return self._replace(
             edges=coarser.edges,
@@ -81,7 +81,8 @@ def _run(
     def tell(record: Iteration) -> None:
         journal.add({**record, **tier.place_in(engine)})
 
-    options, cap = tier.options, tuning.MOST_ITERATIONS[kind]
+    options, caps = tier.options, tuning.MOST_IF_HASTY if tier.is_hasty else tuning.MOST_ITERATIONS
+    cap = caps[kind]
     is_large = tier.is_hasty or tier.edges > tuning.LARGE
     number = tuning.PHASES_PER_TIER * tier.depth + tuning.CYCLE_PHASES[kind]
     stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)

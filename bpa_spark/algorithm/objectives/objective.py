@@ -9,6 +9,8 @@ each vertex a *surplus* too, no larger than its mass, whose like term is added a
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from bpa_spark.algorithm.groups.contraction import Coarsening
 from bpa_spark.algorithm.sweep.votes import NO_FACTORS
 from bpa_spark.engine.contract import Engine, Output
@@ -63,8 +65,9 @@ def quality(engine: Engine, objective: Objective, labels: Vector) -> float:
         factors = NO_FACTORS if preferences is None else preferences
         return (), float(cut_weights(shard, labels, factors).sum())
 
-    def cost(_: Partition, rate: float, volume: float, *totals: Own) -> float:
-        of_masses, *of_surpluses = (float((rate * each * (each / volume)).sum()) for each in totals)
+    def cost(_: Partition, rate: float, volume: float, scales: Own | None, *totals: Own) -> float:
+        rates = rate if scales is None else rate * np.where(totals[0] > 0, scales, 0)
+        of_masses, *of_surpluses = (float((rates * t * (t / volume)).sum()) for t in totals)
         return of_masses - math.fsum(of_surpluses)
 
     preferences, penalty, volume, offset = objective
@@ -72,5 +75,6 @@ def quality(engine: Engine, objective: Objective, labels: Vector) -> float:
         return 0.0
     cuts = engine.visit(cut, labels=near(labels), preferences=near(preferences)).results
     totals = engine.sum_by_label(labels, *penalty.masses.vectors)[1:]
-    costs = engine.survey(cost, penalty.rate, volume, *(own(each) for each in totals))
+    scales = own(penalty.scales and engine.least_by_label(labels, penalty.scales))
+    costs = engine.survey(cost, penalty.rate, volume, scales, *(own(each) for each in totals))
     return 1 - math.fsum(cuts) / volume - math.fsum(costs) + offset

@@ -1,0 +1,69 @@
+"""What a reader must be told of a result, in warnings."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from bpa_spark.algorithm.tuning import PLAIN_CAP
+from bpa_spark.options import Options
+from bpa_spark.reading.observations import count_warnings
+
+LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
+MOST_UNSPLIT = 0.9  # of the vertices with edges, in a graph that has structure
+
+
+class Findings(NamedTuple):
+    """Each is there only with its option."""
+
+    agreement: float | None = None  # of the runs of a consensus
+    unsplit: int | None = None  # the size of the largest community that --auto found no parts in
+    too_small: tuple[int, int] | None = None  # for --min-size: whole components, and the others
+
+
+def has_structure(findings: Findings, counts: Mapping[str, int]) -> bool | None:
+    if findings.unsplit is None:
+        return None
+    return findings.unsplit < MOST_UNSPLIT * (counts["vertices"] - counts.get("isolated", 0))
+
+
+def warnings_of(
+    findings: Findings,
+    counts: Mapping[str, int],
+    options: Options,
+    largest_share: float,
+    converged: bool,
+) -> Iterator[str]:
+    if not converged:
+        yield (
+            f"The plain phase did not come to rest in {PLAIN_CAP:,} iterations, so some vertices "
+            "would still move. Go on from this result with --initial, or use more --blocks."
+        )
+    if has_structure(findings, counts) is False:
+        yield (
+            "The graph shows no community structure: the data supports no split of its largest "
+            f"part, which has {findings.unsplit:,} of the {counts['vertices']:,} vertices. That is "
+            "an answer. --multilevel would still give parts, but they could be chance."
+        )
+    if largest_share > 0.5 and not options.auto:
+        remedy = "a higher --resolution, or --max-size" if options.multilevel else "--multilevel"
+        yield (
+            f"One community holds {largest_share:.0%} of the vertices. "
+            f"If a label has flooded the graph, as it does around hubs, try {remedy}."
+        )
+    yield from count_warnings(counts, options)
+    if counts.get("pinned_vanished"):
+        yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
+    if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
+        yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
+    if findings.agreement is not None and findings.agreement < LEAST_AGREEMENT:
+        yield (
+            "The runs of the consensus do not agree: of the edges that one puts inside a "
+            f"community, another does so with only {findings.agreement:.0%}. The graph may have no "
+            "clear communities, and their consensus can be worse than one run. Compare it with a "
+            "run without --consensus."
+        )
+    if findings.too_small and any(findings.too_small):
+        components, blocked = findings.too_small
+        yield (
+            f"Communities below --min-size {options.min_size:,} remain: {components:,} that are "
+            f"whole components, and {blocked:,} for which --max-size leaves no room in a neighbour."
+        )
