@@ -4,11 +4,14 @@ import argparse
 from pathlib import Path
 
 from scripts.benchmarks import (
+    auto_cost,
     exchanges,
     executors,
     hard_cases,
     in_memory,
+    known_groups,
     multilevel,
+    objectives,
     on_spark,
     quality,
     releases,
@@ -20,6 +23,8 @@ SECTIONS = {
     "memory": in_memory.against_peers,
     "race": in_memory.against_leiden,
     "release": releases.against_release,
+    "auto": auto_cost.in_memory,
+    "auto-spark": auto_cost.on_spark,
     "exchanges": exchanges.iterations,
     "rounds": exchanges.rounds,
     "spark": on_spark.against_spark_peers,
@@ -38,6 +43,13 @@ SECTIONS = {
     "limit": multilevel.limited,
     "consensus": multilevel.consensus,
     "drift": multilevel.drift,
+    "groups": known_groups.real_groups,
+    "growth": known_groups.grown_groups,
+    "broad": known_groups.broad_groups,
+    "planted": known_groups.planted_groups,
+    "chance": known_groups.no_groups,
+    "cpm": objectives.against_igraph,
+    "directed": objectives.against_leidenalg,
 }
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)

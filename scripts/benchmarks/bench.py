@@ -26,6 +26,9 @@ REAL = (
     "email-eu-core", "polblogs", "wiki-squirrel", "geom-weighted", "pgp", "astro-ph", "cora-full",
     "road-sydney", "com-dblp", "ego-twitter", "web-cnr-2000",
 )  # fmt: skip
+LARGE = ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000")  # the graphs that are copied
+LAYOUTS: dict[str, dict[str, int]] = {"one shard": {}, "16 x 4": {"partitions": 16, "blocks": 4}}
+SEEDS = range(5)
 Edges = tuple[Array, Array, Array | None]
 
 
@@ -65,15 +68,20 @@ class Bench:
     def like(self, name: str, edges: int) -> Path:
         """Return as many copies of a real graph as come nearest to this many edges."""
         copies = max(1, round(edges / len(self.real(name)[0])))
-        return self.generated(f"{name}-x{copies}", "--like", self._file(name), "--copies", copies)
+        return self.generated(
+            f"{name}-x{copies}", "--like", self.file(f"{name}.tsv"), "--copies", copies
+        )
 
-    def _file(self, name: str) -> Path:
+    def file(self, name: str) -> Path:
+        """Find a public file, compressed or not, at any depth of the data folder."""
         if self.data is None:
             raise SystemExit("This section needs --data: docs/quality.md lists the graphs.")
-        return self.data / f"{name}.tsv.gz"
+        for found in (*self.data.rglob(name), *self.data.rglob(f"{name}.gz")):
+            return found
+        raise SystemExit(f"There is no {name} in {self.data}: docs/quality.md lists the graphs.")
 
     def real(self, name: str) -> Edges:
-        rows = np.loadtxt(self._file(name)).T
+        rows = np.loadtxt(self.file(f"{name}.tsv")).T
         return (
             rows[0].astype(np.int64),
             rows[1].astype(np.int64),

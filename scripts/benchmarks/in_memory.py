@@ -22,7 +22,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import MILLION, Bench, columns, modularity_in, nmi_to_truth
+from scripts.benchmarks.bench import LARGE, MILLION, Bench, columns, modularity_in, nmi_to_truth
 
 
 def timed(action: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -100,9 +100,8 @@ def against_leiden(bench: Bench) -> None:
     networkit.setNumberOfThreads(1)
     for small in ("astro-ph", "ego-twitter"):  # These compile the kernel for each type of weight.
         detect_in_memory(*bench.real(small), multilevel=True)
-    names = ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000")
-    races = [_race(bench.like(name, 10 * MILLION)) for name in names]
-    rows = [[name, *cells] for name, (cells, _) in zip(names, races, strict=True)]
+    races = [_race(bench.like(name, 10 * MILLION)) for name in LARGE]
+    rows = [[name, *cells] for name, (cells, _) in zip(LARGE, races, strict=True)]
     header = ["copies of", "`--multilevel`", "igraph's Leiden", "ParallelLeiden", "PLM"]
     header += ["times as fast as igraph", "our time in plain passes"]
     print_table("Seconds (and modularity)", header, rows)

@@ -15,13 +15,12 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.research.networks import lfr
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import REAL, Bench, Edges, modularity_in
+from scripts.benchmarks.bench import LAYOUTS, REAL, Bench, Edges, modularity_in
 from scripts.benchmarks.quality import generated_graphs
 
-LAYOUTS: dict[str, dict[str, int]] = {"one shard": {}, "16 x 4": {"partitions": 16, "blocks": 4}}
 RESOLUTIONS = (1, 0.5, 2)
 LIMIT = 100
-SEEDS = 6
+CONSENSUS_SEEDS = 6
 
 
 class Peer:
@@ -120,7 +119,7 @@ def consensus(bench: Bench) -> None:
         edges = bench.real(name)
         if len(edges[0]) > 500_000:  # These would take an hour.
             continue
-        peer, seeds = Peer(edges), range(SEEDS)
+        peer, seeds = Peer(edges), range(CONSENSUS_SEEDS)
         theirs = [peer.leiden(seed=seed) for seed in seeds]
         best = np.mean([peer.modularity(each) for each in theirs])
         by_layout = list(zip(*(ours(edges, consensus=16, seed=s) for s in seeds), strict=True))

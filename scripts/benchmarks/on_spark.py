@@ -105,6 +105,7 @@ def _facts(job: Job) -> dict[str, object]:
         "edges": f"{report['edges']:,}",
         "vertices": f"{report['vertices']:,}",
         "partitions x blocks": "{partitions} x {blocks}".format(**report["options"]),
+        "communities": f"{report['communities']:,}",
         "modularity": f"{report['modularity']:.4f}",
         "whole job, s": f"{usage.seconds:.0f}",
         **{f"{phase}, s": f"{seconds:.0f}" for phase, seconds in report["timings"].items()},

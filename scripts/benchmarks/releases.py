@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import MILLION, Bench
+from scripts.benchmarks.bench import LARGE, MILLION, Bench
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "dbee33f"
@@ -26,13 +26,15 @@ result = detect_in_memory(*ends, **options)
 seconds = time.perf_counter() - started
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 digest = hashlib.sha256(result.communities.tobytes()).hexdigest()
-print(json.dumps([seconds, int(peak.split()[1]) << 10, result.report.modularity, digest]))
+found = result.report.communities, result.report.modularity, digest
+print(json.dumps([seconds, int(peak.split()[1]) << 10, *found]))
 """
 
 
 class Run(NamedTuple):
     seconds: float
     memory: int  # the process's peak
+    communities: int
     modularity: float
     labels: str  # a digest
 
@@ -49,7 +51,7 @@ def against_release(bench: Bench) -> None:
         files = subprocess.check_output(["git", "archive", RELEASE, "bpa_spark"], cwd=ROOT)
         subprocess.run(["tar", "x"], input=files, cwd=checkout, check=True)
     rows = []
-    for name in ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000"):
+    for name in LARGE:
         graph, options = bench.like(name, 10 * MILLION), dict[str, object](multilevel=True)
         turns = [[run_apart(graph, options, at) for at in (checkout, ROOT)] for _ in range(TURNS)]
         old, new = (statistics.median(turn[at].seconds for turn in turns) for at in (0, 1))
