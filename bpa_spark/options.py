@@ -1,85 +1,11 @@
-"""The options of a run, declared once: the flags and the settings file derive from these fields."""
+"""The options of a run, and which of them go together."""
 
-import difflib
 import math
-import os
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
-from typing import Any, Self, TypeVar
+from collections.abc import Container
+from dataclasses import dataclass
 
 from bpa_spark.errors import InputError
-
-One = TypeVar("One", bound="Settings")
-Other = TypeVar("Other", bound="Settings")
-_KINDS: dict[type, tuple[Any, str]] = {
-    int: (Integral, "a whole number"),
-    float: (Real, "a number"),
-    str: ((str, os.PathLike), "text"),
-    bool: (bool, "true or false"),
-    dict: (Mapping, "a table of keys and values"),
-}
-
-
-def option(
-    default: Any,
-    kind: type,
-    help: str,
-    *,
-    metavar: str | None = None,
-    choices: tuple[str, ...] | None = None,
-    within: tuple[float, float] = (-math.inf, math.inf),
-) -> Any:
-    """Declare a field of a `Settings` class."""
-    about = {"kind": kind, "help": help, "metavar": metavar, "choices": choices, "within": within}
-    return field(default=default, metadata=about)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def refuse_unknown(given: Iterable[str], known: list[str]) -> None:
-    for name in given:
-        if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
-            raise InputError(f"There is no option {name!r}. {hint}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """A group of options that checks each against its declaration."""
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        refuse_unknown(given, [declared.name for declared in fields(cls)])
-        return cls(**given)
-
-    def __post_init__(self) -> None:
-        for declared in fields(self):
-            value = getattr(self, declared.name)
-            if value is not None or declared.default is not None:
-                checked = _checked(declared.name, value, declared.metadata)
-                object.__setattr__(self, declared.name, checked)
-
-
-def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
-    kind, choices, (least, most) = about["kind"], about["choices"], about["within"]
-    accepted, wanted = _KINDS[kind]
-    if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
-        problem = wanted
-    elif choices and value not in choices:
-        problem = "one of " + ", ".join(choices)
-    elif kind is float and not math.isfinite(value):
-        problem = "finite"
-    elif kind in (int, float) and not least <= value <= most:
-        problem = f"{least} or more" if most == math.inf else f"from {least} to {most}"
-    elif value == "":
-        problem = "some text"
-    else:
-        return kind(value)
-    raise InputError(f"{name} ({flag(name)}) must be {problem}, got {value!r}.")
+from bpa_spark.settings import Settings, flag, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,18 +17,6 @@ class Loops(Settings):
         str,
         "whether self-loops count in strengths and measures (default: drop, with a warning)",
         choices=("drop", "keep"),
-    )
-
-
-def split_settings(
-    given: Mapping[str, Any], first: type[One], second: type[Other]
-) -> tuple[One, Other]:
-    """Deal keyword arguments to two groups of settings."""
-    ones, others = ([declared.name for declared in fields(kind)] for kind in (first, second))
-    refuse_unknown(given, ones + others)
-    return (
-        first(**{name: value for name, value in given.items() if name in ones}),
-        second(**{name: value for name, value in given.items() if name in others}),
     )
 
 

@@ -73,8 +73,9 @@ MOST_NEW = 0.2
 # graphs have up to six such tiers; after this many, sweeps shuffle single vertices.
 STALLED, MOST_STALLS = 0.85, 10
 DEEPEST = 60  # The last tier, whatever else keeps a graph from shrinking.
-# More vertices without edges than either of these are set aside.
-MOST_ISOLATED_SHARE, MOST_ISOLATED = 0.5, SMALL // 2
+# More vertices without edges than either of these are set aside. Up to that share, a phase that
+# counts them ends no sooner than one on a large graph.
+MOST_ISOLATED_SHARE, MOST_ISOLATED = 1 - FEW_MOVES / FEW_MOVES_IF_LARGE, SMALL // 2
 
 # The size limit
 RAISE = 1.5  # The factor on the resolution of a community that stayed whole.

@@ -7,7 +7,7 @@ from dataclasses import Field, dataclass, fields
 from typing import Any
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import Settings, flag, option, refuse_unknown
+from bpa_spark.settings import Settings, flag, option, refuse_unknown
 
 Groups = Sequence[type[Settings]]
 

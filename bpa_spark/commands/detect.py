@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.options import Options, option
+from bpa_spark.options import Options
 from bpa_spark.reading.hints import TABLE_PREFIX, Reading, RunColumns
+from bpa_spark.settings import option
 from bpa_spark.writing.destination import Output, TableOutput
 
 if TYPE_CHECKING:

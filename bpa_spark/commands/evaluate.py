@@ -7,8 +7,8 @@ from bpa_spark.commands.arguments import Source
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria
-from bpa_spark.options import option
 from bpa_spark.reading.hints import PartitionColumns, Reading
+from bpa_spark.settings import option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import Settings, option
+from bpa_spark.settings import Settings, option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass
 from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
-from bpa_spark.options import Options, Settings, option
+from bpa_spark.options import Options
 from bpa_spark.reading.hints import GraphColumns, Reading
+from bpa_spark.settings import Settings, option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,11 +27,14 @@ from bpa_spark.graph.vertices import (
     listing_of,
     number_vertices,
 )
-from bpa_spark.options import Options, split_settings
+from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.observations import Observations, understanding
 from bpa_spark.reading.sides import PREFIXES, with_prefixes
+from bpa_spark.settings import split_settings
+
+_BATCH = 1 << 16  # vertices
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def detect_in_memory(
     pinned: Any = None,
     **options: Any,
 ) -> InMemoryResult:
-    """Find the communities of the undirected graph with edges `src[i]`-`dst[i]`.
+    """Find the communities of the graph with edges `src[i]`-`dst[i]`.
 
     `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
     the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
@@ -119,17 +122,24 @@ def _as_arrays(result: InMemoryResult) -> tuple[Array, ...]:
 
 
 def _hierarchy(ids: Array, sides: Array | None, levels: list[Array], depths: Array) -> pa.Table:
-    vertex, level = np.nonzero(np.arange(len(levels)) <= depths[:, None])
-    names = np.stack(levels)
-    return pa.table(
-        {
-            "id": ids[vertex],
-            **({} if sides is None else {"side": sides[vertex]}),
-            "level": level.astype(np.int32),
-            "community": names[level, vertex],
-            "parent": pa.array(names[level - 1, vertex], mask=level == 0),
-        }
-    )
+    """Built in batches, since the indexes of all rows would take more memory than the table."""
+
+    def batch(span: slice) -> pa.Table:
+        vertex, level = np.nonzero(np.arange(len(levels)) <= depths[span, None])
+        names = np.stack([each[span] for each in levels])
+        return pa.table(
+            {
+                "id": ids[span][vertex],
+                **({} if sides is None else {"side": sides[span][vertex]}),
+                "level": level.astype(np.int32),
+                "community": names[level, vertex],
+                "parent": pa.array(names[level - 1, vertex], mask=level == 0),
+            }
+        )
+
+    starts = range(0, max(len(ids), 1), _BATCH)
+    batches = [batch(slice(start, start + _BATCH)) for start in starts]
+    return pa.concat_tables(batches, promote_options="default")  # A batch may have no parent.
 
 
 def load_in_memory(

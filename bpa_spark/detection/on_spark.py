@@ -17,10 +17,11 @@ from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
-from bpa_spark.options import Options, split_settings
+from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.table import Table, table_of
+from bpa_spark.settings import split_settings
 from bpa_spark.storage.sessions import has_executors
 
 Delivered = TypeVar("Delivered")

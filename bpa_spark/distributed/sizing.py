@@ -33,7 +33,8 @@ def broadcast_bytes(options: Options, columns: Container[str]) -> int:
         (True, 8),  # labels, with their changes or the roots of the split
         (options.resolution > 0 or has_cycles, 16),  # strengths and totals
         (has_cycles, 4),  # communities while refining, or else spare labels
-        (options.max_size is not None, 8),  # each community's own penalty
+        (options.auto or options.max_size is not None, 8),  # each community's own penalty
+        (options.directed, 16),  # surpluses and their totals
         (options.preference is not None or "pinned" in columns, 8),
         ("initial" in columns or "pinned" in columns, 1),  # who may not move
         (True, 4 * (options.consensus or 0)),

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from bpa_spark.options import Options, Scoring, option
+from bpa_spark.options import Options, Scoring
+from bpa_spark.settings import option
 
 
 @dataclass(frozen=True, kw_only=True)

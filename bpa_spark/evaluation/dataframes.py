@@ -9,10 +9,11 @@ from bpa_spark.detection.graphframes import split_graphframe
 from bpa_spark.evaluation.criteria import Criteria
 from bpa_spark.evaluation.judging import Figures
 from bpa_spark.evaluation.tables import compare, judge, summarize
-from bpa_spark.options import Loops, split_settings
+from bpa_spark.options import Loops
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.table import Table, table_of
+from bpa_spark.settings import split_settings
 
 
 def conductance(edges: Any, communities: DataFrame, **columns: str | bool) -> DataFrame:

@@ -10,8 +10,9 @@ from typing import Any
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation import in_memory
 from bpa_spark.evaluation.criteria import Criteria
-from bpa_spark.options import Loops, split_settings
+from bpa_spark.options import Loops
 from bpa_spark.reading.hints import PartitionColumns
+from bpa_spark.settings import split_settings
 
 
 def evaluate(

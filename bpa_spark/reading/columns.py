@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import flag
 from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.sides import PREFIXES
+from bpa_spark.settings import flag
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import Settings, flag, option
+from bpa_spark.settings import Settings, flag, option
 
 TABLE_PREFIX = "table:"
 SPARK_FORMATS = ("parquet", "orc", "json", "delta")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import Settings, flag, option
+from bpa_spark.settings import Settings, flag, option
 
 _PLANTED_MIXING, _LIKE_MIXING = 0.3, 0.1
 

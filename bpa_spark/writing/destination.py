@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bpa_spark.errors import InputError
-from bpa_spark.options import Settings, option
+from bpa_spark.settings import Settings, option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,6 +37,7 @@ class Usage(NamedTuple):
     memory: int  # the peak of all the job's processes together
     disk: int  # the peak, without the input
     driver: float  # the seconds for which the first process computed: Python's, in a job of ours
+    driver_memory: int  # the peak of that process
 
 
 class Job(NamedTuple):
@@ -104,23 +105,24 @@ class Bench:
         self.folder.mkdir(parents=True, exist_ok=True)
         started, used = time.perf_counter(), shutil.disk_usage(self.folder).used
         process, memory, disk = psutil.Popen(list(map(str, command)), stdout=sys.stderr), 0, 0
-        driver = 0.0
+        driver, driver_memory = 0.0, 0
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 memory = max(memory, sum(each.memory_info().rss for each in family))
                 disk = max(disk, shutil.disk_usage(self.folder).used - used)
+                driver_memory = max(driver_memory, process.memory_info().rss)
                 driver = sum(process.cpu_times()[:2])
                 if time.perf_counter() - started > kill_after:
                     for each in family:
                         each.kill()
-                    return Usage(kill_after, memory, disk, driver)
+                    return Usage(kill_after, memory, disk, driver, driver_memory)
             with suppress(psutil.TimeoutExpired):
                 if status := process.wait(0.5):
                     raise subprocess.CalledProcessError(status, command)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        return Usage(time.perf_counter() - started, memory, disk, driver)
+        return Usage(time.perf_counter() - started, memory, disk, driver, driver_memory)
 
 
 def columns(path: Path, *names: str) -> list[Array]:

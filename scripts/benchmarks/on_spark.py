@@ -114,5 +114,6 @@ def _facts(job: Job) -> dict[str, object]:
         "the driver's Python": f"{usage.driver / usage.seconds:.1%}",
         "levels in one task": f"{job.one_task_seconds / usage.seconds:.1%}",
         "peak memory, GiB": f"{usage.memory / 2**30:.1f}",
+        "of the driver's Python, GiB": f"{usage.driver_memory / 2**30:.1f}",
         "peak disk, GiB": f"{usage.disk / 2**30:.1f}",
     }

@@ -119,6 +119,7 @@ EXTRAS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     random_edges(),

@@ -77,14 +77,15 @@ OPTIONS = {
 }
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, st.fixed_dictionaries({}, optional=OPTIONS))
-def test_a_majority_without_edges_changes_no_community(edges, layout, options):
+def test_a_crowd_without_edges_changes_no_community(edges, layout, options):
     edges = [edge for edge in edges if edge[0] != edge[1] and edge[2]] or [(-20, 1, 1.0)]
     options = {"multilevel": True, "max_iterations": 4, **layout, **options}
     if "initial" in options:
         options["initial"] |= {edges[0][0]: 900}
-    without, among = (in_memory(edges, vertices=v, **options) for v in (None, range(-30, 110)))
-    alone = [{vertex} for vertex in range(-30, 110) if vertex not in names(without)]
+    without, among = (in_memory(edges, vertices=v, **options) for v in (None, range(-30, 400)))
+    alone = [{vertex} for vertex in range(-30, 400) if vertex not in names(without)]
     assert groups(names(among)) == sorted(groups(names(without)) + alone, key=min)
     assert among.report.input["isolated"] == len(alone)
     if without.hierarchy is not None:
@@ -135,6 +136,7 @@ def test_so_are_preferences_whose_products_vanish():
 METHODS = [{}, {"resolution": 1}, {"multilevel": True, "subdivide": True, "max_size": 4}]
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, st.sampled_from(METHODS), st.sampled_from([-40, -1, 3, 70]))
 def test_a_power_of_two_on_all_weights_keeps_the_labels(edges, layout, method, power):
     one, other = (

@@ -47,6 +47,7 @@ class Shelf:
         del self.kept[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "steps"),
     [

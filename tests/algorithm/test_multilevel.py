@@ -47,6 +47,7 @@ def test_results_are_whole_and_connected_and_the_report_is_true(edges, layout, s
         assert result.report.modularity == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, st.integers(0, 30))
 def test_row_order_does_not_matter_to_weights_that_round(edges, layout, one_shard_edges):
     edges = [(one, other, weight / 7) for one, other, weight in edges]
@@ -67,6 +68,7 @@ def test_it_merges_communities_that_no_single_move_would():
     assert single.modularity < 0.995 * leiden(ring) < merged.modularity
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, {"partitions": 16}], ids=["one shard", "16 x 4"])
 @pytest.mark.parametrize("name", ["email-eu-core", "pgp", "astro-ph", "cora-full", "road-sydney"])
 def test_real_graphs_get_leidens_modularity(name, layout):
@@ -91,6 +93,7 @@ def test_the_report_and_the_log_tell_of_each_level(caplog):
     assert "cycle 1, level 1 (60 vertices, 60 edges): modularity" in caplog.text
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, st.data())
 def test_pins_keep_their_labels_and_so_never_merge(edges, layout, data):
     vertices = st.sampled_from(sorted(as_networkx(edges)))

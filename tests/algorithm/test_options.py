@@ -16,6 +16,7 @@ from tests.graphs import KARATE, groups, in_memory, names, real_graph, two_cliqu
 LAYOUTS = [{}, {"partitions": 16, "blocks": 4}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["email-eu-core", "wiki-squirrel", "road-sydney", "geom-weighted"])
 def test_resolution_comes_to_rest_near_leidens_modularity(name):
     random.seed(0)  # igraph's source of randomness.
@@ -40,6 +41,7 @@ def test_resolution_finds_groups_that_the_papers_rule_floods(layout):
     assert score(resolution=1) >= 0.95
 
 
+@pytest.mark.slow
 def test_a_consensus_is_steadier_than_a_run():
     edges, figures = real_graph("email-eu-core"), []
     for runs in (None, 16):
@@ -100,6 +102,7 @@ def test_a_new_region_gets_the_balanced_phase():
     assert in_memory([*old, *region], algorithm="lpa").report.modularity < cold - 0.2
 
 
+@pytest.mark.slow
 def test_a_small_change_to_a_large_graph_disturbs_little():
     edges, lots = np.c_[real_graph("com-dblp")], np.random.default_rng(0)
     cold, count = detect_in_memory(*edges.T), len(edges) // 100

@@ -105,7 +105,13 @@ def test_an_empty_graph_gives_an_empty_result():
 def test_what_gives_no_vote_is_counted():
     report = in_memory([(1, 2, 1), (2, 1, 2), (3, 3, 1), (4, 5, 0)]).report
     assert (report.vertices, report.edges, report.communities) == (5, 1, 4)
-    assert report.input == {"rows": 4, "self_loops": 1, "zero_weights": 1, "merged": 1}
+    assert report.input == {
+        "rows": 4,
+        "self_loops": 1,
+        "zero_weights": 1,
+        "merged": 1,
+        "isolated": 3,
+    }
 
 
 def test_the_cap_of_the_balanced_phase_is_a_fallback():

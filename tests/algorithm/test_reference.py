@@ -71,6 +71,7 @@ def test_a_graph_with_hubs_that_is_large_enough_to_skip_screening():
     assert_equals_reference(edges, max_iterations=3)
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, seeds, st.integers(0, 3), EXTRAS["resolution"])
 def test_the_tail_of_a_run_with_a_resolution(edges, layout, seed, tail, resolution):
     with mock.patch.object(tuning, "TAIL", tail), mock.patch.object(Multilevel, "tail", tail):
@@ -92,17 +93,20 @@ def test_multilevel(edges, layout, algorithm, seed, cycles):
     assert_equals_reference(edges, **layout, **options)
 
 
+@pytest.mark.slow
 @given(random_edges(25), layouts, st.fixed_dictionaries({}, optional=MULTILEVEL_EXTRAS))
 def test_multilevel_with_other_options(edges, layout, extras):
     assert_equals_reference(edges, multilevel=True, max_iterations=3, **layout, **extras)
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, seeds, st.integers(0, 30), st.sampled_from([{}, {"max_size": 3}]))
 def test_contracted_graphs_in_several_shards(edges, layout, seed, one_shard_edges, limit):
     with sharded_levels(one_shard_edges):
         assert_equals_reference(edges, multilevel=True, seed=seed, **layout, **limit)
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts, seeds, st.integers(0, 30), st.integers(0, 3))
 def test_large_graphs_have_batches_and_shorter_phases(edges, layout, seed, large, bits):
     with (
@@ -122,6 +126,7 @@ LEVELS = {
 }
 
 
+@pytest.mark.slow
 @given(random_edges(25), layouts, seeds, st.fixed_dictionaries({}, optional=LEVELS))
 def test_levels(edges, layout, seed, options):
     assert_equals_reference(edges, seed=seed, max_iterations=6, **layout, **options)

@@ -44,6 +44,7 @@ def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate
     assert json.loads((output / "report.json").read_text())["moved"] == 0
 
 
+@pytest.mark.slow
 def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
     status, _, log = command("detect", karate, "--output", tmp_path / "out", "--algorithm", "lpa")
     assert status == 0
@@ -52,6 +53,7 @@ def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
     assert "balanced" not in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_ids_in_csv_output_read_back_unchanged(spark, command, tmp_path):
     ids = ["7", "07", " é ", 'a "b"', "c,d", "NA", "#x", "e\nf", "=1+1", "g\\"]
     spark.createDataFrame(two_cliques(ids), ["src", "dst"]).write.parquet(str(tmp_path / "edges"))
@@ -140,6 +142,7 @@ def test_a_java_that_will_not_start_gives_its_own_reason(monkeypatch):
         require_java("4.0.0")
 
 
+@pytest.mark.slow
 def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
@@ -156,6 +159,7 @@ def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path)
     assert b"iteration 1:" not in shown
 
 
+@pytest.mark.slow
 def test_levels_are_written_evaluated_and_replaced(command, tmp_path):
     edges, out = write_edges(tmp_path / "edges.tsv", KARATE), tmp_path / "out"
     flags = ["--multilevel", "--max-size", 6]

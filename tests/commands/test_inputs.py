@@ -56,6 +56,7 @@ def test_inspect(command, tmp_path):
         assert line in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [
@@ -73,6 +74,7 @@ def test_names(detect, tmp_path, content):
     assert detect(path, "--names")[0] == [(1, 1, "an oak"), (2, 1, "elm"), (3, 3, None)]
 
 
+@pytest.mark.slow
 def test_a_bipartite_result_is_a_start_and_can_be_judged(command, detect, tmp_path):
     edges = write_edges(tmp_path / "edges.tsv", [("user", "item"), (1, 1), (2, 1), (3, 2)])
     rows = [(1, "left", "left:1"), (1, "right", "left:1"), (2, "left", "left:1")]
@@ -84,6 +86,7 @@ def test_a_bipartite_result_is_a_start_and_can_be_judged(command, detect, tmp_pa
     assert json.loads(printed)["modularity"] == report["modularity"] == pytest.approx(4 / 9)
 
 
+@pytest.mark.slow
 def test_unsigned_ids_are_intact(detect, tmp_path):
     src, dst = pa.array([2**64 - 1, 5], pa.uint64()), pa.array([2**63 + 1, 6], pa.uint64())
     pq.write_table(pa.table({"src": src, "dst": dst}), tmp_path / "edges.parquet")
@@ -91,6 +94,7 @@ def test_unsigned_ids_are_intact(detect, tmp_path):
     assert detect(tmp_path / "edges.parquet")[0] == [tuple(map(Decimal, row)) for row in rows]
 
 
+@pytest.mark.slow
 def test_a_day_without_edges_from_pandas_gives_an_empty_result_and_a_warning(detect, tmp_path):
     nothing = pa.array([], pa.float64())
     pq.write_table(pa.table({"src": nothing, "dst": nothing}), tmp_path / "edges.parquet")
@@ -99,6 +103,7 @@ def test_a_day_without_edges_from_pandas_gives_an_empty_result_and_a_warning(det
     assert "no rows" in report["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_vertex_in_two_groups_stops_a_comparison(command, tmp_path):
     edges = write_edges(tmp_path / "edges.tsv", TRIANGLES)
     groups = write_edges(tmp_path / "groups.txt", [(1, 2, 3), (4, 5, 6)])

@@ -37,7 +37,7 @@ def frame(spark):
 @pytest.mark.parametrize(
     "options",
     [
-        {"auto": True, "directed": True, "min_size": 5, "max_size": 12},
+        pytest.param({"auto": True, "directed": True, "min_size": 5, "max_size": 12}, marks=slow),
         pytest.param({"objective": "cpm", "resolution": 0.3, "min_size": 3}, marks=slow),
         pytest.param({"directed": True, "cycles": 1, **BRIEF}, marks=slow),
         pytest.param({"auto": True, "consensus": 2, "min_size": 4, **BRIEF}, marks=long),

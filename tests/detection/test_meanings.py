@@ -33,6 +33,7 @@ def with_loops(edges):
     return graph
 
 
+@pytest.mark.slow
 def test_a_measure_counts_self_loops_if_asked_and_warns_if_not_told(spark):
     edges = spark.createDataFrame(LOOPED, COLUMNS)
     alone = spark.createDataFrame([(0, 0), (1, 1)], ["id", "community"])
@@ -50,6 +51,7 @@ def test_kept_loops_weigh_in_the_search(options):
     assert not [each for each in dropped.warnings if "loops" in each]
 
 
+@pytest.mark.slow
 @given(random_edges(), layouts)
 def test_modularity_with_loops_is_that_of_networkx(edges, layout):
     result = in_memory([*edges, (1, 1, 2.0)], self_loops="keep", multilevel=True, **layout)
@@ -57,6 +59,7 @@ def test_modularity_with_loops_is_that_of_networkx(edges, layout):
     assert result.report.modularity == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"multilevel": True}, {"resolution": 1, "max_iterations": 2, **SMALL_SHARDS}]
 )
@@ -67,6 +70,7 @@ def test_spark_keeps_loops_as_memory_does(spark, tmp_path, options):
     assert_same(on_spark, in_memory(edges, self_loops="keep", **options))
 
 
+@pytest.mark.slow
 def test_two_kinds_of_vertex_stay_apart(spark):
     edges = [(10, 10), (9, 10), (3, 9)]
     listed = {"n": [3, 9, 10, 9, 10, 11], "side": 3 * ["left"] + 3 * ["right"]}
@@ -105,6 +109,7 @@ def test_the_columns_of_labels_can_be_named(spark):
     assert bpa_spark.nmi(table, table, communities_label="group", truth_label="group") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(pyspark.__version__ < "4", reason="Spark 3 has no collations")
 def test_ids_that_a_collation_takes_for_one_stop_the_run(spark):
     def collated(rows):

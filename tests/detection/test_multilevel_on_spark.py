@@ -56,13 +56,14 @@ def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
 
 
+@slow
 @pytest.mark.parametrize(
     "layout",
-    [{}, *(pytest.param(BRIEF | {"exchange": e}, marks=slow) for e in ("broadcast", "join"))],
+    [{}, *(BRIEF | {"exchange": each} for each in ("broadcast", "join"))],
     ids=["one shard", "broadcast", "join"],
 )
-def test_a_majority_without_edges_is_set_aside(spark, frame, layout):
-    ids, options = [f"v{number}" for number in range(100)], {"multilevel": True, "max_size": 8}
+def test_a_crowd_without_edges_is_set_aside(spark, frame, layout):
+    ids, options = [f"v{number}" for number in range(300)], {"multilevel": True, "max_size": 8}
     vertices = spark.createDataFrame([(each,) for each in ids], ["id"])
     expected = in_memory(EDGES, vertices=ids, **options | layout)
     assert expected.report.cycles[0]["vertices"] == 34
@@ -96,6 +97,7 @@ def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
         assert_same(detect_communities(frame, exchange=exchange, **options), expected)
 
 
+@slow
 @pytest.mark.parametrize(
     ("options", "steps"),
     [

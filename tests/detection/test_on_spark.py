@@ -50,6 +50,7 @@ def test_spark_equals_memory(spark, options):
         assert [row.confidence for row in rows] == expected.confidence.tolist()
 
 
+@pytest.mark.slow
 def test_the_join_exchange_equals_memory_on_a_sparse_graph_whose_shards_see_little(spark):
     edges = [(one, other, 1 + one % 3) for one, other in nx.caveman_graph(30, 3).edges if one % 9]
     options = {"partitions": 3, "blocks": 2, "max_iterations": 2}
@@ -57,6 +58,7 @@ def test_the_join_exchange_equals_memory_on_a_sparse_graph_whose_shards_see_litt
     assert_same(detect_communities(frame, exchange="join", **options), in_memory(edges, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [{}, SMALL_SHARDS], ids=["one shard", "broadcast"])
 def test_starting_labels_give_what_they_do_in_memory(spark, layout):
     edges = [(f"v{one}", f"v{other}") for one, other in [*two_cliques(), (20, 21)]]
@@ -68,6 +70,7 @@ def test_starting_labels_give_what_they_do_in_memory(spark, layout):
     assert_same(result, in_memory(edges, **given, **layout))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pieces", "adaptive"), [(7, "true"), (200, "false")])
 def test_partitioning_and_row_order_do_not_matter(spark, pieces, adaptive):
     rows = spark.createDataFrame(random.Random(pieces).sample(KARATE, len(KARATE)), PLAIN)
@@ -78,6 +81,7 @@ def test_partitioning_and_row_order_do_not_matter(spark, pieces, adaptive):
         spark.conf.set("spark.sql.adaptive.enabled", "false")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [int, str])
 def test_many_ranges_of_ids_number_as_one_does(spark, monkeypatch, kind):
     monkeypatch.setattr(id_ranges, "RANGE_IDS", scanning.SAMPLE_STRIDE)
@@ -140,6 +144,7 @@ def test_bad_input_gets_a_clear_error(spark, rows, schema, message):
         detect_communities(spark.createDataFrame(rows, schema), spark.range(1, 3))
 
 
+@pytest.mark.slow
 def test_the_input_is_computed_once(spark):
     counter = spark.sparkContext.accumulator(0)
 
@@ -155,6 +160,7 @@ def test_the_input_is_computed_once(spark):
     assert counter.value == len(two_cliques())
 
 
+@pytest.mark.slow
 def test_the_session_is_left_as_it_was_found(spark):
     def state():
         gc.collect()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bpa_spark import detect_communities, detect_in_memory
-from bpa_spark.algorithm import split
+from bpa_spark.algorithm.groups import split
 from bpa_spark.distributed import assembly
 from bpa_spark.distributed.transport import shards
 from bpa_spark.distributed.transport.scratch import Scratch

@@ -64,6 +64,6 @@ def test_a_ledgers_totals_follow_the_moves(rounds, is_exact):
     for moves in rounds:
         ledger.move(np.array([*moves], np.int32), np.array([*moves.values()], np.int32))
         expected = [moves.get(at, label) for at, label in enumerate(expected)]
-        totals = ledger.totals(strengths, is_exact)
+        (totals,) = ledger.totals([strengths], is_exact)
         assert totals.tolist() == np.bincount(expected, strengths, 12).tolist()
     assert ledger.labels.tolist() == expected

@@ -55,6 +55,7 @@ def test_the_measures_of_two_partitions_on_dataframes(spark):
     assert bpa_spark.fraction_correct(halves, whole) == 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("runs", "options"), [(40, {}), (2, {"partitions": 2, "blocks": 2, "max_iterations": 1})]
 )

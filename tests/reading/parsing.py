@@ -5,7 +5,6 @@ from pathlib import PurePath
 import pyarrow as pa
 
 from bpa_spark.graph.cleaning import clean_edges
-from bpa_spark.options import split_settings
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import Head
 from bpa_spark.reading.formats import format_of
@@ -14,6 +13,7 @@ from bpa_spark.reading.hints import GRAPH_FORMATS, PartitionColumns, Reading
 from bpa_spark.reading.observations import ID_COLUMNS, Observations
 from bpa_spark.reading.rows import RowReader
 from bpa_spark.reading.text.planning import lines_of, plan_text
+from bpa_spark.settings import split_settings
 from bpa_spark.storage.location import Entry
 
 

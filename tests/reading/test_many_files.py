@@ -1,5 +1,7 @@
 import tracemalloc
 
+import pytest
+
 from bpa_spark.reading.hints import Columns, Reading
 from bpa_spark.reading.sources import read_tables
 
@@ -19,6 +21,7 @@ def peak_bytes(spark, folder, files):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_the_driver_keeps_little_more_than_the_name_of_a_file(spark, tmp_path, monkeypatch):
     # How many threads hold their buffers at one moment is chance, and moves the peak by megabytes.
     monkeypatch.setattr("bpa_spark.reading.files._HEADS_AT_ONCE", 1)

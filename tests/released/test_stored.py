@@ -37,6 +37,7 @@ def table_in(folder):
     return table.schema.types, sorted(table.to_pylist(), key=repr)
 
 
+@pytest.mark.slow
 def test_a_half_finished_run_resumes_to_the_released_result(command, folder):
     old, new = folder / "result", folder / "new"
     detect(command, folder, "--output", new, "--work-dir", folder / "work")

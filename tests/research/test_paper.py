@@ -10,6 +10,7 @@ from bpa_spark.research.networks import karate, public_networks
 from tests.graphs import public
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", published.ALGORITHMS)
 @pytest.mark.parametrize("name", ["karate", "dolphins", "books"])
 def test_a_thousand_seeds_meet_the_papers_figures(name, algorithm):
@@ -26,6 +27,7 @@ def test_a_thousand_seeds_meet_the_papers_figures(name, algorithm):
         assert value == pytest.approx(theirs, abs=published.bound(measure, name, theirs)), measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["power", "netsci"])
 def test_shards_cost_no_modularity(name):
     edges = public_networks(public("graphs", "paper"))[name].edges.T

@@ -4,6 +4,7 @@ from pyspark.sql import DataFrameWriter
 from tests.graphs import in_memory, names, two_cliques, write_edges
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output_format", ["parquet", "csv"])
 def test_a_result_that_lacks_a_part_is_not_published(command, tmp_path, monkeypatch, output_format):
     edges, output = write_edges(tmp_path / "edges.tsv", two_cliques()), tmp_path / "out"

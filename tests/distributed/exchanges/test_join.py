@@ -38,6 +38,7 @@ def engines(spark):
         )
 
 
+@pytest.mark.slow
 def test_an_iteration_with_every_term_on_a_pruned_graph(engines):
     results = []
     for engine in engines:

@@ -69,12 +69,14 @@ def test_a_resume_sends_no_edge_through_python(spark, work, monkeypatch):
     assert names(run(spark, work)) == names(in_memory(EDGES, **OPTIONS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("note", ["", "[]", '{"checksum": 1}'])
 def test_a_damaged_note_of_the_input_costs_only_a_scan(spark, work, note):
     next(work.glob("*/input.json")).write_text(note)
     assert run(spark, work).report.resumed_at == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"seed": 1}, {"edges": [*EDGES[1:], (0, 2)]}], ids=["options", "input"]
 )
@@ -84,6 +86,7 @@ def test_a_checkpoint_of_another_run_is_neither_used_nor_removed(spark, work, ch
     assert set(work.rglob("*")) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["no marker", "cut short", "zeroed", "later format"])
 def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
     (marker,) = work.glob("*/labels-30.*.json")
@@ -101,6 +104,7 @@ def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
     assert "Resuming" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["shards", "vertices"])
 def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
     zero(next(work.glob(f"*/{name}.*/*/part-*")), 100)
@@ -110,6 +114,7 @@ def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
     assert names(result) == names(in_memory(EDGES, **OPTIONS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.integration)]
 )
@@ -129,6 +134,7 @@ def test_calls_that_start_together_all_run(spark, tmp_path, monkeypatch, seeds):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_when_its_twin_removes_what_it_is_resuming_from(
     spark, work, monkeypatch, caplog
 ):
@@ -143,6 +149,7 @@ def test_a_run_goes_on_when_its_twin_removes_what_it_is_resuming_from(
     assert "A checkpoint in use was removed" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
     options = {
         "partitions": 2,
@@ -165,6 +172,7 @@ STORED_EDGES = [(f"v{one}", f"v{other}", 1.0 + one % 3) for one, other in EDGES]
 STORED_OPTIONS = {"max_iterations": 10, "preference": "degree", **SMALL_SHARDS}
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_format_1_is_resumed(spark, tmp_path):
     shutil.unpack_archive(STORED, tmp_path)
     frame = spark.createDataFrame(STORED_EDGES, ["src", "dst", "weight"])
