@@ -49,16 +49,17 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
     A vertex weighs as many edges as it has on average, so that no bin has too many of either.
     """
 
-    def load(_: Partition, each: int, sizes: Own, ends: Own) -> Array:
+    def load(_: Partition, each: int, most: int, sizes: Own, ends: Own) -> Array:
         loads = np.maximum(each * sizes, ends // 2).astype(np.int64)
-        return np.where(has_room & (loads <= tuning.BIN_EDGES // 2), loads, 0)
+        return np.where(loads <= most, loads, 0)
 
     # Bins are padded to the size of the largest, and the padding too needs numbers.
     has_room = engine.layout.vertices <= MAX_VERTICES // tuning.MOST_PADDING
+    most = tuning.BIN_EDGES // 2 if has_room else 0
     with within(engine, roots, is_brief=True) as inner:
         sizes, ends = engine.sum_by_label(roots, degrees(inner))
     each = max(1, edges // max(engine.layout.vertices, 1))
-    return engine.compute(load, each, own(sizes), own(ends))
+    return engine.compute(load, each, most, own(sizes), own(ends))
 
 
 @contextmanager
