@@ -106,6 +106,9 @@ NOISY, LEAST_NOISY, NOISY_TRIES = 0.5, 500, 3
 FAINT, LEAST_FAINT = 1.0, 200
 WORTH_NO_COPY = 0.75  # If a larger share of the vertices tries again, the others do too.
 LEAST_TESTED = 12  # Two cliques of five are too small to give evidence, and two of six are not.
+# Two parts are joined again if they give no evidence of being two, although each could be of the
+# size to be tested, and the weight between them is over this share of the lighter one's.
+TIED, LEAST_MENDED = 0.2, 2 * LEAST_TESTED
 LEAST_FLOODED = 6  # two triangles
 # On a random graph of mean degree 6, every split cuts over a fifth of the weight. A run floods some
 # communities by chance, so the next is for each that kept over PEELED of its vertices in one part.

@@ -15,7 +15,9 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 from bpa_spark import InputError, detect_in_memory, evaluate
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.evidence import judge, members_of
-from bpa_spark.algorithm.objectives.modularity import modularity_of_each
+from bpa_spark.algorithm.auto.mending import mended
+from bpa_spark.algorithm.objectives.modularity import strengths_of
+from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, copies_of, lfr, planted_rings, public_networks
 from bpa_spark.writing.page import render_page
 from tests.graphs import (
@@ -53,7 +55,7 @@ def test_the_evidence_and_the_resolution_follow_their_formulas():
     engine = Network(np.array(KARATE), np.arange(n)).loaded().engine
     roots = [min(each) for vertex in range(n) for each in parts if vertex in each]
     whole, labels = (engine.vector(np.array(each, np.int32)) for each in ([0] * n, roots))
-    verdict = judge(engine, whole, labels, members_of(engine, modularity_of_each(engine, whole, 1)))
+    verdict = judge(engine, whole, labels, members_of(engine, [strengths_of(engine)]))
     gain = m * (q * math.log(a) + (1 - q) * math.log(b))
     assert engine.fetch(verdict.evidence) == pytest.approx(gain - cost)
     assert engine.fetch(verdict.resolution) == pytest.approx((a - b) / math.log(a / b), rel=0.005)
@@ -67,9 +69,22 @@ def test_cliques_come_out_exactly_however_many_there_are(count, layout):
     assert (found.report.has_structure, found.report.warnings) == (True, [])
 
 
-@pytest.mark.parametrize("copies", [1, 20])
+@pytest.mark.parametrize("copies", [1, 20, pytest.param(100, marks=pytest.mark.slow)])
 def test_planted_rings_among_other_edges(copies):
     assert bcubed(copies_of(planted_rings(200, seed=1), copies)) >= 0.96
+
+
+def test_only_tied_parts_without_evidence_are_joined_again():
+    loose = nx.gnm_random_graph(90, 400, seed=0)
+    faint = nx.planted_partition_graph(2, 100, 0.3, 0.1, seed=0)  # tied, but with evidence
+    small = nx.complete_graph(10)  # tied, but too small to give any
+    graph = nx.disjoint_union_all([loose, faint, small, nx.complete_graph(3)])
+    graph.add_edge(0, 300)  # no evidence, but not tied
+    engine = Network(np.array(graph.edges), np.arange(303)).loaded().engine
+    parts = np.repeat([0, 30, 60, 90, 190, 290, 295, 300], [30, 30, 30, 100, 100, 5, 5, 3])
+    members = members_of(engine, [strengths_of(engine)])
+    roots = mended(engine, graph.size(), engine.vector(parts.astype(np.int32)), members, Options())
+    assert engine.fetch(roots).tolist() == np.where(parts < 90, 0, parts).tolist()
 
 
 @LAYOUTS

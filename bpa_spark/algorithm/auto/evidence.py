@@ -16,7 +16,6 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.labels import cuts_of, degrees
-from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.objectives.units import coarsely
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -41,31 +40,51 @@ class Members(NamedTuple):
     masses: list[Vector]  # the strengths, and with direction the surpluses
 
 
-def members_of(engine: Engine, objective: Objective) -> Members:
-    assert objective.penalty
+class Sums(NamedTuple):
+    """All that the evidence needs to know of each split."""
+
+    vertices: Array
+    ends: Array
+    volume: Array
+    cut: Array  # of the volume
+    parts: Array
+    orders: Array  # the sum of ln(n_c!)
+    squares: Array  # of the parts' volumes, less those of their surpluses
+
+
+def members_of(engine: Engine, masses: list[Vector]) -> Members:
     ones = engine.compute(lambda part: part.is_vertex.astype(np.float64))
-    return Members(ones, degrees(engine), objective.penalty.masses.vectors)
+    return Members(ones, degrees(engine), masses)
 
 
 def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> Verdict:
     """There is no edge between two parents, and a part's label is the number of a member."""
 
-    def of_parts(_: Partition, sizes: Own, strengths: Own, *surpluses: Own) -> Output[None]:
-        squares = np.square(strengths) - (np.square(surpluses[0]) if surpluses else 0)
-        return [sizes > 0, _log_factorials(sizes), squares], None
+    def of_parts(_: Partition, *sums: Own) -> Output[None]:
+        return terms_of_parts(*sums), None
+
+    def of_parents(_: Partition, *sums: Own) -> Output[None]:
+        return verdicts(Sums(*sums)), None
 
     sums = engine.sum_by_label(parts, members.vertices, *members.masses)[1:]
     at_parts = engine.map(of_parts, *(own(each) for each in sums)).vectors
     given = members.vertices, members.ends, members.masses[0], cuts_of(engine, parts), *at_parts
     sums = engine.sum_by_label(parents, *given)[1:]
-    at_parents = engine.map(_verdicts, *(own(each) for each in sums)).vectors
+    at_parents = engine.map(of_parents, *(own(each) for each in sums)).vectors
     return Verdict(*(engine.gather(each, parents) for each in at_parents))
 
 
-def _verdicts(part: Partition, *sums: Own) -> Output[None]:
-    evidence = np.full(part.size, -np.inf)
-    resolution, cuts = np.ones(part.size), np.zeros(part.size)
-    at = np.flatnonzero(_beats_chance(*sums))
+def terms_of_parts(sizes: Array, volumes: Array, *surpluses: Array) -> list[Array]:
+    """Return what each part adds to the last three of the `Sums`."""
+    squares = np.square(volumes) - (np.square(surpluses[0]) if surpluses else 0)
+    return [sizes > 0, _log_factorials(sizes.ravel()).reshape(sizes.shape), squares]
+
+
+def verdicts(sums: Sums) -> list[Array]:
+    """Return the fields of a `Verdict`."""
+    count = len(sums.vertices)
+    evidence, resolution, cuts = np.full(count, -np.inf), np.ones(count), np.zeros(count)
+    at = np.flatnonzero(_beats_chance(sums))
     n, ends, volume, cut, counts, orders, squares = (each[at] for each in sums)
     m, q, p = ends / 2, 1 - cut / volume, squares / np.square(volume)
     # With no edge between the parts, half of one stands in.
@@ -78,10 +97,10 @@ def _verdicts(part: Partition, *sums: Own) -> Output[None]:
     # Rounded, so that the last digit of a logarithm, which differs among machines, moves no one.
     resolution[at] = coarsely(likeliest, tuning.RESOLUTION_BITS)
     cuts[at] = 1 - q
-    return [evidence, resolution, cuts, sums[0]], None
+    return [evidence, resolution, cuts, sums.vertices]
 
 
-def _beats_chance(*sums: Own) -> Array:
+def _beats_chance(sums: Sums) -> Array:
     _, _, volume, cut, counts, _, squares = sums
     return np.asarray((counts > 1) & (squares > 0) & ((volume - cut) * volume > squares))
 

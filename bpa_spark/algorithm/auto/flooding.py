@@ -11,6 +11,8 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
+from bpa_spark.algorithm.auto.evidence import members_of
+from bpa_spark.algorithm.auto.mending import mended
 from bpa_spark.algorithm.groups.labels import cuts_of, degrees, roots_of, sizes_of, where
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
@@ -44,7 +46,14 @@ def split_by_flooding(
         if not apart:
             return parents.labels
         inner, chosen = apart
-        return inner.roots_up(journal.run(inner.engine, _flooded, chosen, number), parents.labels)
+        task = _flooded if number else _flooded_and_mended
+        return inner.roots_up(journal.run(inner.engine, task, chosen, number), parents.labels)
+
+
+def _flooded_and_mended(engine: Engine, journal: Journal, parents: Parents, number: int) -> Vector:
+    parts = _flooded(engine, journal, parents, number)
+    members = members_of(engine, [strengths_of(engine)])
+    return mended(engine, parents.edges, parts, members, parents.options)
 
 
 def _flooded(engine: Engine, journal: Journal, parents: Parents, number: int) -> Vector:

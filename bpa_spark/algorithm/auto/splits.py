@@ -12,6 +12,7 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
 from bpa_spark.algorithm.auto.evidence import members_of
+from bpa_spark.algorithm.auto.mending import mended
 from bpa_spark.algorithm.auto.retries import AFRESH_IF_FAINT, FURTHER_IF_MOVING, FURTHER_IF_NOISY
 from bpa_spark.algorithm.auto.tries import Split, Trial, at_likeliest, judged, tried_again
 from bpa_spark.algorithm.groups.consensus import Communities
@@ -64,7 +65,7 @@ def best_split(engine: Engine, journal: Journal, parents: Parents) -> Communitie
         found = journal.run_steps(engine, tried_again, seeded, found, retry)
     labels = _supported(engine, found, parents.labels)
     if not parents.options.consensus:
-        return Communities(engine.run(split, labels))
+        return Communities(engine.run(_finished, trial, labels))
 
     def one_run(on: Engine, number: int) -> Vector:
         seeded = on.run(_tier, parents.reseeded(tuning.CYCLES, number))
@@ -73,7 +74,7 @@ def best_split(engine: Engine, journal: Journal, parents: Parents) -> Communitie
     name, last = f"run-{parents.options.seed}", at_likeliest(engine, trial.tier, found.verdict)
     agreed, runs, _ = consensus_of(engine, journal, name, one_run, last)
     labels = _supported(engine, engine.run(judged, trial, agreed), labels)
-    return Communities(engine.run(split, labels), runs)
+    return Communities(engine.run(_finished, trial, labels), runs)
 
 
 def _tier(engine: Engine, parents: Parents) -> Tier:
@@ -83,7 +84,8 @@ def _tier(engine: Engine, parents: Parents) -> Tier:
 
 def _trial(engine: Engine, parents: Parents) -> Trial:
     tier = _tier(engine, parents)
-    return Trial(tier, parents.labels, members_of(engine, tier.objective))
+    assert tier.objective.penalty
+    return Trial(tier, parents.labels, members_of(engine, tier.objective.penalty.masses.vectors))
 
 
 def _searched(engine: Engine, journal: Journal, trial: Trial) -> Vector:
@@ -104,6 +106,11 @@ def _on_smaller_tiers(engine: Engine, journal: Journal, trial: Trial, start: Vec
     first_try = partial(cycle, engine, journal, trial.tier, start)
     first = judged(engine, trial, journal.step(f"try-{trial.tier.options.seed}", engine, first_try))
     return tried_again(engine, journal, trial, first, FURTHER_IF_MOVING)
+
+
+def _finished(engine: Engine, trial: Trial, labels: Vector) -> Vector:
+    tier = trial.tier
+    return mended(engine, tier.edges, split(engine, labels), trial.members, tier.options)
 
 
 def _supported(engine: Engine, found: Split, others: Vector) -> Vector:

@@ -10,8 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.contraction import coarsened, inner_graph, number_groups
+from bpa_spark.algorithm.groups.contraction import inner_graph
 from bpa_spark.algorithm.groups.labels import first_labels
+from bpa_spark.algorithm.groups.merging import (
+    best_wishes,
+    holders_of,
+    merged_into,
+    to_those_that_stay,
+)
 from bpa_spark.algorithm.hierarchy.levels import Setting
 from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.objective import Penalty
@@ -19,7 +25,6 @@ from bpa_spark.engine.collectives import rank_by_key
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.hashing import derive_key, draws
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
@@ -73,8 +78,8 @@ def _merged(
     (wishes,), has_any = engine.visit(_wishes, limits, penalty.rate, *given)
     if not any(has_any):
         return singles
-    targets = _with_room(engine, _to_those_that_stay(engine, wishes, options.seed), sizes, limits)
-    with coarsened(engine, edges, number_groups(engine, first_labels(engine, targets))) as coarser:
+    targets = _with_room(engine, to_those_that_stay(engine, wishes, options.seed), sizes, limits)
+    with merged_into(engine, edges, targets) as coarser:
         smaller = coarser.edges, penalty.contracted(coarser), coarser.sums(sizes)
         again = tuning.reseeded(options, tuning.MERGING)
         return coarser.labels_up(coarser.engine.run(_merged, *smaller, again))
@@ -90,7 +95,7 @@ def _wishes(
     surpluses: Near | None,
 ) -> Output[bool]:
     """Return each small community's best neighbour. One over the limit is split further down."""
-    ones = np.repeat(np.arange(shard.own.start, shard.own.stop), np.diff(shard.offsets))
+    ones = holders_of(shard)
     ends = np.flatnonzero(sizes[ones] < limits.least)
     ones, others = ones[ends], shard.neighbors[ends]
     costs = rate * masses[ones] * masses[others]
@@ -100,26 +105,7 @@ def _wishes(
     fits = np.flatnonzero(
         (sizes[ones] + sizes[others] <= limits.most) | (sizes[others] > limits.most)
     )
-    ranked = fits[np.lexsort((numbers[others[fits]], -gains[fits], ones[fits]))]
-    small, best = np.unique(ones[ranked], return_index=True)
-    wishes = np.full(len(shard.offsets) - 1, NONE, np.int32)
-    wishes[small - shard.first] = numbers[others[ranked[best]]]
-    return [wishes], bool(len(small))
-
-
-def _to_those_that_stay(engine: Engine, wishes: Vector, seed: int) -> Vector:
-    """Grant no wish to join one that moves too, or a chain of small ones would merge into one."""
-
-    def moves(part: Partition, wishes: Own, theirs: Own) -> Array:
-        lots = draws(derive_key(seed), part.numbers) % np.uint64(2) == 0
-        goes = np.where(theirs == part.numbers, wishes < part.numbers, lots)
-        return np.asarray((wishes >= 0) & ((theirs < 0) | goes))
-
-    def grant(_: Partition, wishes: Own, moves: Own, they_move: Own) -> Array:
-        return np.where(moves & ~they_move, wishes, NONE)
-
-    is_moving = engine.compute(moves, own(wishes), own(engine.gather(wishes, wishes)))
-    return engine.compute(grant, own(wishes), own(is_moving), own(engine.gather(is_moving, wishes)))
+    return best_wishes(shard, numbers, ones[fits], others[fits], gains[fits])
 
 
 def _with_room(engine: Engine, targets: Vector, sizes: Vector, limits: _Limits) -> Vector:
