@@ -1,9 +1,8 @@
-"""`--auto` against true groups, beside Infomap and Leiden. Nothing is timed, so all cores work."""
+"""`--auto` against true groups, beside Infomap and Leiden. Nothing is timed."""
 
 import gzip
 import random
 from collections.abc import Callable, Mapping
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -81,20 +80,13 @@ def _largest_share(_: Network, labels: Array) -> float:
 BCUBED, NMI = partial(_figure, "bcubed_f", None), partial(_figure, "nmi", None)
 
 
-def _scored(case: Case, method: Method, seed: int) -> float:
-    return case.score(case.network, method(case.network, seed))
+def _mean(case: Case, method: Method) -> float:
+    return float(np.mean([case.score(case.network, method(case.network, s)) for s in SEEDS]))
 
 
 def _means(cases: Mapping[str, Case], methods: Mapping[str, Method] = METHODS) -> dict[str, Array]:
     """Return each method's mean over the seeds, for each case."""
-    with ProcessPoolExecutor() as pool:
-        runs = {
-            name: [[pool.submit(_scored, case, m, s) for s in SEEDS] for m in methods.values()]
-            for name, case in cases.items()
-        }
-        return {
-            k: np.mean([[run.result() for run in each] for each in v], 1) for k, v in runs.items()
-        }
+    return {k: np.array([_mean(case, m) for m in methods.values()]) for k, case in cases.items()}
 
 
 def _print(title: str, means: Mapping[str, Array], methods: Mapping[str, Method] = METHODS) -> None:
