@@ -11,11 +11,12 @@ from bpa_spark.options import Options
 
 log = logging.getLogger(__name__)
 MIB = 1 << 20
-# Fitted to the peaks in docs/clusters.md.
+# Fitted to the peaks in docs/clusters.md and docs/performance.md.
 _LIBRARIES = 400 * MIB
 _TASK_BYTES_AN_EDGE = 70
 _LOADED_AT_ONCE = 8_000_000  # edges, however small the partitions
 _DRIVER_BYTES_A_VERTEX = 130
+_DRIVER_BYTES_A_VERTEX_WITH_AUTO = 250
 _HELD_AT_ONCE = 0.75  # of all that is broadcast
 
 
@@ -46,9 +47,8 @@ def python_needs(layout: Layout, edges: int, options: Options, columns: Containe
     replicated = layout.size if options.exchange == "broadcast" else 0
     of_shards = _TASK_BYTES_AN_EDGE * max(edges // layout.partitions, min(edges, _LOADED_AT_ONCE))
     of_vectors = int(_HELD_AT_ONCE * replicated * broadcast_bytes(options, columns))
-    return Needs(
-        _LIBRARIES + of_shards + of_vectors, _LIBRARIES + _DRIVER_BYTES_A_VERTEX * replicated
-    )
+    on_driver = _DRIVER_BYTES_A_VERTEX_WITH_AUTO if options.auto else _DRIVER_BYTES_A_VERTEX
+    return Needs(_LIBRARIES + of_shards + of_vectors, _LIBRARIES + on_driver * replicated)
 
 
 def warn_of_small_overhead(conf: Mapping[str, str], needs: Needs) -> None:

@@ -46,6 +46,13 @@ def test_the_driver_has_a_limit_in_cluster_mode(advice):
     assert advice(conf, Needs(task=1, driver=9 * GIB)) == {"driver.memoryOverhead": "9g"}
 
 
+@pytest.mark.parametrize(("method", "measured"), [("multilevel", 1.0), ("auto", 1.7)])
+def test_the_estimate_for_the_driver_covers_its_measured_peak(method, measured):
+    options = Options(**{method: True}, exchange="broadcast")
+    needs = python_needs(Layout(6_074_625, 8, 4), 99_391_200, options, [])
+    assert measured * GIB <= needs.driver <= 1.2 * measured * GIB
+
+
 def test_our_own_properties_suffice_for_a_billion_edges(advice):
     text = (ROOT / "conf" / "cluster.properties").read_text()
     conf = dict(re.findall(r"^spark\.(\S+)\s+(\S+)", text, re.M))
