@@ -118,6 +118,13 @@ class Options(Scoring):
         None, int, "combine this many runs", metavar="RUNS", within=(2, 1000)
     )
 
+    cold: bool = option(
+        False, bool, "with --previous: search afresh, and take only the names from it"
+    )
+    cold_if_options_differ: bool = option(
+        False, bool, "with --previous: run --cold, and do not refuse, if it had other options"
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_auto_fits()
@@ -171,6 +178,11 @@ class Options(Scoring):
 
     def require_fit_for(self, roles: Container[str]) -> None:
         """Refuse what cannot combine with the tables that are given."""
+        if "previous" in roles and ("initial" in roles or "pinned" in roles):
+            raise InputError(
+                "--previous gives the communities their start and their names, and so do --initial "
+                "and --pinned. Leave out --previous, or those."
+            )
         if "pinned" in roles and self.wants_levels:
             raise InputError(
                 "--auto, --subdivide and --max-size split communities, and so could part vertices "

@@ -105,6 +105,10 @@ def assert_same(on_spark, in_memory):
     if in_memory.hierarchy is not None:
         rows = on_spark.hierarchy.orderBy("id", "level").collect()
         assert [row.asDict() for row in rows] == in_memory.hierarchy.to_pylist()
+    assert (on_spark.changes is None) == (in_memory.changes is None)
+    if in_memory.changes is not None:
+        rows = on_spark.changes.orderBy("level", "community").collect()
+        assert [row.asDict() for row in rows] == in_memory.changes.to_pylist()
 
 
 def write_edges(path, edges):

@@ -1,5 +1,7 @@
 """From a graph to its levels: the method that the options choose, and then the policies."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +19,8 @@ from bpa_spark.algorithm.multilevel.runs import multilevel
 from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
 from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.update.atoms import Earlier
+from bpa_spark.algorithm.update.levels import updated
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector, own, swap
 from bpa_spark.options import Options
@@ -41,23 +45,34 @@ def find_without_isolated(
 
 
 def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Options) -> Found:
+    with _without_unit(Setting(engine, journal, edges, given.traits, options)) as setting:
+        return _by_method(setting, given._replace(traits=setting.traits))
+
+
+def update(setting: Setting, earlier: Earlier) -> Found:
+    """`find`, from a previous result."""
+    with _without_unit(setting) as scaled:
+        return updated(scaled, earlier)
+
+
+@contextmanager
+def _without_unit(setting: Setting) -> Iterator[Setting]:
+    engine, _, _, traits, options = setting
     if not options.ignores_unit:
-        return _by_method(engine, journal, edges, given, options)
+        yield setting
+        return
     with in_least_weights(engine) as (scaled, unit):
-        if loops := given.traits.loops:
+        if loops := traits.loops:
             loops = engine.compute(lambda _, loops: coarsely(loops / unit), own(loops))
         if options.objective == "cpm":  # Its resolution is a weight.
             options = replace(
                 options, resolution=float(coarsely(np.array(options.resolution / unit)))
             )
-        given = given._replace(traits=given.traits._replace(loops=loops))
-        return _by_method(scaled, journal, edges, given, options)
+        yield setting._replace(engine=scaled, traits=traits._replace(loops=loops), options=options)
 
 
-def _by_method(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
-) -> Found:
-    setting = Setting(engine, journal, edges, given.traits, options)
+def _by_method(setting: Setting, given: Given) -> Found:
+    engine, journal, edges, _, options = setting
     if options.auto:
         found, hierarchy = auto_levels(setting)
         return found, find_levels(setting, hierarchy)

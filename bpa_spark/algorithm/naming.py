@@ -3,18 +3,21 @@
 A community is named by its smallest id, unless it inherits a name from --initial or --pinned.
 """
 
+from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.collectives import commonest_by_label, opened
-from bpa_spark.engine.contract import NONE, Engine, Messages, Output
+from bpa_spark.algorithm.groups.labels import where
+from bpa_spark.engine.by_name import first_holders, labels_for
+from bpa_spark.engine.collectives import commonest_by_label
+from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Labelling, VertexColumns
-from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
+from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.numbering import as_text, factorize_arrays, hash_ids
+from bpa_spark.graph.numbering import as_text
 
 
 class EarlierNames(NamedTuple):
@@ -23,42 +26,6 @@ class EarlierNames(NamedTuple):
     given: Labelling
     own_names: Vector  # the ids
     labels: Vector  # one for each name, and none for the vertices without
-
-
-def first_holders(engine: Engine, labelling: Labelling, asked: Vector) -> Vector:
-    """Return, for each of `asked`, the smallest number of a vertex with that name, or none."""
-
-    def ask(part: Partition, names: Own, is_given: Own, asked: Own) -> Messages:
-        given, numbers = names[is_given], part.numbers[is_given]
-        rows = zip(_rows_by_hash(part, given), _rows_by_hash(part, asked), strict=True)
-        for to, (tell, want) in enumerate(rows):
-            yield to, {"names": given[tell], "numbers": numbers[tell], "asked": asked[want]}
-
-    def answer(part: Partition, sent: Inbox) -> Messages:
-        questions = [message["asked"] for message in sent.values()]
-        distinct, (told, *wanted) = factorize_arrays([opened(sent, "names"), *questions])
-        holders = np.full(len(distinct), part.layout.size, np.int32)
-        np.minimum.at(holders, told, opened(sent, "numbers"))
-        holders[holders == part.layout.size] = NONE
-        return ((to, {"holders": holders[want]}) for to, want in zip(sent, wanted, strict=True))
-
-    def place(part: Partition, answers: Inbox, asked: Own) -> Array:
-        holders = np.empty(part.size, np.int32)
-        holders[np.concatenate(_rows_by_hash(part, asked))] = opened(answers, "holders")
-        return holders
-
-    questions = engine.post(ask, own(labelling.names), own(labelling.is_given), own(asked))
-    return engine.compute(place, inbox(engine.post(answer, inbox(questions))), own(asked))
-
-
-def labels_for(engine: Engine, labelling: Labelling) -> Vector:
-    """Return a label for each name, and none for the vertices without one."""
-
-    def step(_: Partition, holders: Own, is_given: Own) -> Array:
-        return np.where(is_given, holders, NONE)
-
-    holders = first_holders(engine, labelling, labelling.names)
-    return engine.compute(step, own(holders), own(labelling.is_given))
 
 
 def read_names(engine: Engine, columns: VertexColumns) -> EarlierNames:
@@ -125,26 +92,33 @@ def names_at_roots(
 ) -> Vector:
     """Return each community's name at its root. No earlier name goes to another community."""
 
-    def unnamed(part: Partition, roots: Own, inherited: Own) -> Output[None]:
-        return [(roots == part.numbers) & part.is_vertex & (inherited < 0), part.is_vertex], None
+    def unnamed(part: Partition, roots: Own, inherited: Own) -> Array:
+        return np.asarray((roots == part.numbers) & part.is_vertex & (inherited < 0))
 
-    given, own_names, _ = earlier
-    is_open, is_vertex = engine.map(unnamed, own(roots), own(inherited)).vectors
-    top = max(engine.survey(_largest_integer, own(given.names), own(own_names)))
-    chosen, offers = engine.gather(given.names, inherited), own_names
+    is_open = engine.compute(unnamed, own(roots), own(inherited))
+    fresh = fresh_names(engine, is_open, earlier.own_names, [earlier.given])
+    return where(engine, is_open, [fresh], [engine.gather(earlier.given.names, inherited)])[0]
+
+
+def fresh_names(
+    engine: Engine, is_open: Vector, own_names: Vector, taken: Sequence[Labelling]
+) -> Vector:
+    """Return a name that is not taken for each open vertex: its own, or else one that is no id."""
+    top = max(engine.survey(_largest_integer, own(own_names), *(own(t.names) for t in taken)))
+    ids = Labelling(own_names, engine.compute(lambda part: part.is_vertex))
+    chosen = offers = own_names
     for attempt in count():
-        taken = [given, Labelling(own_names, is_vertex)] if attempt else [given]
-        rivals = [own(first_holders(engine, names, offers)) for names in taken]
-        (chosen, is_open, offers), is_left = engine.map(
-            _accept, attempt, top, own(own_names), own(chosen), own(is_open), own(offers), *rivals
-        )
+        held = [*taken, ids] if attempt else taken
+        rivals = first_holders(engine, held, Labelling(offers, is_open))
+        given = (own(each) for each in (own_names, chosen, is_open, offers, rivals))
+        (chosen, is_open, offers), is_left = engine.map(_accept, attempt, top, *given)
         if not any(is_left):
             break
     return chosen
 
 
-def _largest_integer(_: Partition, names: Own, own_names: Own) -> int:
-    return 0 if names.dtype == object else int(max(names.max(), own_names.max()))
+def _largest_integer(_: Partition, *names: Own) -> int:
+    return 0 if names[0].dtype == object else int(max(each.max() for each in names))
 
 
 def _accept(
@@ -155,20 +129,13 @@ def _accept(
     chosen: Own,
     is_open: Own,
     offers: Own,
-    *rivals: Own,
+    rivals: Own,
 ) -> Output[bool]:
     """Give open communities the names on offer, and make new offers where those are taken."""
-    is_left = is_open & np.any([holders >= 0 for holders in rivals], axis=0)
+    is_left = is_open & (rivals >= 0)
     if own_names.dtype == object:
         new_offers = own_names + f"~{attempt + 1}"
     else:
         first = np.uint64((top + 1 + attempt * part.layout.vertices) % 2**64)
         new_offers = (part.numbers.astype(np.uint64) + first).view(np.int64)
     return [np.where(is_open, offers, chosen), is_left, new_offers], bool(is_left.any())
-
-
-def _rows_by_hash(part: Partition, names: Array) -> list[Array]:
-    """Return, for each partition, the rows of the names that it looks after."""
-    keepers = (hash_ids(names) % np.uint64(part.layout.partitions)).astype(np.int32)
-    sizes = np.bincount(keepers, minlength=part.layout.partitions)
-    return np.split(np.argsort(keepers, kind="stable"), np.cumsum(sizes)[:-1])

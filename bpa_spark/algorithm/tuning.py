@@ -16,6 +16,7 @@ from bpa_spark.options import Options
 ORDER, TIES, ROUNDS = 0, 1, 2
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
 AUTO, TESTING, FLOODING, BINNING, MERGING = -5, -6, -7, -8, -9
+UPDATING = -10
 CYCLE_PHASES = {"balanced": 0, "plain": 1, "refine": 2, "project": 3}
 PHASES_PER_TIER = 4  # A further phase needs a seed of its own, since these numbers are taken.
 
@@ -120,3 +121,37 @@ FLOODS = (
 PEELED = 0.8
 BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
 MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.
+
+
+# Updates
+class Bar(NamedTuple):
+    """Two groups join if the weight between them is above both of the first two multiples."""
+
+    of_penalty: float  # the level's objective's. At 1, a join neither gains nor loses
+    of_chance: float  # what chance would put between them, if they were the whole graph
+    or_of_penalty: float = math.inf  # Above this multiple of a penalty, they join in any case.
+
+
+class Bars(NamedTuple):
+    """Between the last two lies what an update leaves as it was, whether joined or apart."""
+
+    nameless: Bar  # for a group that was no community
+    named: Bar  # for a worn community
+    parts: Bar  # for the parts that a search finds in one
+
+
+OBJECTIVE_BARS = Bars(Bar(1, 0), Bar(2, 0), Bar(0.5, 0))
+SIZE_BARS = OBJECTIVE_BARS._replace(named=Bar(2, 0.3))  # A stray edge joins no two small parts.
+# The paper's rule may have no penalty, and that of --auto suits a split that may have ceased to be.
+PAPER_BARS = Bars(Bar(1, 0.25), Bar(1, 0.6), Bar(0.5, 0.15))
+AUTO_BARS = Bars(Bar(0, 0.25, 1), Bar(0, 0.6, 2), Bar(0.5, 0))
+FADED = 0.25  # A worn split without evidence is undone if it cuts more of the weight: see FLOODS.
+WORN = 1 / 8
+LOOSE = 1 / 4  # A vertex is loose if at least two of its ends, and this share, changed in one day.
+# What a vertex must gain to leave its community, in mean edges of its own. Half an edge changes a
+# third more communities a day, for 0.4% of the modularity.
+MARGIN, MARGIN_BELOW = 1.0, 2.0  # on level 0, and on the others
+UPDATE_CAP = 30  # on the iterations of a phase with a penalty
+LEAST_PREFERENCE = 1e-30  # stands for 0, at which contraction would drop a vertex's edges
+HEIR = 0.5  # the least Jaccard index at which a name passes on
+NOTABLE = 0.2  # A community has merged or split if this share of it came or left as a group.

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 class Sources(GraphSource):
     """The graph."""
 
-    initial: str | None = option(None, str, "an earlier result to start from", metavar="PATH")
+    previous: str | None = option(
+        None, str, "the last result, to update it and list what changed", metavar="RESULT"
+    )
+    initial: str | None = option(None, str, "any labels to start from", metavar="PATH")
     pinned: str | None = option(None, str, "labels that never change", metavar="PATH")
 
 
@@ -37,20 +40,26 @@ def run(
 ) -> None:
     # Imported here, so that help and bad flags need not wait for Spark and numba.
     from bpa_spark.detection.on_spark import detect_on_spark
+    from bpa_spark.reading.previous_frames import read_folder
     from bpa_spark.reading.sources import read_tables
-    from bpa_spark.writing.result import ResultWriter
+    from bpa_spark.writing.result import CHANGES, HIERARCHY, ResultWriter
 
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
     with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
         # First, since it puts back an earlier result that may also be an input.
-        writer = ResultWriter(spark, output, table, options.wants_levels)
+        further = [HIERARCHY] * options.wants_levels + [CHANGES] * bool(sources.previous)
+        writer = ResultWriter(spark, output, table, further)
+        about, previous = (
+            read_folder(spark, folder) if (folder := paths.pop("previous")) else (None, {})
+        )
         tables = read_tables(spark, paths, columns, reading, options.preference_column)
-        report = detect_on_spark(tables, options, columns.bipartite, writer.write)
+        report = detect_on_spark(tables | previous, options, columns.bipartite, writer.write, about)
         print(_summary(report, str(writer.folder.location)), file=sys.stderr)
 
 
 def _summary(report: "Report", folder: str) -> str:
+    from bpa_spark.detection.changes import in_words
     from bpa_spark.detection.report import iterations_in_words
 
     state = "converged" if report.converged else "NOT converged"
@@ -62,6 +71,7 @@ def _summary(report: "Report", folder: str) -> str:
         f"  {iterations_in_words(report)}, {state}, {sum(report.timings.values()):.0f} s",
         *([f"  {len(report.levels)} levels, in {folder}/hierarchy"] if report.levels[1:] else []),
         *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
+        *([f"  {in_words(report.changes)}, in {folder}/changes"] if report.changes else []),
         f"  see {folder}/communities and {folder}/report.html",
     ]
     return "\n" + "\n".join(lines)

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from bpa_spark.algorithm.tuning import PLAIN_CAP
+from bpa_spark.detection.changes import Changes
 from bpa_spark.options import Options
 from bpa_spark.reading.observations import count_warnings
 
 LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
 MOST_UNSPLIT = 0.9  # of the vertices with edges, in a graph that has structure
+MOST_DRIFT = 0.5  # docs/quality.md has what updates lose against a cold run by then.
 
 
 class Findings(NamedTuple):
@@ -17,6 +19,7 @@ class Findings(NamedTuple):
     agreement: float | None = None  # of the runs of a consensus
     unsplit: int | None = None  # the size of the largest community that --auto found no parts in
     too_small: tuple[int, int] | None = None  # for --min-size: whole components, and the others
+    changes: Changes | None = None  # since --previous
 
 
 def has_structure(findings: Findings, counts: Mapping[str, int]) -> bool | None:
@@ -54,6 +57,14 @@ def warnings_of(
         yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
     if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
         yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
+    if counts.get("previous_vanished") and counts["previous_lacking"] == counts["vertices"]:
+        yield "No id of --previous is in the graph, so this was a cold run. Check that it fits."
+    if findings.changes and (drift := findings.changes["drift"]) > MOST_DRIFT:
+        yield (
+            f"Since the last cold run, edges that add up to about {drift:.0%} of the graph have "
+            "been replaced, and a fresh search may find better communities. Add --cold for one "
+            "run. It keeps the names of those that it finds again."
+        )
     if findings.agreement is not None and findings.agreement < LEAST_AGREEMENT:
         yield (
             "The runs of the consensus do not agree: of the edges that one puts inside a "

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import STARTING_LABELS
 from bpa_spark.reading.table import Table, widest
 
@@ -17,7 +18,8 @@ def restorer(
     decimal = _decimal(edges)
     id_type = _type_of_sides(edges, communities) if is_bipartite else decimal
     labellings = [tables[role] for role in STARTING_LABELS if role in tables]
-    has_own_names = is_bipartite or not all("community" in each.decimals for each in labellings)
+    has_own_names = is_bipartite or PREVIOUS in tables
+    has_own_names |= not all("community" in each.decimals for each in labellings)
 
     def columns(name: str) -> list[Column]:
         if name == "id" and is_bipartite:

@@ -1,37 +1,28 @@
 """Detection on arrays, without Spark."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.algorithm.sharding import choose_layout
+from bpa_spark.detection.changes import links_in, table_of_links
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.report import Report, timed
-from bpa_spark.detection.run import detect, logged_journal
-from bpa_spark.engine.loaded import Graph, VertexColumns
-from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.detection.run import Detected, detect, logged_journal
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
-from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard, deal_ends, pack_shard
-from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import (
-    LOOPS,
-    OUT_WEIGHTS,
-    Listing,
-    by_position,
-    listing_of,
-    number_vertices,
-)
+from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.options import Options
+from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
-from bpa_spark.reading.observations import Observations, understanding
-from bpa_spark.reading.sides import PREFIXES, with_prefixes
+from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.settings import split_settings
 
 _BATCH = 1 << 16  # vertices
@@ -44,6 +35,7 @@ class InMemoryResult:
     A bipartite graph has its left side first, and `sides` says which each vertex is on.
 
     With more than one level, `hierarchy` is an Arrow table of `id`, `level`, `community`, `parent`.
+    After a run with `previous`, `changes` is one with a row for each community of each level.
     """
 
     ids: Array
@@ -52,6 +44,8 @@ class InMemoryResult:
     confidence: Array | None = None
     hierarchy: pa.Table | None = None
     sides: Array | None = None
+    changes: pa.Table | None = None
+    _digests: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
 
 def detect_in_memory(
@@ -62,14 +56,15 @@ def detect_in_memory(
     *,
     initial: Any = None,
     pinned: Any = None,
+    previous: InMemoryResult | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> InMemoryResult:
     """Find the communities of the graph with edges `src[i]`-`dst[i]`.
 
     `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
     the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
-    a pair (ids, communities) or an earlier result. `options` carry the names of the flags.
-    The result equals that of `detect_communities`.
+    a pair (ids, communities) or an earlier result. `previous` is a result to update, or its folder.
+    `options` carry the names of the flags. The result equals that of `detect_communities`.
 
     >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
     ['x', 'x', 'x']
@@ -82,19 +77,30 @@ def detect_in_memory(
         for role, given in (("initial", initial), ("pinned", pinned))
         if given is not None
     }
-    settings.require_fit_for(labellings)
+    settings.require_fit_for([*labellings, *([] if previous is None else [PREVIOUS])])
+    about = None
     with timed(timings, "load"):
         tables, id_type = tables_from_arrays(
             src, dst, weight, vertices, labellings, settings, named
         )
+        if previous is not None:
+            about, of_previous = _tables_of(previous)
+            settings, about = about.fitted(settings, named.bipartite)
+            tables |= of_previous
         graph = load_in_memory(tables, settings, named.bipartite)
-    deepest, above, found, report = detect(
-        graph, settings, timings, logged_journal(settings), named.bipartite
-    )
-    report.options["bipartite"] = named.bipartite
+    detected = detect(graph, settings, timings, logged_journal(settings), named.bipartite, about)
+    detected.report.options["bipartite"] = named.bipartite
+    names_are_ids = not labellings and not about and not named.bipartite
+    return _result(graph, detected, id_type, names_are_ids)
+
+
+def _result(
+    graph: Graph, detected: Detected, id_type: np.dtype[np.generic], names_are_ids: bool
+) -> InMemoryResult:
+    deepest, above, found, report, digests, changes = detected
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
     ids = graph.engine.fetch(graph.columns.ids)[order]
-    if named.bipartite:
+    if report.options["bipartite"]:
         parts = np.array([each.split(":", 1) for each in ids], object).reshape(-1, 2)
         sides, ids = parts[:, 0], parts[:, 1]
     if ids.dtype == object and not id_type.hasobject:  # They were numbered in the order of text.
@@ -105,8 +111,8 @@ def detect_in_memory(
     def by_id(vector: Vector) -> Array:
         return graph.engine.fetch(vector)[order]
 
-    ids, are_ids = ids.astype(id_type), not labellings and not named.bipartite
-    levels = [by_id(each).astype(id_type) if are_ids else by_id(each) for each in (*above, deepest)]
+    ids, levels = ids.astype(id_type), [by_id(each) for each in (*above, deepest)]
+    levels = [each.astype(id_type) for each in levels] if names_are_ids else levels
     return InMemoryResult(
         ids,
         levels[-1],
@@ -114,6 +120,34 @@ def detect_in_memory(
         by_id(found.confidence) if found.confidence else None,
         _hierarchy(ids, sides, levels, by_id(found.depths)) if found.depths else None,
         sides,
+        _changes(graph.previous.engine, changes, levels[-1]) if graph.previous else None,
+        {name: by_id(each) for name, each in digests.items()},
+    )
+
+
+def _changes(engine: Engine, vectors: Mapping[str, Vector], names: Array) -> pa.Table:
+    arrays = {name: engine.fetch(each) for name, each in vectors.items()}
+    return table_of_links(links_in(arrays, pa.string() if names.dtype == object else pa.int64()))
+
+
+def _tables_of(
+    previous: InMemoryResult | str | os.PathLike[str],
+) -> tuple[PreviousReport, dict[str, pa.Table]]:
+    if isinstance(previous, str | os.PathLike):
+        return previous_arrays.read_folder(previous)
+    if not isinstance(previous, InMemoryResult):
+        raise InputError(
+            "previous must be a result of detect_in_memory, or the folder of a job's result, got "
+            f"{type(previous).__name__}. For labels from elsewhere, use initial."
+        )
+    about = PreviousReport.of(vars(previous.report))
+    keys = {"id": previous.ids, **({} if previous.sides is None else {"side": previous.sides})}
+    parts = {"communities": pa.table({**keys, "community": previous.communities})}
+    if about.has_digests:
+        no_wear = np.zeros(len(previous.ids), np.int64)
+        parts["digests"] = pa.table({**keys, "wear": no_wear, **previous._digests})
+    return about, previous_arrays.tables_of(
+        about, parts | {"hierarchy": previous.hierarchy}, "result"
     )
 
 
@@ -140,52 +174,3 @@ def _hierarchy(ids: Array, sides: Array | None, levels: list[Array], depths: Arr
     starts = range(0, max(len(ids), 1), _BATCH)
     batches = [batch(slice(start, start + _BATCH)) for start in starts]
     return pa.concat_tables(batches, promote_options="default")  # A batch may have no parent.
-
-
-def load_in_memory(
-    given: Mapping[str, pa.Table], options: Options, is_bipartite: bool = False
-) -> Graph:
-    tally, tables, seen = Tally(), {}, {role: Observations() for role in given}
-    names = {role: {name: name for name in rows.column_names} for role, rows in given.items()}
-    for role, rows in given.items():
-        check_rows(rows, names[role], tally)
-        seen[role].add(rows)
-        seen[role].review(role, names[role])
-        tally.merge(seen[role].tally)
-        tables[role] = with_prefixes(
-            rows, PREFIXES if is_bipartite and role == "edges" else {}, tally
-        )
-    tally.raise_faults()
-    if options.self_loops == "keep":
-        tables[LOOPS] = loops_in(tables["edges"])
-    edges = clean_edges(tables["edges"], tally)
-    if not options.directed and not is_bipartite:
-        seen["edges"].directions.add(edges)
-    understood = understanding(seen["edges"], names["edges"], tally.warnings)
-    is_text = isinstance(edges.ids, pa.Array)
-    listings = {
-        role: listing_of(role, rows, is_text, tally)
-        for role, rows in tables.items()
-        if role != "edges"
-    }
-    if options.directed:
-        listings[OUT_WEIGHTS] = Listing(*out_weights_in(edges))
-    (numbers,), columns = number_vertices([edges.ids], listings, names, tally)
-    tally.raise_faults()
-    layout, shards, pairs = None, list[Shard](), len(edges.src)
-    # The layout follows the distinct pairs, which only packing counts.
-    while layout != (
-        fit := choose_layout(len(columns["ids"]), pairs, options.partitions, options.blocks)
-    ):
-        layout, shards = fit, _pack(edges, numbers, fit)
-        pairs = sum(len(shard.neighbors) for shard in shards) // 2
-    counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
-    counts["isolated"] = fit.vertices - sum(shard.connected for shard in shards)
-    engine = MemoryEngine(fit, shards)
-    vectors = {name: engine.vector(each) for name, each in by_position(columns, fit).items()}
-    return Graph(engine, engine, VertexColumns.of(vectors), counts, understood)
-
-
-def _pack(edges: Edges, numbers: Array, layout: Layout) -> list[Shard]:
-    dealt = {number: [ends] for number, ends in deal_ends(edges, numbers, layout)}
-    return [pack_shard(dealt.get(number, []), number, layout) for number in range(layout.shards)]

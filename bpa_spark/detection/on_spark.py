@@ -1,28 +1,29 @@
 """Detection on DataFrames."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.detection.given_ids import restorer, with_columns_of, with_names
+from bpa_spark.detection.frames import Frames, frames_of
+from bpa_spark.detection.given_ids import with_columns_of
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import detect, logged_journal
-from bpa_spark.distributed.assembly import Loaded, Loader
-from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
+from bpa_spark.distributed.assembly import Loader
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
 from bpa_spark.options import Options
+from bpa_spark.reading import previous_frames
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import RunColumns
+from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.reading.table import Table, table_of
 from bpa_spark.settings import split_settings
-from bpa_spark.storage.sessions import has_executors
 
 Delivered = TypeVar("Delivered")
 
@@ -34,7 +35,8 @@ class Result:
     `communities` has `id`, `community`, `confidence` after a consensus, `side` if the graph is
     bipartite, and the other columns of the vertices. `summary` has `community`, `size`,
     `internal_weight`, `cut` and `conductance`. With more than one level, `hierarchy` has `id`,
-    `level`, `community` and `parent`.
+    `level`, `community` and `parent`. After a run with `previous`, `changes` has a row for each
+    community of each level.
     """
 
     communities: DataFrame
@@ -43,6 +45,8 @@ class Result:
     _edges: Table = field(repr=False)
     _given_edges: DataFrame = field(repr=False)
     hierarchy: DataFrame | None = None
+    changes: DataFrame | None = None
+    _digests: DataFrame | None = field(default=None, repr=False)
 
     def to_graphframe(self) -> Any:
         """Return the graph as a `GraphFrame` whose vertices are `communities`."""
@@ -59,12 +63,14 @@ def detect_communities(
     *,
     initial: DataFrame | Result | None = None,
     pinned: DataFrame | Result | None = None,
+    previous: Result | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
     """Find the communities of an undirected graph by balanced label propagation.
 
     `edges` is a DataFrame with `src`, `dst` and perhaps `weight`, or a `GraphFrame`. `vertices`
     lists every `id`, isolated ones included. `initial` and `pinned` have `id` and `community`.
+    `previous` is a result to update, or its folder.
     `options` carry the names of the flags: `seed=1`, `max_iterations=50`, `src="from"`.
 
     The work is done when this returns, on the edges' own session, and nothing stays cached.
@@ -84,25 +90,52 @@ def detect_communities(
             frame = given.communities if isinstance(given, Result) else given
             tables[role] = table_of(frame, Wanted(role, columns))
 
-    def deliver(
-        communities: DataFrame, summary: DataFrame, hierarchy: DataFrame | None, report: Report
-    ) -> Result:
+    about = None
+    if previous is not None:
+        about, of_previous = _tables_of(previous, edges.sparkSession)
+        tables |= of_previous
+
+    def deliver(frames: Frames, report: Report) -> Result:
+        communities, summary, digests, hierarchy, changes = frames
         if vertices is not None:
             communities = with_columns_of(vertices, communities)
-        return Result(communities, summary, report, tables["edges"], edges, hierarchy)
+        given = tables["edges"], edges
+        return Result(communities, summary, report, *given, hierarchy, changes, digests)
 
-    return detect_on_spark(tables, settings, columns.bipartite, deliver, outlives=True)
+    return detect_on_spark(tables, settings, columns.bipartite, deliver, about, outlives=True)
+
+
+def _tables_of(previous: object, spark: SparkSession) -> previous_frames.PreviousTables:
+    if isinstance(previous, str | os.PathLike):
+        return previous_frames.read_folder(spark, os.fspath(previous))
+    if not isinstance(previous, Result):
+        raise InputError(
+            "previous must be a result of detect_communities, or the folder of a job's result, "
+            f"got {type(previous).__name__}. For labels from elsewhere, use initial."
+        )
+    parts = {
+        "communities": previous.communities,
+        "hierarchy": previous.hierarchy,
+        "digests": previous._digests,
+    }
+    return previous_frames.tables_of(PreviousReport.of(vars(previous.report)), parts)
 
 
 def detect_on_spark(
     tables: Mapping[str, Table],
     options: Options,
     is_bipartite: bool,
-    deliver: Callable[[DataFrame, DataFrame, DataFrame | None, Report], Delivered],
+    deliver: Callable[[Frames, Report], Delivered],
+    about: PreviousReport | None = None,
     outlives: bool = False,
 ) -> Delivered:
-    """Return `deliver(communities, summary, hierarchy, report)`. Only then go the checkpoints."""
+    """Return what `deliver` makes of the result. Only then go the checkpoints.
+
+    `about` is the report of a previous result among the tables.
+    """
     options.require_fit_for(tables)
+    if about:
+        options, about = about.fitted(options, is_bipartite)
     spark, journal = tables["edges"].frame.sparkSession, Journal()
     loader = Loader(spark, tables, options)
 
@@ -112,48 +145,15 @@ def detect_on_spark(
         with timed(timings, "load"):
             loaded = loader.load(scratch)
         journal = logged_journal(loaded.options, loaded.work)
-        communities, above, found, report = detect(
-            loaded.graph, loaded.options, timings, journal, is_bipartite
-        )
+        detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
+        report = detected.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
-        vectors = {
-            "id": loaded.graph.columns.ids,
-            "community": communities,
-            **found.summary._asdict(),
-        }
-        of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
-        if found.confidence:
-            vectors["confidence"], of_vertices["confidence"] = found.confidence, "double"
-        levels = {f"level_{level}": each for level, each in enumerate([*above, communities])}
-        if found.depths:
-            vectors |= {"depth": found.depths, **levels}
-        of_communities = summary_types(loaded.name_type)
-        aligned = Aligned.of(loaded.graph.engine.layout, vectors)
-        if outlives and loaded.work and has_executors(spark):
-            aligned = aligned._replace(frame=loaded.work.keep(aligned.frame, aligned.layout))
-        elif outlives:
-            aligned = aligned.detached()
-        restored = restorer(tables, rows := aligned.rows(of_vertices), is_bipartite)
-        delivered = deliver(
-            with_names(restored(rows), tables["edges"]),
-            restored(aligned.rows(of_communities, "size")),
-            restored(_hierarchy(aligned, list(levels), loaded)) if found.depths else None,
-            report,
-        )
+        delivered = deliver(frames_of(detected, loaded, tables, outlives), report)
         if loaded.work:
             loaded.work.clear()
         return delivered
 
     return attempt(spark, job, lambda: journal.record_count)
-
-
-def _hierarchy(aligned: Aligned, levels: list[str], loaded: Loaded) -> DataFrame:
-    types = {"id": loaded.id_type, "depth": "integer", **dict.fromkeys(levels, loaded.name_type)}
-    path = F.slice(F.array(*levels), 1, F.col("depth") + 1)
-    paths = aligned.rows(types).select("id", path.alias("path"))
-    rows = paths.select("id", "path", F.posexplode("path").alias("level", "community"))
-    parent = F.get("path", F.col("level") - 1)
-    return rows.select("id", "level", "community", parent.alias("parent"))
 
 
 def _keyed(vertices: DataFrame, names: Mapping[str, str], options: Options) -> DataFrame:

@@ -28,7 +28,7 @@ def _log_iteration(options: Options, record: Iteration) -> None:
     title = _in_words(record) + shown_phase(record["phase"], options.algorithm)
     is_capped = record["phase"] == "balanced" and "level" not in record
     # Small levels take no time, and their iterations would bury the others.
-    is_derived = record.get("level", 0) > 0 or record.get("stage") in ("max-size", "auto")
+    is_derived = record.get("level", 0) > 0 or record.get("stage") in ("max-size", "auto", "update")
     is_brief = is_derived and record.get("edges", _WORTH_A_LINE) < _WORTH_A_LINE
     log.log(
         logging.DEBUG if is_brief else logging.INFO,

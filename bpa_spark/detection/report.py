@@ -12,7 +12,9 @@ from typing import Any
 
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
+from bpa_spark.detection.changes import Changes
 from bpa_spark.detection.findings import Findings, has_structure, warnings_of
+from bpa_spark.graph import digests
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
 from bpa_spark.options import Options
@@ -42,6 +44,8 @@ class Report:
     moved: int | None
     agreement: float | None = None
     has_structure: bool | None = None
+    changes: Changes | None = None
+    digest_version: int | None = None
     resumed_at: int | None
     warnings: list[str]
     options: dict[str, Any]
@@ -64,6 +68,8 @@ def shown_phase(phase: str, algorithm: str) -> str:
 
 
 def iterations_in_words(report: Report) -> str:
+    if report.changes and report.changes["is_update"]:
+        return "updated from the previous result"
     if report.options.get("auto"):
         return "split for as long as the data supports it"
     if report.cycles:
@@ -118,6 +124,8 @@ def build_report(
         iterations=journal.iterations,
         moved=moved,
         agreement=findings.agreement,
+        changes=findings.changes,
+        digest_version=digests.VERSION,
         has_structure=has_structure(findings, counts),
         resumed_at=journal.resumed_at,
         timings=timings,

@@ -39,20 +39,25 @@ class Searched(NamedTuple):
     hierarchy: Hierarchy | None  # if the options ask for levels
 
 
-def search(
-    graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
-) -> Searched:
+def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Given:
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     pins = columns.pinned.is_given if columns.pinned else None
     lacks_all = options.multilevel and counts.get("initial_lacking") == counts["vertices"]
     is_warm = columns.initial is not None and not lacks_all
     given = engine.adopt(Given(columns.traits, earlier.labels if earlier else None, pins, is_warm))
-    has_cycles = options.multilevel or options.max_size is not None
-    # A checkpoint from before they were counted has all vertices in its labels.
-    is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     if out_weights := engine.adopt(columns.out_weights):
         leans = engine.run(leans_of, out_weights, given.traits.loops)
         given = given._replace(traits=given.traits._replace(leans=leans))
+    return given
+
+
+def search(
+    graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
+) -> Searched:
+    engine, counts, given = graph.engine, graph.counts, given_of(graph, options, earlier)
+    has_cycles = options.multilevel or options.max_size is not None
+    # A checkpoint from before they were counted has all vertices in its labels.
+    is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
     return Searched(given, *method(engine, journal, counts["edges"], given, options))
 

@@ -11,15 +11,17 @@ from bpa_spark.distributed.exchanges.broadcast import BroadcastEngine
 from bpa_spark.distributed.exchanges.held_vectors import held
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.loading.id_ranges import number
-from bpa_spark.distributed.loading.packing import Packed, pack
+from bpa_spark.distributed.loading.packing import Packed, PackedPrevious, pack
 from bpa_spark.distributed.loading.scanning import TextColumns, scan
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder, work_dir_of
 from bpa_spark.distributed.recovery.identity import checksum, fingerprint
 from bpa_spark.distributed.sizing import broadcast_bytes, python_needs, warn_of_small_overhead
+from bpa_spark.distributed.transport.placement import empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.loaded import Graph, VertexColumns
+from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
+from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table, id_type
 from bpa_spark.storage.sessions import has_context
@@ -61,7 +63,7 @@ class Loader:
         graph, options = _graph(scratch, packed, self._options)
         ids = "string" if "src" in text_columns["edges"] else self._id_type
         labellings = [columns for role, columns in text_columns.items() if role != "edges"]
-        names = "long" if {"initial", "pinned"} & set(self._tables) else ids
+        names = "long" if set(EARLIER_ROLES) & set(self._tables) else ids
         if ids == "string" or any("community" in columns for columns in labellings):
             names = "string"
         return Loaded(graph, options, ids, names, work)
@@ -119,4 +121,13 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     )
     vectors = held(layout, Store(packed.vectors), packed.columns)
     graph = Graph(engine, joining, VertexColumns.of(vectors), packed.counts, packed.understood)
+    if packed.previous:
+        graph = graph._replace(previous=_previous(scratch, packed.previous, engine is not joining))
     return graph, options
+
+
+def _previous(scratch: Scratch, packed: PackedPrevious, is_by_broadcast: bool) -> Previous:
+    layout, no_shards = packed.layout, empty_parcels(scratch.spark, 1)
+    joining = JoinEngine(scratch, layout, no_shards)
+    engine = BroadcastEngine(scratch, layout, no_shards) if is_by_broadcast else joining
+    return Previous.of(engine, joining, held(layout, Store(packed.vectors), packed.columns))

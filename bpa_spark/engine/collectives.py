@@ -8,16 +8,15 @@ from bpa_spark.engine.contract import NONE, Messages, Output, VectorEngine
 from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
-from bpa_spark.graph.numbering import factorize
+from bpa_spark.graph.numbering import factorize, scatter
 from bpa_spark.graph.pairs import paired
-from bpa_spark.graph.vertices import scatter
 
 
 def gather_by_mail(engine: VectorEngine, values: Vector, labels: Vector) -> Vector:
     """`VectorEngine.gather`, for an engine that never has a whole vector in one place."""
 
     def ask(part: Partition, labels: Own) -> Messages:
-        return _by_partition(part.layout, _distinct(part, np.maximum(labels, 0))[0])
+        return by_partition(part.layout, _distinct(part, np.maximum(labels, 0))[0])
 
     def answer(part: Partition, asked: Inbox, values: Own) -> Messages:
         return ((sender, {"values": values[each["at"]]}) for sender, each in asked.items())
@@ -33,7 +32,7 @@ def count_labels_by_mail(engine: VectorEngine, labels: Vector) -> int:
     """`VectorEngine.count_labels`, likewise."""
 
     def tell(part: Partition, labels: Own) -> Messages:
-        return _by_partition(part.layout, _distinct(part, labels[part.is_vertex])[0])
+        return by_partition(part.layout, _distinct(part, labels[part.is_vertex])[0])
 
     def count(part: Partition, told: Inbox) -> int:
         return int(np.count_nonzero(np.bincount(opened(told, "at"))))
@@ -49,7 +48,7 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
         is_counted = (labels >= 0) & part.is_vertex
         positions, indexes = _summed_apart(part, each_of, labels, is_counted)
         sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
-        return _by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
+        return by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
     def add(part: Partition, sent: Inbox) -> Output[None]:
         at = opened(sent, "at")
@@ -66,7 +65,7 @@ def post_totals(engine: VectorEngine, labels: Vector, *masses: Vector) -> Mail:
     def send(part: Partition, labels: Own, *masses: Own) -> Messages:
         positions, indexes = _summed_apart(part, each_of, labels)
         sums = (np.bincount(indexes, each) for each in masses)
-        return _by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
+        return by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
     def answer(part: Partition, sent: Inbox) -> Messages:
         at = opened(sent, "at")
@@ -128,14 +127,14 @@ def rank_by_key(engine: VectorEngine, keys: Vector) -> tuple[Vector, int]:
     def send(part: Partition, keys: Own) -> Messages:
         at = np.flatnonzero(has_key(part, keys))
         at = at[np.argsort(keys[at], kind="stable")]
-        return _by_partition(part.layout, keys[at], numbers=part.numbers[at])
+        return by_partition(part.layout, keys[at], numbers=part.numbers[at])
 
     def rank(part: Partition, starts: Array, sent: Inbox) -> Messages:
         tickets = np.sort(paired(opened(sent, "at"), opened(sent, "numbers")))
         positions = part.layout.positions(tickets.astype(np.int32))
         order = np.argsort(positions)
         ranks = order + starts[part.start // part.size]
-        return _by_partition(part.layout, positions[order], ranks=ranks.astype(np.int32))
+        return by_partition(part.layout, positions[order], ranks=ranks.astype(np.int32))
 
     def place(part: Partition, sent: Inbox) -> Array:
         return scatter(opened(sent, "ranks") + 1, opened(sent, "at"), part.size) - 1
@@ -161,7 +160,7 @@ def post_overlaps(
         columns: Message = {"other": pairs.astype(np.int32), "shared": shared}
         if sizes is not None:
             columns["size"] = scatter(sizes[has_both], factorize(keys)[1], len(pairs))
-        return _by_partition(part.layout, pairs >> 32, **columns)
+        return by_partition(part.layout, pairs >> 32, **columns)
 
     return engine.post(send, own(labels), own(others), own(sizes))
 
@@ -223,14 +222,14 @@ def _summed_apart(
 
 
 def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Messages:
-    """`_by_partition`, but the first sender writes to all, so that each learns the values' type."""
-    sent = dict(_by_partition(layout, positions, values=values))
+    """`by_partition`, but the first sender writes to all, so that each learns the values' type."""
+    sent = dict(by_partition(layout, positions, values=values))
     for partition in range(layout.partitions if sender.start == 0 else 0):
         sent.setdefault(partition, {"at": positions[:0], "values": values[:0]})
     return sent.items()
 
 
-def _by_partition(
+def by_partition(
     layout: Layout, positions: Array, **columns: Array
 ) -> Iterator[tuple[int, Message]]:
     """Address columns to the partitions that hold their ascending `positions`."""

@@ -1,10 +1,12 @@
 """A graph that is ready to run on, with what its tables said of the vertices."""
 
 from collections.abc import Mapping
+from itertools import count, takewhile
 from typing import NamedTuple
 
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.previous import name_column
 from bpa_spark.graph.tally import Understood
 
 
@@ -45,6 +47,27 @@ class VertexColumns(NamedTuple):
         )
 
 
+class Previous(NamedTuple):
+    """A previous result. Its engines have no edges, and its gone vertices follow the graph's."""
+
+    engine: Engine
+    id_engine: Engine  # as in `Graph`. It holds the vectors.
+    ids: Vector
+    levels: Vector  # how many each vertex is on: none, if it is new
+    names: list[Vector]  # on each level
+    digests: Vector | None  # Results of the first two releases have none.
+    wear: Vector | None  # about how many of its ends have changed since a cold run
+
+    @classmethod
+    def of(cls, engine: Engine, id_engine: Engine, columns: Mapping[str, Vector]) -> "Previous":
+        """Take the columns of `previous_columns`."""
+        names = [
+            columns[name] for name in takewhile(columns.__contains__, map(name_column, count()))
+        ]
+        digests, wear = columns.get("digest"), columns.get("wear")
+        return cls(engine, id_engine, columns["ids"], columns["levels"], names, digests, wear)
+
+
 class Graph(NamedTuple):
     engine: Engine
     # Ids may be long text, too much for a driver that holds the labels. So they stay in an engine
@@ -53,3 +76,4 @@ class Graph(NamedTuple):
     columns: VertexColumns  # in `id_engine`
     counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input
     understood: Understood | None = None
+    previous: Previous | None = None

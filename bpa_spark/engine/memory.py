@@ -16,8 +16,8 @@ from bpa_spark.engine.vectors import Call, Inbox, Mail, Step, Totals, Vector
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows, deal_rows, pack_rows
 from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.numbering import scatter
 from bpa_spark.graph.shard import Shard, keep_ends
-from bpa_spark.graph.vertices import scatter
 
 
 class Change(NamedTuple):

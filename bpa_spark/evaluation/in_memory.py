@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from bpa_spark.detection.in_memory import InMemoryResult, load_in_memory
+from bpa_spark.detection.in_memory import InMemoryResult
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria

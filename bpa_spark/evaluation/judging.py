@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from bpa_spark.algorithm.groups.labels import count_connected, first_labels
-from bpa_spark.algorithm.naming import labels_for
+from bpa_spark.engine.by_name import labels_for
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Labelling
 from bpa_spark.engine.vectors import Vector

@@ -43,7 +43,7 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
                 lengths = pc.binary_length(column)
                 is_bad = pc.equal(lengths, 0).fill_null(True)
                 _check_lengths(column, lengths, names[role], tally)
-            problem = f"a null or empty {'community' if role == 'community' else 'id'}"
+            problem = f"a null or empty {'id' if role in ('src', 'dst', 'side') else role}"
             remedy = "Fill in or filter those rows."
         if count := pc.sum(is_bad).as_py():
             row = rows.slice(pc.index(is_bad, True).as_py(), 1).to_pylist()[0]

@@ -57,6 +57,11 @@ class Layout:
         count = next(n for n in range(least, self.partitions + 1) if self.partitions % n == 0)
         return Layout(self.vertices, count, self.shards // count)
 
+    def widened(self, vertices: int) -> "Layout":
+        """Return the same shards, with room for this many vertices."""
+        require_vertices_fit(vertices)
+        return Layout(vertices, self.partitions, self.blocks)
+
     def positions(self, numbers: Array) -> Array:
         return self._converted(numbers, _positions)
 

@@ -106,6 +106,13 @@ def concatenate(pieces: Sequence[Ids]) -> Ids:
     return cast(Text, pa.concat_arrays(pieces))
 
 
+def scatter(values: Array, places: Array, size: int) -> Array:
+    """Return `size` blanks of the values' type, with the values at their places."""
+    spread = np.full(size, "" if values.dtype == object else 0, values.dtype)
+    spread[places] = values
+    return spread
+
+
 @inlined
 def _count_ones(word: Unsigned) -> int:
     """Return the number of set bits. LLVM knows this idiom and emits one instruction."""

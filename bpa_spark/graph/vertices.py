@@ -21,12 +21,22 @@ from bpa_spark.graph.numbering import (
     factorize,
     factorize_arrays,
     from_arrow,
+    hash_ids,
+    scatter,
 )
 from bpa_spark.graph.pairs import halves, paired
+from bpa_spark.graph.previous import (
+    PREVIOUS,
+    PREVIOUS_ROLES,
+    PreviousColumns,
+    Rows,
+    previous_columns,
+)
 from bpa_spark.graph.tally import Tally
 
-# These tables may name vertices that the graph no longer has. Every other table adds its own.
 STARTING_LABELS = ("initial", "pinned")
+# These tables may name vertices that the graph no longer has. Every other table adds its own.
+EARLIER_ROLES = (*STARTING_LABELS, *PREVIOUS_ROLES)
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
 OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
 
@@ -35,19 +45,29 @@ class Listing(NamedTuple):
     """The rows of a table of vertices."""
 
     ids: Ids
-    values: Array | None  # preferences, communities, or weights
+    columns: Mapping[str, Array]  # the others, such as preferences, communities or weights
+
+
+class Numbered(NamedTuple):
+    numbers: list[Array]  # of each array of the edges' ids
+    columns: dict[str, Array]  # in order of number
+    previous: PreviousColumns | None = None
 
 
 def listing_of(role: str, rows: pa.Table, ids_are_text: bool, tally: Tally) -> Listing:
-    """Take checked rows of (id[, value]), with the ids in the graph's type."""
-    if not ids_are_text and not pa.types.is_integer(rows["id"].type):
+    """Take checked rows, with the ids in the graph's type."""
+    ids = rows["id"].combine_chunks()
+    if not ids_are_text and not pa.types.is_integer(ids.type):
         # Yesterday's ids may have been text for the sake of a few that are gone.
-        is_integer = are_plain_integers(rows["id"])
-        tally.counts[f"{role}_vanished"] += len(rows) - (pc.sum(is_integer).as_py() or 0)
-        rows = rows.filter(is_integer)
-    ids = rows["id"].cast(pa.large_string() if ids_are_text else pa.int64()).combine_chunks()
-    values = rows.column(1).to_numpy() if rows.num_columns > 1 else None
-    return Listing(from_arrow(ids), values)
+        is_integer = are_plain_integers(ids)
+        if role in PREVIOUS_ROLES:  # Those still count there, and their hashes stand in for them.
+            ids = pc.if_else(is_integer, ids, pa.array(hash_ids(ids).view(np.int64)).cast(ids.type))
+        else:
+            tally.counts[f"{role}_vanished"] += len(rows) - (pc.sum(is_integer).as_py() or 0)
+            rows, ids = rows.filter(is_integer), ids.filter(is_integer)
+    ids = ids.cast(pa.large_string() if ids_are_text else pa.int64())
+    others = {name: rows[name].to_numpy() for name in rows.column_names if name != "id"}
+    return Listing(from_arrow(ids), others)
 
 
 def number_vertices(
@@ -55,53 +75,65 @@ def number_vertices(
     listings: Mapping[str, Listing],
     names: Mapping[str, Mapping[str, str]],
     tally: Tally,
-) -> tuple[list[Array], dict[str, Array]]:
-    """Return the number of each of `edge_ids`, and columns in order of number.
+    previous_levels: int = 0,
+) -> Numbered:
+    """Number all ids. `names` gives the user's names for each table's columns.
 
     The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, `out_weights`,
-    and each labelling's ROLE and has_ROLE. `names` gives the user's names for each table's columns.
+    and each labelling's ROLE and has_ROLE.
     A truth comes without edges, and its groups may overlap: see `_with_truth`.
     """
     ids, indexes = factorize_arrays([*edge_ids, *(listing.ids for listing in listings.values())])
-    in_edges = indexes[: len(edge_ids)]
-    rows = dict(zip(listings, indexes[len(edge_ids) :], strict=True))
+    in_edges, listed = (
+        indexes[: len(edge_ids)],
+        zip(listings, indexes[len(edge_ids) :], strict=True),
+    )
+    tables = {role: Rows(at, listings[role].columns) for role, at in listed}
     is_vertex = np.zeros(len(ids), np.bool_)
-    for index in (*in_edges, *(rows[role] for role in rows if role not in STARTING_LABELS)):
-        is_vertex[index] = True
-    columns = {"ids": as_numpy(ids)}
-    for role, listing in listings.items():
-        if role == "truth":
-            continue
-        if role == LOOPS and listing.values is not None:
-            order = np.argsort(listing.values)  # A sum of floats depends on its order.
-            sums = np.bincount(rows[role][order], listing.values[order], len(ids))
-            columns[role] = sums.astype(np.float64)
-            continue
-        if role == OUT_WEIGHTS and listing.values is not None:
-            columns[role] = exact_sums(rows[role], listing.values, len(ids))
-            continue
-        times = np.bincount(rows[role], minlength=len(ids))
-        repeats = f"Column {names[role]['id']!r} of the {role} table repeats ids"
-        _note(tally, columns["ids"][times > 1], repeats, "List each vertex once.")
-        if role == "vertices":
-            ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
-            remedy = "Add them to --vertices, or filter their edges."
-            lacking = columns["ids"][is_vertex & (times == 0)]
-            _note(tally, lacking, f"{ends} name ids that the vertices lack", remedy)
-        else:
-            columns[f"has_{role}"] = times > 0
-            tally.counts[f"{role}_vanished"] += int(np.count_nonzero(times[~is_vertex]))
-            tally.counts[f"{role}_lacking"] += int(np.count_nonzero(times[is_vertex] == 0))
-        if listing.values is not None:
-            column = "preferences" if role == "vertices" else role
-            columns[column] = scatter(listing.values, rows[role], len(ids))
-    if "truth" in listings and (groups := listings["truth"].values) is not None:
+    for at in (*in_edges, *(tables[role].at for role in tables if role not in EARLIER_ROLES)):
+        is_vertex[at] = True
+    columns, previous = {"ids": as_numpy(ids)}, None
+    for role, rows in tables.items():
+        if role not in ("truth", *PREVIOUS_ROLES):
+            columns |= _columns_of(role, rows, columns["ids"], is_vertex, names, tally)
+    if PREVIOUS in tables:
+        previous = previous_columns(columns["ids"], is_vertex, tables, previous_levels, tally)
+    if truth := tables.get("truth"):
         assert is_vertex.all() and not any(map(len, in_edges)), "copies change the numbers"
-        return in_edges, _with_truth(columns, rows["truth"], groups, tally)
-    if is_vertex.all():
-        return in_edges, columns
-    numbers = np.cumsum(is_vertex, dtype=np.int32) - 1
-    return [numbers[index] for index in in_edges], {k: v[is_vertex] for k, v in columns.items()}
+        return Numbered(in_edges, _with_truth(columns, truth.at, truth.columns["community"], tally))
+    if not is_vertex.all():
+        numbers = np.cumsum(is_vertex, dtype=np.int32) - 1
+        in_edges = [numbers[at] for at in in_edges]
+        columns = {name: column[is_vertex] for name, column in columns.items()}
+    return Numbered(in_edges, columns, previous)
+
+
+def _columns_of(
+    role: str,
+    rows: Rows,
+    ids: Array,
+    is_vertex: Array,
+    names: Mapping[str, Mapping[str, str]],
+    tally: Tally,
+) -> dict[str, Array]:
+    at, given = rows
+    if role == LOOPS:
+        order = np.argsort(given["weight"])  # A sum of floats depends on its order.
+        return {role: np.bincount(at[order], given["weight"][order], len(ids)).astype(np.float64)}
+    if role == OUT_WEIGHTS:
+        return {role: exact_sums(at, given["weight"], len(ids))}
+    times = np.bincount(at, minlength=len(ids))
+    repeats = f"Column {names[role]['id']!r} of the {role} table repeats ids"
+    _note(tally, ids[times > 1], repeats, "List each vertex once.")
+    if role == "vertices":
+        ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
+        remedy = "Add them to --vertices, or filter their edges."
+        lacking = ids[is_vertex & (times == 0)]
+        _note(tally, lacking, f"{ends} name ids that the vertices lack", remedy)
+        return {"preferences": scatter(given["preference"], at, len(ids))} if given else {}
+    tally.counts[f"{role}_vanished"] += int(np.count_nonzero(times[~is_vertex]))
+    tally.counts[f"{role}_lacking"] += int(np.count_nonzero(times[is_vertex] == 0))
+    return {f"has_{role}": times > 0, role: scatter(given["community"], at, len(ids))}
 
 
 def _with_truth(
@@ -124,22 +156,13 @@ def _with_truth(
 
 def in_order(listing: Listing) -> Listing:
     order = np.argsort(factorize(listing.ids)[1])
-    return Listing(
-        listing.ids.take(order), None if listing.values is None else listing.values[order]
-    )
+    return Listing(listing.ids.take(order), {k: v[order] for k, v in listing.columns.items()})
 
 
 def by_position(columns: Mapping[str, Array], layout: Layout) -> dict[str, Array]:
     """Turn columns in order of number into vectors."""
     positions = layout.positions(np.arange(layout.vertices))
     return {name: scatter(column, positions, layout.size) for name, column in columns.items()}
-
-
-def scatter(values: Array, places: Array, size: int) -> Array:
-    """Return `size` blanks of the values' type, with the values at their places."""
-    spread = np.full(size, "" if values.dtype == object else 0, values.dtype)
-    spread[places] = values
-    return spread
 
 
 def _note(tally: Tally, ids: Array, problem: str, remedy: str) -> None:

@@ -26,7 +26,8 @@ class LevelFigures(TypedDict):
 def measure_levels(
     engine: Engine, levels: Sequence[Vector], deepest: Quality, loops: Vector | None
 ) -> list[LevelFigures]:
-    qualities = [*(measure(engine, roots, loops)[1] for roots in levels[:-1]), deepest]
+    qualities = [measure(engine, roots, loops, shows_largest=False)[1] for roots in levels[:-1]]
+    qualities.append(deepest)
     return [
         LevelFigures(level=level, communities=each["communities"], modularity=each["modularity"])
         for level, each in enumerate(qualities)

@@ -69,9 +69,11 @@ class _Share(NamedTuple):
     largest: list[Community]
 
 
-def measure(engine: Engine, labels: Vector, loops: Vector | None = None) -> tuple[Summary, Quality]:
+def measure(
+    engine: Engine, labels: Vector, loops: Vector | None = None, shows_largest: bool = True
+) -> tuple[Summary, Quality]:
     """The size of the figures does not grow with the graph."""
-    ranked = largest_labels(engine, engine.sum_by_label(labels)[0])
+    ranked = largest_labels(engine, engine.sum_by_label(labels)[0]) if shows_largest else []
     largest = np.array([label for _, label in ranked], np.int32)
     weights, of_shards = engine.visit(_weigh, largest, labels=near(labels), loops=own(loops))
     volumes, links = zip(*of_shards, strict=True)

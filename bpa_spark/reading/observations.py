@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.graph.directions import Directions
+from bpa_spark.graph.previous import MOST_LEVELS
 from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
 from bpa_spark.options import Loops
 from bpa_spark.reading.spellings import Census, Negatives, review_ids
@@ -36,10 +37,16 @@ class Observations:
     weights: list[float] = field(default_factory=list)  # the least and the greatest
     unlabelled: int = 0  # rows with the label -1
     has_minus_one: bool = False  # as an id, after which a community may be named
+    levels: int = 0  # of a previous result
 
     def add(self, rows: pa.Table) -> None:
         """Take rows of their final types."""
         lacking, names = FIRST_EDGES - len(self.first_rows), rows.schema.names
+        if "level" in names:
+            deepest = min(pc.max(rows["level"]).as_py() or 0, MOST_LEVELS)
+            self.levels = max(self.levels, deepest + 1)
+        if "level" in names or "digest" in names:  # A result's ids were reviewed in their day.
+            return
         for row in rows[:lacking].to_pylist() if lacking else ():
             cut = (
                 each[:LONGEST_EXAMPLE] if isinstance(each, str) else each for each in row.values()
@@ -65,6 +72,7 @@ class Observations:
         self.first_rows = [*self.first_rows, *other.first_rows][:FIRST_EDGES]
         self._widen(other.weights)
         self.unlabelled += other.unlabelled
+        self.levels = max(self.levels, other.levels)
         self.has_minus_one |= other.has_minus_one
 
     def _widen(self, weights: list[float]) -> None:

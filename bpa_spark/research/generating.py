@@ -73,7 +73,7 @@ def write_graph(
 
 def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:
     """Return the distinct edges in order, so that the rows' order in the input plays no part."""
-    engine, _, _, counts, _ = load(scratch, tables, Options()).graph
+    engine, _, _, counts, *_ = load(scratch, tables, Options()).graph
     if not counts["edges"]:
         raise InputError("The graph of --like has no edge. Give one that has some.")
     if not isinstance(engine, JoinEngine) or engine.layout.shards > 1:

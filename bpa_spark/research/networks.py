@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.errors import InputError, import_extra
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges

@@ -1,6 +1,7 @@
 """Write a DataFrame, and see that all of its rows arrived."""
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from bpa_spark.errors import SetupError
 from bpa_spark.storage.location import Location
@@ -8,6 +9,9 @@ from bpa_spark.storage.probing import SHARE_IT
 
 
 def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: str) -> None:
+    if output_format == "csv":  # It has no lists.
+        lists = [name for name, kind in frame.dtypes if kind.startswith("array")]
+        frame = frame.withColumns({name: F.to_json(name) for name in lists})
     writer, reader = frame.write.format(output_format), frame.sparkSession.read.schema(frame.schema)
     if output_format == "csv":
         # Spark's defaults would trim ids, and escape quotes in a way that only Spark reads.

@@ -7,8 +7,8 @@ import jinja2
 from bpa_spark.detection.report import Report, iterations_in_words
 from bpa_spark.writing import charts
 
+_ITERATIONS = ("Changes by iteration", "How many vertices took a new label.", charts.changes)
 _CHARTS = [
-    ("Changes by iteration", "How many vertices took a new label.", charts.changes),
     ("Community sizes", "Each bar spans a doubling of the size.", charts.sizes),
     (
         "Community profile",
@@ -38,7 +38,9 @@ def render_page(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
-    shown = [_RISE] * bool(report.cycles) + [_ICICLE] * (len(report.levels) > 1) + _CHARTS
+    is_update = bool(report.changes and report.changes["is_update"])
+    shown = [_RISE] * bool(report.cycles) + [_ICICLE] * (len(report.levels) > 1)
+    shown += [_ITERATIONS] * (not is_update) + _CHARTS
     figures = [
         (title, caption, base64.b64encode(charts.svg(draw, report)).decode())
         for title, caption, draw in (shown if report.vertices else ())

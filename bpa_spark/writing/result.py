@@ -1,9 +1,11 @@
-"""Write a result: communities, summary, hierarchy, report.html, and last report.json."""
+"""Write a result: its tables, report.html, and last report.json."""
 
 import logging
+from collections.abc import Sequence
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
+from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
@@ -13,31 +15,27 @@ from bpa_spark.writing.frames import write_frame
 from bpa_spark.writing.page import render_page
 
 log = logging.getLogger(__name__)
-HIERARCHY = "hierarchy"
-PARTS = ("communities", "summary", "report.html", "report.json")
+HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
+PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
 
 class ResultWriter:
     """Refuses at once what it could not write later."""
 
     def __init__(
-        self, spark: SparkSession, output: Output, table: TableOutput, wants_levels: bool
+        self, spark: SparkSession, output: Output, table: TableOutput, further: Sequence[str] = ()
     ) -> None:
+        """`further` are the tables that this run may write, and others do not."""
         self._format, self._table = output.output_format, None
         if table.output_table:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
             )
-        parts = (HIERARCHY, *PARTS) if wants_levels else PARTS
-        self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, [HIERARCHY])
+        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES]
+        self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
 
-    def write(
-        self,
-        communities: DataFrame,
-        summary: DataFrame,
-        hierarchy: DataFrame | None,
-        report: Report,
-    ) -> Report:
+    def write(self, frames: Frames, report: Report) -> Report:
+        communities, summary, digests, hierarchy, changes = frames
         log.info("Writing to %s", self.folder.location)
 
         def write_parts(staging: Location) -> None:
@@ -46,6 +44,10 @@ class ResultWriter:
                 write_frame(summary, report.communities, staging / "summary", self._format)
                 if hierarchy is not None:
                     write_frame(hierarchy, hierarchy.count(), staging / HIERARCHY, self._format)
+                write_frame(digests, report.vertices, staging / DIGESTS, "parquet")
+                if changes is not None and report.changes:
+                    rows = sum(report.changes["events"].values())
+                    write_frame(changes, rows, staging / CHANGES, self._format)
                 (staging / "report.html").write(render_page(report))
             (staging / "report.json").write(report.to_json())
 

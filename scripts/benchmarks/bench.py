@@ -27,7 +27,7 @@ REAL = (
     "road-sydney", "com-dblp", "ego-twitter", "web-cnr-2000",
 )  # fmt: skip
 LARGE = ("astro-ph", "com-dblp", "ego-twitter", "web-cnr-2000")  # the graphs that are copied
-LAYOUTS: dict[str, dict[str, int]] = {"one shard": {}, "16 x 4": {"partitions": 16, "blocks": 4}}
+LAYOUTS: dict[str, dict[str, Any]] = {"one shard": {}, "16 x 4": {"partitions": 16, "blocks": 4}}
 SEEDS = range(5)
 Edges = tuple[Array, Array, Array | None]
 

@@ -4,7 +4,7 @@ import gzip
 import random
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import igraph
 import infomap
@@ -27,7 +27,7 @@ class Case(NamedTuple):
     score: Score
 
 
-def _ours(network: Network, seed: int, **options: object) -> Array:
+def _ours(network: Network, seed: int, **options: Any) -> Array:
     src, dst = network.edges.T
     return detect_in_memory(src, dst, None, network.ids, seed=seed, **options).communities
 

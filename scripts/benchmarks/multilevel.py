@@ -52,7 +52,7 @@ class Peer:
 def ours(edges: Edges, **options: Any) -> list[InMemoryResult]:
     """Return a result for each layout."""
     return [
-        detect_in_memory(*edges, multilevel=True, **(options | layout))
+        detect_in_memory(*edges, multilevel=True, **{**options, **layout})
         for layout in LAYOUTS.values()
     ]
 

@@ -4,6 +4,7 @@ import random
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
+from typing import Any
 
 import igraph
 import leidenalg
@@ -77,7 +78,7 @@ def against_leidenalg(bench: Bench) -> None:
         rows.append([name, f"{np.mean(runs, axis=0)[0]:.4f}", _shares(runs)])
     print_table("Directed modularity", ["graph", "leidenalg", "percent of that"], rows)
 
-    def found(seed: int, **options: object) -> float:
+    def found(seed: int, **options: Any) -> float:
         network = one_way_groups(seed)
         return float(nmi(network.truth, detect_in_memory(*network.edges.T, **options).communities))
 

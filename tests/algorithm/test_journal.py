@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.run import detect, logged_journal
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays

@@ -19,7 +19,7 @@ from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.objectives.objective import quality
 from bpa_spark.algorithm.propagation.iteration import Constraints, Rule, iterate
 from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.research.networks import one_way_groups

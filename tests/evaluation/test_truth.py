@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import bpa_spark
 from bpa_spark import InputError, evaluate
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.evaluation.judging import compared

@@ -115,7 +115,7 @@ def no_lease(monkeypatch):
 
 def test_a_kill_at_each_step_of_publishing(spark, s3, relay, detect, no_lease):
     def start_next_run(prefix):
-        ResultWriter(spark, Output(output=prefix.uri, overwrite=True), TableOutput(), False)
+        ResultWriter(spark, Output(output=prefix.uri, overwrite=True), TableOutput())
         return (0,)
 
     prefix = Prefix(s3)

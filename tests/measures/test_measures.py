@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import entropy
 from sklearn.metrics import mutual_info_score, normalized_mutual_info_score
 
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.vertices import by_position

@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bpa_spark import evaluate
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.measures.objectives import quality_of
 from bpa_spark.options import Options
 from bpa_spark.reading.hints import Columns

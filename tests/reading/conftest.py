@@ -31,8 +31,8 @@ def read(spark):
                 weights = chunk["weights"].tolist() or [1] * len(chunk["pairs"])
                 ends = (ids[each].tolist() for each in halves(chunk["pairs"]))
                 rows[role] += zip(*ends, weights, strict=True)
-            elif "values" in chunk:
-                rows[role] += zip(ids.tolist(), chunk["values"].tolist(), strict=True)
+            elif (values := chunk.get("community", chunk.get("preference"))) is not None:
+                rows[role] += zip(ids.tolist(), values.tolist(), strict=True)
             else:
                 rows[role] += ids.tolist()
         return sorted(rows["edges"]) if len(rows) == 1 else [sorted(each) for each in rows.values()]

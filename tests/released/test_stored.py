@@ -4,12 +4,14 @@ import argparse
 import json
 import shutil
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from bpa_spark import Report
+from bpa_spark import Report, detect_in_memory
 from bpa_spark.commands.arguments import add_flags, gather
 from bpa_spark.commands.detect import SETTINGS
+from bpa_spark.settings import flag
 from tests.graphs import names
 from tests.released.cases import FIRST, RELEASES, SECOND, STORED, fields_of
 
@@ -113,3 +115,21 @@ def test_a_result_with_levels_is_read_and_replaced(command, levels):
     assert command("detect", levels / "edges.tsv", *flags)[0] == 0
     assert names(result) == released
     assert not (result / "hierarchy").exists()
+
+
+@pytest.mark.parametrize("release", [pytest.param(FIRST, marks=pytest.mark.slow), SECOND])
+def test_a_result_is_updated_in_place(command, tmp_path, release):
+    shutil.unpack_archive(STORED / release / "job.zip", tmp_path)
+    result, edges = tmp_path / "result", np.loadtxt(tmp_path / "edges.tsv").T
+    released, options = names(result), report_in(result)["options"]
+    kept = ("multilevel", "subdivide", "max_size", "resolution", "preference")
+    options = {name: options[name] for name in kept if options.get(name)}
+    expected = detect_in_memory(*edges[:2].astype(int), edges[2], previous=result, **options)
+    flags = [flag(name) + ("" if each is True else f"={each}") for name, each in options.items()]
+    flags += ["--previous", result, "--output", result, "--overwrite"]
+    assert command("detect", tmp_path / "edges.tsv", *flags)[0] == 0
+    assert names(result) == names(expected)
+    assert np.mean([released[vertex] == name for vertex, name in names(result).items()]) > 0.8
+    changes = pq.read_table(result / "changes")
+    assert all(changes["edges_changed"].to_pylist())
+    assert report_in(result)["changes"]["replaced_share"] is None

@@ -112,7 +112,7 @@ def test_an_unwritable_output_is_refused_at_once(spark, tmp_path):
 
 
 OLD, A, B = (two_cliques(range(first, first + 10)) for first in (0, 10, 20))
-RESULT = {"_files.json", "communities", "summary", "report.html", "report.json"}
+RESULT = {"_files.json", "communities", "summary", "digests", "report.html", "report.json"}
 
 
 @pytest.fixture

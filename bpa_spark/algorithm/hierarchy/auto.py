@@ -12,7 +12,7 @@ from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.split import components
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
 from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.vectors import Own, own
+from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
 
 
@@ -25,10 +25,17 @@ def auto_levels(setting: Setting) -> tuple[Communities, Hierarchy]:
     hierarchy = engine.run(deepened, Hierarchy([whole]), Finer(first.labels))
     for roots in finer_levels(engine, journal, parents._replace(labels=first.labels), is_open):
         hierarchy = engine.run(deepened, hierarchy, Finer(roots))
+    return concluded(engine, hierarchy, first.runs)
+
+
+def concluded(
+    engine: Engine, hierarchy: Hierarchy, runs: tuple[Vector, ...] = ()
+) -> tuple[Communities, Hierarchy]:
+    """Take a hierarchy whose first level is the connected components."""
     hierarchy = _without_components(engine, hierarchy)
     sizes = engine.sum_by_label(hierarchy.levels[-1])[0]
     unsplit = max(engine.survey(lambda _, sizes: int(sizes.max()), own(sizes)))
-    return Communities(hierarchy.levels[0], first.runs, unsplit), hierarchy
+    return Communities(hierarchy.levels[0], runs, unsplit), hierarchy
 
 
 def _without_components(engine: Engine, hierarchy: Hierarchy) -> Hierarchy:

@@ -1,5 +1,7 @@
 """The policies that the options ask for, in the order in which they add their levels."""
 
+from collections.abc import Container
+
 from bpa_spark.algorithm.hierarchy.least_size import with_least_size
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Policy, Setting, deepened
 from bpa_spark.algorithm.hierarchy.size_limit import limit_size
@@ -11,9 +13,10 @@ from bpa_spark.options import Options
 POLICIES: dict[str, Policy] = {"subdivide": subdivide, "max_size": limit_size}  # by option
 
 
-def find_levels(setting: Setting, hierarchy: Hierarchy) -> Hierarchy:
+def find_levels(setting: Setting, hierarchy: Hierarchy, applied: Container[str] = ()) -> Hierarchy:
+    """The hierarchy already has the levels of the options that are `applied`."""
     for option, policy in POLICIES.items():
-        if getattr(setting.options, option):
+        if getattr(setting.options, option) and option not in applied:
             for finer in policy(setting, hierarchy.levels[-1]):
                 hierarchy = setting.engine.run(deepened, hierarchy, finer)
     if setting.options.min_size:

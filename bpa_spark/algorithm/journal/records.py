@@ -4,7 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 Kind = Literal["spread", "balanced", "plain", "refine", "project"]
 Ending = Literal["at rest", "settled", "capped"]
-Stage = Literal["subdivide", "max-size", "auto"]
+Stage = Literal["subdivide", "max-size", "auto", "update"]
 
 
 class Place(TypedDict, total=False):

@@ -33,18 +33,15 @@ def modularity(
 
 
 def modularity_of_each(
-    engine: Engine, parents: Vector, resolution: float, factors: Vector | None = None
+    engine: Engine, parents: Vector, resolution: float, loops: Vector | None = None
 ) -> Objective:
-    """Treat each of some communities, between which there is no edge, as a graph of its own.
+    """Treat each of some communities, between which there is no edge, as a graph of its own."""
 
-    With `factors` on the resolution, each has one of its own too.
-    """
+    def scale(_: Partition, volumes: Own) -> Array:
+        return 1 / np.maximum(volumes, tuning.LEAST_VOLUME)
 
-    def scale(_: Partition, volumes: Own, factors: Own | None) -> Array:
-        return (1 if factors is None else factors) / np.maximum(volumes, tuning.LEAST_VOLUME)
-
-    strengths, volume = weigh(engine, Traits(), may_round=True, is_part=True)
-    scales = engine.compute(scale, own(sums_of(engine, parents, strengths.vector)), own(factors))
+    strengths, volume = weigh(engine, Traits(loops=loops), may_round=True, is_part=True)
+    scales = engine.compute(scale, own(sums_of(engine, parents, strengths.vector)))
     return Objective(None, Penalty(resolution, strengths, scales), volume)
 
 

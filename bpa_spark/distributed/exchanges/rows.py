@@ -1,6 +1,6 @@
 """Vectors become ordinary rows again."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,13 @@ from bpa_spark.distributed.exchanges.held_vectors import Slices, select
 from bpa_spark.distributed.transport.parcels import SCHEMA, by_keys
 from bpa_spark.distributed.transport.placement import deliver
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.measures.quality import Summary
 from bpa_spark.storage.sessions import has_context
 
 _BATCH_ROWS = 1 << 18
-_ARROW_TYPES = {
+ARROW_TYPES = {
     "byte": pa.int8(),
     "short": pa.int16(),
     "integer": pa.int32(),
@@ -51,7 +52,7 @@ class Aligned(NamedTuple):
     def rows(self, types: Mapping[str, str], where: str | None = None) -> DataFrame:
         """Return a row for each vertex, or for each at which the vector `where` is not zero."""
         layout, slices = self.layout, self.slices
-        schema = pa.schema({name: _ARROW_TYPES[kind] for name, kind in types.items()})
+        schema = pa.schema({name: ARROW_TYPES[kind] for name, kind in types.items()})
 
         def unpack(batches: Iterable[Any]) -> Iterator[Any]:
             for key, parcels in by_keys(batches):
@@ -63,6 +64,16 @@ class Aligned(NamedTuple):
                     yield pa.record_batch(columns, schema=schema)
 
         return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+
+    def tables(self, of_slices: Callable[[dict[str, Array]], pa.Table], schema: str) -> DataFrame:
+        """Return the rows that a function makes of each partition's slices."""
+        slices = self.slices
+
+        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for _, parcels in by_keys(batches):
+                yield from of_slices(slices(parcels)).to_batches(_BATCH_ROWS)
+
+        return self.frame.mapInArrow(unpack, schema)
 
 
 def summary_types(name_type: str) -> dict[str, str]:

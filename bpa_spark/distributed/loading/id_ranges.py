@@ -25,17 +25,20 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.numbering import Ids, concatenate
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import LOOPS, OUT_WEIGHTS, Listing, number_vertices
+from bpa_spark.graph.vertices import Listing, number_vertices
 
 RANGE_IDS = 8_000_000
 TASK_ROWS = 3_000_000
 FIRST_RANGE = 2  # A range's parcel for a chunk has this sender or more, after the chunk's own.
+TODAY, PRESENT, GONE = range(3)  # The senders of a range's columns: see `PreviousColumns`.
 
 
 class Numbering(NamedTuple):
     frame: DataFrame  # for each range: its columns, and its ranks for each chunk of edges
     starts: Array  # the first number of each range, and last the count of vertices
     columns: list[str]
+    gone_starts: Array  # the same for a previous result's vertices that are gone, which follow
+    previous_columns: list[str]
 
 
 def number(scratch: Scratch, scan: Scan) -> Numbering:
@@ -47,12 +50,15 @@ def number(scratch: Scratch, scan: Scan) -> Numbering:
     ids = deliver([of_shards(scan.chunks, None).where(F.col("sender") == IDS)], chunk_width(scan))
     pieces = transform(ids, partial(_cut, cuts, scan.seals))
     ranges = deliver([pieces, empty_parcels(scratch.spark, len(cuts) + 1)], len(cuts) + 1)
-    frame = scratch.cache(transform(ranges, partial(_rank, scan.names, _blanks(scan))))
-    counts, tallies, columns = zip(*collect_results(frame), strict=True)
+    levels = max((each.seen.levels for each in scan.findings), default=0)
+    rank = partial(_rank, scan.names, _blanks(scan), max(levels, 1))
+    frame = scratch.cache(transform(ranges, rank))
+    tallies, counts, columns, gone, previous = zip(*collect_results(frame), strict=True)
     for tally in tallies:
         scan.tally.merge(tally)
     scan.tally.raise_faults()
-    return Numbering(frame, np.cumsum([0, *counts]), columns[0])
+    starts = np.cumsum([0, *counts])
+    return Numbering(frame, starts, columns[0], np.cumsum([starts[-1], *gone]), previous[0])
 
 
 def chunk_width(scan: Scan) -> int:
@@ -64,13 +70,18 @@ def chunk_width(scan: Scan) -> int:
 def _blanks(scan: Scan) -> dict[str, Listing]:
     """Return no rows of each table, for their types."""
     ids = pa.array([], pa.large_string()) if scan.ids_are_text else np.empty(0, np.int64)
-    blanks = {}
-    for role, names in scan.names.items():
-        is_text = "community" in scan.text_columns.get(role, ())
-        labels = np.empty(0, object if is_text else np.int64) if "community" in names else None
-        values = np.empty(0) if "preference" in names or role in (LOOPS, OUT_WEIGHTS) else labels
-        blanks[role] = Listing(ids, values)
-    return blanks
+
+    def blank(role: str, column: str) -> Array:
+        if column in ("weight", "preference"):
+            return np.empty(0)
+        return np.empty(0, object if column in scan.text_columns.get(role, ()) else np.int64)
+
+    return {
+        role: Listing(
+            ids, {each: blank(role, each) for each in names if each not in ("id", "side")}
+        )
+        for role, names in scan.names.items()
+    }
 
 
 def _cut(
@@ -97,6 +108,7 @@ def _bounds(ids: Ids, cuts: list[Any]) -> tuple[list[int], list[int]]:
 def _rank(
     names: Mapping[str, Mapping[str, str]],
     blanks: Mapping[str, Listing],
+    previous_levels: int,
     key: int,
     parcels: list[Parcel],
 ) -> Iterator[Parcel]:
@@ -106,15 +118,21 @@ def _rank(
     }
     chunks, listings, tally = by_role.pop("edges"), {}, Tally()
     for role, some in by_role.items():
-        ids, values = blanks[role]
-        if values is not None:
-            values = np.concatenate([values, *(parcel.contents["values"] for parcel in some)])
+        ids, others = blanks[role]
+        values = {
+            name: np.concatenate([blank, *(parcel.contents[name] for parcel in some)])
+            for name, blank in others.items()
+        }
         listings[role] = Listing(concatenate([ids, *(p.contents["ids"] for p in some)]), values)
     edge_ids = [*(parcel.contents["ids"] for parcel in chunks), blanks["edges"].ids]
-    ranks, columns = number_vertices(edge_ids, listings, names, tally)
+    ranks, columns, previous = number_vertices(edge_ids, listings, names, tally, previous_levels)
     for parcel, some_ranks in zip(chunks, ranks, strict=False):
         yield Parcel(
             parcel.sender, parcel.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)}
         )
-    yield Parcel(key, VECTORS, 0, columns)
-    yield result_parcel(key, (len(columns["ids"]), tally, list(columns)))
+    yield Parcel(key, VECTORS, TODAY, columns)
+    if previous:
+        yield Parcel(key, VECTORS, PRESENT, previous.present)
+        yield Parcel(key, VECTORS, GONE, previous.gone)
+    of_gone = (len(previous.gone["ids"]), list(previous.gone)) if previous else (0, [])
+    yield result_parcel(key, (tally, len(columns["ids"]), list(columns), *of_gone))

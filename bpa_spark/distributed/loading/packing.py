@@ -10,7 +10,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark.algorithm.sharding import choose_layout
-from bpa_spark.distributed.loading.id_ranges import FIRST_RANGE, Numbering, chunk_width
+from bpa_spark.distributed.loading.id_ranges import (
+    FIRST_RANGE,
+    GONE,
+    PRESENT,
+    TODAY,
+    Numbering,
+    chunk_width,
+)
 from bpa_spark.distributed.loading.scanning import EDGES, Scan, unseal
 from bpa_spark.distributed.transport.parcels import (
     MAIL,
@@ -29,15 +36,20 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.numbering import as_numpy
+from bpa_spark.graph.numbering import as_numpy, scatter
 from bpa_spark.graph.pairs import halves
 from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shard
 from bpa_spark.graph.tally import Understood
-from bpa_spark.graph.vertices import scatter
 from bpa_spark.options import Options
 
 # Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
 MOST_TASK_BYTES = 1_800_000_000
+
+
+class PackedPrevious(NamedTuple):
+    layout: Layout
+    vectors: DataFrame
+    columns: list[str]
 
 
 class Packed(NamedTuple):
@@ -47,6 +59,7 @@ class Packed(NamedTuple):
     columns: list[str]  # the names of the vectors
     counts: dict[str, int]
     understood: Understood | None  # Older checkpoints lack it.
+    previous: PackedPrevious | None = None
 
 
 def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -> Packed:
@@ -66,12 +79,26 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
         ends, first = transform(of_shards(shards, None), partial(_deal_again, layout, fit)), shards
         layout, shards = fit, _shards(scratch, ends, fit, edges)[0]
         scratch.release(first)
-    columns = transform(about(numbering.frame, VECTORS), partial(_spread, layout, numbering.starts))
-    vectors = transform(deliver([columns], layout.partitions), partial(_vectors, layout))
-    scratch.cache(vectors).count()
+    vectors, previous = _by_position(scratch, numbering, layout, {TODAY: numbering.starts}), None
+    if numbering.previous_columns:
+        wider = layout.widened(int(numbering.gone_starts[-1]))
+        starts = {PRESENT: numbering.starts, GONE: numbering.gone_starts}
+        of_previous = _by_position(scratch, numbering, wider, starts)
+        previous = PackedPrevious(wider, of_previous, numbering.previous_columns)
     found = {**counts, "vertices": layout.vertices, "edges": edges}
     found["isolated"] = layout.vertices - connected
-    return Packed(layout, shards, vectors, numbering.columns, found, scan.understood)
+    return Packed(layout, shards, vectors, numbering.columns, found, scan.understood, previous)
+
+
+def _by_position(
+    scratch: Scratch, numbering: Numbering, layout: Layout, starts: Mapping[int, Array]
+) -> DataFrame:
+    """Return vectors of the ranges' columns. `starts` has their first numbers, by sender."""
+    columns = about(numbering.frame, VECTORS).where(F.col("sender").isin(*starts))
+    spread = transform(columns, partial(_spread, layout, starts))
+    vectors = transform(deliver([spread], layout.partitions), partial(_vectors, layout))
+    scratch.cache(vectors).count()
+    return vectors
 
 
 def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
@@ -115,19 +142,26 @@ def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parce
         yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrow(weights)})
 
 
-def _spread(layout: Layout, starts: Array, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-    positions = layout.positions(np.arange(starts[key], starts[key + 1]))
+def _spread(
+    layout: Layout, starts: Mapping[int, Array], key: int, parcels: list[Parcel]
+) -> Iterator[Parcel]:
+    numbers = [np.arange(*starts[parcel.sender][key : key + 2]) for parcel in parcels]
+    positions, whole = layout.positions(np.concatenate(numbers)), _joined(parcels)
     order = np.argsort(positions)
     firsts = np.arange(1, layout.partitions) * layout.partition_size
     for partition, rows in enumerate(np.split(order, np.searchsorted(positions[order], firsts))):
-        columns = {name: column[rows] for name, column in parcels[0].contents.items()}
+        columns = {name: column[rows] for name, column in whole.items()}
         yield Parcel(
             partition, MAIL, key, {"at": positions[rows] % layout.partition_size, **columns}
         )
 
 
+def _joined(parcels: list[Parcel]) -> dict[str, Array]:
+    return {n: np.concatenate([p.contents[n] for p in parcels]) for n in parcels[0].contents}
+
+
 def _vectors(layout: Layout, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-    columns = {n: np.concatenate([p.contents[n] for p in parcels]) for n in parcels[0].contents}
+    columns = _joined(parcels)
     at = columns.pop("at")
     size = layout.partition_size
     yield Parcel(key, VECTORS, 0, {name: scatter(v, at, size) for name, v in columns.items()})

@@ -31,7 +31,7 @@ from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
 from bpa_spark.graph.pairs import paired, sorted_pairs
 from bpa_spark.graph.tally import Tally, Understood
-from bpa_spark.graph.vertices import LOOPS, OUT_WEIGHTS, STARTING_LABELS, in_order, listing_of
+from bpa_spark.graph.vertices import EARLIER_ROLES, LOOPS, OUT_WEIGHTS, in_order, listing_of
 from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import RowReader
@@ -94,10 +94,10 @@ def scan(
     wanted = {LOOPS: scoring.self_loops == "keep", OUT_WEIGHTS: scoring.directed}
     derived = {role: number for number, role in enumerate(filter(wanted.get, wanted), len(tables))}
     while True:
-        graph_roles = [role for role in tables if role not in STARTING_LABELS]
+        graph_roles = [role for role in tables if role not in EARLIER_ROLES]
         ids_are_text = any(text[role] & ID_COLUMNS for role in graph_roles)
         for role, table in tables.items():
-            if ids_are_text or (role in STARTING_LABELS and table.parser):
+            if ids_are_text or (role in EARLIER_ROLES and table.parser):
                 text[role] |= ID_COLUMNS & set(table.names)
         frames = []
         for number, (role, table) in enumerate(tables.items()):
@@ -183,16 +183,16 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     if OUT_WEIGHTS in task.derived and len(src):
         topic, (sources, parts) = chunk + task.derived[OUT_WEIGHTS], out_weights_in(edges)
         seal = _sealed(topic, found, sources, parts)
-        contents = {"ids": for_travel(sources), "seal": seal, "values": Narrow(parts)}
+        contents = {"ids": for_travel(sources), "seal": seal, "weight": Narrow(parts)}
         yield Parcel(key, topic, IDS, contents)
 
 
 def _listed(
     role: str, task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings
 ) -> Parcel:
-    ids, values = in_order(listing_of(role, rows, task.reader.ids_are_text, found.seen.tally))
-    contents = {"ids": for_travel(ids), "seal": _sealed(chunk, found, ids)}
-    return Parcel(key, chunk, IDS, contents if values is None else {**contents, "values": values})
+    ids, columns = in_order(listing_of(role, rows, task.reader.ids_are_text, found.seen.tally))
+    contents = {"ids": for_travel(ids), "seal": _sealed(chunk, found, ids), **columns}
+    return Parcel(key, chunk, IDS, contents)
 
 
 def _sealed(chunk: int, found: Findings, ids: Ids, *arrays: Array) -> Array:

@@ -17,7 +17,7 @@ from bpa_spark.algorithm.journal.stored import (
     stored_state,
 )
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
-from bpa_spark.distributed.loading.packing import Packed
+from bpa_spark.distributed.loading.packing import Packed, PackedPrevious
 from bpa_spark.distributed.loading.scanning import TextColumns
 from bpa_spark.distributed.recovery.checkpoint_files import (
     Checkpoint,
@@ -43,7 +43,7 @@ _PREFIX = "bpa-spark-"
 _NOTE = "input.json"
 _STEP = "step-"
 _KEPT = count()  # Numbers the results that this process keeps.
-_NAMES = rf"shards|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+"
+_NAMES = rf"shards|previous|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+"
 
 
 def work_dir_of(spark: SparkSession, path: str) -> Location:
@@ -84,18 +84,23 @@ class WorkFolder:
             "partitions": layout.partitions,
             "blocks": layout.blocks,
         }
-        facts = {
+        facts: dict[str, object] = {
             "columns": packed.columns,
             "counts": packed.counts,
             "understood": packed.understood,
         }
         shards = of_shards(packed.shards, None)
         self._files.write("shards", shards, layout.shards, layout=shape)
+        if previous := packed.previous:
+            facts["previous"] = {"vertices": previous.layout.vertices, "columns": previous.columns}
+            self._files.write("previous", previous.vectors, layout.partitions)
         self._files.write("vertices", packed.vectors, layout.partitions, **facts)
         if not has_executors(self._scratch.spark):
             return packed
         self._scratch.release(packed.vectors)
         self._scratch.release(packed.shards)
+        if previous:
+            self._scratch.release(previous.vectors)
         return self.restore_graph() or packed
 
     def keep(self, frame: DataFrame, layout: Layout) -> DataFrame:
@@ -111,14 +116,20 @@ class WorkFolder:
         vertices = self._files.read("vertices")
         if not vertices or not (shards := self._files.read("shards")):
             return None
-        log.info("Taking the shards from %s", self._folder)
-        shape, facts = shards.facts["layout"], vertices.facts
+        shape, facts, previous = shards.facts["layout"], vertices.facts, None
         layout = Layout(shape["vertices"], shape["partitions"], shape["blocks"])
+        if about := facts.get("previous"):
+            if not (stored := self._files.read("previous")):
+                return None
+            vectors = self._scratch.cache(_placed(stored.parcels, layout))
+            previous = PackedPrevious(layout.widened(about["vertices"]), vectors, about["columns"])
+        log.info("Taking the shards from %s", self._folder)
         placed = place_shards([shards.parcels], layout, facts["counts"]["edges"], "topic")
         frames = placed.drop("slot"), _placed(vertices.parcels, layout)
         for frame in frames:
             self._scratch.cache(frame).count()
-        return Packed(layout, *frames, facts["columns"], facts["counts"], facts.get("understood"))
+        understood = facts.get("understood")
+        return Packed(layout, *frames, facts["columns"], facts["counts"], understood, previous)
 
     def save_loop(self, name: str, state: State, progress: Progress) -> None:
         newest = f"{name}-{len(progress.iterations)}"

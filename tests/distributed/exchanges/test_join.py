@@ -9,7 +9,7 @@ from bpa_spark.algorithm.groups.consensus import agreed_edges
 from bpa_spark.algorithm.objectives.modularity import modularity
 from bpa_spark.algorithm.propagation.iteration import Constraints, Rule, iterate
 from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.loading import packing
 from bpa_spark.distributed.transport.scratch import Scratch

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from bpa_spark.detection.in_memory import load_in_memory
+from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.loading.scanning import scan
 from bpa_spark.distributed.recovery.identity import checksum, fingerprint

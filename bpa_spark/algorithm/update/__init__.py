@@ -1,0 +1,1 @@
+"""Bring a previous result up to date, and leave alone whatever the changes do not reach."""

@@ -1,0 +1,107 @@
+"""What has happened to each vertex's edges since the previous result.
+
+A vertex's *wear* is about how many of its ends have come or gone since the last cold run. A group
+is *worn* on the day on which its wear, as a share of its ends, passes a multiple of `WORN`. So many
+small changes add up, and nothing needs to be remembered of when a community was last examined.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.loaded import Traits
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.digests import difference, digest_ends
+from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.numbering import scatter
+from bpa_spark.graph.shard import Shard
+
+
+class Digests(NamedTuple):
+    values: Vector
+    degrees: Vector
+
+
+class Wear(NamedTuple):
+    """Each adds up over a group."""
+
+    ends: Vector
+    before: Vector
+    now: Vector
+
+
+class Change(NamedTuple):
+    is_changed: Vector
+    is_loose: Vector  # whether it is new, or so many of its edges are that it may belong elsewhere
+    wear: Wear
+
+
+def digests_of(engine: Engine, keys: Vector, traits: Traits, out_weights: Vector | None) -> Digests:
+    def step(shard: Shard, keys: Near, preferences: Near | None, *further: Own) -> Output[None]:
+        degrees = np.diff(shard.offsets).astype(np.float64)
+        return [digest_ends(shard, keys, preferences, *further), degrees], None
+
+    further = (own(each) for each in (traits.loops, traits.preferences, out_weights) if each)
+    return Digests(*engine.visit(step, near(keys), near(traits.preferences), *further).vectors)
+
+
+def compare(
+    engine: Engine, today: Digests, levels: Vector, digests: Vector | None, wear: Vector | None
+) -> tuple[Change, float]:
+    """Also return about what share of the edges has been replaced.
+
+    Without digests, every vertex has changed, and by just so much that every group is worn.
+    """
+
+    def step(
+        part: Partition, now: Own, degrees: Own, levels: Own, before: Own | None, wear: Own | None
+    ) -> Output[tuple[float, float]]:
+        is_new, is_loose = levels == 0, np.zeros(part.size, np.bool_)
+        if before is None or wear is None:
+            is_changed, worn, more = part.is_vertex, 0 * degrees, np.ceil(tuning.WORN * degrees)
+        else:
+            is_changed, worn, more = part.is_vertex & (now != before), wear * 1.0, 0 * degrees
+            at = np.flatnonzero(is_changed)
+            likely, least = difference(before[at], now[at])
+            more[at] = np.rint(likely)
+            is_loose[at] = np.maximum(likely, least) >= np.maximum(2, tuning.LOOSE * degrees[at])
+        more = np.where(is_new, degrees, more)
+        is_new = is_new & part.is_vertex
+        sums = float(more.sum()), float(degrees.sum())
+        return [is_changed | is_new, is_loose | is_new, worn, worn + more], sums
+
+    given = own(today.values), own(today.degrees), own(levels), own(digests), own(wear)
+    (is_changed, is_loose, before, now), sums = engine.map(step, *given)
+    changed, ends = np.sum(sums, axis=0)
+    # An edge that is replaced changes four ends.
+    share = min(1.0, changed / max(2 * ends, 1))
+    return Change(is_changed, is_loose, Wear(today.degrees, before, now)), float(share)
+
+
+def are_worn(engine: Engine, labels: Vector, wear: Wear) -> Vector:
+    """Return whether each vertex's group is worn."""
+
+    def passes_a_multiple(ends: Array, before: Array, now: Array) -> Array:
+        return np.asarray(now // (tuning.WORN * ends) > before // (tuning.WORN * ends))
+
+    return _of_groups(engine, labels, wear, passes_a_multiple)
+
+
+def are_shaken(engine: Engine, labels: Vector, wear: Wear) -> Vector:
+    """Return whether each vertex's group has changed as much today as a loose vertex."""
+    return _of_groups(engine, labels, wear, lambda ends, old, now: now - old >= tuning.LOOSE * ends)
+
+
+def _of_groups(
+    engine: Engine, labels: Vector, wear: Wear, test: Callable[[Array, Array, Array], Array]
+) -> Vector:
+    def step(_: Partition, ends: Own, before: Own, now: Own) -> Array:
+        at = np.flatnonzero(now > before)
+        return scatter(test(np.maximum(ends[at], 1), before[at], now[at]), at, len(ends))
+
+    sums = (own(each) for each in engine.sum_by_label(labels, *wear)[1:])
+    return engine.gather(engine.compute(step, *sums), labels)

@@ -1,0 +1,151 @@
+"""What a previous result's report says, and whether today's options can go on from it."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from bpa_spark.errors import InputError
+from bpa_spark.graph import digests
+from bpa_spark.options import Options
+from bpa_spark.settings import flag
+
+log = logging.getLogger(__name__)
+REPORT = "report.json"
+# These say what a good community is, and so must be those of the previous result.
+_DEFINING = (
+    "auto", "multilevel", "subdivide", "max_size", "min_size", "objective", "directed",
+    "resolution", "preference", "self_loops",
+)  # fmt: skip
+# These shape only a search, which an update makes only where the graph has changed much.
+_SEARCHING = ("algorithm", "alpha", "beta", "seed", "cycles", "max_iterations", "settle")
+_SPELT_OUT = {"objective": "modularity", "self_loops": "drop"}  # what None stands for
+
+
+class PreviousReport(NamedTuple):
+    vertices: int
+    levels: int
+    has_digests: bool
+    options: Mapping[str, object]
+    drift: float
+    updates: int
+    folder: str | None = None
+    warnings: tuple[str, ...] = ()  # of today's options
+
+    @classmethod
+    def of(cls, report: Mapping[str, Any]) -> "PreviousReport":
+        changes = report.get("changes") or {}
+        return cls(
+            int(report["vertices"]),
+            max(1, len(report.get("levels", ()))),
+            report.get("digest_version") == digests.VERSION,
+            dict(report["options"]),
+            float(changes.get("drift", 0)),
+            int(changes.get("updates", 0)),
+        )
+
+    @classmethod
+    def read(cls, text: bytes | None, folder: object) -> "PreviousReport":
+        """`text` is that of the folder's report, if it has one."""
+        if text is None:
+            raise InputError(
+                f"{folder} has no {REPORT}, so it is no finished result. Give --previous the "
+                "--output of an earlier run, or leave it out on the first day."
+            )
+        try:
+            report = json.loads(text)
+            version = report["format_version"]
+            if version == 1:
+                return cls.of(report)._replace(folder=str(folder))
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(
+                f"{folder}/{REPORT} is damaged ({error!r}). Restore it, or leave out --previous."
+            ) from error
+        raise InputError(f"{folder} has the format {version!r} of a later release. Upgrade.")
+
+    def require_whole(self, counts: Mapping[str, int], levels: int) -> None:
+        """`counts` are the loader's."""
+        found = counts["vertices"] - counts["previous_lacking"] + counts["previous_vanished"]
+        if (found, levels) != (self.vertices, self.levels) and (found or self.vertices):
+            raise InputError(
+                f"The previous result has {found:,} vertices on {levels} levels, but its report "
+                f"says {self.vertices:,} on {self.levels}. Restore its files, or leave out "
+                "--previous."
+            )
+
+    def fitted(self, options: Options, is_bipartite: bool) -> tuple[Options, "PreviousReport"]:
+        """Return the options to run with, and the report with its warnings, which are logged."""
+        options, warnings = self._fitted(options, is_bipartite)
+        for warning in warnings:
+            log.warning(warning)
+        return options, self._replace(warnings=tuple(warnings))
+
+    def _fitted(self, options: Options, is_bipartite: bool) -> tuple[Options, list[str]]:
+        if bool(self.options.get("bipartite")) != is_bipartite:
+            raise InputError(
+                "Only one of this run and the previous result has --bipartite, so their ids mean "
+                "other things. Give it to both or neither, or leave out --previous."
+            )
+        if options.cold:
+            return options, []
+        if differing := self._differences(options, _DEFINING):
+            if not options.cold_if_options_differ:
+                raise InputError(
+                    f"The previous result was made with other options ({differing}), and an update "
+                    "would mix the two. Give the same, or add --cold to search afresh and take "
+                    "only its names."
+                )
+            why = f"The options have changed ({differing}), so this was a cold run."
+            return replace(options, cold=True), [why]
+        warnings = []
+        if differing := self._differences(options, _SEARCHING):
+            warnings.append(
+                f"The options have changed ({differing}), but an update searches only where the "
+                "graph has changed. Add --cold to use them everywhere."
+            )
+        if options.consensus:
+            warnings.append(
+                "An update makes no consensus of the whole graph, and so gives no confidence. "
+                "Add --cold to have both."
+            )
+        return options, warnings
+
+    def _differences(self, options: Options, names: tuple[str, ...]) -> str:
+        def value(name: str, given: object) -> object:
+            return _SPELT_OUT.get(name) if given is None else given
+
+        pairs = {
+            name: (self.options.get(name, getattr(Options(), name)), getattr(options, name))
+            for name in names
+        }
+        return ", ".join(
+            f"{flag(name)} was {_shown(before)} and is {_shown(now)}"
+            for name, (before, now) in pairs.items()
+            if value(name, before) != value(name, now)
+        )
+
+
+def _shown(value: object) -> str:
+    return (
+        "not given" if value is None or value is False else "given" if value is True else str(value)
+    )
+
+
+def parts_of(report: PreviousReport) -> dict[str, str]:
+    """Return the table of the result that each role is read from."""
+    parts = {"previous": "hierarchy" if report.levels > 1 else "communities"}
+    return parts | ({"digests": "digests"} if report.has_digests else {})
+
+
+def columns_of(role: str, report: PreviousReport) -> list[str]:
+    """A result with one level has no column `level`, and it is taken to be 0."""
+    others = ["level", "community"] if role == "previous" else ["digest", "wear"]
+    return ["id", *(["side"] if report.options.get("bipartite") else []), *others]
+
+
+def unreadable(folder: object, part: str, cause: object) -> InputError:
+    return InputError(
+        f"Cannot read {folder}/{part} of the previous result: {cause} Restore its files, or leave "
+        "out --previous."
+    )
