@@ -1,4 +1,4 @@
-"""Find each day's communities, starting from the last good result. For Airflow 3.
+"""Find each day's communities, by updating the last good result. For Airflow 3.
 
 Once a day has ended, it reads EDGES/<date> and writes RESULTS/<date>. Airflow's variables:
 
@@ -14,6 +14,7 @@ import json
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from posixpath import basename
+from typing import Any
 
 import fsspec
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
@@ -63,12 +64,16 @@ def earlier_days_end(
     return not ti.get_dr_count(dag_run.dag_id, logical_dates=earlier, states=["running"])
 
 
+def report_of(day: str) -> dict[str, Any] | None:
+    files, results = folder("results")
+    path = f"{results}/{day}/report.json"
+    return dict(json.loads(files.cat_file(path))) if files.exists(path) else None
+
+
 def faults(day: str) -> list[str]:
     """Return why a day's result must not be used."""
-    files, results = folder("results")
-    if not files.exists(path := f"{results}/{day}/report.json"):
+    if not (report := report_of(day)):
         return ["it is not finished"]
-    report = json.loads(files.cat_file(path))
     found = [] if report["converged"] else ["it did not converge"]
     if report["largest_share"] > LARGEST_SHARE:
         found.append(f"one community holds {report['largest_share']:.0%} of the vertices")
@@ -99,10 +104,20 @@ def plan(dag_run: DagRunProtocol = None) -> list[str]:
     )
     arguments = [f"{edges}/{day}", "--output", f"{results}/{day}", "--overwrite"]
     arguments += ["--work-dir", f"{results}/_work/{day}"]
-    if earlier := last_good_day(day):
+    flags = [*map(str, Variable.get("bpa_spark_flags", DEFAULT_FLAGS, deserialize_json=True))]
+    if (earlier := last_good_day(day)) and can_update(earlier, flags):
+        arguments += ["--previous", f"{results}/{earlier}", "--cold-if-options-differ"]
+    elif earlier:
         arguments += ["--initial", f"{results}/{earlier}"]
-    flags = Variable.get("bpa_spark_flags", DEFAULT_FLAGS, deserialize_json=True)
-    return [*arguments, *map(str, flags)]
+    return [*arguments, *flags]
+
+
+def can_update(earlier: str, flags: list[str]) -> bool:
+    """An update takes no other labels and gives no confidence. --config may ask for those."""
+    report, given = report_of(earlier) or {}, {each.partition("=")[0] for each in flags}
+    was_plain = "pinned_lacking" not in report["input"] and not report["options"]["consensus"]
+    is_plain = not given & {"--initial", "--pinned", "--consensus"}
+    return is_plain and (was_plain or "--config" not in given)
 
 
 def check(dag_run: DagRunProtocol = None) -> None:

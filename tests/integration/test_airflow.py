@@ -60,7 +60,7 @@ def settings(tmp_path):
 
 
 @pytest.mark.integration
-def test_days_with_a_retry_a_rerun_and_a_flood(tmp_path, settings):
+def test_days_with_a_retry_a_gap_a_rerun_and_other_flags(tmp_path, settings):
     results = tmp_path / "results"
 
     def day(date, edges, status=0):
@@ -80,12 +80,20 @@ def test_days_with_a_retry_a_rerun_and_a_flood(tmp_path, settings):
     monday = in_memory(MONDAY, resolution=1, max_iterations=25)
     assert day("2026-03-02", MONDAY)[0]["resumed_at"] == 10
     assert names(results / "2026-03-02") == names(monday)
-    tuesday = in_memory(TUESDAY, initial=monday, resolution=1, max_iterations=25)
-    for _ in range(2):
-        assert day("2026-03-03", TUESDAY)[0]["moved"] < 20
-        assert names(results / "2026-03-03") == names(tuesday)
-    log = day("2026-03-04", [(9001, 9002)], status=1)[1]
+    tuesday = in_memory(TUESDAY, previous=monday, resolution=1, max_iterations=25)
+    # Wednesday comes first and misses a day, as in a backfill that runs backwards.
+    for date in ("2026-03-04", "2026-03-03"):
+        report = day(date, TUESDAY)[0]
+        assert report["options"]["previous"].endswith("2026-03-02")
+        assert report["changes"] == tuesday.report.changes
+        assert names(results / date) == names(tuesday)
+    assert day("2026-03-04", TUESDAY)[0]["changes"]["events"]["same"] == tuesday.report.communities
+    settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--multilevel"]'
+    report, log = day("2026-03-05", [(5, 6)], status=1)
+    assert "--multilevel was not given and is given" in report["warnings"][0]
     assert "The result is unusable: one community holds 100%" in log
+    settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--multilevel", "--consensus=2"]'
+    assert day("2026-03-06", TUESDAY)[0]["input"]["initial_lacking"] == 0
 
 
 class Scheduler:
@@ -173,4 +181,4 @@ def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop
     options = {"resolution": 1, "max_iterations": 25}
     monday = in_memory(MONDAY, **options)
     assert result("2026-03-02") == names(monday)
-    assert result("2026-03-04") == names(in_memory(TUESDAY, initial=monday, **options))
+    assert result("2026-03-04") == names(in_memory(TUESDAY, previous=monday, **options))
