@@ -15,6 +15,7 @@ from scripts.benchmarks import (
     on_spark,
     quality,
     releases,
+    updates,
 )
 from scripts.benchmarks.bench import Bench
 
@@ -43,6 +44,10 @@ SECTIONS = {
     "limit": multilevel.limited,
     "consensus": multilevel.consensus,
     "drift": multilevel.drift,
+    "still": updates.stillness,
+    "days": updates.steadiness,
+    "update": updates.in_memory,
+    "update-spark": updates.on_spark,
     "groups": known_groups.real_groups,
     "growth": known_groups.grown_groups,
     "broad": known_groups.broad_groups,
