@@ -11,8 +11,6 @@ from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, ends_agree, inner_ends
 
-_GROUPS = "groups to stay within"
-
 
 def within(
     engine: Engine, groups: Vector | None, is_brief: bool = False
@@ -28,8 +26,10 @@ def within(
     return engine.pruned(ends_agree, near(groups))
 
 
-def _on_inner_ends(step: Callable[..., R], shard: Shard, *args: object, **named: Array) -> R:
-    return step(inner_ends(shard, named.pop(_GROUPS)), *args, **named)
+def _on_inner_ends(
+    step: Callable[..., R], name: str, shard: Shard, /, *args: object, **named: Array
+) -> R:
+    return step(inner_ends(shard, named.pop(name)), *args, **named)
 
 
 class _Filtered(Engine):
@@ -37,7 +37,8 @@ class _Filtered(Engine):
         self.layout, self._whole, self._groups = whole.layout, whole, groups
 
     def _filtered(self, call: Call[R]) -> Call[R]:
-        return call.wrapped(partial(_on_inner_ends, call.step.function), {_GROUPS: self._groups})
+        name = f"groups to stay within {len(call.near)}"  # One filter may stand on another.
+        return call.wrapped(partial(_on_inner_ends, call.step.function, name), {name: self._groups})
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         return self._whole._visit(self._filtered(call))

@@ -68,7 +68,7 @@ def _ours(start: str | None, options: Options, days: Iterator[Array]) -> Iterato
     result: InMemoryResult | None = None
     for edges in days:
         given: Options = {start: result} if start else {}
-        result = detect_in_memory(*edges.T, **options, **given)
+        result = detect_in_memory(edges[:, 0], edges[:, 1], **options | given)
         flat = {"id": result.ids, "level": 0 * result.ids, "community": result.communities}
         table = result.hierarchy or pa.table(flat)
         yield _members(zip(*(table[name].to_pylist() for name in flat), strict=True))

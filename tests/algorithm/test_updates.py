@@ -1,6 +1,7 @@
 """An update leaves alone what did not change, and lets real change through."""
 
 from itertools import combinations, product
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bpa_spark.algorithm.groups import split
 from tests.days import METHODS, assert_follows, churned, communities_of, rows_of
 from tests.graphs import (
     as_networkx,
@@ -18,6 +20,7 @@ from tests.graphs import (
     names,
     random_edges,
     real_graph,
+    sharded_levels,
 )
 
 CLUSTERED = list(nx.powerlaw_cluster_graph(300, 2, 0.6, seed=0).edges)
@@ -52,6 +55,14 @@ def test_each_day_follows_from_the_last(graphs, data, options, layout):
         again = in_memory(today, previous=now, **options, **layout)
         assert communities_of(again) == communities_of(now)
         before, edges = now, today
+
+
+@each_method
+def test_a_small_graph_that_is_treated_as_a_large_one(options):
+    before, today = in_memory(CLUSTERED, **options), churned(CLUSTERED, 0.1, 0, [-1, -2])
+    with sharded_levels(50), mock.patch.object(split, "CONTRACTED_ABOVE", 10):
+        now = in_memory(today, previous=before, partitions=3, blocks=2, **options)
+    assert_follows(before, now, CLUSTERED, today, options.get("max_size", np.inf))
 
 
 @each_method
