@@ -23,7 +23,7 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
         givens = list(zip(pairs[::2], pairs[1::2], strict=True))
         names, at = _distinct(np.concatenate([names[has] for names, has in givens]))
         numbers = least_at(at, np.concatenate([part.numbers[has] for _, has in givens]), len(names))
-        wanted = _distinct(asked[is_asked])[0]
+        wanted = names if asks_own else _distinct(asked[is_asked])[0]
         rows = zip(_rows_by_hash(part, names), _rows_by_hash(part, wanted), strict=True)
         for to, (tell, want) in enumerate(rows):
             yield to, {"names": names[tell], "numbers": numbers[tell], "asked": wanted[want]}
@@ -42,6 +42,7 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
         holders[is_asked] = of_names[at]
         return holders
 
+    asks_own = list(held) == [asked]
     names, is_asked = own(asked.names), own(asked.is_given)
     questions = engine.post(ask, names, is_asked, *(own(each) for pair in held for each in pair))
     return engine.compute(place, inbox(engine.post(answer, inbox(questions))), names, is_asked)

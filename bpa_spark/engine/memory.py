@@ -169,9 +169,23 @@ class MemoryEngine(ArrayEngine):
 def moved_to(layout: Layout, vector: ArrayVector) -> ArrayVector:
     if vector.layout == layout:
         return vector
-    shared = np.arange(min(layout.vertices, vector.layout.vertices), dtype=np.int32)
+    count = min(layout.vertices, vector.layout.vertices)
+    if layout.shards == vector.layout.shards and vector.values.dtype != object:
+        return ArrayVector(layout, _resized(vector.values, layout, count))
+    shared = np.arange(count, dtype=np.int32)
     values = vector.values[vector.layout.positions(shared)]
     return ArrayVector(layout, scatter(values, layout.positions(shared), layout.size))
+
+
+def _resized(values: Array, layout: Layout, count: int) -> Array:
+    """Keep the first `count` numbers. Among as many shards, each has the same place in its own."""
+    resized, groups = (
+        np.zeros((layout.shards, layout.shard_size), values.dtype),
+        -(-count // layout.shards),
+    )
+    resized[:, :groups] = values.reshape(layout.shards, -1)[:, :groups]
+    resized.flat[layout.positions(np.arange(count, groups * layout.shards))] = 0
+    return resized.ravel()
 
 
 def visit_shard(

@@ -108,7 +108,7 @@ def concatenate(pieces: Sequence[Ids]) -> Ids:
 
 def scatter(values: Array, places: Array, size: int) -> Array:
     """Return `size` blanks of the values' type, with the values at their places."""
-    spread = np.full(size, "" if values.dtype == object else 0, values.dtype)
+    spread = np.full(size, "", object) if values.dtype == object else np.zeros(size, values.dtype)
     spread[places] = values
     return spread
 

@@ -161,6 +161,8 @@ def in_order(listing: Listing) -> Listing:
 
 def by_position(columns: Mapping[str, Array], layout: Layout) -> dict[str, Array]:
     """Turn columns in order of number into vectors."""
+    if layout.shards == 1 and layout.vertices:
+        return dict(columns)
     positions = layout.positions(np.arange(layout.vertices))
     return {name: scatter(column, positions, layout.size) for name, column in columns.items()}
 

@@ -67,3 +67,12 @@ def test_a_ledgers_totals_follow_the_moves(rounds, is_exact):
         (totals,) = ledger.totals([strengths], is_exact)
         assert totals.tolist() == np.bincount(expected, strengths, 12).tolist()
     assert ledger.labels.tolist() == expected
+
+
+@given(st.integers(0, 30), st.integers(0, 30), st.sampled_from([(1, 1), (2, 2), (3, 4)]))
+def test_each_number_keeps_its_value_among_more_or_fewer_vertices(before, now, shards):
+    one, other = (MemoryEngine(Layout(each, *shards), []) for each in (before, now))
+    adopted = other.fetch(other.adopt(one.compute(lambda part: part.numbers + 1)))
+    numbers = other.layout.numbers(np.arange(other.layout.size))
+    kept = numbers < min(before, now) if before != now else True
+    assert adopted.tolist() == np.where(kept, numbers + 1, 0).tolist()

@@ -42,12 +42,17 @@ class Atoms(NamedTuple):
 
 @contextmanager
 def atomized(
-    engine: Engine, edges: int, earlier: Earlier, traits: Traits, are_single: bool
+    engine: Engine,
+    edges: int,
+    earlier: Earlier,
+    traits: Traits,
+    strengths: Vector,
+    are_single: bool,
 ) -> Iterator[tuple[Coarsening, Atoms]]:
     """Lend the graph of the atoms. If they `are_single` vertices, they keep their preferences."""
     pieces = first_labels(engine) if are_single else engine.run(_pieces, earlier)
     with coarsened(engine, edges, engine.run(number_groups, pieces)) as graph:
-        finer = engine.run(_summed, graph.groups, earlier, traits)
+        finer = engine.run(_summed, graph.groups, earlier, traits, strengths)
         yield graph, graph.engine.run(_atoms, graph.engine.adopt(finer), graph.edges)
 
 
@@ -60,7 +65,9 @@ def _pieces(engine: Engine, earlier: Earlier) -> Vector:
     return split(engine, engine.compute(apart, own(deepest), own(change.is_changed), own(is_worn)))
 
 
-def _summed(engine: Engine, atoms: Vector, earlier: Earlier, traits: Traits) -> Atoms:
+def _summed(
+    engine: Engine, atoms: Vector, earlier: Earlier, traits: Traits, strengths: Vector
+) -> Atoms:
     """Return what is known of each atom, at its number, with leans that are still to be divided."""
 
     def times(_: Partition, leans: Own, strengths: Own) -> Array:
@@ -69,7 +76,7 @@ def _summed(engine: Engine, atoms: Vector, earlier: Earlier, traits: Traits) -> 
     def sums(values: Vector) -> Vector:
         return engine.sum_by_label(atoms, values)[1]
 
-    strengths, least = strengths_of(engine), partial(engine.least_by_label, atoms)
+    least = partial(engine.least_by_label, atoms)
     # A label is a member's number, so the atom of that member can stand for it.
     labels = [least(engine.gather(atoms, each)) for each in earlier.labels]
     sizes, of_atoms, *change = engine.sum_by_label(atoms, strengths, *earlier.change[:2])

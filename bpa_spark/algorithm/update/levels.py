@@ -10,13 +10,14 @@ from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
 from bpa_spark.algorithm.auto.splits import split_by_evidence
 from bpa_spark.algorithm.auto.subtrees import finer_levels
 from bpa_spark.algorithm.groups.consensus import Communities
-from bpa_spark.algorithm.groups.labels import roots_of, sizes_of
+from bpa_spark.algorithm.groups.labels import first_labels, roots_of, sizes_of
 from bpa_spark.algorithm.groups.split import components
 from bpa_spark.algorithm.hierarchy.auto import concluded
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.choice import objective_for
+from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.start import traits_for
 from bpa_spark.algorithm.update.atoms import Atoms, Earlier, atomized
@@ -52,10 +53,14 @@ def _previous_levels(
     objective = engine.run(objective_for, traits, options) if options.resolution else Objective()
     # The paper's rule promises that every vertex is at rest, and only some levels have preferences.
     are_single = not options.multilevel or bool(traits.preferences)
-    with atomized(engine, edges, earlier, traits, are_single) as (graph, atoms):
+    penalty, is_plain = objective.penalty, not (traits.preferences or traits.loops)
+    is_weighed = penalty and penalty.is_by_strength and is_plain
+    strengths = penalty.masses.vector if penalty and is_weighed else engine.run(strengths_of)
+    with atomized(engine, edges, earlier, traits, strengths, are_single) as (graph, atoms):
         coarsest = objective.contracted(graph)._replace(preferences=atoms.traits.preferences)
         found = journal.run_steps(graph.engine, _on_atoms, atoms, coarsest, options)
-        return [graph.roots_up(each, graph.finer.compute(lambda p: p.numbers)) for each in found]
+        singles = first_labels(engine)
+        return [graph.roots_up(each, singles) for each in found]
 
 
 def _with_preferences(engine: Engine, traits: Traits, options: Options) -> Traits:
