@@ -140,14 +140,14 @@ class Bars(NamedTuple):
     parts: Bar  # for the parts that a search finds in one
 
 
-OBJECTIVE_BARS = Bars(Bar(1, 0), Bar(2, 0), Bar(0.5, 0))
+OBJECTIVE_BARS = Bars(Bar(1, 0), Bar(2, 0), Bar(0.5, 0.02, 1))
 SIZE_BARS = OBJECTIVE_BARS._replace(named=Bar(2, 0.3))  # A stray edge joins no two small parts.
 # The paper's rule may have no penalty, and that of --auto suits a split that may have ceased to be.
 PAPER_BARS = Bars(Bar(1, 0.25), Bar(1, 0.6), Bar(0.5, 0.15))
 AUTO_BARS = Bars(Bar(0, 0.25, 1), Bar(0, 0.6, 2), Bar(0.5, 0))
 FADED = 0.25  # A worn split without evidence is undone if it cuts more of the weight: see FLOODS.
 WORN = 1 / 8
-LOOSE = 1 / 4  # A vertex is loose if at least two of its ends, and this share, changed in one day.
+LOOSE = 1 / 4  # A vertex is loose if at least two of its ends, and this share, have changed.
 # What a vertex must gain to leave its community, in mean edges of its own. Half an edge changes a
 # third more communities a day, for 0.4% of the modularity.
 MARGIN, MARGIN_BELOW = 1.0, 2.0  # on level 0, and on the others

@@ -62,7 +62,7 @@ def warnings_of(
     if findings.changes and (drift := findings.changes["drift"]) > MOST_DRIFT:
         yield (
             f"Since the last cold run, edges that add up to about {drift:.0%} of the graph have "
-            "been replaced, and a fresh search may find better communities. Add --cold for one "
+            "come or gone, and a fresh search may find better communities. Add --cold for one "
             "run. It keeps the names of those that it finds again."
         )
     if findings.agreement is not None and findings.agreement < LEAST_AGREEMENT:

@@ -32,7 +32,7 @@ class Compared(NamedTuple):
     labels: list[Vector]  # of its communities, in its `id_engine`
     adopted: tuple[list[Vector], Vector]  # those and its `levels`, in its `engine`
     earlier: Earlier  # in the graph's
-    replaced_share: float
+    changed_ends: float
 
 
 class Traced(NamedTuple):
@@ -57,9 +57,9 @@ def compare_edges(
         adopted = previous.engine.adopt((labels, previous.levels))
         given = engine.adopt((*adopted, previous.digests, previous.wear))
     with timed(timings, "digest"):
-        earlier, share = engine.run(_earlier, today, *given)
+        earlier, changed = engine.run(_earlier, today, *given)
     is_foreign = counts["previous_lacking"] == counts["vertices"]
-    return today, Compared(previous, about, is_foreign, labels, adopted, earlier, share)
+    return today, Compared(previous, about, is_foreign, labels, adopted, earlier, changed)
 
 
 def stored_digests(graph: Graph, today: Digests, updated: Compared | None) -> dict[str, Vector]:
@@ -81,8 +81,8 @@ def _earlier(
         return [levels * part.is_vertex, *kept], None
 
     levels, *labels = engine.map(without_padding, own(levels), *(own(v) for v in labels)).vectors
-    change, share = compare(engine, today, levels, digests, wear)
-    return Earlier(labels, levels, change), share
+    change, changed = compare(engine, today, levels, digests, wear)
+    return Earlier(labels, levels, change), changed
 
 
 def search_from(graph: Graph, options: Options, journal: Journal, earlier: Earlier) -> Searched:
@@ -92,7 +92,8 @@ def search_from(graph: Graph, options: Options, journal: Journal, earlier: Earli
 
 
 def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Traced:
-    previous, about, _, labels, adopted, earlier, share = both
+    previous, about, _, labels, adopted, earlier, changed = both
+    share = _replaced_share(changed / 2, about.edges, graph.counts["edges"])
     now = Hierarchy([*found.above, found.roots], found.depths)
     results = Both(*adopted, now, graph.counts["vertices"], earlier.change.is_changed)
     lineage = trace(previous, labels, results)
@@ -108,3 +109,8 @@ def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Trace
     )
     log.info("Communities since the previous result: %s", in_words(changes))
     return Traced(lineage, graph.id_engine.adopt(lineage.names), changes)
+
+
+def _replaced_share(changed: float, before: int, now: int) -> float:
+    """Return the larger of the shares of the edges that came and that went, from their sum."""
+    return min(1.0, (changed + abs(now - before)) / 2 / max(before, now, 1))

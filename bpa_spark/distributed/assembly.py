@@ -21,6 +21,7 @@ from bpa_spark.distributed.transport.scratch import Scratch, Store
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
+from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table, id_type
@@ -100,12 +101,13 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     """Return the graph in its engines, and the options with the exchange resolved."""
     spark = scratch.spark
     layout, exchange = packed.layout, options.exchange
+    columns = [*packed.columns, *([PREVIOUS] if packed.previous else [])]
     if exchange == "auto":
-        fits = layout.size * broadcast_bytes(options, packed.columns) <= MOST_BROADCAST_BYTES
+        fits = layout.size * broadcast_bytes(options, columns) <= MOST_BROADCAST_BYTES
         exchange = "broadcast" if fits and has_context(spark) else "join"
     options = replace(options, exchange=exchange)
     if has_context(spark):
-        needs = python_needs(layout, packed.counts["edges"], options, packed.columns)
+        needs = python_needs(layout, packed.counts["edges"], options, columns)
         warn_of_small_overhead(dict(spark.sparkContext.getConf().getAll()), needs)
     engine: Engine
     engine = joining = JoinEngine(scratch, layout, packed.shards)

@@ -1,7 +1,7 @@
 """A digest of each vertex's edges, which tells tomorrow whether they changed, and about how many.
 
 It is the sum over the vertex's ends of a 64-bit term, so the difference of two digests is that of
-the ends that came or went. A term's upper half is a hash of the neighbour's id and the weight. Its
+the ends that came or went. A term's upper half is a hash of the two ids and the weight. Its
 lower half has four counters of a byte: three get +1 or -1 by lot, and the last gets 1. After k
 changes a drawn counter's square is k on average (Alon, Matias & Szegedy, 1996). The lots see only
 the first bits of a weight, so a slight change of weight shows, but counts for little.
@@ -48,7 +48,7 @@ def digest_ends(shard: Shard, keys: Array, preferences: Array | None, *own: Arra
     weights = shard.weights
     if preferences is not None:
         weights = preferences[shard.neighbors] * (weights if len(weights) else 1.0)
-    digests = _sums(shard.offsets, shard.neighbors, weights, keys)
+    digests = _sums(shard.offsets, shard.neighbors, weights, keys, shard.first)
     for number, values in enumerate(own, 1):
         digests += draws(np.uint64(number), values.astype(np.float64).view(np.int64)) & _UPPER_HALF
     return digests.view(np.int64)
@@ -63,13 +63,14 @@ def difference(before: Array, now: Array) -> Difference:
 
 
 @compiled
-def _sums(offsets: Array, neighbors: Array, weights: Array, keys: Array) -> Array:
+def _sums(offsets: Array, neighbors: Array, weights: Array, keys: Array, first: int) -> Array:
     digests, last_end = np.empty(len(offsets) - 1, np.uint64), len(neighbors) - 1
     for vertex in range(len(digests)):
-        total = np.uint64(0)
+        # With its own key in the lots, the errors of a group's members cancel out.
+        total, own = np.uint64(0), np.uint64(np.uint32(keys[first + vertex])) << np.uint64(32)
         for end in range(offsets[vertex], offsets[vertex + 1]):
             prefetch(keys, np.uint32(neighbors[min(end + 32, last_end)]))
-            key = np.uint64(np.uint32(keys[np.uint32(neighbors[end])]))
+            key = own | np.uint64(np.uint32(keys[np.uint32(neighbors[end])]))
             bits = np.float64(weights[end] if len(weights) else 1.0).view(np.uint64)
             lots = draw(key, bits >> _FINE_BITS)
             total += (draw(lots, bits) & _UPPER_HALF) + np.uint64(2) * (lots & _LOW_BITS) + _COUNTED

@@ -25,6 +25,7 @@ _SPELT_OUT = {"objective": "modularity", "self_loops": "drop"}  # what None stan
 
 class PreviousReport(NamedTuple):
     vertices: int
+    edges: int
     levels: int
     has_digests: bool
     options: Mapping[str, object]
@@ -38,6 +39,7 @@ class PreviousReport(NamedTuple):
         changes = report.get("changes") or {}
         return cls(
             int(report["vertices"]),
+            int(report["edges"]),
             max(1, len(report.get("levels", ()))),
             report.get("digest_version") == digests.VERSION,
             dict(report["options"]),

@@ -43,7 +43,7 @@ class Location:
         if not has_context(spark):
             raise InputError(
                 f"Spark Connect cannot manage files such as {path}. Use spark-submit, or call "
-                "detect_communities on DataFrames without work_dir."
+                "detect_communities on DataFrames without work_dir, and with a result as previous."
             )
         # Hadoop would take all before a name's colon for a scheme.
         is_scheme_like = ":" in path.partition("/")[0] and not re.match(r"[a-zA-Z][\w+.-]*:/", path)

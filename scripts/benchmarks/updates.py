@@ -242,7 +242,11 @@ def on_spark(bench: Bench) -> None:
         for name, (usage, report) in jobs.items():
             load, write = (report["timings"][step] for step in ("load", "write"))
             seconds = sum(report["timings"].values()) - load - write, load, write, usage.seconds
+            memory = f"{usage.driver_memory / 2**30:.1f}"
             score = f"{report['levels'][0]['modularity']:.4f}"
-            rows.append([f"`{' '.join(flags)}`", name, *(f"{s:.0f}" for s in seconds), score])
-    header = ["flags", "run", "work, s", "loading", "writing", "whole job", "level 0's modularity"]
+            rows.append(
+                [f"`{' '.join(flags)}`", name, *(f"{s:.0f}" for s in seconds), memory, score]
+            )
+    header = ["flags", "run", "work, s", "loading", "writing", "whole job"]
+    header += ["the driver's Python, GiB", "level 0's modularity"]
     print_table("A cold run on 100M edges, and an update of 0.1% of them", header, rows)

@@ -95,6 +95,16 @@ def test_a_ring_is_born(options, is_new):
 
 
 @each_method
+def test_a_ring_that_gains_one_member_a_day_is_born(options):
+    edges = list(nx.ring_of_cliques(3, 40).edges)
+    result, ring = in_memory(edges, **options), range(1000, 1010)
+    for member in ring:
+        edges += [(other, member) for other in range(ring[0], member) or [5]]
+        result = in_memory(edges, previous=result, **options)
+    assert events_of(result, ring)
+
+
+@each_method
 @pytest.mark.parametrize("days", [1, 10])
 def test_groups_that_grow_together_merge(options, days):
     pairs = np.random.default_rng(0).permutation(list(product(range(20), range(20, 40))))[:240]
@@ -176,6 +186,12 @@ def test_drift_adds_up_to_a_warning_and_a_cold_run_ends_it():
     assert result.report.changes["updates"] == 6
     cold = in_memory(edges, previous=result, multilevel=True, self_loops="drop", cold=True).report
     assert (cold.changes["drift"], cold.changes["updates"], cold.warnings) == (0, 0, [])
+
+
+@pytest.mark.parametrize("days", [(PLANTED, PLANTED[::4]), (PLANTED[::4], PLANTED)])
+def test_edges_that_only_come_or_only_go_count_in_full(days):
+    report = in_memory(days[1], previous=in_memory(days[0])).report
+    assert report.changes["replaced_share"] == pytest.approx(0.75, abs=0.05)
 
 
 @pytest.mark.slow

@@ -147,9 +147,9 @@ def test_a_vertex_without_a_vote_stays_in_its_community():
 def test_digests_are_stored_and_so_never_change():
     result = detect_in_memory(["a", "a", "7"], ["b", "7", "b"], [1, 2.5, 1])
     assert result._digests["digest"].tolist() == [
-        5765627779663920640,
-        -1107980306817745408,
-        2125842488945147904,
+        247957189405048834,
+        1650049735630782462,
+        -1500254869850816000,
     ]
 
 

@@ -17,7 +17,10 @@ edges = SparkSession.builder.remote(url).getOrCreate().createDataFrame(edges, ["
 results = [bpa_spark.detect_communities(edges, **layout) for layout in layouts]
 levels = [r.hierarchy and r.hierarchy.count() for r in results]
 found = [[sorted(r.communities.collect()), r.report.options["exchange"]] for r in results]
-print("\\n" + json.dumps([found, bpa_spark.modularity(edges, results[0].communities), levels]))
+later = bpa_spark.detect_communities(edges.where("src > 0"), previous=results[2], **layouts[2])
+changes = sorted(later.changes.collect())
+modularity = bpa_spark.modularity(edges, results[0].communities)
+print("\\n" + json.dumps([found, modularity, levels, changes]))
 """
 
 
@@ -47,7 +50,7 @@ def test_detection_through_a_connect_server(tmp_path):
         wait_for(is_listening)
         request = json.dumps([f"sc://127.0.0.1:{port}", two_cliques(), layouts])
         output = run(sys.executable, "-c", CLIENT, request)
-    found, modularity, levels = json.loads(
+    found, modularity, levels, changes = json.loads(
         next(line for line in output.splitlines() if line.startswith("[[["))
     )
     log = (tmp_path / "server.log").read_text()
@@ -59,3 +62,5 @@ def test_detection_through_a_connect_server(tmp_path):
     ]
     assert modularity == pytest.approx(expected[0].report.modularity)
     assert levels == [each.hierarchy and len(each.hierarchy) for each in expected]
+    later = in_memory([e for e in two_cliques() if e[0]], previous=expected[2], **multilevel)
+    assert changes == [list(row.values()) for row in later.changes.to_pylist()]

@@ -3,7 +3,7 @@
 cut       the previous communities into their connected pieces within each parent
 regroup   the loose vertices, by a search among them
 move      the vertices whose edges or parent changed, and then their neighbours
-divide    the worn communities, by a search inside each
+divide    the worn communities by a search inside each, and the others by those groups
 join      the pieces without a name, and the worn communities, to a neighbour
 """
 
@@ -18,7 +18,7 @@ from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.update.joins import Ground, Makeup, Terms, joined
 from bpa_spark.algorithm.update.moves import Movers, around, moved
 from bpa_spark.algorithm.update.rules import Level, LevelRule, rule_for
-from bpa_spark.algorithm.update.searches import divided, regrouped
+from bpa_spark.algorithm.update.searches import divided, loose_groups, regrouped
 from bpa_spark.algorithm.update.wear import are_worn
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
@@ -60,13 +60,15 @@ def _inside(
     rule = rule_for(engine, level, cut, coarsest)
     assert traits.loops
     ground = Ground(edges, rule.objective, traits.loops, Makeup(sizes, shares, sizes))
-    start, is_drawn = regrouped(engine, level, rule, ground, cut)
-    is_awake = around(engine, is_drawn, is_touched) if is_drawn else is_touched
-    given = own(sums_of(engine, cut, shares)), own(is_drawn), own(is_awake), own(sizes)
+    given = own(sums_of(engine, cut, shares)), own(is_touched), own(sizes)
     units = own(_mean_weights(engine, level, rule))
-    movers = Movers(start, *engine.map(_movers, rule.margin, units, *given).vectors)
+    movers = Movers(cut, *engine.map(_movers, rule.margin, units, *given).vectors)
+    if groups := loose_groups(engine, level, rule, ground):
+        start, is_drawn = regrouped(engine, cut, groups, movers.margins)
+        margins = engine.compute(lambda _, m, gone: m * ~gone, own(movers.margins), own(is_drawn))
+        movers = Movers(start, around(engine, is_drawn, movers.is_awake), margins)
     placed = split(engine, moved(engine, journal, ground, movers, rule.most, seed))
-    roots = _divided_and_joined(engine, level, rule, ground, placed)
+    roots = _divided_and_joined(engine, level, rule, ground, placed, groups)
     if not rule.has_cycles:  # The paper's rule ends at rest.
         then, now = (own(sizes_of(engine, each)) for each in (placed, roots))
         is_awake = around(engine, engine.compute(lambda _, one, other: one != other, then, now))
@@ -76,10 +78,15 @@ def _inside(
 
 
 def _divided_and_joined(
-    engine: Engine, level: Level, rule: LevelRule, ground: Ground, roots: Vector
+    engine: Engine,
+    level: Level,
+    rule: LevelRule,
+    ground: Ground,
+    roots: Vector,
+    groups: Vector | None,
 ) -> Vector:
     is_worn = are_worn(engine, roots, level.atoms.earlier.change.wear)
-    parts = divided(engine, level, rule, ground, roots, is_worn)
+    parts = divided(engine, level, rule, ground, roots, is_worn, groups)
     worn = engine.compute(lambda _, n, is_worn: n * is_worn, own(level.atoms.sizes), own(is_worn))
     ground = ground._replace(makeup=ground.makeup._replace(worn=worn))
     terms = Terms(rule.bars.nameless, rule.bars.named, rule.most)
@@ -88,17 +95,11 @@ def _divided_and_joined(
 
 
 def _movers(
-    _: Partition,
-    margin: float,
-    units: Own,
-    shares: Own,
-    is_drawn: Own | None,
-    is_awake: Own,
-    sizes: Own,
+    _: Partition, margin: float, units: Own, shares: Own, is_touched: Own, sizes: Own
 ) -> Output[None]:
     """Only a vertex that is still with most of its previous community is held by a margin."""
-    is_named = (shares > 0.5) & (True if is_drawn is None else ~is_drawn)
-    return [is_awake | ~is_named, margin * is_named * sizes * units], None
+    is_named = shares > 0.5
+    return [is_touched | ~is_named, margin * is_named * sizes * units], None
 
 
 def _mean_weights(engine: Engine, level: Level, rule: LevelRule) -> Vector:

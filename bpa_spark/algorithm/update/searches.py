@@ -25,68 +25,101 @@ from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 from bpa_spark.options import Options
 
 
-def regrouped(
-    engine: Engine, level: Level, rule: LevelRule, ground: Ground, roots: Vector
-) -> tuple[Vector, Vector | None]:
-    """Let the loose vertices form groups. Return the new roots, and who is in such a group."""
-
-    def rest(_: Partition, is_drawn: Own, roots: Own, groups: Own) -> Output[None]:
-        return [np.where(is_drawn, NONE, roots), np.where(is_drawn, groups, NONE)], None
-
+def loose_groups(engine: Engine, level: Level, rule: LevelRule, ground: Ground) -> Vector | None:
+    """Return the roots of the groups that the loose vertices form. Any other vertex is alone."""
     members, count = chosen(engine, level.atoms.earlier.change.is_loose)
     if count < 2:
-        return roots, None
+        return None
     options = tuning.reseeded(level.options, tuning.CYCLES)
     with grouped(engine, ground, members) as (graph, below):
         found = graph.engine.run(_searched, below, rule.has_cycles, options)
-        groups = graph.roots_up(found, first_labels(engine))
-    (is_drawn,) = engine.visit(_are_drawn, near(groups), near(roots)).vectors
-    stayed, left = engine.map(rest, own(is_drawn), own(roots), own(groups)).vectors
-    return where(engine, is_drawn, [roots_of(engine, left)], [roots_of(engine, stayed)])[
-        0
-    ], is_drawn
+        return graph.roots_up(found, first_labels(engine))
 
 
-def _are_drawn(shard: Shard, groups: Near, roots: Near) -> Output[None]:
-    """Return whether a vertex has more weight to its group's strangers than to its community."""
-    at_home = ends_agree(shard, roots)
-    return [row_sums(shard, ends_agree(shard, groups) & ~at_home) > row_sums(shard, at_home)], None
+def regrouped(
+    engine: Engine, roots: Vector, groups: Vector, margins: Vector
+) -> tuple[Vector, Vector]:
+    """Put a vertex in its group if strangers there outweigh its community by its margin.
+
+    Return the new roots, and who was drawn away so.
+    """
+
+    def are_drawn(shard: Shard, groups: Near, roots: Near, margins: Own) -> Output[None]:
+        at_home = ends_agree(shard, roots)
+        to_strangers = row_sums(shard, ends_agree(shard, groups) & ~at_home)
+        return [to_strangers > row_sums(shard, at_home) + margins], None
+
+    (is_drawn,) = engine.visit(are_drawn, near(groups), near(roots), own(margins)).vectors
+    return _overlaid(engine, is_drawn, groups, roots), is_drawn
+
+
+def _overlaid(engine: Engine, flags: Vector, ones: Vector, others: Vector) -> Vector:
+    """Return the roots of `ones` among the vertices with the flag, and of `others` in the rest."""
+
+    def parted(_: Partition, flags: Own, ones: Own, others: Own) -> Output[None]:
+        return [np.where(flags, ones, NONE), np.where(flags, NONE, others)], None
+
+    flagged, rest = engine.map(parted, own(flags), own(ones), own(others)).vectors
+    return where(engine, flags, [roots_of(engine, flagged)], [roots_of(engine, rest)])[0]
 
 
 def divided(
-    engine: Engine, level: Level, rule: LevelRule, ground: Ground, roots: Vector, is_worn: Vector
+    engine: Engine,
+    level: Level,
+    rule: LevelRule,
+    ground: Ground,
+    roots: Vector,
+    is_worn: Vector,
+    groups: Vector | None,
 ) -> Vector:
-    """Return the roots, with each worn community in those of its parts that are clearly apart."""
+    """Return the roots, with each community in those of its parts that are clearly apart.
 
-    def units(part: Partition, deepest: Own, is_worn: Own) -> Array:
-        return np.where(is_worn | (deepest < 0), -1 - part.numbers, deepest)
+    A worn community is searched for parts. In any other, only the loose vertices' `groups` are.
+    """
 
-    def of_worn(_: Partition, is_worn: Own, pieces: Own, nodes: Own) -> Output[bool]:
-        is_chosen = is_worn & (nodes > 1)
-        return [np.where(is_chosen, pieces, NONE)], bool(is_chosen.any())
+    def are_parts(_: Partition, is_worn: Own, nodes: Own) -> Output[bool]:
+        return [is_worn | (nodes > 1)], bool(np.any(is_worn | (nodes > 1)))
 
-    deepest, wear = level.atoms.earlier.labels[-1], level.atoms.earlier.change.wear
-    if not chosen(engine, is_worn)[1]:
+    groups, bar = groups or first_labels(engine), rule.bars.parts
+    (is_part,), has_any = engine.map(are_parts, own(is_worn), own(sizes_of(engine, groups)))
+    if not any(has_any):
         return roots
     options = tuning.reseeded(level.options, tuning.RESTARTS)
-    with within(engine, roots, is_brief=True) as inner:
-        pieces = split(
-            inner, engine.compute(units, own(deepest), own(are_worn(engine, deepest, wear)))
-        )
-        given = own(is_worn), own(pieces), own(sizes_of(engine, roots))
-        (labels,), has_any = engine.map(of_worn, *given)
-        if not any(has_any):
-            return roots
-        with grouped(inner, ground, labels) as (graph, below):
-            parts = graph.engine.run(_parts, below, rule.has_cycles, rule.bars.parts, options)
-            return graph.roots_up(parts, roots)
+    with within(engine, roots) as inner:
+        found = _in_worn(inner, level, rule, ground, is_worn, split(inner, groups), options)
+        parts = _overlaid(engine, is_part, found, roots)
+        return split(inner, joined(inner, ground, parts, Terms(bar, bar), options))
 
 
-def _parts(
-    engine: Engine, ground: Ground, has_cycles: bool, bar: tuning.Bar, options: Options
+def _in_worn(
+    engine: Engine,
+    level: Level,
+    rule: LevelRule,
+    ground: Ground,
+    is_worn: Vector,
+    others: Vector,
+    options: Options,
 ) -> Vector:
-    parts = _searched(engine, ground, has_cycles, options)
-    return joined(engine, ground, parts, Terms(bar, bar), options)
+    """Return the roots of the worn communities' parts, and `others` elsewhere."""
+
+    def units(part: Partition, deepest: Own, is_worn: Own) -> Array:
+        """A deepest community that has changed little is not cut for a higher one's sake."""
+        return np.where(is_worn | (deepest < 0), -1 - part.numbers, deepest)
+
+    def of_worn(_: Partition, is_worn: Own, pieces: Own) -> Array:
+        return np.where(is_worn, pieces, NONE)
+
+    if not chosen(engine, is_worn)[1]:
+        return others
+    deepest, wear = level.atoms.earlier.labels[-1], level.atoms.earlier.change.wear
+    pieces = split(
+        engine, engine.compute(units, own(deepest), own(are_worn(engine, deepest, wear)))
+    )
+    with grouped(engine, ground, engine.compute(of_worn, own(is_worn), own(pieces))) as (
+        graph,
+        below,
+    ):
+        return graph.roots_up(graph.engine.run(_searched, below, rule.has_cycles, options), others)
 
 
 def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options) -> Vector:

@@ -36,7 +36,7 @@ class Wear(NamedTuple):
 
 class Change(NamedTuple):
     is_changed: Vector
-    is_loose: Vector  # whether it is new, or so many of its edges are that it may belong elsewhere
+    is_loose: Vector  # whether it is new, or changed and so worn that it may belong elsewhere
     wear: Wear
 
 
@@ -52,14 +52,14 @@ def digests_of(engine: Engine, keys: Vector, traits: Traits, out_weights: Vector
 def compare(
     engine: Engine, today: Digests, levels: Vector, digests: Vector | None, wear: Vector | None
 ) -> tuple[Change, float]:
-    """Also return about what share of the edges has been replaced.
+    """Also return about how many ends have come or gone.
 
     Without digests, every vertex has changed, and by just so much that every group is worn.
     """
 
     def step(
         part: Partition, now: Own, degrees: Own, levels: Own, before: Own | None, wear: Own | None
-    ) -> Output[tuple[float, float]]:
+    ) -> Output[float]:
         is_new, is_loose = levels == 0, np.zeros(part.size, np.bool_)
         if before is None or wear is None:
             is_changed, worn, more = part.is_vertex, 0 * degrees, np.ceil(tuning.WORN * degrees)
@@ -68,18 +68,15 @@ def compare(
             at = np.flatnonzero(is_changed)
             likely, least = difference(before[at], now[at])
             more[at] = np.rint(likely)
-            is_loose[at] = np.maximum(likely, least) >= np.maximum(2, tuning.LOOSE * degrees[at])
+            in_all = worn[at] + np.maximum(likely, least)
+            is_loose[at] = in_all >= np.maximum(2, tuning.LOOSE * degrees[at])
         more = np.where(is_new, degrees, more)
         is_new = is_new & part.is_vertex
-        sums = float(more.sum()), float(degrees.sum())
-        return [is_changed | is_new, is_loose | is_new, worn, worn + more], sums
+        return [is_changed | is_new, is_loose | is_new, worn, worn + more], float(more.sum())
 
     given = own(today.values), own(today.degrees), own(levels), own(digests), own(wear)
     (is_changed, is_loose, before, now), sums = engine.map(step, *given)
-    changed, ends = np.sum(sums, axis=0)
-    # An edge that is replaced changes four ends.
-    share = min(1.0, changed / max(2 * ends, 1))
-    return Change(is_changed, is_loose, Wear(today.degrees, before, now)), float(share)
+    return Change(is_changed, is_loose, Wear(today.degrees, before, now)), sum(sums)
 
 
 def are_worn(engine: Engine, labels: Vector, wear: Wear) -> Vector:
@@ -92,7 +89,7 @@ def are_worn(engine: Engine, labels: Vector, wear: Wear) -> Vector:
 
 
 def are_shaken(engine: Engine, labels: Vector, wear: Wear) -> Vector:
-    """Return whether each vertex's group has changed as much today as a loose vertex."""
+    """Return whether a large share of the ends of each vertex's group has changed today."""
     return _of_groups(engine, labels, wear, lambda ends, old, now: now - old >= tuning.LOOSE * ends)
 
 
