@@ -21,7 +21,6 @@ from bpa_spark.distributed.transport.scratch import Scratch, Store
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
-from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table, id_type
@@ -101,7 +100,7 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     """Return the graph in its engines, and the options with the exchange resolved."""
     spark = scratch.spark
     layout, exchange = packed.layout, options.exchange
-    columns = [*packed.columns, *([PREVIOUS] if packed.previous else [])]
+    columns = [*packed.columns, *(packed.previous.columns if packed.previous else [])]
     if exchange == "auto":
         fits = layout.size * broadcast_bytes(options, columns) <= MOST_BROADCAST_BYTES
         exchange = "broadcast" if fits and has_context(spark) else "join"

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.previous import PREVIOUS
+from bpa_spark.graph.previous import MOST_LEVELS, name_column
 from bpa_spark.options import Options
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ _TASK_BYTES_AN_EDGE = 70
 _LOADED_AT_ONCE = 8_000_000  # edges, however small the partitions
 _DRIVER_BYTES_A_VERTEX = 130
 _DRIVER_BYTES_A_VERTEX_WITH_AUTO = 250
-_DRIVER_BYTES_A_VERTEX_TO_UPDATE = 200  # more
+_DRIVER_BYTES_A_PREVIOUS_NAME = 60  # A vertex has one on each level of --previous.
 _HELD_AT_ONCE = 0.75  # of all that is broadcast
 
 
@@ -40,7 +40,7 @@ def broadcast_bytes(options: Options, columns: Container[str]) -> int:
         (options.directed, 16),  # surpluses and their totals
         (options.preference is not None or "pinned" in columns, 8),
         ("initial" in columns or "pinned" in columns, 1),  # who may not move
-        (PREVIOUS in columns and not has_cycles, 16),  # margins and the weight inside atoms
+        (name_column(0) in columns and not has_cycles, 16),  # margins and the weight inside atoms
         (True, 4 * (options.consensus or 0)),
     ]
     return sum(size for is_needed, size in sizes if is_needed)
@@ -51,7 +51,9 @@ def python_needs(layout: Layout, edges: int, options: Options, columns: Containe
     of_shards = _TASK_BYTES_AN_EDGE * max(edges // layout.partitions, min(edges, _LOADED_AT_ONCE))
     of_vectors = int(_HELD_AT_ONCE * replicated * broadcast_bytes(options, columns))
     on_driver = _DRIVER_BYTES_A_VERTEX_WITH_AUTO if options.auto else _DRIVER_BYTES_A_VERTEX
-    on_driver += _DRIVER_BYTES_A_VERTEX_TO_UPDATE * (PREVIOUS in columns)
+    on_driver += _DRIVER_BYTES_A_PREVIOUS_NAME * sum(
+        name_column(at) in columns for at in range(MOST_LEVELS)
+    )
     return Needs(_LIBRARIES + of_shards + of_vectors, _LIBRARIES + on_driver * replicated)
 
 

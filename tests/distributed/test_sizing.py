@@ -59,3 +59,12 @@ def test_our_own_properties_suffice_for_a_billion_edges(advice):
     options = Options(multilevel=True, exchange="broadcast")
     needs = python_needs(Layout(61_000_000, 64, 4), 10**9, options, [])
     assert not advice(conf | {"master": "yarn", "submit.deployMode": "cluster"}, needs)
+
+
+@pytest.mark.parametrize(("levels", "measured"), [(1, 1.4), (7, 3.5)])
+def test_the_drivers_memory_grows_with_the_previous_levels(levels, measured):
+    """The peaks are those of docs/performance.md."""
+    options = Options(multilevel=True, exchange="broadcast")
+    columns = [f"community_{level}" for level in range(levels)]
+    needs = python_needs(Layout(6_074_235, 8, 4), 10**8, options, columns)
+    assert measured <= needs.driver / GIB <= 1.2 * measured
