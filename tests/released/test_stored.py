@@ -129,7 +129,9 @@ def test_a_result_is_updated_in_place(command, tmp_path, release):
     flags += ["--previous", result, "--output", result, "--overwrite"]
     assert command("detect", tmp_path / "edges.tsv", *flags)[0] == 0
     assert names(result) == names(expected)
-    assert np.mean([released[vertex] == name for vertex, name in names(result).items()]) > 0.8
+    # Only pins held the first release's communities 7000 and 7001 together, and an update has none.
+    unpinned = {vertex: name for vertex, name in released.items() if name not in (7000, 7001)}
+    assert len(unpinned.items() & names(result).items()) > 0.8 * len(unpinned)
     changes = pq.read_table(result / "changes")
     assert all(changes["edges_changed"].to_pylist())
     assert report_in(result)["changes"]["replaced_share"] is None
