@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, output_parcels, select
 from bpa_spark.distributed.exchanges.relay import relayed
-from bpa_spark.distributed.transport.parcels import Parcel, transform, union
+from bpa_spark.distributed.transport.parcels import COLUMNS, Parcel, transform, union
 from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.shards import shards_among
 from bpa_spark.engine.contract import Outcome, R, Watch
@@ -46,7 +46,8 @@ def run_in_one_task(
             new = list(map(local.fetch, vectors[count:]))
             return output_parcels(key, (new, (returned, relay.records if relay else [])))
 
-        together = union([of_shards(shards, None), *frames]).coalesce(1)
+        # Shards that were placed for a join, as pruned ones are, have a further column.
+        together = union([of_shards(shards, None).select(*COLUMNS), *frames]).coalesce(1)
         outcome: Outcome[tuple[R, list[Any]]] = engine.outcome(transform(together, work))
         [(returned, records)] = outcome.results
         if relay:

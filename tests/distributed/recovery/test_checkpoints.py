@@ -179,3 +179,9 @@ def test_a_checkpoint_of_format_1_is_resumed(spark, tmp_path):
     result = detect_communities(frame, work_dir=tmp_path, **STORED_OPTIONS)
     assert result.report.resumed_at == 10
     assert names(result) == names(in_memory(STORED_EDGES, **STORED_OPTIONS))
+
+
+@pytest.mark.slow
+def test_a_consensus_of_cycles_in_one_shard_keeps_checkpoints(spark, tmp_path):
+    options = {"multilevel": True, "cycles": 1}
+    assert names(run(spark, tmp_path, **options)) == names(in_memory(EDGES, **OPTIONS | options))
