@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from bpa_spark.errors import InputError
+from bpa_spark.errors import InputError, import_extra
 from bpa_spark.settings import Settings, option
 
 
@@ -27,6 +27,7 @@ SETTINGS = (Scope,)
 def run(scope: Scope) -> int:
     if scope.data and not Path(scope.data).is_dir():
         raise InputError(f"There is no folder {scope.data}. docs/paper.md says what --data holds.")
+    import_extra("matplotlib", "reproduce", "bpa-spark reproduce")
     from bpa_spark.research.reproduction import reproduce
 
     data, figures = (Path(path) if path else None for path in (scope.data, scope.figures))

@@ -13,6 +13,10 @@ MOST_UNSPLIT = 0.9  # of the vertices with edges, in a graph that has structure
 MOST_DRIFT = 0.5  # docs/quality.md has what updates lose against a cold run by then.
 
 
+class WithoutIds(str):
+    """A warning that quotes nothing of the input, so that a page without ids may show it."""
+
+
 class Findings(NamedTuple):
     """Each is there only with its option."""
 

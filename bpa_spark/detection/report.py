@@ -13,7 +13,7 @@ from typing import Any
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
 from bpa_spark.detection.changes import Changes
-from bpa_spark.detection.findings import Findings, has_structure, warnings_of
+from bpa_spark.detection.findings import Findings, WithoutIds, has_structure, warnings_of
 from bpa_spark.graph import digests
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
@@ -107,6 +107,7 @@ def build_report(
     converged = all(loop.endings[-1] == "at rest" for loop in journal.loops)
     found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
     kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
+    warnings = warnings_of(findings, counts, options, quality["largest_share"], converged)
     return Report(
         vertices=counts["vertices"],
         edges=counts["edges"],
@@ -115,7 +116,7 @@ def build_report(
         fell_back="capped" in journal.balanced_endings,
         settled="settled" in journal.balanced_endings,
         converged=converged,
-        warnings=list(warnings_of(findings, counts, options, quality["largest_share"], converged)),
+        warnings=list(map(WithoutIds, warnings)),
         options=asdict(options),
         input=found | {"merged": kept - counts["edges"]},
         versions=_versions(),

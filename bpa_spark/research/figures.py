@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from bpa_spark.graph.compiled import Array
 from bpa_spark.research.experiments import MIXINGS, Repeated, profile
-from bpa_spark.writing.charts import BLUE, GREEN, ORANGE
 
+BLUE, ORANGE, GREEN = "#2a6fb0", "#d9730d", "#3c8d5a"
 COLORS = {"lpa": ORANGE, "bpa": BLUE, "bpa-l": GREEN}
 
 

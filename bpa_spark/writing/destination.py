@@ -32,3 +32,10 @@ class TableOutput(Settings):
     table_format: str | None = option(
         None, str, "its format, such as delta (default: the catalog's)", metavar="FORMAT"
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PageOutput(Settings):
+    """The page, report.html."""
+
+    hide_ids: bool = option(False, bool, "leave all ids out of it, so that it can be passed around")

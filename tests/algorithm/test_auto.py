@@ -19,7 +19,6 @@ from bpa_spark.algorithm.auto.mending import mended
 from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, copies_of, lfr, planted_rings, public_networks
-from bpa_spark.writing.page import render_page
 from tests.graphs import (
     KARATE,
     as_networkx,
@@ -110,7 +109,7 @@ def test_a_graph_without_structure_stays_whole_and_everything_says_so(model, lay
         report = in_memory(list(graph.edges), auto=True, **layout).report
     assert report.largest_share >= 0.95
     assert report.has_structure is False
-    for text in (caplog.text, *report.warnings, render_page(report)):
+    for text in (caplog.text, *report.warnings):
         assert "no community structure" in text
 
 
@@ -202,7 +201,6 @@ def test_a_consensus_is_steadier():
 def test_the_smallest_graphs(edges):
     result = in_memory(edges, auto=True, directed=True, min_size=2, consensus=2)
     assert names(result) == {vertex: 1 for edge in edges for vertex in edge}
-    assert "communit" in render_page(result.report)
 
 
 @pytest.mark.parametrize(

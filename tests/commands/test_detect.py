@@ -17,6 +17,7 @@ from bpa_spark import SetupError
 from bpa_spark.commands import detect
 from bpa_spark.commands.machine import require_java
 from tests.graphs import KARATE, ROOT, in_memory, names, two_cliques, write_edges
+from tests.writing.pages.reading import without_plotly
 from tests.integration.processes import QUICK_JAVA
 
 
@@ -50,7 +51,7 @@ def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
     assert status == 0
     assert "plain iteration 1: " in log
     assert "balanced" not in log.replace(str(tmp_path), "")
-    assert "balanced" not in (tmp_path / "out" / "report.html").read_text()
+    assert "balanced" not in without_plotly((tmp_path / "out" / "report.html").read_text())
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""The product as users get it: a wheel, spark-submit, a full disk and a browser."""
+"""The product as users get it: a wheel, spark-submit and a full disk."""
 
 import re
 import shutil
@@ -9,7 +9,6 @@ import sysconfig
 import pytest
 
 from bpa_spark import detect_in_memory
-from bpa_spark.writing.page import render_page
 from tests.graphs import KARATE, ROOT, in_memory, names, public, real_graph, write_edges
 from tests.integration.processes import JOB, QUICK_JAVA, SPARK, run
 
@@ -77,17 +76,6 @@ def test_a_full_disk_gets_a_clear_error_and_no_result(tmp_path):
     )
     assert "bpa-spark: A disk is full" in log
     assert "status 1, left []" in log
-
-
-def test_a_browser_shows_an_id_as_text(tmp_path):
-    browser = shutil.which("chromium") or pytest.skip("needs chromium")
-    hostile = "<img src=x onerror=\"document.title='broken'\">"
-    (tmp_path / "report.html").write_text(render_page(in_memory([(hostile, "b")]).report))
-    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", f"--user-data-dir={tmp_path}/profile"]
-    page = run(browser, *flags, *offline, "--dump-dom", (tmp_path / "report.html").as_uri())
-    assert "&lt;img src=x" in page
-    assert page.count("<img ") == 4
 
 
 @pytest.mark.platforms

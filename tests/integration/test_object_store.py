@@ -144,7 +144,7 @@ def test_two_jobs_that_publish_together(spark, s3, relay, tmp_path, monkeypatch,
     prefix, together = Prefix(s3), Barrier(2, timeout=120)
     waiting, graphs, seen = [together.wait] * 2, [OLD, NEW], []
 
-    def draw_together(report):
+    def draw_together(*_):
         if waiting:
             waiting.pop()()
         return "page"

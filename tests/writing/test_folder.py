@@ -129,8 +129,8 @@ def while_drawing(monkeypatch):
     """Arrange a call in the middle of the next job's staging, and keep its outcome."""
 
     def arrange(action):
-        def draw(report):
-            monkeypatch.setattr(result, "render_page", lambda report: "page")
+        def draw(*_):
+            monkeypatch.setattr(result, "render_page", lambda *_: "page")
             outcome.extend(action())
             return "page"
 
@@ -138,7 +138,7 @@ def while_drawing(monkeypatch):
         monkeypatch.setattr(result, "render_page", draw)
         return outcome
 
-    monkeypatch.setattr(result, "render_page", lambda report: "page")
+    monkeypatch.setattr(result, "render_page", lambda *_: "page")
     return arrange
 
 

@@ -1,0 +1,1 @@
+"""report.html. Python chooses what the page holds, and the scripts let people explore it."""

@@ -1,0 +1,116 @@
+// What is known of the chosen community.
+
+const MOST_MEMBERS = 300;
+const note = (...text) => element("p", { class: "note" }, text);
+const defined = (term, meaning) => note(element("b", {}, term), " ", meaning);
+const heading = (text) => element("h4", {}, text);
+const flag = (text) => element("code", {}, text);
+
+function showCard(entry) {
+  const steps = pathTo(entry).map((step) =>
+    step === GRAPH ? opener(step, "Whole graph") : opener(step, nameTag(step.name, 24)),
+  );
+  fill(byId("path"), joined(steps, " › ")).hidden = entry === GRAPH;
+  const card = fill(byId("card"), entry === GRAPH ? ofGraph() : ofCommunity(entry));
+  card.style.setProperty("--hue", entry.color ?? GREY);
+}
+
+const cardTitle = (...text) => element("h3", { id: "card-title", tabindex: -1 }, text);
+
+function ofGraph() {
+  const rows = DATA.levels.map((each) => [
+    `${each.level}`,
+    number(each.communities),
+    each.modularity.toFixed(3),
+  ]);
+  const what = HIDES_IDS ? "size" : "central members";
+  return [
+    cardTitle("Whole graph"),
+    element("p", {}, `Choose a community to see its ${what} and its neighbours.`),
+    DEEPEST > 0 && [
+      table(["level", "communities", "modularity"], rows),
+      note("Level 0 is the broadest. A community that is not split counts on deeper levels too."),
+    ],
+    heading("How to read it"),
+    !HIDES_IDS && note("A community is named after a member, as a rule its smallest id."),
+    defined("Inside", "is the share of its members' edge weight that stays in it."),
+    defined("Modularity", "is how much more of the weight is inside communities than by chance."),
+    defined("Conductance", "is near 0 for a community that is well apart from the rest."),
+  ];
+}
+
+function ofCommunity(entry) {
+  const facts = {
+    members: number(entry.size),
+    "share of the graph": percent(entry.size / DATA.vertices),
+    "weight inside": number(entry.inside),
+    "weight to others": number(entry.cut),
+    "share inside": shareInside(entry),
+    conductance: entry.conductance.toFixed(3),
+  };
+  const parts = entry.partCount
+    ? `${counted(entry.partCount, "part")} on level ${entry.level + 1}`
+    : "not split further";
+  const terms = Object.entries(facts).map(([term, value]) => [
+    element("dt", {}, term),
+    element("dd", {}, value),
+  ]);
+  const central = entry.central.map((name) => element("li", {}, nameTag(name, 80)));
+  return [
+    cardTitle("Community ", nameTag(entry.name, 80)),
+    DEEPEST > 0 && note(`Level ${entry.level}, ${parts}.`),
+    element("dl", {}, terms),
+    entry.change && [heading("Since the previous result"), changeInWords(entry.change)],
+    central.length > 0 && [heading("Central members"), element("ol", {}, central)],
+    heading(`Neighbours${onLevel(entry.level)}`),
+    neighboursOf(entry),
+    DATA.isAuto && [heading("Evidence"), evidenceOf(entry)],
+    !HIDES_IDS && membersOf(entry),
+  ];
+}
+
+function neighboursOf(entry) {
+  if (entry.cut === 0) return element("p", {}, "No edge leaves it.");
+  const onMap = MAPS[entry.level].nodes.find((node) => node.community === entry)?.links ?? [];
+  const links =
+    entry.neighbours?.map(([other, weight]) => [referred(other), weight]) ??
+    onMap.slice(0, 5).map(({ to, weight }) => [to.community, weight]);
+  const rows = links.map(([other, weight]) => [
+    linkTo(other),
+    number(weight),
+    percent(Math.min(1, weight / entry.cut)),
+  ]);
+  const known = links.length ? "These are only those on the map." : "The map shows none.";
+  return [
+    links.length > 0 && table(["community", "weight", "share"], rows),
+    !entry.neighbours && note(`${known} Run with `, flag("--details"), " for more."),
+  ];
+}
+
+function evidenceOf({ evidence, resolution, neighbours }) {
+  if (neighbours === null) return note("Run with ", flag("--details"), " to see it.");
+  if (evidence === null) {
+    return note("No test of a split made it. It is a component, or another rule made it.");
+  }
+  const verdict = evidence > 0 ? "supports" : "alone does not support";
+  const at = resolution === null ? "" : `, at resolution ${number(resolution)}`;
+  return [
+    element("p", {}, `The data ${verdict} the split that made it: ${number(evidence)}${at}.`),
+    note("That is the natural logarithm of the odds. Above 5, they are over 100 to 1."),
+  ];
+}
+
+function membersOf(entry) {
+  const isWithin = ([, index]) => pathTo(ENTRIES[index]).includes(entry);
+  const isListed = DATA.directory !== null && entry.size <= MOST_MEMBERS;
+  const members = isListed ? DATA.directory.filter(isWithin).map(([name]) => nameTag(name)) : [];
+  return element(
+    "details",
+    {},
+    element("summary", {}, "All members"),
+    isListed && element("p", {}, joined(members)),
+    CUT_SHORT.has(entry.name)
+      ? note("Its name is too long for this page. Search for a member to get a query.")
+      : membersQuery(entry),
+  );
+}

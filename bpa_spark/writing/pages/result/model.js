@@ -1,0 +1,81 @@
+// The communities that the page holds, and how they are named and listed.
+
+const DEEPEST = DATA.levels.length - 1;
+const HIDES_IDS = DATA.tables === null;
+const CUT_SHORT = new Set(DATA.cutShort);
+
+const ENTRIES = DATA.entries.map((row, index) => ({
+  ...Object.fromEntries(DATA.fields.map((field, at) => [field, row[at]])),
+  index,
+  parts: [],
+}));
+/** The parent of the communities of level 0. */
+const GRAPH = { level: -1, size: DATA.vertices, parts: [], partCount: DATA.levels[0]?.communities };
+for (const entry of ENTRIES) {
+  entry.parent = ENTRIES[entry.parent] ?? GRAPH;
+  entry.color = entry.parent.color ?? COLORS[entry.index % COLORS.length];
+  entry.parent.parts.push(entry);
+}
+
+/** Return its entry, or just its name if the page has none. */
+const referred = ([name, index]) => ENTRIES[index] ?? { name };
+const isEntry = (community) => "index" in community;
+const pathTo = (entry) => (entry === GRAPH ? [GRAPH] : [...pathTo(entry.parent), entry]);
+const onLevel = (level) => (DEEPEST > 0 ? ` on level ${level}` : "");
+const communities = (count) => counted(count, "community", "communities");
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+function shareInside({ inside, cut }) {
+  return inside + cut > 0 ? percent((2 * inside) / (2 * inside + cut)) : "–";
+}
+
+// Controls, and marks that are unseen or turn the text around them.
+const UNSEEN = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}\u200b\ufeff]/gu;
+const hex = (sign, digits) => sign.codePointAt(0).toString(16).padStart(digits, "0");
+
+function nameText(name, longest) {
+  const signs = [...DATA.names[name]];
+  const shown = signs.slice(0, longest).join("").replace(UNSEEN, (sign) => `\\u${hex(sign, 4)}`);
+  return signs.length > longest || CUT_SHORT.has(name) ? `${shown}…` : shown;
+}
+
+function nameTag(name, longest = 40) {
+  const [shown, whole] = [nameText(name, longest), nameText(name, Infinity)];
+  return element("bdi", { title: shown !== whole && whole }, shown);
+}
+
+const joined = (items, by = ", ") => items.flatMap((item, at) => (at ? [by, item] : [item]));
+
+function opener(entry, ...label) {
+  const current = entry === selected && "true";
+  const attributes = { type: "button", class: "link", "aria-current": current };
+  return element("button", { ...attributes, onclick: () => visit(entry) }, label);
+}
+
+function linkTo(community) {
+  const name = nameTag(community.name);
+  if (!isEntry(community)) return name;
+  const dot = element("span", { class: "dot", style: `background: ${community.color}` });
+  return opener(community, dot, name);
+}
+
+/** A table of the first few items, and a button for more. */
+function paged(headings, items, rowOf, texts, first = 10) {
+  const holder = element("div");
+  function list(count) {
+    const lacking = items.length - count;
+    const more = () => {
+      list(count + 50);
+      const row = holder.querySelectorAll("tbody tr")[count];
+      row.tabIndex = -1;
+      row.focus();
+    };
+    const button = element("button", { type: "button", class: "more", onclick: more });
+    return fill(
+      holder,
+      table(headings, items.slice(0, count).map(rowOf), texts),
+      lacking > 0 && fill(button, `Show ${Math.min(lacking, 50)} more`),
+    );
+  }
+  return list(first);
+}

@@ -1,0 +1,32 @@
+// Which community is chosen. The address names it, so that Back and bookmarks work.
+
+let selected = null;
+
+function select(entry) {
+  selected = entry;
+  showCard(entry);
+  showParts(entry);
+  showMap(Math.max(0, entry.level));
+}
+
+function visit(entry) {
+  try {
+    if (entry !== selected) history.pushState(null, "", entry === GRAPH ? "#" : `#c${entry.index}`);
+  } catch {
+    // A notebook's frame has no address of its own.
+  }
+  select(entry);
+  byId("card-title").focus({ preventScroll: true });
+  byId("card-title").scrollIntoView({ block: "nearest" });
+}
+
+const addressed = () => ENTRIES[location.hash.match(/^#c(\d+)$/)?.[1]] ?? GRAPH;
+
+if (DATA.vertices > 0) {
+  startMap();
+  if (!HIDES_IDS) startSearch();
+  select(addressed());
+  showFigures();
+  addEventListener("popstate", () => select(addressed()));
+}
+showChanges();
