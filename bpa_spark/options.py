@@ -47,6 +47,22 @@ class Scoring(Loops):
             )
 
 
+@dataclass(frozen=True, kw_only=True)
+class FurtherTables(Settings):
+    """What to say of the communities. None of it changes them."""
+
+    details: bool = option(
+        False, bool, "add members/, links/ and tree/: who is central, and what touches what"
+    )
+    overlap: bool = option(
+        False, bool, "add memberships/: every community that a vertex belongs to"
+    )
+
+    @property
+    def names(self) -> list[str]:
+        return ["members", "links", "tree"] * self.details + ["memberships"] * self.overlap
+
+
 # Why --auto does not go with an option.
 _NOT_WITH_AUTO = {
     "resolution": "chooses a resolution for each community",

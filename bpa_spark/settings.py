@@ -6,12 +6,13 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, overload
 
 from bpa_spark.errors import InputError
 
 One = TypeVar("One", bound="Settings")
 Other = TypeVar("Other", bound="Settings")
+Third = TypeVar("Third", bound="Settings")
 _KINDS: dict[type, tuple[Any, str]] = {
     int: (Integral, "a whole number"),
     float: (Real, "a number"),
@@ -82,13 +83,19 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     raise InputError(f"{name} ({flag(name)}) must be {problem}, got {value!r}.")
 
 
+@overload
 def split_settings(
-    given: Mapping[str, Any], first: type[One], second: type[Other]
-) -> tuple[One, Other]:
-    """Deal keyword arguments to two groups of settings."""
-    ones, others = ([declared.name for declared in fields(kind)] for kind in (first, second))
-    refuse_unknown(given, ones + others)
-    return (
-        first(**{name: value for name, value in given.items() if name in ones}),
-        second(**{name: value for name, value in given.items() if name in others}),
+    given: Mapping[str, Any], first: type[One], second: type[Other], /
+) -> tuple[One, Other]: ...
+@overload
+def split_settings(
+    given: Mapping[str, Any], first: type[One], second: type[Other], third: type[Third], /
+) -> tuple[One, Other, Third]: ...
+def split_settings(given: Mapping[str, Any], /, *groups: type[Settings]) -> tuple[Settings, ...]:
+    """Deal keyword arguments to groups of settings."""
+    names = [[declared.name for declared in fields(group)] for group in groups]
+    refuse_unknown(given, [name for some in names for name in some])
+    return tuple(
+        group(**{name: value for name, value in given.items() if name in some})
+        for group, some in zip(groups, names, strict=True)
     )

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from bpa_spark import detect_in_memory
 from bpa_spark.algorithm import tuning
+from bpa_spark.detection.describing import describe
 
 ROOT = Path(__file__).parents[1]
 KARATE = list(nx.karate_club_graph().edges)
@@ -42,6 +43,18 @@ def two_cliques(ids=range(10)):
 
 def in_memory(edges, **options):
     return detect_in_memory(*(zip(*edges, strict=True) if edges else ([], [])), **options)
+
+
+def with_excerpt(edges, **options):
+    """Return the report of a run in memory, and the excerpt that a job would make for its page."""
+    described = []
+
+    def for_a_page(*arguments):
+        described.append(describe(*arguments, has_page=True))
+        return described[0]
+
+    with mock.patch("bpa_spark.detection.in_memory.describe", for_a_page):
+        return in_memory(edges, **options).report, described[0].excerpt
 
 
 def sharded_levels(one_shard_edges):

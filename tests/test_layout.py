@@ -13,11 +13,11 @@ LAYERS = [
     "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
     "algorithm.multilevel", "algorithm.auto", "algorithm.hierarchy", "algorithm.update",
     "algorithm.methods", "algorithm.naming", "algorithm.lineage",
-    "measures", "distributed.transport", "distributed.loading", "distributed.exchanges",
+    "measures", "details", "distributed.transport", "distributed.loading", "distributed.exchanges",
     "distributed.recovery", "distributed.sizing", "distributed.assembly", "detection",
     "evaluation", "writing", "research", "commands", "__main__",
 ]  # fmt: skip
-WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures")
+WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures", "details")
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
     for path in sorted(PACKAGE.rglob("*.py"))

@@ -16,7 +16,7 @@ from bpa_spark.options import Options
 ORDER, TIES, ROUNDS = 0, 1, 2
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
 AUTO, TESTING, FLOODING, BINNING, MERGING = -5, -6, -7, -8, -9
-UPDATING = -10
+UPDATING, DOUBTING = -10, -11
 CYCLE_PHASES = {"balanced": 0, "plain": 1, "refine": 2, "project": 3}
 PHASES_PER_TIER = 4  # A further phase needs a seed of its own, since these numbers are taken.
 
@@ -155,3 +155,7 @@ UPDATE_CAP = 30  # on the iterations of a phase with a penalty
 LEAST_PREFERENCE = 1e-30  # stands for 0, at which contraction would drop a vertex's edges
 HEIR = 0.5  # the least Jaccard index at which a name passes on
 NOTABLE = 0.2  # A community has merged or split if this share of it came or left as a group.
+
+# Overlap
+LEAST_TIES = 2  # edges to a further community. One can be a stray edge, whatever it weighs.
+LEAST_TIED_SHARE = 0.5  # of that community's mean inner degree

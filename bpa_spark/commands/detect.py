@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bpa_spark.commands.arguments import GraphSource
 from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.options import Options
+from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading.hints import TABLE_PREFIX, Reading, RunColumns
 from bpa_spark.settings import option
 from bpa_spark.writing.destination import Output, TableOutput
@@ -26,7 +26,7 @@ class Sources(GraphSource):
     pinned: str | None = option(None, str, "labels that never change", metavar="PATH")
 
 
-SETTINGS = (Sources, RunColumns, Output, Options, Reading, TableOutput, Cluster)
+SETTINGS = (Sources, RunColumns, Output, Options, FurtherTables, Reading, TableOutput, Cluster)
 
 
 def run(
@@ -34,6 +34,7 @@ def run(
     columns: RunColumns,
     output: Output,
     options: Options,
+    wanted: FurtherTables,
     reading: Reading,
     table: TableOutput,
     cluster: Cluster,
@@ -49,16 +50,17 @@ def run(
     with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
         # First, since it puts back an earlier result that may also be an input.
         further = [HIERARCHY] * options.wants_levels + [CHANGES] * bool(sources.previous)
-        writer = ResultWriter(spark, output, table, further)
+        writer = ResultWriter(spark, output, table, further + wanted.names)
         about, previous = (
             read_folder(spark, folder) if (folder := paths.pop("previous")) else (None, {})
         )
         tables = read_tables(spark, paths, columns, reading, options.preference_column)
-        report = detect_on_spark(tables | previous, options, columns.bipartite, writer.write, about)
-        print(_summary(report, str(writer.folder.location)), file=sys.stderr)
+        tables |= previous
+        report = detect_on_spark(tables, options, wanted, columns.bipartite, writer.write, about)
+        print(_summary(report, str(writer.folder.location), wanted.names), file=sys.stderr)
 
 
-def _summary(report: "Report", folder: str) -> str:
+def _summary(report: "Report", folder: str, further: list[str]) -> str:
     from bpa_spark.detection.changes import in_words
     from bpa_spark.detection.report import iterations_in_words
 
@@ -72,6 +74,7 @@ def _summary(report: "Report", folder: str) -> str:
         *([f"  {len(report.levels)} levels, in {folder}/hierarchy"] if report.levels[1:] else []),
         *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
         *([f"  {in_words(report.changes)}, in {folder}/changes"] if report.changes else []),
+        *([f"  more in {folder}: {', '.join(further)}"] if further else []),
         f"  see {folder}/communities and {folder}/report.html",
     ]
     return "\n" + "\n".join(lines)

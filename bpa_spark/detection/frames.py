@@ -7,12 +7,23 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from bpa_spark.details.sheets import ID, IDS, NAME, Sheet, as_table
 from bpa_spark.detection.changes import COLUMNS, links_in
+from bpa_spark.detection.describing import Described
 from bpa_spark.detection.given_ids import restorer, with_names
 from bpa_spark.detection.run import Detected
 from bpa_spark.distributed.assembly import Loaded
-from bpa_spark.distributed.exchanges.rows import ARROW_TYPES, Aligned, summary_types
+from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
+from bpa_spark.distributed.exchanges.rows import (
+    ARROW_TYPES,
+    Aligned,
+    detached,
+    rows_of,
+    summary_types,
+)
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.layout import Layout
+from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.reading.table import Table
 from bpa_spark.storage.sessions import has_executors
 
@@ -23,18 +34,25 @@ class Frames(NamedTuple):
     digests: DataFrame
     hierarchy: DataFrame | None
     changes: DataFrame | None
+    further: dict[str, DataFrame]  # the tables of `details` and `overlap`
+    excerpt: Excerpt | None
 
 
 def frames_of(
-    detected: Detected, loaded: Loaded, tables: Mapping[str, Table], outlives: bool
+    detected: Detected,
+    described: Described,
+    loaded: Loaded,
+    tables: Mapping[str, Table],
+    outlives: bool,
 ) -> Frames:
     """If they are to outlive the run, they depend on none of its caches."""
-    communities, above, found, report, digests, changes = detected
+    named, found, report, digests, changes = detected
+    communities = named.names[-1]
     vectors = {"id": loaded.graph.columns.ids, "community": communities, **digests}
     of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
     if found.confidence:
         vectors["confidence"], of_vertices["confidence"] = found.confidence, "double"
-    levels = {f"level_{level}": each for level, each in enumerate([*above, communities])}
+    levels = {f"level_{level}": each for level, each in enumerate(named.names)}
     if found.depths:
         vectors |= {"depth": found.depths, **levels}
     aligned = _aligned(vectors | found.summary._asdict(), loaded, outlives)
@@ -46,14 +64,35 @@ def frames_of(
         restored(of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))),
         restored(_hierarchy(aligned, list(levels), loaded)) if found.depths else None,
         _changes(_aligned(changes, loaded, outlives), loaded.name_type) if changes else None,
+        {name: restored(_of_sheet(e, loaded, outlives)) for name, e in described.sheets.items()},
+        described.excerpt,
     )
 
 
 def _aligned(vectors: Mapping[str, Vector], loaded: Loaded, outlives: bool) -> Aligned:
     aligned = Aligned.of(next(iter(vectors.values())).layout, vectors)
-    if outlives and loaded.work and has_executors(aligned.frame.sparkSession):
-        return aligned._replace(frame=loaded.work.keep(aligned.frame, aligned.layout))
-    return aligned.detached() if outlives else aligned
+    lasting = _lasting(aligned.frame, aligned.layout, loaded) if outlives else aligned.frame
+    return aligned._replace(frame=lasting)
+
+
+def _lasting(parcels: DataFrame, layout: Layout, loaded: Loaded) -> DataFrame:
+    if loaded.work and has_executors(parcels.sparkSession):
+        return loaded.work.keep(parcels, layout)
+    return detached(parcels)
+
+
+def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
+    engine = loaded.graph.id_engine
+    assert isinstance(engine, FrameEngine)
+    frame, run = engine.gathered_for(sheet.call)
+    parcels = frame.drop("slot")
+    kinds = {ID: loaded.id_type, IDS: f"array<{loaded.id_type}>", NAME: loaded.name_type}
+    schema = sheet.schema(ARROW_TYPES[loaded.id_type], ARROW_TYPES[loaded.name_type])
+    return rows_of(
+        _lasting(parcels, engine.layout.merged, loaded) if outlives else parcels,
+        lambda key, parcels: as_table(run(key, parcels), schema),
+        ", ".join(f"{name} {kinds.get(kind, kind)}" for name, kind in sheet.types.items()),
+    )
 
 
 def _hierarchy(aligned: Aligned, levels: list[str], loaded: Loaded) -> DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from bpa_spark.details.sheets import NAME_COLUMNS
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import STARTING_LABELS
 from bpa_spark.reading.table import Table, widest
@@ -25,7 +26,9 @@ def restorer(
         if name == "id" and is_bipartite:
             side = F.substring_index("id", ":", 1)
             return [_without_side().cast(id_type or "string").alias("id"), side.alias("side")]
-        is_id = name == "id" or (name in ("community", "parent") and not has_own_names)
+        if name == "central" and decimal and not is_bipartite:
+            return [F.col(name).cast(f"array<{decimal}>")]
+        is_id = name == "id" or (name in NAME_COLUMNS and not has_own_names)
         return [F.col(name).cast(decimal) if is_id and decimal else F.col(name)]
 
     return lambda frame: frame.select([each for name in frame.columns for each in columns(name)])

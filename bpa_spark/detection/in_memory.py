@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from bpa_spark.detection.arrow_tables import Restoring, summary_of
 from bpa_spark.detection.changes import links_in, table_of_links
+from bpa_spark.detection.describing import describe
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import Detected, detect, logged_journal
@@ -18,7 +20,7 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.previous import PREVIOUS
-from bpa_spark.options import Options
+from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
@@ -36,6 +38,8 @@ class InMemoryResult:
 
     With more than one level, `hierarchy` is an Arrow table of `id`, `level`, `community`, `parent`.
     After a run with `previous`, `changes` is one with a row for each community of each level.
+    `summary` has one for each deepest community. `details=True` adds `members`, `links` and `tree`,
+    and `overlap=True` adds `memberships`.
     """
 
     ids: Array
@@ -46,6 +50,11 @@ class InMemoryResult:
     sides: Array | None = None
     changes: pa.Table | None = None
     _digests: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
+    summary: pa.Table | None = None
+    members: pa.Table | None = None
+    links: pa.Table | None = None
+    tree: pa.Table | None = None
+    memberships: pa.Table | None = None
 
 
 def detect_in_memory(
@@ -69,7 +78,7 @@ def detect_in_memory(
     >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
     ['x', 'x', 'x']
     """
-    (named, settings), timings = split_settings(options, RunColumns, Options), dict[str, float]()
+    named, settings, wanted = split_settings(options, RunColumns, Options, FurtherTables)
     if settings.work_dir:
         raise InputError("detect_in_memory keeps no checkpoints. Leave out work_dir.")
     labellings = {
@@ -78,7 +87,7 @@ def detect_in_memory(
         if given is not None
     }
     settings.require_fit_for([*labellings, *([] if previous is None else [PREVIOUS])])
-    about = None
+    about, timings = None, dict[str, float]()
     with timed(timings, "load"):
         tables, id_type = tables_from_arrays(
             src, dst, weight, vertices, labellings, settings, named
@@ -91,13 +100,16 @@ def detect_in_memory(
     detected = detect(graph, settings, timings, logged_journal(settings), named.bipartite, about)
     detected.report.options["bipartite"] = named.bipartite
     names_are_ids = not labellings and not about and not named.bipartite
-    return _result(graph, detected, id_type, names_are_ids)
+    sheets = {"summary": summary_of(detected), **describe(detected, settings, wanted).sheets}
+    result = _result(graph, detected, id_type, names_are_ids)
+    restoring = Restoring(detected.named, result.ids, result.communities, named.bipartite)
+    return replace(result, **{name: restoring.table_of(each) for name, each in sheets.items()})
 
 
 def _result(
     graph: Graph, detected: Detected, id_type: np.dtype[np.generic], names_are_ids: bool
 ) -> InMemoryResult:
-    deepest, above, found, report, digests, changes = detected
+    named, found, report, digests, changes = detected
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
     ids = graph.engine.fetch(graph.columns.ids)[order]
     if report.options["bipartite"]:
@@ -111,7 +123,7 @@ def _result(
     def by_id(vector: Vector) -> Array:
         return graph.engine.fetch(vector)[order]
 
-    ids, levels = ids.astype(id_type), [by_id(each) for each in (*above, deepest)]
+    ids, levels = ids.astype(id_type), [by_id(each) for each in named.names]
     levels = [each.astype(id_type) for each in levels] if names_are_ids else levels
     return InMemoryResult(
         ids,

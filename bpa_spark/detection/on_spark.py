@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.detection.describing import describe
 from bpa_spark.detection.frames import Frames, frames_of
 from bpa_spark.detection.given_ids import with_columns_of
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
@@ -17,7 +18,7 @@ from bpa_spark.distributed.assembly import Loader
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
-from bpa_spark.options import Options
+from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading import previous_frames
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import RunColumns
@@ -36,7 +37,8 @@ class Result:
     bipartite, and the other columns of the vertices. `summary` has `community`, `size`,
     `internal_weight`, `cut` and `conductance`. With more than one level, `hierarchy` has `id`,
     `level`, `community` and `parent`. After a run with `previous`, `changes` has a row for each
-    community of each level.
+    community of each level. `details=True` adds `members`, `links` and `tree`, and `overlap=True`
+    adds `memberships`.
     """
 
     communities: DataFrame
@@ -47,6 +49,10 @@ class Result:
     hierarchy: DataFrame | None = None
     changes: DataFrame | None = None
     _digests: DataFrame | None = field(default=None, repr=False)
+    members: DataFrame | None = None
+    links: DataFrame | None = None
+    tree: DataFrame | None = None
+    memberships: DataFrame | None = None
 
     def to_graphframe(self) -> Any:
         """Return the graph as a `GraphFrame` whose vertices are `communities`."""
@@ -77,7 +83,7 @@ def detect_communities(
     Raises `InputError` for bad input or options, before any iteration.
     """
     edges, vertices = split_graphframe(edges, vertices)
-    columns, settings = split_settings(options, RunColumns, Options)
+    columns, settings, wanted = split_settings(options, RunColumns, Options, FurtherTables)
     preference = settings.preference_column
     if preference and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
@@ -96,13 +102,17 @@ def detect_communities(
         tables |= of_previous
 
     def deliver(frames: Frames, report: Report) -> Result:
-        communities, summary, digests, hierarchy, changes = frames
+        communities, summary, digests, hierarchy, changes, further, _ = frames
         if vertices is not None:
             communities = with_columns_of(vertices, communities)
-        given = tables["edges"], edges
-        return Result(communities, summary, report, *given, hierarchy, changes, digests)
+        read = tables["edges"]
+        return Result(
+            communities, summary, report, read, edges, hierarchy, changes, digests, **further
+        )
 
-    return detect_on_spark(tables, settings, columns.bipartite, deliver, about, outlives=True)
+    return detect_on_spark(
+        tables, settings, wanted, columns.bipartite, deliver, about, outlives=True
+    )
 
 
 def _tables_of(previous: object, spark: SparkSession) -> previous_frames.PreviousTables:
@@ -124,6 +134,7 @@ def _tables_of(previous: object, spark: SparkSession) -> previous_frames.Previou
 def detect_on_spark(
     tables: Mapping[str, Table],
     options: Options,
+    wanted: FurtherTables,
     is_bipartite: bool,
     deliver: Callable[[Frames, Report], Delivered],
     about: PreviousReport | None = None,
@@ -131,7 +142,8 @@ def detect_on_spark(
 ) -> Delivered:
     """Return what `deliver` makes of the result. Only then go the checkpoints.
 
-    `about` is the report of a previous result among the tables.
+    `about` is the report of a previous result among the tables. Frames that outlive the run are
+    a program's, and the others get an excerpt for their page.
     """
     options.require_fit_for(tables)
     if about:
@@ -148,7 +160,8 @@ def detect_on_spark(
         detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
         report = detected.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
-        delivered = deliver(frames_of(detected, loaded, tables, outlives), report)
+        described = describe(detected, loaded.options, wanted, has_page=not outlives)
+        delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
         if loaded.work:
             loaded.work.clear()
         return delivered

@@ -13,6 +13,7 @@ from bpa_spark.algorithm.naming import (
     names_at_roots,
     read_names,
 )
+from bpa_spark.details.named import Named
 from bpa_spark.detection.changes import vectors_of
 from bpa_spark.detection.progress import log_record
 from bpa_spark.detection.report import Report, build_report, timed
@@ -20,22 +21,22 @@ from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.detection.updating import compare_edges, search_from, stored_digests, traced
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, VertexColumns
+from bpa_spark.engine.looking_up import look_up
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
+from bpa_spark.measures.hierarchy import figures_of
 from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
-from bpa_spark.measures.quality import Community
+from bpa_spark.measures.quality import Quality
 from bpa_spark.options import Options
 from bpa_spark.reading.previous import PreviousReport
 
 log = logging.getLogger(__name__)
-Names = dict[int | str, int | str]
 
 
 class Detected(NamedTuple):
-    """The vectors are in the graph's `id_engine`."""
+    """The vectors of `found` and `digests` are in the graph's `id_engine`."""
 
-    communities: Vector
-    above: list[Vector]  # the communities on the other levels, the coarsest first
+    named: Named
     found: Found
     report: Report
     digests: dict[str, Vector]  # the columns that tomorrow's update needs
@@ -66,11 +67,11 @@ def detect(
             searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
         log.info("Splitting and measuring the communities")
-        found, quality, figures = engine.run(conclude, searched, options)
+        found, quality, levels = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
         trace = traced(graph, both, found, is_update) if both else None
-        found, moved = id_engine.adopt(found), None
+        depths, found, moved = found.depths, id_engine.adopt(found), None
         if trace:
             *above, communities = trace.names
         else:
@@ -79,7 +80,10 @@ def detect(
             )
             # A community takes the name of the deepest one that holds its smallest id.
             above = [id_engine.gather(communities, roots) for roots in found.above]
-        _name_rows(id_engine, communities, quality["overview"]["largest"])
+        quality = _with_names(id_engine, communities, quality)
+    names, roots = [*above, communities], [*found.above, found.roots]
+    named = Named(graph, levels, depths, roots, names, names if trace else names[-1:] * len(names))
+    figures = figures_of(levels)
     findings = found.findings._replace(changes=trace and trace.changes)
     resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
     report = build_report(counts, journal, resolved, quality, figures, moved, findings, timings)
@@ -95,7 +99,7 @@ def detect(
     with timed(timings, "write"):
         digests = stored_digests(graph, today, both if is_update else None)
         changes = vectors_of(both.previous, trace.lineage) if both and trace else {}
-    return Detected(communities, above, found, report, digests, changes)
+    return Detected(named, found, report, digests, changes)
 
 
 def _value_of(graph: Graph, found: Found, options: Options, modularity: float) -> float:
@@ -128,14 +132,9 @@ def _name(
     return communities, moved
 
 
-def _name_rows(engine: Engine, communities: Vector, rows: list[Community]) -> None:
-    """Put its name in the place of each row's root."""
-
-    def look_up(part: Partition, shown: list[int | str], communities: Own) -> Names:
-        at = np.flatnonzero(np.isin(part.numbers, shown))
-        return dict(zip(part.numbers[at].tolist(), communities[at].tolist(), strict=True))
-
-    of_partitions = engine.survey(look_up, [row["community"] for row in rows], own(communities))
-    names = {root: name for some in of_partitions for root, name in some.items()}
-    for row in rows:
-        row["community"] = names[row["community"]]
+def _with_names(engine: Engine, communities: Vector, quality: Quality) -> Quality:
+    """Put its name in the place of the root of each of the largest communities."""
+    overview = quality["overview"]
+    (names,) = look_up(engine, [communities], [[row["community"] for row in overview["largest"]]])
+    largest = [row | {"community": names[row["community"]]} for row in overview["largest"]]
+    return quality | {"overview": overview | {"largest": largest}}

@@ -16,7 +16,7 @@ from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
-from bpa_spark.measures.hierarchy import LevelFigures, icicle, measure_levels
+from bpa_spark.measures.hierarchy import Level, icicle, measure_level
 from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
 
@@ -64,14 +64,14 @@ def search(
 
 def conclude(
     engine: Engine, searched: Searched, options: Options
-) -> tuple[Found, Quality, list[LevelFigures]]:
+) -> tuple[Found, Quality, list[Level]]:
     """Split and measure."""
     given, (labels, runs, unsplit), hierarchy = searched
     levels, depths = hierarchy or Hierarchy([split(engine, labels)])
     (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
     if claims and given.has_pinned:
         roots, claims = keep_pinned_whole(engine, labels, roots, claims, given.has_pinned)
-    summary, quality = measure(engine, roots, loops)
+    summary, quality, weights = measure(engine, roots, loops)
     if depths:
         quality["overview"]["levels"] = icicle(engine, levels, depths)
     inherited = inherit(engine, roots, claims) if claims else None
@@ -79,7 +79,8 @@ def conclude(
     small = _too_small(engine, summary, options.min_size) if options.min_size else None
     findings = Findings(agreement, unsplit, small)
     found = Found(roots, summary, inherited, steadiness, findings, above, depths)
-    return found, quality, measure_levels(engine, [*above, roots], quality, loops)
+    measured = [measure_level(engine, each, loops) for each in above]
+    return found, quality, [*measured, Level(roots, quality, weights)]
 
 
 def _too_small(engine: Engine, summary: Summary, least: int) -> tuple[int, int]:

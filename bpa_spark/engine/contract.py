@@ -64,7 +64,12 @@ class VectorEngine(ABC):
         self, step: Callable[Concatenate[Partition, P], R], *args: P.args, **named: P.kwargs
     ) -> list[R]:
         """`map`, for a step that returns only a result."""
-        return self._map(Call(lambda *a, **n: ((), step(*a, **n)), args, named)).results
+        return self.results_of(Call(step, args, named))
+
+    def results_of(self, call: Call[R]) -> list[R]:
+        """`survey`, for a step that has its arguments already."""
+        step = call.step.function
+        return self._map(call.wrapped(lambda *a, **n: ((), step(*a, **n)), {})).results
 
     def post(
         self, step: Callable[Concatenate[Partition, P], Messages], *args: P.args, **named: P.kwargs
@@ -129,6 +134,15 @@ class Engine(VectorEngine):
         """`visit` one shard of each partition, whose new labels replace theirs in `labels=`."""
         return self._round(Call(step, args, named), shards)
 
+    def dispatch(
+        self, step: Callable[Concatenate[Shard, P], Messages], *args: P.args, **named: P.kwargs
+    ) -> Mail:
+        """`post` from each shard. Such mail may grow with the edges, so it stays off a driver.
+
+        Only the graph's `id_engine` can read it.
+        """
+        return self._dispatch(Call(step, args, named))
+
     def pruned(
         self, keep: Callable[Concatenate[Shard, P], Array], *args: P.args, **named: P.kwargs
     ) -> AbstractContextManager["Engine"]:
@@ -156,6 +170,9 @@ class Engine(VectorEngine):
 
     @abstractmethod
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]: ...
+
+    @abstractmethod
+    def _dispatch(self, call: Call[Messages]) -> Mail: ...
 
     @abstractmethod
     def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...

@@ -44,6 +44,14 @@ class ArrayVector(Vector):
 class _Inboxes(Mail):
     of_partitions: Mapping[int, Inbox]
 
+    @classmethod
+    def of(cls, of_senders: Iterable[Messages]) -> "_Inboxes":
+        inboxes = defaultdict[int, Inbox](dict)
+        for sender, messages in enumerate(of_senders):
+            for partition, message in messages:
+                inboxes[partition][sender] = message
+        return cls(inboxes)
+
 
 class ArrayEngine(Engine):
     """Holds vectors in this process, wherever the shards are."""
@@ -86,11 +94,7 @@ class ArrayEngine(Engine):
         return self._outcome(self._each_partition(call))
 
     def _post(self, call: Call[Messages]) -> Mail:
-        inboxes = defaultdict[int, Inbox](dict)
-        for sender, messages in enumerate(self._each_partition(call)):
-            for partition, message in messages:
-                inboxes[partition][sender] = message
-        return _Inboxes(inboxes)
+        return _Inboxes.of(self._each_partition(call))
 
     def _adopt(self, vector: Vector) -> Vector:
         assert isinstance(vector, ArrayVector)
@@ -148,6 +152,10 @@ class MemoryEngine(ArrayEngine):
         labels = self.vector(ledger.labels.copy())
         self._latest = labels, ledger
         return Outcome([labels], [result for _, result in swept])
+
+    def _dispatch(self, call: Call[Messages]) -> Mail:
+        near, own = self._arrays(call.near), self._arrays(call.own)
+        return _Inboxes.of(visit_shard(call.step, each, near, own) for each in self.shards)
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:

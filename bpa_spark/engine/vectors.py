@@ -13,7 +13,7 @@ A mark has the type of the array that the engine puts in its place, so mypy chec
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, NewType, TypeVar, cast, overload
 
 from bpa_spark.graph.compiled import Array
@@ -24,6 +24,7 @@ Near = NewType("Near", Array)  # the values over a shard's view
 Message = dict[str, Array]
 Inbox = dict[int, Message]  # by sender, ascending
 Result = TypeVar("Result", covariant=True)
+Other = TypeVar("Other")
 Tree = TypeVar("Tree")
 Leaf = TypeVar("Leaf")
 
@@ -120,12 +121,11 @@ class Call(Generic[Result]):
                 constants[name] = value
         self.step = Step(function, len(args), constants)
 
-    def wrapped(
-        self, function: Callable[..., Result], near: Mapping[str, Vector]
-    ) -> "Call[Result]":
+    def wrapped(self, function: Callable[..., Other], near: Mapping[str, Vector]) -> "Call[Other]":
         """Return the call of another function, which gets further vectors by name."""
-        other = copy.copy(self)
-        other.step, other.near = replace(self.step, function=function), {**self.near, **near}
+        other = cast(Call[Other], copy.copy(self))
+        other.step = Step(function, self.step.positional, self.step.constants)
+        other.near = {**self.near, **near}
         return other
 
 

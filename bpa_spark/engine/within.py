@@ -46,6 +46,9 @@ class _Filtered(Engine):
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         return self._whole._round(self._filtered(call), shards)
 
+    def _dispatch(self, call: Call[Messages]) -> Mail:
+        return self._whole._dispatch(self._filtered(call))
+
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]:
         return self._whole._rebuilt(layout, self._filtered(call))
 

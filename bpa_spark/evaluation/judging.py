@@ -98,7 +98,7 @@ def _quality(
     criteria: Criteria,
 ) -> tuple[Summary, Quality, float, int]:
     labels, resolution = first_labels(engine, given), criteria.resolution
-    summary, quality = measure(engine, labels, loops)
+    summary, quality, _ = measure(engine, labels, loops)
     value = quality["modularity"]
     if not is_plain_modularity(criteria, resolution):
         value = quality_of(engine, labels, loops, out_weights, criteria, resolution, summary)

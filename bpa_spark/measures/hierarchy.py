@@ -1,7 +1,7 @@
 """The figures of a run's levels, and a bounded part of them to draw."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.measures.quality import Block, Quality, largest_labels, measure
+from bpa_spark.measures.quality import Block, Quality, Weights, largest_labels, measure
 
 SHOWN = 5  # communities of level 0: with more, their parts would be too narrow to see
 MOST_BLOCKS = 300  # of a level
@@ -23,14 +23,21 @@ class LevelFigures(TypedDict):
     modularity: float
 
 
-def measure_levels(
-    engine: Engine, levels: Sequence[Vector], deepest: Quality, loops: Vector | None
-) -> list[LevelFigures]:
-    qualities = [measure(engine, roots, loops, shows_largest=False)[1] for roots in levels[:-1]]
-    qualities.append(deepest)
+class Level(NamedTuple):
+    roots: Vector
+    quality: Quality
+    weights: Weights
+
+
+def measure_level(engine: Engine, roots: Vector, loops: Vector | None) -> Level:
+    _, quality, weights = measure(engine, roots, loops)
+    return Level(roots, quality, weights)
+
+
+def figures_of(levels: Sequence[Level]) -> list[LevelFigures]:
     return [
         LevelFigures(level=level, communities=each["communities"], modularity=each["modularity"])
-        for level, each in enumerate(qualities)
+        for level, (_, each, _) in enumerate(levels)
     ]
 
 

@@ -9,7 +9,7 @@ from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, prefetch
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard
+from bpa_spark.graph.shard import Shard, narrowest
 
 LARGEST = 20
 _BINS_PER_DOUBLING = 4
@@ -59,6 +59,20 @@ class Quality(TypedDict):
     overview: Overview
 
 
+class Weights(NamedTuple):
+    """Each vertex's, in the narrowest type that is exact. A kept loop counts twice inside."""
+
+    inside: Vector
+    cut: Vector
+    volume: float  # the sum of both, over all vertices
+
+
+class Measured(NamedTuple):
+    summary: Summary
+    quality: Quality
+    weights: Weights
+
+
 class _Share(NamedTuple):
     """What the labels of one partition add to the figures."""
 
@@ -69,19 +83,18 @@ class _Share(NamedTuple):
     largest: list[Community]
 
 
-def measure(
-    engine: Engine, labels: Vector, loops: Vector | None = None, shows_largest: bool = True
-) -> tuple[Summary, Quality]:
+def measure(engine: Engine, labels: Vector, loops: Vector | None = None) -> Measured:
     """The size of the figures does not grow with the graph."""
-    ranked = largest_labels(engine, engine.sum_by_label(labels)[0]) if shows_largest else []
+    ranked = largest_labels(engine, engine.sum_by_label(labels)[0])
     largest = np.array([label for _, label in ranked], np.int32)
     weights, of_shards = engine.visit(_weigh, largest, labels=near(labels), loops=own(loops))
     volumes, links = zip(*of_shards, strict=True)
     size, inside, cut = map(own, engine.sum_by_label(labels, *weights))
-    summary, shares = engine.map(_summarize, math.fsum(volumes), largest, size, inside, cut)
+    volume = math.fsum(volumes)
+    summary, shares = engine.map(_summarize, volume, largest, size, inside, cut)
     communities = int(sum(share.histogram.sum() for share in shares))
     rows = {row["community"]: row for share in shares for row in share.largest}
-    return Summary(*summary), Quality(
+    quality = Quality(
         communities=communities,
         largest_share=ranked[0][0] / engine.layout.vertices if ranked else 0.0,
         modularity=math.fsum(share.modularity for share in shares),
@@ -92,6 +105,16 @@ def measure(
             links=np.sum(links, axis=0).tolist(),
         ),
     )
+    return Measured(Summary(*summary), quality, Weights(weights[0], weights[1], volume))
+
+
+def conductances(sizes: Array, insides: Array, cuts: Array, volume: float, vertices: int) -> Array:
+    """`insides` count each edge at both ends. `volume` and `vertices` are the whole graph's."""
+    # The other side's volume is at least the cut, whatever rounding says.
+    smaller_side = np.minimum(insides + cuts, np.maximum(volume - (insides + cuts), cuts))
+    shares: Array = np.divide(cuts, smaller_side, out=np.zeros(len(cuts)), where=cuts > 0)
+    shares[sizes == vertices] = 1.0  # The paper's convention.
+    return shares
 
 
 def largest_labels(engine: Engine, sizes: Vector) -> list[tuple[float, int]]:
@@ -112,7 +135,7 @@ def _weigh(
     inside, cut, links = _weigh_ends(shard, labels, largest)
     if loops is not None:
         inside += 2 * loops
-    return [inside, cut], (float(inside.sum() + cut.sum()), links)
+    return [narrowest(inside), narrowest(cut)], (float(inside.sum() + cut.sum()), links)
 
 
 @compiled
@@ -142,10 +165,7 @@ def _summarize(
     part: Partition, total: float, largest: Array, size: Own, inside: Own, cut: Own
 ) -> Output[_Share]:
     volume = inside + cut
-    # The other side's volume is at least the cut, whatever rounding says.
-    smaller_side = np.minimum(volume, np.maximum(total - volume, cut))
-    conductance = np.divide(cut, smaller_side, out=np.zeros(part.size), where=cut > 0)
-    conductance[size == part.layout.vertices] = 1.0  # The paper's convention.
+    conductance = conductances(size, inside, cut, total, part.layout.vertices)
     held = np.flatnonzero(size)
     bins = (np.log2(size[held]) * _BINS_PER_DOUBLING).astype(np.int64)
     profile = np.full(_BINS, np.inf)

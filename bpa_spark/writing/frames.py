@@ -1,6 +1,6 @@
 """Write a DataFrame, and see that all of its rows arrived."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from bpa_spark.errors import SetupError
@@ -9,6 +9,17 @@ from bpa_spark.storage.probing import SHARE_IT
 
 
 def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: str) -> None:
+    require_rows(_written(frame, folder, output_format), rows, str(folder))
+
+
+def write_counted(frame: DataFrame, folder: Location, output_format: str) -> None:
+    """For a frame whose rows only making them can count."""
+    seen = Observation()
+    written = _written(frame.observe(seen, F.count(F.lit(1)).alias("rows")), folder, output_format)
+    require_rows(written, seen.get["rows"], str(folder))
+
+
+def _written(frame: DataFrame, folder: Location, output_format: str) -> DataFrame:
     if output_format == "csv":  # It has no lists.
         lists = [name for name, kind in frame.dtypes if kind.startswith("array")]
         frame = frame.withColumns({name: F.to_json(name) for name in lists})
@@ -25,7 +36,7 @@ def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: st
         reader = reader.options(header=True, escape='"', multiLine=True)
     writer.save(folder.uri, mode="overwrite")  # Some stores go on listing a folder once emptied.
     # The driver lists the files, so this counts just those that it will publish.
-    require_rows(reader.load(folder.pattern, output_format), rows, str(folder))
+    return reader.load(folder.pattern, output_format)
 
 
 def require_rows(written: DataFrame, rows: int, place: str) -> None:

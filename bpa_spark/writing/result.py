@@ -7,15 +7,17 @@ from pyspark.sql import SparkSession
 
 from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
+from bpa_spark.options import FurtherTables
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder
-from bpa_spark.writing.frames import write_frame
+from bpa_spark.writing.frames import write_counted, write_frame
 from bpa_spark.writing.page import render_page
 
 log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
+FURTHER = FurtherTables(details=True, overlap=True).names
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
 
@@ -31,11 +33,11 @@ class ResultWriter:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
             )
-        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES]
+        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER]
         self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
 
     def write(self, frames: Frames, report: Report) -> Report:
-        communities, summary, digests, hierarchy, changes = frames
+        communities, summary, digests, hierarchy, changes, further, _ = frames
         log.info("Writing to %s", self.folder.location)
 
         def write_parts(staging: Location) -> None:
@@ -48,6 +50,8 @@ class ResultWriter:
                 if changes is not None and report.changes:
                     rows = sum(report.changes["events"].values())
                     write_frame(changes, rows, staging / CHANGES, self._format)
+                for name, frame in further.items():
+                    write_counted(frame, staging / name, self._format)
                 (staging / "report.html").write(render_page(report))
             (staging / "report.json").write(report.to_json())
 

@@ -69,7 +69,7 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
         graph = load_in_memory(tables, options)
         with sharded_levels(15), mock.patch.object(tuning, "BIN_EDGES", 60):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
-        levels = [graph.engine.fetch(each).tolist() for each in (*detected.above, detected[0])]
+        levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
 
     expected, killed_at = run(None)[0], []

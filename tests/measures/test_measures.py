@@ -47,7 +47,7 @@ def test_modularity_and_conductance(edges, layout, data):
     tables = tables_from_arrays(*zip(*edges, strict=True), None, {}, options)[0]
     engine, labels = load_in_memory(tables, options).engine, data.draw(partitions(len(graph)))
     placed = by_position({"labels": labels}, engine.layout)["labels"]
-    summary, figures = measure(engine, engine.vector(placed))
+    summary, figures, _ = measure(engine, engine.vector(placed))
     summary = {name: engine.fetch(vector) for name, vector in summary._asdict().items()}
     members = groups(dict(zip(sorted(graph), labels, strict=True)))
     cuts = [nx.cut_size(graph, each, weight="weight") for each in members]

@@ -8,7 +8,12 @@ from typing import Generic, NamedTuple
 from pyspark import Broadcast
 from pyspark.sql import DataFrame
 
-from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, batches
+from bpa_spark.distributed.exchanges.held_vectors import (
+    FrameEngine,
+    batches,
+    mail_parcels,
+    posted_now,
+)
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
 from bpa_spark.distributed.exchanges.replicas import Replicas
@@ -24,7 +29,7 @@ from bpa_spark.distributed.transport.parcels import (
 from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
-from bpa_spark.engine.contract import Engine, Outcome, Output, R, Rebuilt
+from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
 from bpa_spark.engine.memory import (
     ArrayEngine,
     ArrayVector,
@@ -33,7 +38,7 @@ from bpa_spark.engine.memory import (
     round_on,
     visit_shard,
 )
-from bpa_spark.engine.vectors import Call, Step, Vector
+from bpa_spark.engine.vectors import Call, Mail, Step, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
@@ -77,6 +82,15 @@ class BroadcastEngine(ArrayEngine):
 
         change, results = end_to_end(self._outputs(sweep, shards))
         return Outcome([self._replicas.moved(Change(*change))], results)
+
+    def _dispatch(self, call: Call[Messages]) -> Mail:
+        step = self._shared_step(call)
+
+        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard in shards_among(parcels):
+                yield from mail_parcels(shard.number, step.on(shard))
+
+        return posted_now(self._scratch, transform(of_shards(self._shards, None), send))
 
     def _outputs(
         self, step: Callable[[Shard], Output[R]], numbers: Sequence[int]

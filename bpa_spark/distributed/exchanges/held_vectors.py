@@ -84,10 +84,7 @@ class FrameEngine(VectorEngine):
         return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
 
     def _post(self, call: Call[Messages]) -> Mail:
-        def address(key: int, messages: Messages) -> Iterator[Parcel]:
-            return (Parcel(to, MAIL, key, narrowly(message)) for to, message in messages)
-
-        return Posted(self._each_partition(call, address), call)
+        return Posted(self._each_partition(call, mail_parcels), call)
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
@@ -104,16 +101,21 @@ class FrameEngine(VectorEngine):
     def _each_partition(
         self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
     ) -> DataFrame:
+        frame, run = self.gathered_for(call)
+        return transform(frame, lambda key, parcels: finish(key, run(key, parcels)))
+
+    def gathered_for(self, call: Call[R]) -> tuple[DataFrame, Callable[[int, list[Parcel]], R]]:
+        """Return all that a step reads, by partition, and what runs it on one key's parcels."""
         frames, slices = select(call.own, merged=True)
         layout, step, inboxes = self.layout.merged, call.step, list(call.mail)
         assert len(inboxes) <= 1, "a step reads one inbox"
 
-        def work(key: int, parcels: list[Parcel]) -> Iterable[Parcel]:
+        def run(key: int, parcels: list[Parcel]) -> R:
             given = {**slices(parcels), **dict.fromkeys(inboxes, mail_among(parcels))}
-            return finish(key, step(layout.partition(key), given))
+            return step(layout.partition(key), given)
 
         frames += [mail.frame for mail in call.mail.values() if isinstance(mail, Posted)]
-        return transform(deliver([*frames, self._each_key], layout.partitions), work)
+        return deliver([*frames, self._each_key], layout.partitions), run
 
     def outcome(self, frame: DataFrame) -> Outcome[R]:
         """Compute a frame of `output_parcels`."""
@@ -132,6 +134,17 @@ def output_parcels(key: int, output: Output[object], members: int = 1) -> Iterat
         named = {str(index): values for index, values in enumerate(pieces)}
         yield Parcel(key * members + member, VECTORS, 0, narrowly(named))
     yield result_parcel(key, (len(arrays), result))
+
+
+def mail_parcels(sender: int, messages: Messages) -> Iterator[Parcel]:
+    return (Parcel(to, MAIL, sender, narrowly(message)) for to, message in messages)
+
+
+def posted_now(scratch: Scratch, frame: DataFrame) -> Posted:
+    """Compute a frame of `mail_parcels`, while all that it reads is still there."""
+    store = scratch.pin(frame)
+    store.frame.count()
+    return Posted(store.frame, store)
 
 
 def mail_among(parcels: Iterable[Parcel]) -> Inbox:

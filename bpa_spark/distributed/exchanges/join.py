@@ -19,7 +19,9 @@ from bpa_spark.distributed.exchanges.held_vectors import (
     Posted,
     joined,
     mail_among,
+    mail_parcels,
     output_parcels,
+    posted_now,
     select,
 )
 from bpa_spark.distributed.exchanges.one_task import run_in_one_task
@@ -29,9 +31,9 @@ from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
 from bpa_spark.engine.collectives import post_totals, read_totals
-from bpa_spark.engine.contract import Engine, Outcome, Output, P, R, Rebuilt
+from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, P, R, Rebuilt
 from bpa_spark.engine.memory import end_to_end
-from bpa_spark.engine.vectors import Call, Step, Totals
+from bpa_spark.engine.vectors import Call, Mail, Step, Totals
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
@@ -93,6 +95,15 @@ class JoinEngine(FrameEngine, Engine):
 
         outcome: Outcome[list[R]] = self.outcome(transform(self._meet(call, shards), work))
         return Outcome(outcome.vectors, [each for some in outcome.results for each in some])
+
+    def _dispatch(self, call: Call[Messages]) -> Mail:
+        step, layout, own_names = call.step, self.layout, list(call.own)
+
+        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard, messages in _visit_shards(step, layout, own_names, parcels):
+                yield from mail_parcels(shard.number, messages)
+
+        return posted_now(self.scratch, transform(self._meet(call), send))
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import Slices, select
-from bpa_spark.distributed.transport.parcels import SCHEMA, by_keys
+from bpa_spark.distributed.transport.parcels import SCHEMA, Parcel, by_keys
 from bpa_spark.distributed.transport.placement import deliver
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.compiled import Array
@@ -41,13 +41,7 @@ class Aligned(NamedTuple):
 
     def detached(self) -> "Aligned":
         """Return columns that outlive the run's caches, and go when nothing refers to them."""
-        spark = self.frame.sparkSession
-        if not has_context(spark):
-            return self._replace(frame=self.frame.localCheckpoint())
-        # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
-        frame = spark.createDataFrame(self.frame.rdd, SCHEMA, verifySchema=False)
-        frame.count()
-        return self._replace(frame=frame)
+        return self._replace(frame=detached(self.frame))
 
     def rows(self, types: Mapping[str, str], where: str | None = None) -> DataFrame:
         """Return a row for each vertex, or for each at which the vector `where` is not zero."""
@@ -68,12 +62,29 @@ class Aligned(NamedTuple):
     def tables(self, of_slices: Callable[[dict[str, Array]], pa.Table], schema: str) -> DataFrame:
         """Return the rows that a function makes of each partition's slices."""
         slices = self.slices
+        return rows_of(self.frame, lambda _, parcels: of_slices(slices(parcels)), schema)
 
-        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for _, parcels in by_keys(batches):
-                yield from of_slices(slices(parcels)).to_batches(_BATCH_ROWS)
 
-        return self.frame.mapInArrow(unpack, schema)
+def detached(parcels: DataFrame) -> DataFrame:
+    spark = parcels.sparkSession
+    if not has_context(spark):
+        return parcels.localCheckpoint()
+    # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
+    frame = spark.createDataFrame(parcels.rdd, SCHEMA, verifySchema=False)
+    frame.count()
+    return frame
+
+
+def rows_of(
+    frame: DataFrame, table_of: Callable[[int, list[Parcel]], pa.Table], schema: str
+) -> DataFrame:
+    """Return the rows that a function makes of each key's parcels."""
+
+    def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for key, parcels in by_keys(batches):
+            yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
+
+    return frame.mapInArrow(unpack, schema)
 
 
 def summary_types(name_type: str) -> dict[str, str]:

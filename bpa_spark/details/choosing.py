@@ -1,0 +1,132 @@
+"""Choose the communities that a page holds: on each level, the largest parts of those above."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.details.evidence import Support
+from bpa_spark.details.runs import leaders
+from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.measures.excerpt import Entry, Excerpt, Map, Name, Node
+from bpa_spark.measures.hierarchy import Level
+from bpa_spark.measures.quality import conductances
+
+MOST_ENTRIES = 3000  # over all levels
+LEAST_ENTRIES = 40  # of a level, however many levels there are
+WHOLE_UP_TO = 10_000  # vertices. The page of such a graph has every community and every id.
+
+
+class _Search(NamedTuple):
+    level: int
+    most: int
+    volume: float
+    above: list[int]  # the roots of the entries on the level above
+    mapped: list[int]
+
+
+class _Share(NamedTuple):
+    """What one partition knows of a level."""
+
+    entries: list[Entry]
+    parts: Counter[int]  # by the index of their parent's entry
+    depths: dict[int, int]  # of the roots on the map
+
+
+def choose(
+    engine: Engine, levels: Sequence[Level], depths: Vector | None, supports: Sequence[Support]
+) -> Excerpt:
+    """Vertex numbers stand in for names and ids, and there are no neighbours yet."""
+    is_whole = engine.layout.vertices <= WHOLE_UP_TO
+    most = WHOLE_UP_TO if is_whole else max(MOST_ENTRIES // len(levels), LEAST_ENTRIES)
+    chosen, maps = list[list[Entry]](), list[Map]()
+    for number, (roots, quality, (inside, cut, volume)) in enumerate(levels):
+        above, largest = chosen[-1] if chosen else [], quality["overview"]["largest"]
+        mapped = [int(each["community"]) for each in largest]
+        search = _Search(number, most, volume, roots_of(above), mapped)
+        parents, sums = levels[max(number - 1, 0)].roots, engine.sum_by_label(roots, inside, cut)
+        figures = (own(each) for each in (*sums, *(supports[number] if supports else ())))
+        shares = engine.survey(_share, search, own(parents), own(depths), *figures)
+        for index, count in sum((share.parts for share in shares), Counter()).items():
+            above[index]["parts"] = count
+        found = [entry for share in shares for entry in share.entries]
+        chosen.append(sorted(found, key=lambda each: (-each["size"], each["community"]))[:most])
+        _add_central(engine, chosen[-1], roots, inside)
+        ends = {root: min(at, number) for share in shares for root, at in share.depths.items()}
+        nodes = [
+            Node(community=root, size=each["size"], level=ends[root])
+            for root, each in zip(mapped, largest, strict=True)
+        ]
+        maps.append(Map(communities=nodes, links=quality["overview"]["links"]))
+    directory = _directory(engine, chosen, levels[-1].roots, depths) if is_whole else None
+    return Excerpt(chosen, maps, directory)
+
+
+def roots_of(entries: Sequence[Entry]) -> list[int]:
+    """For entries that have no names yet."""
+    return [int(each["community"]) for each in entries]
+
+
+def _share(
+    part: Partition, search: _Search, parents: Own, depths: Own | None, *figures: Own
+) -> _Share:
+    sizes, deepest = figures[0], np.zeros(part.size, np.int32) if depths is None else depths
+    at = np.flatnonzero(sizes)
+    on_map = at[np.isin(part.numbers[at], search.mapped)]
+    if search.level:
+        at = at[(deepest[at] >= search.level) & np.isin(parents[at], search.above)]
+    places = {root: index for index, root in enumerate(search.above)}
+    roots, counts = np.unique(parents[at if search.level else at[:0]], return_counts=True)
+    at = at[np.lexsort((part.numbers[at], -sizes[at]))[: search.most]]
+    size, inside, cut, *support = (each[at] for each in figures)
+    conductance = conductances(size, inside, cut, search.volume, part.layout.vertices)
+    entries = [
+        Entry(
+            community=int(part.numbers[place]),
+            parent=places.get(int(parents[place])),
+            size=int(size[row]),
+            internal_weight=float(inside[row] / 2),
+            cut=float(cut[row]),
+            conductance=float(conductance[row]),
+            parts=0,
+            central=[],
+            neighbours=None,
+            resolution=float(support[0][row]) if support and support[0][row] else None,
+            evidence=float(support[1][row]) if support and support[0][row] else None,
+        )
+        for row, place in enumerate(at)
+    ]
+    parts = Counter({places[int(root)]: int(n) for root, n in zip(roots, counts, strict=True)})
+    return _Share(entries, parts, {int(part.numbers[at]): int(deepest[at]) for at in on_map})
+
+
+def _add_central(engine: Engine, entries: list[Entry], roots: Vector, inside: Vector) -> None:
+    def few(roots: Array, scores: Array, numbers: Array) -> list[Array]:
+        best = leaders(roots, scores, numbers)
+        return [roots[best], scores[best], numbers[best]]
+
+    def step(part: Partition, shown: Array, roots: Own, inside: Own) -> list[Array]:
+        at = np.flatnonzero(np.isin(roots, shown))
+        return few(roots[at], inside[at], part.numbers[at])
+
+    found = engine.survey(step, np.array(roots_of(entries), np.int32), own(roots), own(inside))
+    communities, _, numbers = few(*map(np.concatenate, zip(*found, strict=True)))
+    central = defaultdict[Name, list[Name]](list)
+    for root, number in zip(communities.tolist(), numbers.tolist(), strict=True):
+        central[root].append(number)
+    for entry in entries:
+        entry["central"] = central[entry["community"]]
+
+
+def _directory(
+    engine: Engine, chosen: list[list[Entry]], roots: Vector, depths: Vector | None
+) -> list[tuple[Name, int, int]]:
+    order = engine.layout.positions(np.arange(engine.layout.vertices))
+    levels = engine.fetch(depths)[order].tolist() if depths else [0] * len(order)
+    places = [{root: at for at, root in enumerate(roots_of(each))} for each in chosen]
+    rows = zip(levels, engine.fetch(roots)[order].tolist(), strict=True)
+    return [(number, level, places[level][root]) for number, (level, root) in enumerate(rows)]

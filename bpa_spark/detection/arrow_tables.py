@@ -1,0 +1,53 @@
+"""The further tables of a result in memory: in order, and with ids in the form they were given."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bpa_spark.details.named import Named
+from bpa_spark.details.sheets import NAME, Columns, Sheet
+from bpa_spark.detection.run import Detected
+from bpa_spark.engine.vectors import Own, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Partition
+from bpa_spark.measures.quality import Summary
+
+_ORDER = ("side", "id", "level", "is_primary", "community", "src", "dst")
+
+
+class Restoring(NamedTuple):
+    """`ids` and `communities` are the result's, and give their types."""
+
+    named: Named
+    ids: Array
+    communities: Array
+    is_bipartite: bool
+
+    def table_of(self, sheet: Sheet) -> pa.Table:
+        engine, id_type = self.named.graph.id_engine, _type_of(self.ids)
+        ids = pa.string() if self.is_bipartite else id_type  # There they are `side:id`.
+        table = sheet.fetch(engine, sheet.schema(ids, _type_of(self.communities)))
+        if self.is_bipartite and "id" in sheet.types:
+            parts = pc.split_pattern(table["id"], ":", max_splits=1)
+            table = table.set_column(0, "id", pc.list_element(parts, 1).cast(id_type))
+            table = table.add_column(1, "side", pc.list_element(parts, 0))
+        keys = [name for name in _ORDER if name in table.column_names]
+        return table.sort_by(
+            [(k, "descending" if k == "is_primary" else "ascending") for k in keys]
+        )
+
+
+def summary_of(detected: Detected) -> Sheet:
+    def rows(_: Partition, /, **vectors: Own) -> Columns:
+        at = np.flatnonzero(vectors["size"])
+        return {name: values[at] for name, values in vectors.items()}
+
+    vectors = {"community": detected.named.names[-1], **detected.found.summary._asdict()}
+    types = {"community": NAME, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
+    return Sheet.of(types, rows, **{name: own(each) for name, each in vectors.items()})
+
+
+def _type_of(values: Array) -> pa.DataType:
+    return pa.array(values[:1]).type if len(values) or values.dtype != object else pa.string()

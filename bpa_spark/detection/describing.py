@@ -1,0 +1,69 @@
+"""The further tables that a run was asked for, and the excerpt for its page."""
+
+import logging
+from dataclasses import asdict, replace
+from typing import NamedTuple
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.consensus import confidence
+from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.details.evidence import Support, supports
+from bpa_spark.details.excerpting import excerpt_of
+from bpa_spark.details.links import links, post_links
+from bpa_spark.details.members import members
+from bpa_spark.details.overlap import memberships
+from bpa_spark.details.sheets import Sheet
+from bpa_spark.details.tree import tree
+from bpa_spark.detection.report import timed
+from bpa_spark.detection.run import Detected
+from bpa_spark.detection.search import given_of, search
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.measures.excerpt import Excerpt
+from bpa_spark.options import FurtherTables, Options
+
+log = logging.getLogger(__name__)
+
+
+class Described(NamedTuple):
+    sheets: dict[str, Sheet]  # by their names in the result
+    excerpt: Excerpt | None
+
+
+def describe(
+    detected: Detected, options: Options, wanted: FurtherTables, has_page: bool = False
+) -> Described:
+    named, report = detected.named, detected.report
+    report.options.update(asdict(wanted))
+    sheets, of_splits, sent, excerpt = dict[str, Sheet](), list[Support](), None, None
+    if wanted.details:
+        log.info("Finding central members and links")
+        with timed(report.timings, "details"):
+            if options.auto:
+                leans = given_of(named.graph, options).traits.leans
+                of_splits = named.graph.engine.run(supports, named.levels, leans)
+            sent = post_links(named)
+            sheets["members"] = members(named, _deepest_confidence(detected, options))
+            sheets |= {"links": links(named, sent), "tree": tree(named, of_splits)}
+    if wanted.overlap:
+        log.info("Finding the vertices that belong to several communities")
+        with timed(report.timings, "overlap"):
+            loops = report.input["self_loops"] if options.self_loops == "keep" else 0
+            sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
+    if has_page:
+        with timed(report.timings, "page"):
+            excerpt = excerpt_of(named, of_splits, sent)
+    return Described(sheets, excerpt)
+
+
+def _deepest_confidence(detected: Detected, options: Options) -> Vector | None:
+    """The runs of a consensus end on level 0. So for the levels below, as many go all the way."""
+    (graph, levels, depths, *_), of_level_0 = detected.named, detected.found.confidence
+    if not of_level_0 or not depths:
+        return of_level_0
+    runs, single = [], replace(options, consensus=None)
+    for number in range(options.consensus or 0):
+        seeded = tuning.reseeded(single, tuning.DOUBTING, number)
+        hierarchy = search(graph, seeded, Journal()).hierarchy
+        assert hierarchy
+        runs.append(hierarchy.levels[-1])
+    return graph.engine.run(confidence, levels[-1].roots, runs)[0]
