@@ -9,7 +9,7 @@ from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading.hints import TABLE_PREFIX, Reading, RunColumns
 from bpa_spark.settings import option
-from bpa_spark.writing.destination import Output, TableOutput
+from bpa_spark.writing.destination import Output, PageOutput, TableOutput
 
 if TYPE_CHECKING:
     from bpa_spark.detection.report import Report
@@ -26,7 +26,17 @@ class Sources(GraphSource):
     pinned: str | None = option(None, str, "labels that never change", metavar="PATH")
 
 
-SETTINGS = (Sources, RunColumns, Output, Options, FurtherTables, Reading, TableOutput, Cluster)
+SETTINGS = (
+    Sources,
+    RunColumns,
+    Output,
+    Options,
+    FurtherTables,
+    Reading,
+    TableOutput,
+    PageOutput,
+    Cluster,
+)
 
 
 def run(
@@ -37,6 +47,7 @@ def run(
     wanted: FurtherTables,
     reading: Reading,
     table: TableOutput,
+    page: PageOutput,
     cluster: Cluster,
 ) -> None:
     # Imported here, so that help and bad flags need not wait for Spark and numba.
@@ -50,7 +61,7 @@ def run(
     with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
         # First, since it puts back an earlier result that may also be an input.
         further = [HIERARCHY] * options.wants_levels + [CHANGES] * bool(sources.previous)
-        writer = ResultWriter(spark, output, table, further + wanted.names)
+        writer = ResultWriter(spark, output, table, further + wanted.names, page.hide_ids)
         about, previous = (
             read_folder(spark, folder) if (folder := paths.pop("previous")) else (None, {})
         )

@@ -13,7 +13,8 @@ from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_counted, write_frame
-from bpa_spark.writing.page import render_page
+from bpa_spark.writing.pages.result.changes import shown_changes
+from bpa_spark.writing.pages.result.page import Tables, render_page
 
 log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
@@ -25,10 +26,15 @@ class ResultWriter:
     """Refuses at once what it could not write later."""
 
     def __init__(
-        self, spark: SparkSession, output: Output, table: TableOutput, further: Sequence[str] = ()
+        self,
+        spark: SparkSession,
+        output: Output,
+        table: TableOutput,
+        further: Sequence[str] = (),
+        hides_ids: bool = False,
     ) -> None:
         """`further` are the tables that this run may write, and others do not."""
-        self._format, self._table = output.output_format, None
+        self._format, self._table, self._hides_ids = output.output_format, None, hides_ids
         if table.output_table:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
@@ -37,7 +43,8 @@ class ResultWriter:
         self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
 
     def write(self, frames: Frames, report: Report) -> Report:
-        communities, summary, digests, hierarchy, changes, further, _ = frames
+        communities, summary, digests, hierarchy, changes, further, excerpt = frames
+        assert excerpt is not None
         log.info("Writing to %s", self.folder.location)
 
         def write_parts(staging: Location) -> None:
@@ -47,12 +54,16 @@ class ResultWriter:
                 if hierarchy is not None:
                     write_frame(hierarchy, hierarchy.count(), staging / HIERARCHY, self._format)
                 write_frame(digests, report.vertices, staging / DIGESTS, "parquet")
+                changed = []
                 if changes is not None and report.changes:
                     rows = sum(report.changes["events"].values())
-                    write_frame(changes, rows, staging / CHANGES, self._format)
+                    written = write_frame(changes, rows, staging / CHANGES, self._format)
+                    changed = shown_changes(written, excerpt)
                 for name, frame in further.items():
                     write_counted(frame, staging / name, self._format)
-                (staging / "report.html").write(render_page(report))
+                tables = Tables(self.folder.location.pattern, self._format)
+                page = render_page(report, excerpt, changed, self._hides_ids, tables)
+                (staging / "report.html").write(page)
             (staging / "report.json").write(report.to_json())
 
         def write_table() -> None:

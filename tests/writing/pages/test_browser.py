@@ -150,7 +150,9 @@ def test_a_large_result_is_listed_in_part(show, large):
 @pytest.mark.parametrize("kind", ["parquet", "csv"])
 def test_the_copied_query_finds_any_id(show, large, spark, tmp_path, capsys, kind):
     ids = [*HOSTILE[:4], "a\u202eb\U000e0001", *HOSTILE[6:9]]
-    rows = spark.createDataFrame([(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string")
+    rows = spark.createDataFrame(
+        [(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string"
+    )
     write_frame(rows, len(ids), Location.of(spark, str(tmp_path / "it's")) / "communities", kind)
     tab = show(render_page(*large, tables=Tables(str(tmp_path / "it's"), kind)))
     for at, each in enumerate(ids):
@@ -182,7 +184,9 @@ def test_hostile_ids_stay_text_on_a_phone(show):
     tab = show(render_page(*with_excerpt(edges)), is_phone=True)
     shown = [each.replace("\u202eb\n\0", r"\u202eb\u000a\u0000") for each in sorted(HOSTILE)]
     labels = drawn(tab, "tiles").locator("text").all_text_contents()
-    assert {each[:18] + "…" * (len(each) > 18) for each in shown if "\\u" not in each} <= set(labels)
+    assert {each[:18] + "…" * (len(each) > 18) for each in shown if "\\u" not in each} <= set(
+        labels
+    )
     for at, name in enumerate(shown):
         tab.locator("#parts button").nth(at).click()
         tab.click("#card summary")

@@ -37,7 +37,7 @@ def test_no_structure_is_the_headline(hides_ids):
 
 @pytest.mark.parametrize(
     ("edges", "title"),
-    [([], "0 communities among 0 vertices"), ([(1, 2)], "1 community among 2 vertices")],
+    [([], "0 communities among 0 vertices"), ([(1, 2)], "No community structure among 2 vertices")],
 )
 def test_the_smallest_graphs(edges, title):
     found = with_excerpt(edges, auto=True, directed=True, min_size=2, consensus=2)

@@ -43,8 +43,8 @@ def shown_changes(written: DataFrame, excerpt: Excerpt) -> list[Change]:
     differing = rows.where(F.col("event") != "same")
     largest = differing.orderBy(F.desc("size"), "level", "community").limit(LISTED)
     of_entries = rows.join(F.broadcast(_keys(written, excerpt)), ["level", "community"], "semi")
-    found = (row.asDict() for row in largest.unionByName(of_entries).collect())
-    return sorted({Change(**row | {"previous": tuple(row["previous"])}) for row in found})
+    found = (Change(*row) for row in largest.unionByName(of_entries).collect())
+    return sorted({row._replace(previous=tuple(row.previous)) for row in found})
 
 
 def _keys(beside: DataFrame, excerpt: Excerpt) -> DataFrame:
