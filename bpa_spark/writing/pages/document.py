@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import logging
+import re
 from collections.abc import Sequence
 from importlib import resources, util
 from pathlib import Path
@@ -11,7 +12,8 @@ from pathlib import Path
 import jinja2
 
 log = logging.getLogger(__name__)
-NO_CHARTS = "The page has no charts. To get them, run `pip install plotly` on the driver."
+NO_CHARTS = "The page has no charts. For them, run `pip install plotly --upgrade` on the driver."
+_OLDEST_PLOTLY_JS = (2, 9)  # of plotly 5.6. Older ones need `eval`, which the policy forbids.
 _SHARED_SCRIPTS = ("shared/elements.js", "shared/charts.js")
 
 
@@ -57,7 +59,9 @@ def _plotly() -> str | None:
     if spec is None or spec.origin is None:
         return None
     path = Path(spec.origin).parent / "package_data" / "plotly.min.js"
-    return path.read_text(encoding="utf-8") if path.is_file() else None
+    code = path.read_text(encoding="utf-8") if path.is_file() else None
+    version = re.search(r"plotly\.js v(\d+)\.(\d+)", code[:200]) if code else None
+    return None if version and tuple(map(int, version.groups())) < _OLDEST_PLOTLY_JS else code
 
 
 def _policy(scripts: list[str]) -> str:

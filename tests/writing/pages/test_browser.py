@@ -11,13 +11,13 @@ from bpa_spark.writing.frames import write_frame
 from bpa_spark.writing.pages import document
 from bpa_spark.writing.pages.result.changes import Change
 from bpa_spark.writing.pages.result.page import Tables, render_page
-from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt
+from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt, write_edges
 
 pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("browser")]
 HOSTILE = [
     "</script><script>alert(1)</script>",
     '<!--<script><img src=x onerror="alert(1)">',
-    '<a href="x">b</a>&amp;%{x}<br>',
+    '<a href="x">&lt;%{x}<br>',
     "{{ 7 * 7 }} $x^$",
     "__proto__",
     "a\u202eb\n\x00c",
@@ -77,7 +77,7 @@ def test_click_through_the_levels_and_back(show, nested):
     assert tab.inner_text("#parts-title") == "3 communities on level 0"
     click_on(tab, drawn(tab, "tiles").get_by_text("b0-0", exact=True).first)
     assert title(tab) == "Community b0-0"
-    assert tab.inner_text("#parts-title") == "4 parts of b0-0 on level 1"
+    assert tab.inner_text("#parts-title") == "4 parts of community b0-0 on level 1"
     click_on(tab, drawn(tab, "tiles").get_by_text("b2-0", exact=True))
     assert "Level 1, not split further" in tab.inner_text("#card")
     tab.reload()
@@ -163,6 +163,23 @@ def test_the_copied_query_finds_any_id(show, large, spark, tmp_path, capsys, kin
         assert re.findall(r"#(\d)#", capsys.readouterr().out) == [str(at)]
 
 
+def test_the_queries_of_a_bipartite_job_with_levels(show, command, spark, tmp_path, capsys):
+    pairs = [(f"u{u}", f"v{v}") for u, v in combinations(range(4), 2)] + [("x" * 2000, "v1")]
+    edges = write_edges(tmp_path / "edges.tsv", pairs)
+    flags = "--bipartite", "--multilevel", "--max-size", 2
+    assert command("detect", edges, "--output", tmp_path / "out", *flags)[0] == 0
+    tab = show((tmp_path / "out" / "report.html").read_text())
+
+    def rows_of(selector):
+        exec(tab.text_content(selector), {"spark": spark})
+        return [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines()[3:-2]]
+
+    tab.locator("#parts button").first.click()
+    assert len(rows_of("#card pre")) == int(tab.locator("#card dd").first.inner_text())
+    tab.fill("#search", "left:" + "x" * 2000)  # Only its start is on the page.
+    assert {(row[0], row[1]) for row in rows_of("#found pre")} == {("x" * 2000, "left")}
+
+
 def test_what_changed(show):
     edges = [*two_cliques(), *[(99, v) for v in range(5, 10)], (70, 71)]
     options = {"multilevel": True, "previous": in_memory(two_cliques(), multilevel=True)}
@@ -182,15 +199,14 @@ def test_what_changed(show):
 def test_hostile_ids_stay_text_on_a_phone(show):
     edges = [(each, f"\U0010fffd{at}") for at, each in enumerate(HOSTILE)]
     tab = show(render_page(*with_excerpt(edges)), is_phone=True)
-    shown = [each.replace("\u202eb\n\0", r"\u202eb\u000a\u0000") for each in sorted(HOSTILE)]
+    escaped = {"a\u202eb\n\x00c": r"a\u202eb\u000a\u0000c", "x" * 5000: f"{'x' * 40}…{'x' * 38}…"}
+    shown = [escaped.get(each, each) for each in sorted(HOSTILE)]
     labels = drawn(tab, "tiles").locator("text").all_text_contents()
-    assert {each[:18] + "…" * (len(each) > 18) for each in shown if "\\u" not in each} <= set(
-        labels
-    )
+    assert {each for each in shown if len(each) <= 24} <= set(labels)
     for at, name in enumerate(shown):
         tab.locator("#parts button").nth(at).click()
         tab.click("#card summary")
-        assert tab.text_content("#card-title bdi") == name[:80] + "…" * (len(name) > 80)
+        assert tab.text_content("#card-title bdi") == name
         assert not scrolls_sideways(tab)
     tab.fill("#search", HOSTILE[-1])
     assert "is in community xxx" in tab.inner_text("#found")

@@ -65,6 +65,15 @@ def test_without_plotly_the_page_says_how_to_get_charts(monkeypatch, caplog):
     assert "pip install plotly" in caplog.text
 
 
+@pytest.mark.parametrize(("version", "is_used"), [("2.1.0", False), ("2.12.1", True)])
+def test_too_old_a_plotly_counts_as_missing(monkeypatch, tmp_path, version, is_used):
+    (folder := tmp_path / "plotly" / "package_data").mkdir(parents=True)
+    (folder.parent / "__init__.py").write_text("raise ImportError")
+    (folder / "plotly.min.js").write_text(f"/**\n* plotly.js v{version}\n*/")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert (f"v{version}" in render_page(*with_excerpt(KARATE))) == is_used
+
+
 def test_hidden_ids_are_not_in_warnings_or_options():
     report, excerpt = with_excerpt([(f"secret{a}", f"secret{b}") for a, b in KARATE], details=True)
     options = report.options | {"src": "secret0", "previous": "/secret1"}

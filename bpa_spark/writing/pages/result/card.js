@@ -103,12 +103,12 @@ function evidenceOf({ evidence, resolution, neighbours }) {
 function membersOf(entry) {
   const isWithin = ([, index]) => pathTo(ENTRIES[index]).includes(entry);
   const isListed = DATA.directory !== null && entry.size <= MOST_MEMBERS;
-  const members = isListed ? DATA.directory.filter(isWithin).map(([name]) => nameTag(name)) : [];
+  const members = isListed ? DATA.directory.filter(isWithin).map(([name]) => name) : [];
   return element(
     "details",
     {},
     element("summary", {}, "All members"),
-    isListed && element("p", {}, joined(members)),
+    isListed && element("p", {}, joined(members.map((name) => nameTag(name, 80)))),
     CUT_SHORT.has(entry.name)
       ? note("Its name is too long for this page. Search for a member to get a query.")
       : membersQuery(entry),

@@ -17,7 +17,16 @@ const MAPS = DATA.maps.map((map) => {
   return { nodes, links };
 });
 
+let mapLevel = 0;
+
+/** One that is not split is on deeper maps too, which then stay. */
+function showOnMap(entry) {
+  const isThere = MAPS[mapLevel].nodes.some((node) => node.community === entry);
+  showMap(isThere ? mapLevel : Math.max(0, entry.level));
+}
+
 function showMap(level) {
+  mapLevel = level;
   const { nodes, links } = MAPS[level];
   const buttons = byId("map-levels").children;
   [...buttons].forEach((button, at) => button.setAttribute("aria-pressed", at === level));

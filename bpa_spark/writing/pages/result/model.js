@@ -33,13 +33,14 @@ function shareInside({ inside, cut }) {
 const UNSEEN = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}\u200b\ufeff]/gu;
 const hex = (sign, digits) => sign.codePointAt(0).toString(16).padStart(digits, "0");
 
+/** A long one loses its middle, since many ids differ only at one end. */
 function nameText(name, longest) {
-  const signs = [...DATA.names[name]];
-  const shown = signs.slice(0, longest).join("").replace(UNSEEN, (sign) => `\\u${hex(sign, 4)}`);
-  return signs.length > longest || CUT_SHORT.has(name) ? `${shown}…` : shown;
+  const signs = [...DATA.names[name], ...(CUT_SHORT.has(name) ? "…" : "")];
+  if (signs.length > longest) signs.splice(longest / 2, signs.length - longest + 1, "…");
+  return signs.join("").replace(UNSEEN, (sign) => `\\u${hex(sign, 4)}`);
 }
 
-function nameTag(name, longest = 40) {
+function nameTag(name, longest = 28) {
   const [shown, whole] = [nameText(name, longest), nameText(name, Infinity)];
   return element("bdi", { title: shown !== whole && whole }, shown);
 }

@@ -9,7 +9,7 @@ function showParts(entry) {
   const title =
     whole === GRAPH
       ? `${communities(partCount)}${onLevel(0)}`
-      : [`${counted(partCount, "part")} of `, nameTag(whole.name), onLevel(level + 1)];
+      : [`${counted(partCount, "part")} of community `, nameTag(whole.name), onLevel(level + 1)];
   fill(byId("parts-title"), title);
   showTiles(whole, entry);
 
@@ -71,7 +71,7 @@ function tiles(entries, whole, chosen) {
     type: "treemap",
     ids: entries.map((entry) => `${entry.index}`),
     parents: entries.map((entry) => (entry.parent === whole ? "" : `${entry.parent.index}`)),
-    labels: entries.map((entry) => plotText(nameText(entry.name, 18))),
+    labels: entries.map((entry) => plotText(nameText(entry.name, entries.length > 20 ? 12 : 24))),
     values: entries.map((entry) => entry.size),
     hovertext: entries.map((entry) => hoverText(entry, entry.size)),
     hoverinfo: "text",

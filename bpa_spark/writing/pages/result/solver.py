@@ -23,9 +23,8 @@ def solver_of(report: Report) -> Solver:
     ]
     # Of a consensus, the first run stands for all.
     cycles = [each for each in report.cycles if each.get("run", 1) == 1][:MOST_POINTS]
-    is_plain = report.objective == "modularity" and report.options.get("resolution") in (0, 1)
     return Solver(
         iterations=iterations[:: max(1, -(-len(iterations) // MOST_POINTS))],
         cycles=[(each["cycle"], each["level"], each["modularity"]) for each in cycles],
-        measure="modularity" if is_plain and not report.options.get("auto") else "quality",
+        measure="modularity" if report.objective == "modularity" else "quality",
     )

@@ -6,7 +6,7 @@ function select(entry) {
   selected = entry;
   showCard(entry);
   showParts(entry);
-  showMap(Math.max(0, entry.level));
+  showOnMap(entry);
 }
 
 function visit(entry) {
