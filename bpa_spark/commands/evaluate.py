@@ -15,7 +15,9 @@ from bpa_spark.settings import option
 class Sources(Source):
     """The graph and its partitions."""
 
-    communities: str | None = option(None, str, "the partition (required)", metavar="PATH")
+    communities: str | None = option(
+        None, str, "the partition (required). With --truth, they may overlap", metavar="PATH"
+    )
     truth: str | None = option(None, str, "known groups, which may overlap", metavar="PATH")
 
 

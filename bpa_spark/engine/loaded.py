@@ -31,7 +31,7 @@ class VertexColumns(NamedTuple):
     communities: Labelling | None
     truth: Labelling | None
     out_weights: Vector | None = None  # with `directed`: of the rows that start at each, but loops
-    is_copy: Vector | None = None  # with a truth: a vertex has a position for each of its groups
+    copies: Vector | None = None  # with a truth: see `measures/matching.py`
 
     @classmethod
     def of(cls, columns: Mapping[str, Vector]) -> "VertexColumns":
@@ -41,10 +41,8 @@ class VertexColumns(NamedTuple):
             for role in ("initial", "pinned", "communities", "truth")
         )
         traits = Traits(columns.get("preferences"), columns.get("loops"))
-        out_weights, is_copy = columns.get("out_weights"), columns.get("is_copy")
-        return cls(
-            columns["ids"], traits, initial, pinned, communities, truth, out_weights, is_copy
-        )
+        out_weights, copies = columns.get("out_weights"), columns.get("copies")
+        return cls(columns["ids"], traits, initial, pinned, communities, truth, out_weights, copies)
 
 
 class Previous(NamedTuple):

@@ -10,6 +10,7 @@ from typing import Any
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation import in_memory
 from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.evaluation.judging import IN_SEVERAL
 from bpa_spark.options import Loops
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.settings import split_settings
@@ -22,7 +23,8 @@ def evaluate(
 
     In memory, `edges` is a tuple of arrays (src, dst[, weight]), or a pandas or Arrow table.
     `communities` and `truth` are each a result of `detect_in_memory`, a dict from id to community,
-    a tuple of arrays (ids, communities), a table, or a list of groups. True groups may overlap.
+    a tuple of arrays (ids, communities), a table, or a list of groups. With a truth, both may
+    overlap, as `memberships` do.
     `objective=`, `resolution=` and `directed=` say what `quality` measures.
 
     >>> evaluate(([1, 3], [2, 4]), {1: "a", 2: "a", 3: "b", 4: "b"})["quality"]
@@ -76,8 +78,9 @@ def _compared(name: str, communities: object, truth: object, named: PartitionCol
     else:
         figures = in_memory.compare(communities, truth, named)
     if name not in figures:
+        role = "communities" if IN_SEVERAL in figures else "truth"
         raise InputError(
-            f"The truth table repeats ids, so its groups overlap, and {name} needs a partition. "
+            f"The {role} table repeats ids, so its groups overlap, and {name} needs a partition. "
             "List each vertex once, or take mean_best_f1 from evaluate."
         )
     return float(figures[name])

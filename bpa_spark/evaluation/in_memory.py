@@ -9,7 +9,7 @@ from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria
-from bpa_spark.evaluation.judging import Figures, combined, compared, measured
+from bpa_spark.evaluation.judging import IN_SEVERAL, Figures, combined, compared, measured
 from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import PartitionColumns
@@ -22,6 +22,8 @@ def judge(
 ) -> Figures:
     rows, found = edges_from(edges, named), _labels("communities", communities, named)
     of_truth = {} if truth is None else _compare(found, truth, named)
+    if IN_SEVERAL in of_truth:
+        return of_truth
     graph = _graph({"edges": rows, "communities": found}, criteria.for_loading, named)
     return combined(measured(graph, criteria, named.bipartite)[1], of_truth)
 

@@ -17,6 +17,7 @@ from bpa_spark.reading.observations import count_warnings
 
 log = logging.getLogger(__name__)
 Figures = dict[str, Any]  # as JSON has them
+IN_SEVERAL = "in_several_communities"  # With this figure, the graph's cannot be taken.
 
 
 def measured(graph: Graph, criteria: Criteria, is_bipartite: bool) -> tuple[Summary, Figures]:
@@ -51,9 +52,9 @@ def measured(graph: Graph, criteria: Criteria, is_bipartite: bool) -> tuple[Summ
 def compared(graph: Graph) -> Figures:
     """Take the communities and the truth, loaded without edges."""
     engine, columns = graph.engine, graph.columns
-    assert columns.is_copy
+    assert columns.copies
     labels = _labels(graph, columns.communities), _labels(graph, columns.truth)
-    figures = engine.run(against_truth, *labels, engine.adopt(columns.is_copy))
+    figures = engine.run(against_truth, *labels, engine.adopt(columns.copies))
     if not figures["compared"]:
         raise InputError("The communities and the truth share no vertex. Check their id columns.")
     warnings = []
@@ -63,6 +64,12 @@ def compared(graph: Graph) -> Figures:
             "mean_best_f1, but no nmi, voi, fraction_correct, bcubed_f or adjusted_rand, which "
             "need a partition."
         )
+    if overlapping := graph.counts.get("communities_overlapping", 0):
+        warnings.append(
+            f"The communities overlap: {overlapping:,} vertices are in more than one. So there is "
+            "mean_best_f1, but no other measure, since those need a partition. If that is not "
+            "meant, list each vertex once."
+        )
     if figures["only_in_communities"] or figures["only_in_truth"]:
         warnings.append(
             f"The partitions cover different vertices: {figures['only_in_communities']:,} are only "
@@ -71,7 +78,8 @@ def compared(graph: Graph) -> Figures:
         )
     for warning in warnings:
         log.warning(warning)
-    return {**figures, "warnings": _read_warnings(graph) + warnings}
+    counted = {IN_SEVERAL: overlapping} if overlapping else {}
+    return {**figures, **counted, "warnings": _read_warnings(graph) + warnings}
 
 
 def combined(of_graph: Figures, of_truth: Figures) -> Figures:

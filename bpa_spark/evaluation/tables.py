@@ -12,7 +12,7 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Own, own
 from bpa_spark.evaluation.criteria import Criteria
-from bpa_spark.evaluation.judging import Figures, combined, compared, measured
+from bpa_spark.evaluation.judging import IN_SEVERAL, Figures, combined, compared, measured
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
@@ -29,6 +29,8 @@ def judge(
         return measured(_graph(scratch, edges, communities, criteria), criteria, is_bipartite)[1]
 
     of_truth = compare(communities, truth) if truth else {}
+    if IN_SEVERAL in of_truth:
+        return of_truth
     return combined(attempt(edges.frame.sparkSession, job), of_truth)
 
 

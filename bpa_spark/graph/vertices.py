@@ -39,6 +39,7 @@ STARTING_LABELS = ("initial", "pinned")
 EARLIER_ROLES = (*STARTING_LABELS, *PREVIOUS_ROLES)
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
 OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
+COPY_BITS = {"communities": 1, "truth": 2}
 
 
 class Listing(NamedTuple):
@@ -81,7 +82,7 @@ def number_vertices(
 
     The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, `out_weights`,
     and each labelling's ROLE and has_ROLE.
-    A truth comes without edges, and its groups may overlap: see `_with_truth`.
+    A truth comes with communities and no edges, and both may overlap: see `_with_groups`.
     """
     ids, indexes = factorize_arrays([*edge_ids, *(listing.ids for listing in listings.values())])
     in_edges, listed = (
@@ -93,15 +94,19 @@ def number_vertices(
     for at in (*in_edges, *(tables[role].at for role in tables if role not in EARLIER_ROLES)):
         is_vertex[at] = True
     columns, previous = {"ids": as_numpy(ids)}, None
+    compared = COPY_BITS if "truth" in tables else {}
     for role, rows in tables.items():
-        if role not in ("truth", *PREVIOUS_ROLES):
+        if role not in (*compared, *PREVIOUS_ROLES):
             columns |= _columns_of(role, rows, columns["ids"], is_vertex, names, tally)
     if PREVIOUS in tables:
         previous = previous_columns(columns["ids"], is_vertex, tables, previous_levels, tally)
-    if truth := tables.get("truth"):
+    if compared:
         assert is_vertex.all() and not any(map(len, in_edges)), "copies change the numbers"
-        return Numbered(in_edges, _with_truth(columns, truth.at, truth.columns["community"], tally))
-    if not is_vertex.all():
+        columns |= {"vertex": np.arange(len(ids)), "copies": np.zeros(len(ids), np.uint8)}
+        for role in compared:
+            columns = _with_groups(columns, role, tables[role], tally)
+        del columns["vertex"]
+    elif not is_vertex.all():
         numbers = np.cumsum(is_vertex, dtype=np.int32) - 1
         in_edges = [numbers[at] for at in in_edges]
         columns = {name: column[is_vertex] for name, column in columns.items()}
@@ -124,7 +129,10 @@ def _columns_of(
         return {role: exact_sums(at, given["weight"], len(ids))}
     times = np.bincount(at, minlength=len(ids))
     repeats = f"Column {names[role]['id']!r} of the {role} table repeats ids"
-    _note(tally, ids[times > 1], repeats, "List each vertex once.")
+    advice = ", or add --truth: only that can judge communities that overlap"
+    _note(
+        tally, ids[times > 1], repeats, f"List each vertex once{advice * (role == 'communities')}."
+    )
     if role == "vertices":
         ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
         remedy = "Add them to --vertices, or filter their edges."
@@ -136,22 +144,25 @@ def _columns_of(
     return {f"has_{role}": times > 0, role: scatter(given["community"], at, len(ids))}
 
 
-def _with_truth(
-    columns: Mapping[str, Array], members: Array, groups: Array, tally: Tally
+def _with_groups(
+    columns: Mapping[str, Array], role: str, rows: Rows, tally: Tally
 ) -> dict[str, Array]:
-    """Add the true groups. A vertex is repeated for each further group, with `is_copy` set."""
-    names, numbers = factorize(as_ids(groups))
-    members, numbers = halves(factorize(paired(members, numbers))[0])
-    times = np.bincount(members, minlength=len(columns["ids"]))
-    tally.counts["truth_overlapping"] += int(np.count_nonzero(times > 1))
-    vertex = np.repeat(np.arange(len(times)), np.maximum(times, 1))
-    has_truth = times[vertex] > 0
-    return {
-        **{name: column[vertex] for name, column in columns.items()},
-        "truth": scatter(as_numpy(names)[numbers], np.flatnonzero(has_truth), len(vertex)),
-        "has_truth": has_truth,
-        "is_copy": np.diff(vertex, prepend=-1) == 0,
-    }
+    """Add groups that may overlap. A vertex's positions are repeated for each further group.
+
+    Those have the role's bit set in `copies`. The column `vertex` has each position's vertex.
+    """
+    names, numbers = factorize(as_ids(rows.columns["community"]))
+    members, numbers = halves(factorize(paired(rows.at, numbers))[0])
+    times = np.bincount(members, minlength=len(columns["vertex"]))
+    tally.counts[f"{role}_overlapping"] += int(np.count_nonzero(times > 1))
+    repeats = np.maximum(times, 1)[columns["vertex"]]
+    source = np.repeat(np.arange(len(repeats)), repeats)
+    nth = np.arange(len(source)) - (np.cumsum(repeats) - repeats)[source]
+    copied = {name: column[source] for name, column in columns.items()}
+    at = np.flatnonzero(has := times[copied["vertex"]] > 0)
+    groups = as_numpy(names)[numbers[((np.cumsum(times) - times)[copied["vertex"]] + nth)[at]]]
+    copies = copied["copies"] | (nth > 0) * np.uint8(COPY_BITS[role])
+    return copied | {role: scatter(groups, at, len(source)), f"has_{role}": has, "copies": copies}
 
 
 def in_order(listing: Listing) -> Listing:

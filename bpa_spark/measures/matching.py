@@ -1,6 +1,7 @@
-"""How well each true group is matched by some community. The groups may overlap.
+"""How well each true group is matched by some community. Both sides may overlap.
 
-A vertex in several groups has a position for each. All but the first are marked as *copies*.
+A vertex has a position for each pair of one of its communities and one of its groups. `copies` has
+a bit for those with any but its first community, and one for those with any but its first group.
 """
 
 import math
@@ -11,15 +12,16 @@ from bpa_spark.engine.collectives import post_overlaps, read_cells
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.vertices import COPY_BITS
 from bpa_spark.measures.agreement import Agreement, agreement, coverage
 
 
-def against_truth(engine: Engine, found: Vector, truth: Vector, is_copy: Vector) -> Agreement:
-    """Return `mean_best_f1`, and unless the groups overlap, the measures of two partitions."""
-    (found_once, truth_once), copies = engine.map(_once, own(found), own(truth), own(is_copy))
-    figures = (coverage if sum(copies) else agreement)(engine, found_once, truth_once)
+def against_truth(engine: Engine, found: Vector, truth: Vector, copies: Vector) -> Agreement:
+    """Return `mean_best_f1`, and unless either side overlaps, the measures of two partitions."""
+    labels, overlaps = engine.map(_once, own(found), own(truth), own(copies))
+    figures = (coverage if any(overlaps) else agreement)(engine, labels[0], labels[1])
     if figures["compared"]:
-        (sizes,), (group_sizes,) = engine.sum_by_label(found_once), engine.sum_by_label(truth)
+        (sizes,), (group_sizes,) = map(engine.sum_by_label, labels[2:])
         figures["mean_best_f1"] = mean_best_f1(engine, found, truth, sizes, group_sizes)
     return figures
 
@@ -37,8 +39,11 @@ def mean_best_f1(
     return math.fsum(sums) / math.fsum(groups)
 
 
-def _once(_: Partition, found: Own, truth: Own, is_copy: Own) -> Output[int]:
-    return [np.where(is_copy, NONE, each) for each in (found, truth)], int(is_copy.sum())
+def _once(_: Partition, found: Own, truth: Own, copies: Own) -> Output[bool]:
+    """Return both sides with each vertex once, and then with each of its memberships once."""
+    masks = copies, copies, copies & COPY_BITS["truth"], copies & COPY_BITS["communities"]
+    sides = zip(masks, [found, truth] * 2, strict=True)
+    return [np.where(mask, NONE, labels) for mask, labels in sides], bool(copies.any())
 
 
 def _best(part: Partition, sent: Inbox, group_sizes: Own) -> tuple[float, int]:

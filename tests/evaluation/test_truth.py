@@ -67,6 +67,33 @@ def test_overlapping_groups(found, some, layout):
     assert figures["only_in_communities"] == len(set(found) - covered)
 
 
+GROUPS = st.lists(st.sets(VERTEX, min_size=1), max_size=6)
+
+
+@given(GROUPS, GROUPS, layouts)
+def test_overlapping_communities(some, others, layout):
+    found, truth = [{0, 1}, {0}, *some], [{0}, *others]
+    best = [max(2 * len(one & group) / (len(one) + len(group)) for one in found) for group in truth]
+    figures = in_layout(found, truth, layout)
+    assert figures["mean_best_f1"] == pytest.approx(np.mean(best))
+    assert figures["compared"] == len(set().union(*found) & set().union(*truth))
+    assert not OF_PARTITIONS & set(figures)
+
+
+def test_communities_that_overlap_get_one_figure_and_need_a_truth(command, tmp_path):
+    lines = [(0, 1, 2), (0, 3, 4), (4, 5)]
+    edges, groups = write_edges(tmp_path / "e", KARATE), write_edges(tmp_path / "g", lines)
+    flags = ["--communities", groups, "--communities-label", "line", "--truth", groups]
+    figures = json.loads(command("evaluate", edges, *flags, "--truth-label", "line")[1])
+    assert (figures["mean_best_f1"], figures["in_several_communities"]) == (1, 2)
+    assert "modularity" not in figures
+    assert figures == evaluate(EDGES, lines, lines)
+    with pytest.raises(InputError, match="or add --truth"):
+        evaluate(EDGES, lines)
+    with pytest.raises(InputError, match="communities table repeats ids, so its groups overlap"):
+        bpa_spark.nmi(lines, {0: 0})
+
+
 def test_a_repeated_row_is_no_overlap_but_a_second_group_is():
     assert bpa_spark.nmi({1: 0, 2: 1}, ([1, 1, 2], ["a", "a", "b"])) == 1
     with pytest.raises(InputError, match="nmi needs a partition"):

@@ -85,7 +85,7 @@ def plan_text(
     trimmed, pad = Counter[str](), padding(dialect.delimiter)
     for line, count in above.items():
         trimmed[line.strip(pad).rstrip(pad + dialect.delimiter)] += count
-    of_groups = OverlappingGroupParser if wanted.role == "truth" else GroupParser
+    of_groups = OverlappingGroupParser if wanted.role in ("communities", "truth") else GroupParser
     parser = (of_groups if dialect.has_groups else LineParser)(
         source,
         reading,
