@@ -47,6 +47,15 @@ class Scoring(Loops):
             )
 
 
+# Each with the option that asks for it.
+FURTHER_TABLES = {
+    "members": "details",
+    "links": "details",
+    "tree": "details",
+    "memberships": "overlap",
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class FurtherTables(Settings):
     """What to say of the communities. None of it changes them."""
@@ -60,7 +69,7 @@ class FurtherTables(Settings):
 
     @property
     def names(self) -> list[str]:
-        return ["members", "links", "tree"] * self.details + ["memberships"] * self.overlap
+        return [name for name, option in FURTHER_TABLES.items() if getattr(self, option)]
 
 
 # Why --auto does not go with an option.

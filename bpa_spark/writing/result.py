@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 
 from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
-from bpa_spark.options import FurtherTables
+from bpa_spark.options import FURTHER_TABLES
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
@@ -17,7 +17,6 @@ from bpa_spark.writing.page import render_page
 
 log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
-FURTHER = FurtherTables(details=True, overlap=True).names
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
 
@@ -33,7 +32,7 @@ class ResultWriter:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
             )
-        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER]
+        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER_TABLES]
         self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
 
     def write(self, frames: Frames, report: Report) -> Report:
@@ -50,8 +49,10 @@ class ResultWriter:
                 if changes is not None and report.changes:
                     rows = sum(report.changes["events"].values())
                     write_frame(changes, rows, staging / CHANGES, self._format)
-                for name, frame in further.items():
+            for name, frame in further.items():
+                with timed(report.timings, FURTHER_TABLES[name]):
                     write_counted(frame, staging / name, self._format)
+            with timed(report.timings, "page"):
                 (staging / "report.html").write(render_page(report))
             (staging / "report.json").write(report.to_json())
 

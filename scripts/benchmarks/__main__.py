@@ -5,6 +5,7 @@ from pathlib import Path
 
 from scripts.benchmarks import (
     auto_cost,
+    details,
     exchanges,
     executors,
     hard_cases,
@@ -53,6 +54,8 @@ SECTIONS = {
     "broad": known_groups.broad_groups,
     "planted": known_groups.planted_groups,
     "chance": known_groups.no_groups,
+    "overlap": details.overlap,
+    "details": details.cost,
     "cpm": objectives.against_igraph,
     "directed": objectives.against_leidenalg,
 }

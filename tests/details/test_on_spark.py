@@ -29,8 +29,14 @@ def assert_same_tables(on_spark, expected):
     "exchange, options",
     [
         ("auto", {"auto": True}),
-        pytest.param("broadcast", {"subdivide": True, "consensus": 2, **SMALL_SHARDS}, marks=slow),
-        pytest.param("join", {"self_loops": "keep", "settle": 0.5, **SMALL_SHARDS}, marks=slow),
+        pytest.param(
+            "broadcast",
+            {"subdivide": True, "consensus": 2, "max_iterations": 1, **SMALL_SHARDS},
+            marks=slow,
+        ),
+        pytest.param(
+            "join", {"self_loops": "keep", "max_iterations": 2, **SMALL_SHARDS}, marks=slow
+        ),
     ],
     ids=["one task", "broadcast", "join"],
 )
