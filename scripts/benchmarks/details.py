@@ -48,16 +48,22 @@ def scores(edges: Array, groups: list[list[int]], **options: object) -> tuple[fl
     return alone, both, len(result.memberships) / len(result.ids) - 1
 
 
+def _mean_scores(shape: Circles, **options: object) -> Array:
+    found = [scores(edges, groups, **options) for edges, groups in map(shape.drawn, SEEDS)]
+    return np.asarray(np.mean(found, axis=0))
+
+
 def overlap(bench: Bench) -> None:
     rows = []
     for least, most, density in SHAPES:
-        cells = []
-        for in_two in (1 / 3, 0):
-            drawn = (Circles(least, most, density, in_two).drawn(seed) for seed in SEEDS)
-            cells += [np.mean([scores(*each, auto=True) for each in drawn], axis=0)]
-        (alone, both, _), (_, _, stray) = cells
-        rows.append([f"{least} to {most}", density, f"{alone:.3f}", f"{both:.3f}", f"{stray:.2%}"])
-    header = ["members", "density", "`--auto`", "with `--overlap`", "added where none overlap"]
+        shape = Circles(least, most, density, in_two=1 / 3)
+        alone, both, _ = _mean_scores(shape, auto=True)
+        by_density = _mean_scores(shape, objective="cpm", resolution=0.4 * density)[1]
+        stray = _mean_scores(shape._replace(in_two=0), auto=True)[2]
+        cells = (f"{score:.3f}" for score in (alone, both, by_density))
+        rows.append([f"{least} to {most}", density, *cells, f"{stray:.2%}"])
+    header = ["members", "density", "`--auto`", "with `--overlap`", "`cpm` with `--overlap`"]
+    header += ["memberships added where none overlap"]
     print_table("Mean best F1 on 100 circles, with a third of the vertices in two", header, rows)
     with gzip.open(bench.file("com-dblp.groups.txt"), "rt") as lines:
         groups = [list(map(int, line.split())) for line in lines if not line.startswith("#")]
