@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Sequence
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
-from bpa_spark.options import FurtherTables
+from bpa_spark.measures.excerpt import Excerpt
+from bpa_spark.options import FURTHER_TABLES
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
@@ -18,7 +19,6 @@ from bpa_spark.writing.pages.result.page import Tables, render_page
 
 log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
-FURTHER = FurtherTables(details=True, overlap=True).names
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
 
@@ -39,7 +39,7 @@ class ResultWriter:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
             )
-        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER]
+        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER_TABLES]
         self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
 
     def write(self, frames: Frames, report: Report) -> Report:
@@ -54,16 +54,15 @@ class ResultWriter:
                 if hierarchy is not None:
                     write_frame(hierarchy, hierarchy.count(), staging / HIERARCHY, self._format)
                 write_frame(digests, report.vertices, staging / DIGESTS, "parquet")
-                changed = []
+                changes_read = None
                 if changes is not None and report.changes:
                     rows = sum(report.changes["events"].values())
-                    written = write_frame(changes, rows, staging / CHANGES, self._format)
-                    changed = shown_changes(written, excerpt)
-                for name, frame in further.items():
+                    changes_read = write_frame(changes, rows, staging / CHANGES, self._format)
+            for name, frame in further.items():
+                with timed(report.timings, FURTHER_TABLES[name]):
                     write_counted(frame, staging / name, self._format)
-                tables = Tables(self.folder.location.pattern, self._format)
-                page = render_page(report, excerpt, changed, self._hides_ids, tables)
-                (staging / "report.html").write(page)
+            with timed(report.timings, "page"):
+                (staging / "report.html").write(self._page(report, excerpt, changes_read))
             (staging / "report.json").write(report.to_json())
 
         def write_table() -> None:
@@ -72,3 +71,8 @@ class ResultWriter:
 
         self.folder.publish(write_parts, write_table)
         return report
+
+    def _page(self, report: Report, excerpt: Excerpt, changes: DataFrame | None) -> str:
+        changed = [] if changes is None else shown_changes(changes, excerpt)
+        tables = Tables(self.folder.location.pattern, self._format)
+        return render_page(report, excerpt, changed, self._hides_ids, tables)
