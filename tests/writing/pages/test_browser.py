@@ -149,13 +149,13 @@ def test_a_large_result_is_listed_in_part(show, large):
 
 @pytest.mark.parametrize("kind", ["parquet", "csv"])
 def test_the_copied_query_finds_any_id(show, large, spark, tmp_path, capsys, kind):
-    ids = [*HOSTILE[:4], "a\u202eb\U000e0001", *HOSTILE[6:9]]
+    ids = ["".join([*HOSTILE[:4], "a\u202eb\U000e0001", *HOSTILE[6:9]]), " 007 ", "007"]
     rows = spark.createDataFrame(
         [(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string"
     )
     write_frame(rows, len(ids), Location.of(spark, str(tmp_path / "it's")) / "communities", kind)
     tab = show(render_page(*large, tables=Tables(str(tmp_path / "it's"), kind)))
-    for at, each in enumerate(ids):
+    for at, each in enumerate(ids[:2]):
         tab.fill("#search", each)
         tab.click("#found >> text=Copy")
         tab.wait_for_selector("#found >> text=Copied")

@@ -14,9 +14,9 @@ function query(tableName, conditions) {
       : `parquet(${path})`;
   // As text, which fits a column of any type, and rounds no number.
   const filters = Object.entries(conditions).map(
-    ([column, value]) => `.where(rows.${column}.cast("string") == ${quoted(value)})`,
+    ([column, value]) => `rows = rows.where(rows.${column}.cast("string") == ${quoted(value)})`,
   );
-  return copyable(`rows = spark.read.${read}\nrows${filters.join("")}.show(truncate=False)`);
+  return copyable([`rows = spark.read.${read}`, ...filters, "rows.show(1000, False)"].join("\n"));
 }
 
 function vertexQuery(text) {
