@@ -8,7 +8,7 @@ from tests.graphs import ROOT
 
 PACKAGE = ROOT / "bpa_spark"
 LAYERS = [
-    "version", "errors", "settings", "options", "storage", "graph", "reading", "engine",
+    "version", "errors", "phases", "settings", "options", "storage", "graph", "reading", "engine",
     "algorithm.__init__", "algorithm.tuning", "algorithm.sharding", "algorithm.sweep",
     "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
     "algorithm.multilevel", "algorithm.auto", "algorithm.hierarchy", "algorithm.update",

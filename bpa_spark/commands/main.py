@@ -9,6 +9,7 @@ from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, s
 from bpa_spark.commands.arguments import add_flags, gather
 from bpa_spark.commands.progress import showing_progress
 from bpa_spark.errors import InputError, SetupError
+from bpa_spark.commands.session import Cluster
 from bpa_spark.version import __version__
 
 COMMANDS = {
@@ -31,7 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given = vars(_parser().parse_args(arguments))
         command = COMMANDS[given.pop("command")]
         settings = gather(given, command.SETTINGS)
-        with showing_progress():
+        is_verbose = any(isinstance(each, Cluster) and each.verbose for each in settings)
+        with showing_progress(is_verbose):
             return int(command.run(*settings) or 0)
     except (InputError, SetupError) as error:
         print(f"bpa-spark: {error}", file=sys.stderr)

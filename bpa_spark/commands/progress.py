@@ -1,52 +1,68 @@
-"""Progress on standard error: a bar on a terminal, and a line an iteration in a log."""
+"""The log on standard error. On a terminal, a bar shows the iterations and then vanishes."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
+from bpa_spark.phases import heartbeat
+
 
 class _Progress(logging.Handler):
-    def __init__(self) -> None:
+    def __init__(self, stream: TextIO, is_verbose: bool) -> None:
         super().__init__()
+        self._stream, self._is_verbose = stream, is_verbose
         self._bar: Any = None
 
     def emit(self, record: logging.LogRecord) -> None:
         iteration = getattr(record, "iteration", None)
         if not iteration or iteration["number"] == 1:
             self.close()
-        if iteration and sys.stderr.isatty():
+        if self._is_verbose or record.levelno >= logging.INFO:
+            level = "Warning: " if record.levelno >= logging.WARNING else ""
+            line = f"{time.strftime('%H:%M:%S')} {level}{record.getMessage()}"
+            print(line, file=self._stream, flush=True)
+        elif iteration and self._stream.isatty():
             if self._bar is None:
                 title, cap = record.__dict__["title"], record.__dict__["cap"]
-                self._bar = tqdm(desc=title, total=cap, initial=iteration["number"] - 1)
+                self._bar = tqdm(
+                    desc=title, total=cap, initial=iteration["number"] - 1, leave=False
+                )
             self._bar.set_postfix_str(f"{iteration['changed']:,} changed", refresh=False)
             self._bar.update()
-        else:
-            level = "Warning: " if record.levelno >= logging.WARNING else ""
-            print(
-                time.strftime("%H:%M:%S"), level + record.getMessage(), file=sys.stderr, flush=True
-            )
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.total = self._bar.n  # The phase is over, however far off its cap was.
             self._bar.close()
         self._bar = None
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    logger, handler = logging.getLogger("bpa_spark"), _Progress()
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        handler.close()
-        logger.removeHandler(handler)
-        logger.setLevel(level)
+def showing_progress(is_verbose: bool) -> Iterator[None]:
+    with _standard_error() as stream:
+        logger, handler = logging.getLogger("bpa_spark"), _Progress(stream, is_verbose)
+        level = logger.level
+        logger.setLevel(logging.DEBUG if is_verbose or stream.isatty() else logging.INFO)
+        logger.addHandler(handler)
+        try:
+            with heartbeat():
+                yield
+        finally:
+            handler.close()
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+
+
+@contextmanager
+def _standard_error() -> Iterator[TextIO]:
+    """Lend a copy, since the original leads to a file while Spark starts, which can take long."""
+    if sys.stderr is not sys.__stderr__:  # As in a notebook.
+        yield sys.stderr
+        return
+    with open(os.dup(2), "w", encoding=sys.stderr.encoding, errors="backslashreplace") as copy:
+        yield copy

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bpa_spark.commands import machine
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.reading.hints import TABLE_PREFIX
+from bpa_spark.phases import begin
 from bpa_spark.settings import Settings, option
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Cluster(Settings):
     conf: Mapping[str, Any] | None = option(
         None, dict, "a Spark property; may be repeated", metavar="KEY=VALUE"
     )
-    verbose: bool = option(False, bool, "show Spark's own log")
+    verbose: bool = option(False, bool, "log each iteration and level, and show Spark's own log")
 
 
 @contextmanager
@@ -96,6 +97,7 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
         machine.require_java(pyspark.__version__)
         properties |= {"spark.app.name": "bpa-spark", **_local_properties(cluster.master)}
         properties |= _HIVE if needs_catalog else {}
+    begin("Starting Spark")
     builder = SparkSession.builder.config(map={**properties, **_flat(cluster.conf or {})})
     with nullcontext() if cluster.verbose or is_submitted else _quietly():
         spark = builder.getOrCreate()

@@ -23,6 +23,7 @@ from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
+from bpa_spark.phases import heartbeat
 from bpa_spark.settings import split_settings
 
 _BATCH = 1 << 16  # vertices
@@ -48,6 +49,7 @@ class InMemoryResult:
     _digests: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
 
 
+@heartbeat()
 def detect_in_memory(
     src: Any,
     dst: Any,

@@ -25,12 +25,14 @@ from bpa_spark.graph.vertices import (
 )
 from bpa_spark.options import Options
 from bpa_spark.reading.observations import Observations, understanding
+from bpa_spark.phases import begin
 from bpa_spark.reading.sides import PREFIXES, with_prefixes
 
 
 def load_in_memory(
     given: Mapping[str, pa.Table], options: Options, is_bipartite: bool = False
 ) -> Graph:
+    begin("Loading the graph")
     tally, tables, seen = Tally(), {}, {role: Observations() for role in given}
     names = {role: {name: name for name in rows.column_names} for role, rows in given.items()}
     for role, rows in given.items():

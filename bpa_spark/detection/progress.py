@@ -1,44 +1,58 @@
-"""What the log says of each iteration and level."""
+"""What the log says of a search: a line for each phase, and verbosely each iteration and level."""
 
-import logging
 from typing import cast
 
-from bpa_spark.algorithm.journal.records import CycleLevel, Iteration, Place, Record
+from bpa_spark.algorithm.journal.records import Iteration, Place, Record
 from bpa_spark.detection.report import shown_phase
 from bpa_spark.options import Options
+from bpa_spark.phases import begin, reached
 
-log = logging.getLogger(__name__)
-_WORTH_A_LINE = 1_000_000  # edges
+_WORTH_A_BAR = 1_000_000  # edges
 
 
-def log_record(options: Options, record: Record) -> None:
-    if "phase" in record:
-        _log_iteration(options, cast(Iteration, record))
+def begin_search(options: Options, is_update: bool) -> None:
+    if is_update:
+        phase = "Updating the previous communities"
+    elif options.auto:
+        phase = "Splitting communities for as long as the data supports it"
+    elif options.multilevel:
+        phase = f"Searching for communities at resolution {options.resolution:g}"
     else:
-        _log_level(options, record)
+        phase = "Propagating labels"
+    begin(phase + (f", in {options.consensus + 1} runs" if options.consensus else ""))
 
 
-def _log_level(options: Options, record: CycleLevel) -> None:
-    log.info(
-        "%s%s %.4f", _in_words(record), options.objective or "modularity", record["modularity"]
-    )
+class Narrator:
+    """Listens to the journal of one run."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._phases_ahead = {
+            "subdivide": "Subdividing the communities",
+            "max-size": f"Splitting communities of over {options.max_size or 0:,} vertices",
+        }
+
+    def __call__(self, record: Record) -> None:
+        if phase := self._phases_ahead.pop(record.get("stage", ""), None):
+            begin(phase)
+        if "phase" in record:
+            _tell_iteration(self._options, cast(Iteration, record))
+        else:
+            objective = self._options.objective or "modularity"
+            reached(f"{_in_words(record)}{objective} {record['modularity']:.4f}")
 
 
-def _log_iteration(options: Options, record: Iteration) -> None:
+def _tell_iteration(options: Options, record: Iteration) -> None:
     title = _in_words(record) + shown_phase(record["phase"], options.algorithm)
     is_capped = record["phase"] == "balanced" and "level" not in record
-    # Small levels take no time, and their iterations would bury the others.
+    # Small levels take no time, and their bars would only flicker.
     is_derived = record.get("level", 0) > 0 or record.get("stage") in ("max-size", "auto", "update")
-    is_brief = is_derived and record.get("edges", _WORTH_A_LINE) < _WORTH_A_LINE
-    log.log(
-        logging.DEBUG if is_brief else logging.INFO,
-        "%(phase)s iteration %(number)d: %(changed)d changed in %(seconds).2f s",
-        {**record, "phase": title},
-        extra={
-            "iteration": record,
-            "title": f"{title} phase",
-            "cap": options.max_iterations if is_capped else None,
-        },
+    is_brief = is_derived and record.get("edges", _WORTH_A_BAR) < _WORTH_A_BAR
+    cap = options.max_iterations if is_capped else None
+    reached(
+        f"{title} iteration {record['number']}: "
+        f"{record['changed']} changed in {record['seconds']:.2f} s",
+        None if is_brief else {"iteration": record, "title": f"{title} phase", "cap": cap},
     )
 
 

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from bpa_spark.algorithm.naming import (
     read_names,
 )
 from bpa_spark.detection.changes import vectors_of
-from bpa_spark.detection.progress import log_record
+from bpa_spark.detection.progress import Narrator, begin_search
 from bpa_spark.detection.report import Report, build_report, timed
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.detection.updating import compare_edges, search_from, stored_digests, traced
@@ -25,6 +24,7 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
 from bpa_spark.measures.quality import Community
 from bpa_spark.options import Options
+from bpa_spark.phases import begin
 from bpa_spark.reading.previous import PreviousReport
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Detected(NamedTuple):
 
 
 def logged_journal(options: Options, checkpoints: Checkpoints | None = None) -> Journal:
-    return Journal(partial(log_record, options), checkpoints)
+    return Journal(Narrator(options), checkpoints)
 
 
 def detect(
@@ -59,13 +59,14 @@ def detect(
     today, both = compare_edges(graph, about, timings)
     is_update = both is not None and not options.cold and not both.is_foreign
     with timed(timings, "propagate"):
+        begin_search(options, is_update)
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
         if both and is_update:
             searched = search_from(graph, options, journal, both.earlier)
         else:
             searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
-        log.info("Splitting and measuring the communities")
+        begin("Measuring the communities")
         found, quality, figures = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):

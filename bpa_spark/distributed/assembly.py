@@ -24,6 +24,7 @@ from bpa_spark.errors import InputError, SetupError
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table, id_type
+from bpa_spark.phases import begin, reached
 from bpa_spark.storage.sessions import has_context
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,7 @@ class Loader:
         self._checksum = ""  # of the input whose shards are saved
 
     def load(self, scratch: Scratch) -> Loaded:
+        begin("Loading the graph")
         packed, text_columns, work = self._packed(scratch)
         graph, options = _graph(scratch, packed, self._options)
         ids = "string" if "src" in text_columns["edges"] else self._id_type
@@ -85,7 +87,7 @@ class Loader:
         packed = work.restore_graph() if work else None
         if packed is None:
             numbering = number(scratch, scanned)
-            log.info("Numbered %s vertices", f"{numbering.starts[-1]:,}")
+            reached(f"Numbered {numbering.starts[-1]:,} vertices")
             packed = pack(scratch, scanned, numbering, options)
             scratch.release(numbering.frame)
             packed = work.save_graph(packed) if work else packed
@@ -116,8 +118,9 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
         joining.build_routes()
     shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {exchange} exchange"
     log.info(
-        "Packed %s distinct edges: %s",
+        "Packed %s distinct edges among %s vertices: %s",
         f"{packed.counts['edges']:,}",
+        f"{layout.vertices:,}",
         shape if layout.shards > 1 else "one shard, in one task",
     )
     vectors = held(layout, Store(packed.vectors), packed.columns)

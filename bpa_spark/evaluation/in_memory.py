@@ -14,9 +14,11 @@ from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.objects import edges_from, labels_from
+from bpa_spark.phases import heartbeat
 from bpa_spark.reading.observations import ID_COLUMNS
 
 
+@heartbeat()
 def judge(
     edges: object, communities: object, truth: object, criteria: Criteria, named: PartitionColumns
 ) -> Figures:
@@ -26,6 +28,7 @@ def judge(
     return combined(measured(graph, criteria, named.bipartite)[1], of_truth)
 
 
+@heartbeat()
 def compare(communities: object, truth: object, named: PartitionColumns) -> Figures:
     return _compare(_labels("communities", communities, named), truth, named)
 

@@ -13,6 +13,7 @@ from bpa_spark.evaluation.criteria import Criteria
 from bpa_spark.measures.matching import against_truth
 from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
 from bpa_spark.measures.quality import Quality, Summary, measure
+from bpa_spark.phases import begin
 from bpa_spark.reading.observations import count_warnings
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ Figures = dict[str, Any]  # as JSON has them
 
 def measured(graph: Graph, criteria: Criteria, is_bipartite: bool) -> tuple[Summary, Figures]:
     """Take a graph that was loaded with its communities."""
+    begin("Measuring the communities")
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     labels = _labels(graph, columns.communities)
     loops, out_weights = engine.adopt((columns.traits.loops, columns.out_weights))

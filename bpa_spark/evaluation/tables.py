@@ -1,6 +1,5 @@
 """Load a graph with its partitions on Spark as `detect` would, and take the same measures."""
 
-import logging
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -17,9 +16,9 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 from bpa_spark.reading.columns import Wanted
+from bpa_spark.phases import begin
 from bpa_spark.reading.table import Table, empty_table
 
-log = logging.getLogger(__name__)
 
 
 def judge(
@@ -53,7 +52,7 @@ def compare(communities: Table, truth: Table) -> Figures:
         "communities": communities,
         "truth": truth,
     }
-    log.info("Comparing the partitions, which needs no edges")
+    begin("Comparing the partitions")
     return attempt(spark, lambda scratch: compared(load(scratch, tables, Options()).graph))
 
 

@@ -25,10 +25,11 @@ def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk, where some folder is writable."""
     # numba names the cache's files for the function, and watches only that function's own file.
     function.__qualname__ += f"_{_digest_of_sources(function.__module__)}"
+    options = {"error_model": "numpy", "nogil": True}  # Or a long loop would silence the log.
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 @cache

@@ -17,6 +17,7 @@ from bpa_spark.reading.table import Table, table_of
 from bpa_spark.reading.text.delimited import text_table
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patiently
+from bpa_spark.phases import begin
 from bpa_spark.storage.location import Entry, Location
 
 log = logging.getLogger(__name__)
@@ -36,6 +37,7 @@ def read_tables(
     reader, tables = _Reader(spark, reading), dict[str, Table]()
     for role, source in sources.items():
         if source is not None:
+            begin(f"Looking at {source}", logging.DEBUG)
             wanted = Wanted(role, columns, preference if role == "vertices" else None)
             try:
                 tables |= patiently(partial(reader.read, source, wanted))

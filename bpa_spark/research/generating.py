@@ -1,7 +1,6 @@
 """Write a generated graph with Spark."""
 
 import json
-import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
@@ -28,9 +27,9 @@ from bpa_spark.research.recipe import Recipe
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
+from bpa_spark.phases import begin
 from bpa_spark.writing.frames import write_frame
 
-log = logging.getLogger(__name__)
 BATCH_ROWS = 1 << 18
 FILE_ROWS = 1 << 23
 _ENDS = "src long, dst long"
@@ -60,7 +59,7 @@ def write_graph(
     if facts["model"] == "planted":
         truth = partial(generators.truth, recipe)
         tables["truth"] = _frame(spark, truth, recipe.vertex_count, "id long, community long")
-    log.info("Drawing %s edges among %s ids", f"{facts['edges']:,}", f"{facts['vertices']:,}")
+    begin(f"Drawing {facts['edges']:,} edges among {facts['vertices']:,} ids")
     counts = {"edges": facts["edges"], "truth": facts["vertices"]}
 
     def write_parts(staging: Location) -> None:

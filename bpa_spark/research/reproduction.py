@@ -1,6 +1,5 @@
 """Print every experiment as a Markdown table: our value, and the paper's in brackets."""
 
-import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -10,9 +9,9 @@ from bpa_spark.research import experiments, published
 from bpa_spark.research.experiments import DEGREES, MIXINGS, SIZE_RANGES, Repeated
 from bpa_spark.research.figures import draw_lfr, draw_profiles
 from bpa_spark.research.networks import Network, library, public_networks
+from bpa_spark.phases import begin
 from bpa_spark.research.published import ALGORITHMS, GREEDY_VOI_TO_TRUTH, TABLES
 
-log = logging.getLogger(__name__)
 MISSED = " **out of bounds**"
 # For figures that the paper does not determine: greedy modularity depends on how ties are broken,
 # and the fraction correct on a definition that it only cites.
@@ -31,7 +30,7 @@ def reproduce(data: Path | None, figures: Path | None, runs: int) -> bool:
     except OSError as error:
         raise InputError(f"Cannot make {figures}: {error}. Choose another --figures.") from error
     for name, network in networks.items():
-        log.info("Running %s", name)
+        begin(f"Running {name}")
         in_pairs = name in TABLES["pairwise VOI"]
         results[name] = {a: experiments.repeat(network, a, runs, in_pairs) for a in ALGORITHMS}
     missed = sum(_published(measure, networks, results, runs) for measure in TABLES)
@@ -93,7 +92,7 @@ def _profiles(results: Results, figures: Path | None) -> int:
 
 def _lfr(graphs: int, figures: Path | None) -> int:
     """The paper's curves stay near 1 while the communities are clear."""
-    log.info("Running LFR graphs")
+    begin("Running LFR graphs")
     scores = {sizes: experiments.lfr_scores(sizes, graphs) for sizes in SIZE_RANGES}
     header = [f"{low} to {high}: {each}" for low, high in SIZE_RANGES for each in ALGORITHMS]
     rows = []
@@ -109,7 +108,7 @@ def _lfr(graphs: int, figures: Path | None) -> int:
 
 
 def _random_graphs(graphs: int) -> int:
-    log.info("Running random graphs")
+    begin("Running random graphs")
     rows = []
     for degree in DEGREES:
         plain, *balanced = experiments.undivided_share(degree, graphs).values()

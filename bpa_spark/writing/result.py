@@ -1,6 +1,5 @@
 """Write a result: its tables, report.html, and last report.json."""
 
-import logging
 from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
@@ -12,9 +11,9 @@ from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
+from bpa_spark.phases import begin
 from bpa_spark.writing.page import render_page
 
-log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
@@ -36,7 +35,7 @@ class ResultWriter:
 
     def write(self, frames: Frames, report: Report) -> Report:
         communities, summary, digests, hierarchy, changes = frames
-        log.info("Writing to %s", self.folder.location)
+        begin(f"Writing to {self.folder.location}")
 
         def write_parts(staging: Location) -> None:
             with timed(report.timings, "write"):

@@ -78,7 +78,7 @@ def test_real_graphs_get_leidens_modularity(name, layout):
 
 
 def test_the_report_and_the_log_tell_of_each_level(caplog):
-    with caplog.at_level(logging.INFO, "bpa_spark"):
+    with caplog.at_level(logging.DEBUG, "bpa_spark"):
         report = in_memory(RING, multilevel=True).report
     assert report.options["resolution"] == 1
     for cycle in (1, 2):

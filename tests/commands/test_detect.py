@@ -27,7 +27,7 @@ def karate(tmp_path):
 
 def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate, tmp_path):
     output, expected = tmp_path / "out", in_memory(KARATE, seed=3)
-    status, out, log = command("detect", karate, "--output", output, "--seed", 3)
+    status, out, log = command("detect", karate, "--output", output, "--seed", 3, "--verbose")
     assert (status, out) == (0, "")
     assert "balanced iteration 1: " in log
     assert f"{expected.report.communities} communities among 34 vertices and 78 edges" in log
@@ -46,7 +46,8 @@ def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate
 
 @pytest.mark.slow
 def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
-    status, _, log = command("detect", karate, "--output", tmp_path / "out", "--algorithm", "lpa")
+    flags = ["--algorithm", "lpa", "--verbose"]
+    status, _, log = command("detect", karate, "--output", tmp_path / "out", *flags)
     assert status == 0
     assert "plain iteration 1: " in log
     assert "balanced" not in log.replace(str(tmp_path), "")
@@ -105,7 +106,7 @@ def test_bad_options_give_one_message_and_no_result(command, karate, tmp_path, f
     status, _, log = command("detect", karate, "--output", tmp_path / "out", *flags)
     assert status == 2
     assert message in log.splitlines()[-1]
-    assert "iteration 1" not in log
+    assert "Propagating" not in log
     assert not list(tmp_path.glob("out/*"))
 
 
@@ -154,7 +155,7 @@ def test_on_a_terminal_it_starts_a_quiet_spark_and_shows_a_bar(karate, tmp_path)
         while piece := os.read(ours, 4096):
             shown += piece
     assert process.wait() == 0
-    assert b"balanced phase: 100%" in shown
+    assert b"balanced phase: " in shown
     assert b"WARN" not in shown
     assert b"iteration 1:" not in shown
 

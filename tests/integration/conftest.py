@@ -62,7 +62,9 @@ def job(cluster, tmp_path):
 
     def command(*flags, submit=(), **options):
         flags += tuple(f"--{name.replace('_', '-')}={value}" for name, value in options.items())
-        spark = ["--master", cluster.url, "--conf", "spark.ui.enabled=false", *submit]
+        flags += ("--verbose",)  # Tests wait for an iteration's line.
+        quiet = ["--conf=spark.ui.enabled=false", "--conf=spark.log.level=WARN"]
+        spark = ["--master", cluster.url, *quiet, *submit]
         return [SPARK / "spark-submit", *spark, JOB, edges, "--output", tmp_path / "out", *flags]
 
     return command

@@ -10,7 +10,7 @@ from tests.integration.processes import JOB, read_until, running
 from tests.integration.servers import executor_of, kill_executor
 
 pytestmark = pytest.mark.platforms
-PROGRESS = re.compile(r"\d\d:\d\d:\d\d (.*iteration \d+):")
+PROGRESS = re.compile(r"\d\d:\d\d:\d\d (.*level 0 .*iteration \d+):")
 
 
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])

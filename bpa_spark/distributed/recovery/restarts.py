@@ -11,6 +11,7 @@ from bpa_spark.distributed.loading.scanning import INPUT_CHANGED
 from bpa_spark.distributed.recovery.failures import explained, is_unreadable
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import SetupError
+from bpa_spark.phases import heartbeat
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, full_text, is_passing, wait_out
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ _LOST = re.compile(
 _CHECKPOINT = re.compile(r"/bpa-spark-[0-9a-f]{24}/")
 
 
+@heartbeat()
 def attempt(
     spark: SparkSession, job: Callable[[Scratch], Result], progress: Callable[[], int] = lambda: 0
 ) -> Result:
