@@ -1,15 +1,17 @@
 """Flags and the settings file, both derived from the fields of `Settings` classes."""
 
 import argparse
+import re
 import tomllib
-from collections.abc import Sequence
-from dataclasses import Field, dataclass, fields
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields, make_dataclass
+from typing import Any, NoReturn
 
 from bpa_spark.errors import InputError
 from bpa_spark.settings import Settings, flag, option, refuse_unknown
 
 Groups = Sequence[type[Settings]]
+_PASSWORD = re.compile(r"(?<=://)[^/@:]*:[^/@]*@")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,50 @@ class GraphSource(Source):
     """The graph."""
 
     vertices: str | None = option(None, str, "all ids, isolated ones included", metavar="PATH")
+
+
+def part_of(settings: type[Settings], names: str) -> type[Settings]:
+    """Return a group with only some options of another, as they are declared there."""
+    declared = {each.name: each for each in fields(settings)}
+    kept = [
+        (each.name, each.type, field(default=each.default, metadata=each.metadata))
+        for each in map(declared.__getitem__, names.split())
+    ]
+    about = {"__doc__": settings.__doc__}
+    return make_dataclass(
+        settings.__name__, kept, bases=(Settings,), namespace=about, frozen=True, kw_only=True
+    )
+
+
+def as_flags(groups: Iterable[Settings]) -> list[str]:
+    """Return the arguments that give these settings again, but for passwords in addresses."""
+    words = []
+    for settings, declared in ((group, each) for group in groups for each in fields(group)):
+        if (value := getattr(settings, declared.name)) == declared.default:
+            continue
+        name, text = flag(declared.name), _PASSWORD.sub("USER:PASSWORD@", str(value))
+        text = text.removesuffix(".0") if isinstance(value, float) else text
+        looks_like_flag = text.startswith("-")
+        if declared.metadata["metavar"] == "EDGES":
+            words.append("./" * looks_like_flag + text)
+        elif value is True:
+            words.append(name)
+        else:
+            words += [f"{name}={text}"] if looks_like_flag else [name, text]
+    return words
+
+
+def refuse_flags(parser: argparse.ArgumentParser, reasons: Mapping[str, str]) -> None:
+    """Answer flags of another command with why this one lacks them. `{}` stands for the flag."""
+
+    class Refusal(argparse.Action):
+        def __call__(self, *_: object, **__: object) -> NoReturn:
+            reason = reasons[self.dest].format(flag(self.dest))
+            raise InputError(f"{parser.prog.split()[-1]} {reason}.")
+
+    for name in reasons:
+        hidden = argparse.SUPPRESS
+        parser.add_argument(flag(name), action=Refusal, nargs="?", default=hidden, help=hidden)
 
 
 def add_flags(parser: argparse.ArgumentParser, groups: Groups) -> None:

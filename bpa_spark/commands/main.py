@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, stability
-from bpa_spark.commands.arguments import add_flags, gather
+from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, stability, sweep
+from bpa_spark.commands.arguments import add_flags, gather, refuse_flags
 from bpa_spark.commands.progress import showing_progress
-from bpa_spark.errors import InputError, SetupError
 from bpa_spark.commands.session import Cluster
+from bpa_spark.errors import InputError, SetupError
 from bpa_spark.version import __version__
 
 COMMANDS = {
@@ -17,6 +17,7 @@ COMMANDS = {
     "inspect": inspect,
     "evaluate": evaluate,
     "stability": stability,
+    "sweep": sweep,
     "generate": generate,
     "reproduce": reproduce,
 }
@@ -56,4 +57,5 @@ def _parser() -> argparse.ArgumentParser:
         about = command.__doc__
         subparser = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
         add_flags(subparser, command.SETTINGS)
+        refuse_flags(subparser, getattr(command, "REFUSED", {}))
     return parser

@@ -61,8 +61,9 @@ def showing_progress(is_verbose: bool) -> Iterator[None]:
 @contextmanager
 def _standard_error() -> Iterator[TextIO]:
     """Lend a copy, since the original leads to a file while Spark starts, which can take long."""
+    stream: TextIO = sys.stderr
     if sys.stderr is not sys.__stderr__:  # As in a notebook.
-        yield sys.stderr
+        yield stream
         return
-    with open(os.dup(2), "w", encoding=sys.stderr.encoding, errors="backslashreplace") as copy:
+    with open(os.dup(2), "w", encoding=stream.encoding, errors="backslashreplace") as copy:
         yield copy

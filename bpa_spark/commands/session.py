@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from bpa_spark.commands import machine
 from bpa_spark.errors import InputError, SetupError
-from bpa_spark.reading.hints import TABLE_PREFIX
 from bpa_spark.phases import begin
+from bpa_spark.reading.hints import TABLE_PREFIX
 from bpa_spark.settings import Settings, option
 
 if TYPE_CHECKING:

@@ -19,11 +19,11 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.options import Options
+from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
-from bpa_spark.phases import heartbeat
 from bpa_spark.settings import split_settings
 
 _BATCH = 1 << 16  # vertices

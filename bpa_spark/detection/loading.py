@@ -24,8 +24,8 @@ from bpa_spark.graph.vertices import (
     number_vertices,
 )
 from bpa_spark.options import Options
-from bpa_spark.reading.observations import Observations, understanding
 from bpa_spark.phases import begin
+from bpa_spark.reading.observations import Observations, understanding
 from bpa_spark.reading.sides import PREFIXES, with_prefixes
 
 

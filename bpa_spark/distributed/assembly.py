@@ -23,8 +23,8 @@ from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
-from bpa_spark.reading.table import Table, id_type
 from bpa_spark.phases import begin, reached
+from bpa_spark.reading.table import Table, id_type
 from bpa_spark.storage.sessions import has_context
 
 log = logging.getLogger(__name__)

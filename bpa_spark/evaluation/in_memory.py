@@ -11,10 +11,10 @@ from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria
 from bpa_spark.evaluation.judging import Figures, combined, compared, measured
 from bpa_spark.options import Options
+from bpa_spark.phases import heartbeat
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.objects import edges_from, labels_from
-from bpa_spark.phases import heartbeat
 from bpa_spark.reading.observations import ID_COLUMNS
 
 

@@ -1,6 +1,6 @@
 """Run many seeds on one loaded graph, and describe how the results differ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,9 @@ import numpy as np
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.engine.loaded import Graph
+from bpa_spark.engine.vectors import Vector
 from bpa_spark.options import Options
+from bpa_spark.phases import reached
 
 
 class Run(NamedTuple):
@@ -20,9 +22,13 @@ class Run(NamedTuple):
     fell_back: bool
 
 
-def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
+def with_later_seed(options: Options, offset: int) -> Options:
+    return replace(options, seed=(options.seed + offset) % 2**64)
+
+
+def run_once(graph: Graph, options: Options, offset: int = 0) -> tuple[Found, Run]:
     """Return what `detect` finds with a seed `offset` higher."""
-    options = replace(options, seed=(options.seed + offset) % 2**64)
+    options = with_later_seed(options, offset)
     journal = Journal()
     found, quality, _ = conclude(graph.engine, search(graph, options, journal), options)
     return found, Run(
@@ -32,6 +38,14 @@ def run_once(graph: Graph, options: Options, offset: int) -> tuple[Found, Run]:
         sum(record["phase"] == "balanced" for record in journal.iterations),
         "capped" in journal.balanced_endings,
     )
+
+
+def in_turn(graph: Graph, variants: Sequence[Options]) -> Iterator[tuple[Vector, Run]]:
+    """Yield the roots that each finds."""
+    for number, options in enumerate(variants, 1):
+        reached(f"Run {number:,} of {len(variants):,}")
+        found, run = run_once(graph, options)
+        yield found.roots, run
 
 
 def describe(runs: Sequence[Run]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Load a graph with its partitions on Spark as `detect` would, and take the same measures."""
 
-
 import numpy as np
 from pyspark.sql import DataFrame
 
@@ -15,10 +14,9 @@ from bpa_spark.evaluation.judging import Figures, combined, compared, measured
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
 from bpa_spark.phases import begin
+from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.table import Table, empty_table
-
 
 
 def judge(

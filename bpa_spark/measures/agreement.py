@@ -66,7 +66,7 @@ def agreement(engine: Engine, found: Vector, truth: Vector) -> Agreement:
         "voi": 0.0 if is_same else variation(one, other, both, vertices),
         "fraction_correct": sum(correct) / vertices,
         "bcubed_f": 2 * precision * recall / (precision + recall),
-        "adjusted_rand": _adjusted_rand(vertices, *map(sum, pairs)),
+        "adjusted_rand": adjusted_rand(vertices, *map(sum, pairs)),
         **counts,
     }
 
@@ -83,7 +83,7 @@ def variation(one: Figure, other: Figure, both: Figure, vertices: int) -> Figure
     return voi
 
 
-def _adjusted_rand(vertices: int, one: int, other: int, both: int) -> float:
+def adjusted_rand(vertices: int, one: int, other: int, both: int) -> float:
     """Take the pairs that are together in each partition, and in both. Integers do not round."""
     pairs = math.comb(vertices, 2)
     most = pairs * (one + other) - 2 * one * other

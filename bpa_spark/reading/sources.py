@@ -7,6 +7,7 @@ from functools import partial
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
+from bpa_spark.phases import begin
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import data_files, head_of, heads_of
 from bpa_spark.reading.formats import format_of
@@ -17,7 +18,6 @@ from bpa_spark.reading.table import Table, table_of
 from bpa_spark.reading.text.delimited import text_table
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patiently
-from bpa_spark.phases import begin
 from bpa_spark.storage.location import Entry, Location
 
 log = logging.getLogger(__name__)

@@ -21,13 +21,13 @@ from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import edges_of
 from bpa_spark.options import Options
+from bpa_spark.phases import begin
 from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
-from bpa_spark.phases import begin
 from bpa_spark.writing.frames import write_frame
 
 BATCH_ROWS = 1 << 18

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from bpa_spark.errors import InputError
+from bpa_spark.phases import begin
 from bpa_spark.research import experiments, published
 from bpa_spark.research.experiments import DEGREES, MIXINGS, SIZE_RANGES, Repeated
 from bpa_spark.research.figures import draw_lfr, draw_profiles
 from bpa_spark.research.networks import Network, library, public_networks
-from bpa_spark.phases import begin
 from bpa_spark.research.published import ALGORITHMS, GREEDY_VOI_TO_TRUTH, TABLES
 
 MISSED = " **out of bounds**"

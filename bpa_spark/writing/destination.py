@@ -7,11 +7,10 @@ from bpa_spark.settings import Settings, option
 
 
 @dataclass(frozen=True, kw_only=True)
-class Output(Settings):
+class Folder(Settings):
     """Where the output goes."""
 
     output: str | None = option(None, str, "folder to write (required)", metavar="DIR")
-    output_format: str = option("parquet", str, "of its tables", choices=("parquet", "csv"))
     overwrite: bool = option(False, bool, "replace an earlier output, once the new one is whole")
 
     def __post_init__(self) -> None:
@@ -22,6 +21,13 @@ class Output(Settings):
     @property
     def folder(self) -> str:
         return str(self.output)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output(Folder):
+    """Where the output goes."""
+
+    output_format: str = option("parquet", str, "of its tables", choices=("parquet", "csv"))
 
 
 @dataclass(frozen=True, kw_only=True)

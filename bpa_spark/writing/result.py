@@ -6,12 +6,12 @@ from pyspark.sql import SparkSession
 
 from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
+from bpa_spark.phases import begin
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
-from bpa_spark.phases import begin
 from bpa_spark.writing.page import render_page
 
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"

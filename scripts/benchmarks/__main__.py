@@ -15,6 +15,7 @@ from scripts.benchmarks import (
     on_spark,
     quality,
     releases,
+    sweeps,
     updates,
 )
 from scripts.benchmarks.bench import Bench
@@ -48,6 +49,7 @@ SECTIONS = {
     "days": updates.steadiness,
     "update": updates.in_memory,
     "update-spark": updates.on_spark,
+    "sweep": sweeps.sweeps,
     "groups": known_groups.real_groups,
     "growth": known_groups.grown_groups,
     "broad": known_groups.broad_groups,

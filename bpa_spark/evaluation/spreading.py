@@ -1,0 +1,77 @@
+"""Many runs on a graph of one shard: it is copied to a task on each core, and those share them."""
+
+from collections.abc import Iterator, Sequence
+
+from pyspark.sql import DataFrame
+
+from bpa_spark.distributed.exchanges.held_vectors import held, select
+from bpa_spark.distributed.exchanges.join import JoinEngine
+from bpa_spark.distributed.transport.parcels import (
+    RESULT,
+    VECTORS,
+    Parcel,
+    collect,
+    collect_results,
+    result_parcel,
+    transform,
+    union,
+)
+from bpa_spark.distributed.transport.placement import deliver, of_shards
+from bpa_spark.distributed.transport.shards import shards_among
+from bpa_spark.engine.loaded import Graph, VertexColumns
+from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.vectors import Vector
+from bpa_spark.evaluation.repetition import Run, in_turn
+from bpa_spark.graph.compiled import Array
+from bpa_spark.options import Options
+
+
+def held_runs(
+    graph: Graph, variants: Sequence[Options]
+) -> list[tuple[Vector, Run]] | Iterator[tuple[Vector, Run]]:
+    """Return the roots that each finds. Spread runs come as a list, which `Engine.run` can move."""
+    if not (engine := _of_one_shard(graph)):
+        return in_turn(graph, variants)
+    store = engine.scratch.pin(_spread(graph, engine, variants))
+    vectors = held(engine.layout, store, map(str, range(len(variants))))
+    return list(zip(vectors.values(), collect_results(store.frame), strict=True))
+
+
+def fetched_runs(graph: Graph, variants: Sequence[Options]) -> list[tuple[Array, Run]]:
+    """`held_runs`, with the roots on the driver, by position."""
+    if not (engine := _of_one_shard(graph)):
+        return [(graph.engine.fetch(roots), run) for roots, run in in_turn(graph, variants)]
+    roots, runs = dict[str, Array](), list[Run]()
+    for parcel in collect(_spread(graph, engine, variants)):
+        if parcel.topic == RESULT:
+            runs.append(parcel.contents["result"])
+        else:
+            roots |= parcel.contents
+    return [(roots[str(index)], run) for index, run in enumerate(runs)]
+
+
+def _of_one_shard(graph: Graph) -> JoinEngine | None:
+    engine = graph.engine
+    return engine if isinstance(engine, JoinEngine) and engine.layout.shards == 1 else None
+
+
+def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> DataFrame:
+    """Return for each run a vector that is named by its index, and a result from that sender."""
+    spark, layout, counts = engine.scratch.spark, engine.layout, graph.counts
+    tasks = min(len(variants), spark.sparkContext.defaultParallelism)
+    ids, traits, out_weights = graph.columns.ids, graph.columns.traits, graph.columns.out_weights
+    columns = {"ids": ids, **traits._asdict(), "out_weights": out_weights}.items()
+    frames, slices = select({name: each for name, each in columns if each})
+
+    def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+        local = MemoryEngine(layout, shards_among(parcels))
+        vectors = {name: local.vector(values) for name, values in slices(parcels).items()}
+        copy = Graph(local, local, VertexColumns.of(vectors), counts)
+        for turn, (roots, run) in enumerate(in_turn(copy, variants[key::tasks])):
+            index = key + turn * tasks
+            yield Parcel(0, VECTORS, 0, {str(index): local.fetch(roots)})
+            yield result_parcel(0, run, index)
+
+    rows = union([of_shards(engine.shards, None), *frames]).drop("key")
+    copies = spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows)
+    return transform(deliver([copies], tasks), work)

@@ -1,0 +1,1 @@
+"""A sweep of resolutions, as a page and in words."""

@@ -1,0 +1,98 @@
+// An alluvial diagram. Plotly's sankey would choose the columns and the order for itself.
+
+const HALF_WIDTH = 0.06; // of a block, in columns
+const GAPS = 0.2; // between a column's blocks together, as a share of the tallest column
+const THINNEST = 0.001; // band, likewise
+const SMALLER = "#9aa5b0";
+
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** What flows among the smaller communities is left out: in a large graph it would hide the rest. */
+const SHARED = DATA.flows.map(({ shared }) =>
+  shared.map((row, from) => (from < shared.length - 1 ? row : [...row.slice(0, -1), 0])),
+);
+
+/** Return each column's blocks by rank, the smaller ones' last. Each lies near its sources. */
+function blocks() {
+  const columns = [];
+  let fresh = 0;
+  STEPS.forEach((step, at) => {
+    const arriving = (rank) => (at ? SHARED[at - 1].map((row) => row[rank]) : []);
+    const last = step.largest.length;
+    const rest = Math.max(sum(arriving(last)), sum(SHARED[at]?.[last] ?? []));
+    const column = [...step.largest, rest].map((size, rank) => {
+      if (rank === last) return { size, color: SMALLER, key: Infinity, isRest: true };
+      const sources = arriving(rank), main = columns[at - 1]?.[sources.indexOf(Math.max(...sources))];
+      const color = main && !main.isRest ? main.color : COLORS[fresh++ % COLORS.length];
+      if (!main) return { size, color, key: rank };
+      const mean = sum(sources.map((count, from) => count * columns[at - 1][from].place)) / size;
+      return { size, color, key: main.place + mean / 100 };
+    });
+    [...column].sort((one, other) => one.key - other.key).forEach((block, place) => (block.place = place));
+    columns.push(column);
+  });
+  return columns;
+}
+
+const inPlace = (column) =>
+  column.map((block, rank) => [block, rank]).sort(([one], [other]) => one.place - other.place);
+
+function stack(column, tallest) {
+  const shown = inPlace(column).filter(([block]) => block.size);
+  const gap = (GAPS * tallest) / Math.max(shown.length - 1, 8);
+  let top = -(sum(column.map((block) => block.size)) + gap * (shown.length - 1)) / 2;
+  for (const [block] of shown) {
+    block.top = block.nextIn = block.nextOut = top;
+    top += block.size + gap;
+  }
+}
+
+/** Return one trace for each colour, since a trace for each band would be slow. */
+function bands(columns, tallest) {
+  const traces = new Map(), shares = Array.from({ length: 17 }, (_, index) => index / 16);
+  SHARED.forEach((shared, at) => {
+    for (const [source, from] of inPlace(columns[at])) {
+      for (const [target, to] of inPlace(columns[at + 1])) {
+        const count = shared[from][to], [left, right] = [source.nextOut, target.nextIn];
+        source.nextOut += count;
+        target.nextIn += count;
+        if (count <= THINNEST * tallest) continue;
+        if (!traces.has(source.color)) traces.set(source.color, { x: [], y: [], fillcolor: `${source.color}55` });
+        const x = shares.map((t) => at + HALF_WIDTH + t * (1 - 2 * HALF_WIDTH));
+        const y = shares.map((t) => left + (right - left) * t * t * (3 - 2 * t));
+        traces.get(source.color).x.push(...x, ...[...x].reverse(), null);
+        traces.get(source.color).y.push(...y, ...y.map((each) => each + count).reverse(), null);
+      }
+    }
+  });
+  return [...traces.values()].map((each) => ({ ...each, mode: "none", fill: "toself", hoverinfo: "skip" }));
+}
+
+function bars(columns) {
+  const all = columns.flatMap((column, at) => column.filter((b) => b.size).map((b) => ({ ...b, at })));
+  const told = ({ size, isRest }) =>
+    counted(size, "vertex", "vertices") + (isRest ? " of smaller communities" : "");
+  return {
+    type: "bar", width: 2 * HALF_WIDTH, hoverinfo: "text", hovertext: all.map(told),
+    x: all.map((b) => b.at), y: all.map((b) => b.size), base: all.map((b) => b.top),
+    marker: { color: all.map((b) => b.color), line: { width: 0 } },
+  };
+}
+
+byId("flow").style.minWidth = `${3.5 * STEPS.length}rem`;
+chart(byId("flow"), () => {
+  const columns = blocks();
+  const tallest = Math.max(...columns.map((column) => sum(column.map((block) => block.size))));
+  columns.forEach((column) => stack(column, tallest));
+  const shapes = DATA.ranges.map(({ least, most }) => ({
+    type: "rect", x0: RESOLUTIONS.indexOf(least) - 0.15, x1: RESOLUTIONS.indexOf(most) + 0.15,
+    yref: "paper", y0: 0, y1: 1, fillcolor: STABLE, line: { width: 0 }, layer: "below",
+  }));
+  const xaxis = axis("resolution", {
+    tickvals: STEPS.map((_, at) => at), ticktext: RESOLUTIONS.map(number), showgrid: false,
+    range: [-0.2, STEPS.length - 0.8],
+  });
+  const yaxis = axis("", { visible: false, autorange: "reversed" });
+  const traces = [...bands(columns, tallest), bars(columns)];
+  return { traces, layout: { xaxis, yaxis, shapes, showlegend: false } };
+});
