@@ -23,8 +23,11 @@ function blocks() {
     const column = [...step.largest, rest].map((size, rank) => {
       if (rank === last) return { size, color: SMALLER, key: Infinity, isRest: true };
       const sources = arriving(rank), main = columns[at - 1]?.[sources.indexOf(Math.max(...sources))];
-      const color = main && !main.isRest ? main.color : COLORS[fresh++ % COLORS.length];
+      // Further parts of a community get colours of their own for as long as those last.
+      const inherits = main && !main.isRest && (!main.hasHeir || fresh >= COLORS.length);
+      const color = inherits ? main.color : COLORS[fresh++ % COLORS.length];
       if (!main) return { size, color, key: rank };
+      main.hasHeir = true;
       const mean = sum(sources.map((count, from) => count * columns[at - 1][from].place)) / size;
       return { size, color, key: main.place + mean / 100 };
     });
@@ -79,7 +82,7 @@ function bars(columns) {
   };
 }
 
-byId("flow").style.minWidth = `${3.5 * STEPS.length}rem`;
+byId("flow").style.minWidth = `${2.4 * STEPS.length}rem`;
 chart(byId("flow"), () => {
   const columns = blocks();
   const tallest = Math.max(...columns.map((column) => sum(column.map((block) => block.size))));
