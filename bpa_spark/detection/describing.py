@@ -1,6 +1,5 @@
 """The further tables that a run was asked for, and the excerpt for its page."""
 
-import logging
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
@@ -20,8 +19,7 @@ from bpa_spark.detection.search import given_of, search
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.options import FurtherTables, Options
-
-log = logging.getLogger(__name__)
+from bpa_spark.phases import begin
 
 
 class Described(NamedTuple):
@@ -36,7 +34,7 @@ def describe(
     report.options.update(asdict(wanted))
     sheets, of_splits, sent, excerpt = dict[str, Sheet](), list[Support](), None, None
     if wanted.details:
-        log.info("Finding central members and links")
+        begin("Finding central members and links")
         with timed(report.timings, "details"):
             if options.auto:
                 leans = given_of(named.graph, options).traits.leans
@@ -45,7 +43,7 @@ def describe(
             sheets["members"] = members(named, _deepest_confidence(detected, options))
             sheets |= {"links": links(named, sent), "tree": tree(named, of_splits)}
     if wanted.overlap:
-        log.info("Finding the vertices that belong to several communities")
+        begin("Finding the vertices that belong to several communities")
         with timed(report.timings, "overlap"):
             loops = report.input["self_loops"] if options.self_loops == "keep" else 0
             sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
