@@ -39,6 +39,7 @@ def next_beat(caplog, monkeypatch):
     return wait
 
 
+@pytest.mark.slow
 def test_a_job_reads_as_its_phases(command, tmp_path, monkeypatch):
     monkeypatch.setattr(phases, "SILENCE", 3600)
     edges = write_edges(tmp_path / "edges.tsv", KARATE)
