@@ -5,9 +5,10 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, stability
-from bpa_spark.commands.arguments import add_flags, gather
+from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, stability, sweep
+from bpa_spark.commands.arguments import add_flags, gather, refuse_flags
 from bpa_spark.commands.progress import showing_progress
+from bpa_spark.commands.session import Cluster
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.version import __version__
 
@@ -16,6 +17,7 @@ COMMANDS = {
     "inspect": inspect,
     "evaluate": evaluate,
     "stability": stability,
+    "sweep": sweep,
     "generate": generate,
     "reproduce": reproduce,
 }
@@ -31,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given = vars(_parser().parse_args(arguments))
         command = COMMANDS[given.pop("command")]
         settings = gather(given, command.SETTINGS)
-        with showing_progress():
+        is_verbose = any(isinstance(each, Cluster) and each.verbose for each in settings)
+        with showing_progress(is_verbose):
             return int(command.run(*settings) or 0)
     except (InputError, SetupError) as error:
         print(f"bpa-spark: {error}", file=sys.stderr)
@@ -54,4 +57,5 @@ def _parser() -> argparse.ArgumentParser:
         about = command.__doc__
         subparser = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
         add_flags(subparser, command.SETTINGS)
+        refuse_flags(subparser, getattr(command, "REFUSED", {}))
     return parser

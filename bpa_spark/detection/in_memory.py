@@ -21,6 +21,7 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.options import FurtherTables, Options
+from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
@@ -57,6 +58,7 @@ class InMemoryResult:
     memberships: pa.Table | None = None
 
 
+@heartbeat()
 def detect_in_memory(
     src: Any,
     dst: Any,

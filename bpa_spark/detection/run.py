@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from bpa_spark.algorithm.naming import (
 )
 from bpa_spark.details.named import Named
 from bpa_spark.detection.changes import vectors_of
-from bpa_spark.detection.progress import log_record
+from bpa_spark.detection.progress import Narrator, begin_search
 from bpa_spark.detection.report import Report, build_report, timed
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.detection.updating import compare_edges, search_from, stored_digests, traced
@@ -28,6 +27,7 @@ from bpa_spark.measures.hierarchy import figures_of
 from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
 from bpa_spark.measures.quality import Quality
 from bpa_spark.options import Options
+from bpa_spark.phases import begin
 from bpa_spark.reading.previous import PreviousReport
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Detected(NamedTuple):
 
 
 def logged_journal(options: Options, checkpoints: Checkpoints | None = None) -> Journal:
-    return Journal(partial(log_record, options), checkpoints)
+    return Journal(Narrator(options), checkpoints)
 
 
 def detect(
@@ -60,13 +60,14 @@ def detect(
     today, both = compare_edges(graph, about, timings)
     is_update = both is not None and not options.cold and not both.is_foreign
     with timed(timings, "propagate"):
+        begin_search(options, is_update)
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
         if both and is_update:
             searched = search_from(graph, options, journal, both.earlier)
         else:
             searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
-        log.info("Splitting and measuring the communities")
+        begin("Measuring the communities")
         found, quality, levels = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):

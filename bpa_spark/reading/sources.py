@@ -7,6 +7,7 @@ from functools import partial
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
+from bpa_spark.phases import begin
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import data_files, head_of, heads_of
 from bpa_spark.reading.formats import format_of
@@ -36,6 +37,7 @@ def read_tables(
     reader, tables = _Reader(spark, reading), dict[str, Table]()
     for role, source in sources.items():
         if source is not None:
+            begin(f"Looking at {source}", logging.DEBUG)
             wanted = Wanted(role, columns, preference if role == "vertices" else None)
             try:
                 tables |= patiently(partial(reader.read, source, wanted))

@@ -1,7 +1,6 @@
 """Write a generated graph with Spark."""
 
 import json
-import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
@@ -22,6 +21,7 @@ from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import edges_of
 from bpa_spark.options import Options
+from bpa_spark.phases import begin
 from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
@@ -30,7 +30,6 @@ from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
 
-log = logging.getLogger(__name__)
 BATCH_ROWS = 1 << 18
 FILE_ROWS = 1 << 23
 _ENDS = "src long, dst long"
@@ -60,7 +59,7 @@ def write_graph(
     if facts["model"] == "planted":
         truth = partial(generators.truth, recipe)
         tables["truth"] = _frame(spark, truth, recipe.vertex_count, "id long, community long")
-    log.info("Drawing %s edges among %s ids", f"{facts['edges']:,}", f"{facts['vertices']:,}")
+    begin(f"Drawing {facts['edges']:,} edges among {facts['vertices']:,} ids")
     counts = {"edges": facts["edges"], "truth": facts["vertices"]}
 
     def write_parts(staging: Location) -> None:

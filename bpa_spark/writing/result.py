@@ -1,6 +1,5 @@
 """Write a result: its tables, report.html, and last report.json."""
 
-import logging
 from collections.abc import Sequence
 
 from pyspark.sql import DataFrame, SparkSession
@@ -9,6 +8,7 @@ from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.options import FURTHER_TABLES
+from bpa_spark.phases import begin
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
@@ -17,7 +17,6 @@ from bpa_spark.writing.frames import write_counted, write_frame
 from bpa_spark.writing.pages.result.changes import shown_changes
 from bpa_spark.writing.pages.result.page import Tables, render_page
 
-log = logging.getLogger(__name__)
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
 
@@ -45,7 +44,7 @@ class ResultWriter:
     def write(self, frames: Frames, report: Report) -> Report:
         communities, summary, digests, hierarchy, changes, further, excerpt = frames
         assert excerpt is not None
-        log.info("Writing to %s", self.folder.location)
+        begin(f"Writing to {self.folder.location}")
 
         def write_parts(staging: Location) -> None:
             with timed(report.timings, "write"):
