@@ -6,12 +6,10 @@ from itertools import combinations
 import networkx as nx
 import pytest
 
-from bpa_spark.storage.location import Location
-from bpa_spark.writing.frames import write_frame
 from bpa_spark.writing.pages import document
 from bpa_spark.writing.pages.result.changes import Change
-from bpa_spark.writing.pages.result.page import Tables, render_page
-from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt, write_edges
+from bpa_spark.writing.pages.result.page import render_page
+from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt
 
 pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("browser")]
 HOSTILE = [
@@ -145,39 +143,6 @@ def test_a_large_result_is_listed_in_part(show, large):
     tab.click("#parts >> text=Show 50 more")
     assert tab.locator("#parts tbody tr").count() == 60
     assert "This page holds the largest" in tab.inner_text("#parts")
-
-
-@pytest.mark.parametrize("kind", ["parquet", "csv"])
-def test_the_copied_query_finds_any_id(show, large, spark, tmp_path, capsys, kind):
-    ids = ["".join([*HOSTILE[:4], "a\u202eb\U000e0001", *HOSTILE[6:9]]), " 007 ", "007"]
-    rows = spark.createDataFrame(
-        [(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string"
-    )
-    write_frame(rows, len(ids), Location.of(spark, str(tmp_path / "it's")) / "communities", kind)
-    tab = show(render_page(*large, tables=Tables(str(tmp_path / "it's"), kind)))
-    for at, each in enumerate(ids[:2]):
-        tab.fill("#search", each)
-        tab.click("#found >> text=Copy")
-        tab.wait_for_selector("#found >> text=Copied")
-        exec(tab.evaluate("navigator.clipboard.readText()"), {"spark": spark})
-        assert re.findall(r"#(\d)#", capsys.readouterr().out) == [str(at)]
-
-
-def test_the_queries_of_a_bipartite_job_with_levels(show, command, spark, tmp_path, capsys):
-    pairs = [(f"u{u}", f"v{v}") for u, v in combinations(range(4), 2)] + [("x" * 2000, "v1")]
-    edges = write_edges(tmp_path / "edges.tsv", pairs)
-    flags = "--bipartite", "--multilevel", "--max-size", 2
-    assert command("detect", edges, "--output", tmp_path / "out", *flags)[0] == 0
-    tab = show((tmp_path / "out" / "report.html").read_text())
-
-    def rows_of(selector):
-        exec(tab.text_content(selector), {"spark": spark})
-        return [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines()[3:-2]]
-
-    tab.locator("#parts button").first.click()
-    assert len(rows_of("#card pre")) == int(tab.locator("#card dd").first.inner_text())
-    tab.fill("#search", "left:" + "x" * 2000)  # Only its start is on the page.
-    assert {(row[0], row[1]) for row in rows_of("#found pre")} == {("x" * 2000, "left")}
 
 
 def test_what_changed(show):

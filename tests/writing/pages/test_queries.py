@@ -1,0 +1,48 @@
+"""The queries that the page offers, copied in a browser and run on Spark."""
+
+import re
+from itertools import combinations
+
+import pytest
+
+from bpa_spark.storage.location import Location
+from bpa_spark.writing.frames import write_frame
+from bpa_spark.writing.pages.result.page import Tables, render_page
+from tests.graphs import KARATE, with_excerpt, write_edges
+
+pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("browser")]
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_the_copied_query_finds_any_id(show, spark, tmp_path, capsys, kind):
+    ids = ["</script>'\"\\ `${x}` {{ y }} a\u202eb\U000e0001 שלום 😀", " 007 ", "007"]
+    rows = spark.createDataFrame(
+        [(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string"
+    )
+    write_frame(rows, len(ids), Location.of(spark, str(tmp_path / "it's")) / "communities", kind)
+    report, excerpt = with_excerpt(KARATE)
+    partial = excerpt._replace(directory=None)  # as of a large graph
+    tab = show(render_page(report, partial, tables=Tables(str(tmp_path / "it's"), kind)))
+    for at, each in enumerate(ids[:2]):
+        tab.fill("#search", each)
+        tab.click("#found >> text=Copy")
+        tab.wait_for_selector("#found >> text=Copied")
+        exec(tab.evaluate("navigator.clipboard.readText()"), {"spark": spark})
+        assert re.findall(r"#(\d)#", capsys.readouterr().out) == [str(at)]
+
+
+def test_the_queries_of_a_bipartite_job_with_levels(show, command, spark, tmp_path, capsys):
+    pairs = [(f"u{u}", f"v{v}") for u, v in combinations(range(4), 2)] + [("x" * 2000, "v1")]
+    edges = write_edges(tmp_path / "edges.tsv", pairs)
+    flags = "--bipartite", "--multilevel", "--max-size", 2
+    assert command("detect", edges, "--output", tmp_path / "out", *flags)[0] == 0
+    tab = show((tmp_path / "out" / "report.html").read_text())
+
+    def rows_of(selector):
+        exec(tab.text_content(selector), {"spark": spark})
+        return [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines()[3:-2]]
+
+    tab.locator("#parts button").first.click()
+    assert len(rows_of("#card pre")) == int(tab.locator("#card dd").first.inner_text())
+    tab.fill("#search", "left:" + "x" * 2000)  # Only its start is on the page.
+    assert {(row[0], row[1]) for row in rows_of("#found pre")} == {("x" * 2000, "left")}
