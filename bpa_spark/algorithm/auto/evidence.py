@@ -17,7 +17,7 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.labels import cuts_of, degrees
 from bpa_spark.algorithm.objectives.units import coarsely
-from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.contract import Engine, Output, VectorEngine
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array, compiled
 from bpa_spark.graph.layout import Partition
@@ -59,6 +59,14 @@ def members_of(engine: Engine, masses: list[Vector]) -> Members:
 
 def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> Verdict:
     """There is no edge between two parents, and a part's label is the number of a member."""
+    at_parents = judge_cuts(engine, parents, parts, members, cuts_of(engine, parts))
+    return Verdict(*(engine.gather(each, parents) for each in at_parents))
+
+
+def judge_cuts(
+    engine: VectorEngine, parents: Vector, parts: Vector, members: Members, cuts: Vector
+) -> Verdict:
+    """`judge`, given each vertex's weight to other parts. Figures are at the parents' labels."""
 
     def of_parts(_: Partition, *sums: Own) -> Output[None]:
         return terms_of_parts(*sums), None
@@ -68,10 +76,9 @@ def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> V
 
     sums = engine.sum_by_label(parts, members.vertices, *members.masses)[1:]
     at_parts = engine.map(of_parts, *(own(each) for each in sums)).vectors
-    given = members.vertices, members.ends, members.masses[0], cuts_of(engine, parts), *at_parts
+    given = members.vertices, members.ends, members.masses[0], cuts, *at_parts
     sums = engine.sum_by_label(parents, *given)[1:]
-    at_parents = engine.map(of_parents, *(own(each) for each in sums)).vectors
-    return Verdict(*(engine.gather(each, parents) for each in at_parents))
+    return Verdict(*engine.map(of_parents, *(own(each) for each in sums)).vectors)
 
 
 def terms_of_parts(sizes: Array, volumes: Array, *surpluses: Array) -> list[Array]:
