@@ -1,8 +1,12 @@
+import os
+
+import pyspark
 import pytest
 from hypothesis import HealthCheck, settings
 
 from bpa_spark.commands.main import main
 from bpa_spark.commands.session import Cluster, spark_session
+from scripts import jars
 from tests.integration.processes import QUICK_JAVA
 
 settings.register_profile(
@@ -17,8 +21,16 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def spark_properties():
-    return {}
+def spark_properties(request):
+    """JARs must be there when Spark starts, whichever test of the run is the first to need it."""
+    marks = {mark.name for test in request.session.items for mark in test.iter_markers()}
+    if not marks & {"integration", "platforms"}:
+        return {}
+    ours, theirs = jars.graphframes(), jars.delta()
+    both = {key: ",".join(filter(None, [ours.get(key), theirs.get(key)])) for key in ours | theirs}
+    if pyspark.__version__.startswith("3."):
+        return both
+    return both | {"spark.driver.extraClassPath": os.pathsep.join(map(str, jars.s3a()))}
 
 
 @pytest.fixture(scope="session")

@@ -1,21 +1,8 @@
-import os
-
-import pyspark
 import pytest
 
-from scripts import jars
 from tests.graphs import RING, ROOT, write_edges
 from tests.integration import servers
 from tests.integration.processes import JOB, SPARK, run
-
-
-@pytest.fixture(scope="session")
-def spark_properties():
-    ours, theirs = jars.graphframes(), jars.delta()
-    both = {key: ",".join(filter(None, [ours.get(key), theirs.get(key)])) for key in ours | theirs}
-    if pyspark.__version__.startswith("3."):
-        return both
-    return both | {"spark.driver.extraClassPath": os.pathsep.join(map(str, jars.s3a()))}
 
 
 @pytest.fixture(scope="session")

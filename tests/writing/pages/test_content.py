@@ -72,7 +72,7 @@ def test_too_old_a_plotly_counts_as_missing(monkeypatch, tmp_path, version, is_u
     (folder.parent / "__init__.py").write_text("raise ImportError")
     (folder / "plotly.min.js").write_text(f"/**\n* plotly.js v{version}\n*/")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "plotly", raising=False)  # NetworKit imports the real one.
+    monkeypatch.delitem(sys.modules, "plotly", raising=False)  # igraph imports the real one.
     assert (f"v{version}" in render_page(*with_excerpt(KARATE))) == is_used
 
 
