@@ -69,6 +69,7 @@ def test_ids_in_csv_output_read_back_unchanged(spark, command, tmp_path):
     assert names(tmp_path / "two") == written
 
 
+@pytest.mark.slow
 def test_settings_come_from_a_file_and_communities_go_to_a_table(spark, command, karate, tmp_path):
     config = tmp_path / "job.toml"
     config.write_text(f"edges = '{karate}'\nseed = 1\nalgorithm = 'lpa'\noutput-table = 'found'\n")

@@ -70,6 +70,7 @@ def test_rows_that_cross_between_partitions(command, tmp_path, monkeypatch, exch
     assert pages == [with_excerpt(edges, **options)[1]]
 
 
+@pytest.mark.slow
 def test_the_folders_come_and_go_with_the_flags(command, tmp_path):
     edges = write_edges(tmp_path / "edges.tsv", two_cliques("abcdefghij"))
     run = "detect", edges, "--output", (out := tmp_path / "out"), "--overwrite"

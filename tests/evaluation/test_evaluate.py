@@ -28,6 +28,7 @@ def test_the_command_judges_any_partition_and_says_who_is_missing(command, tmp_p
     assert "cover different vertices" in log
 
 
+@pytest.mark.slow
 def test_the_measures_of_a_graph_on_dataframes(spark):
     edges = spark.createDataFrame([(*edge, 2.0) for edge in two_cliques()], ["a", "b", "w"])
     labels = spark.createDataFrame(

@@ -115,6 +115,7 @@ def test_a_source_that_is_not_there(read, source):
         read(source)
 
 
+@pytest.mark.slow
 def test_files_as_their_publishers_saved_them(read):
     listing = public("formats", "EXPECTED.tsv")
     for row in csv.DictReader(listing.read_text().splitlines(), delimiter="\t"):

@@ -84,9 +84,8 @@ def levels(tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize(
-    "killed", ["work-in-cycle", pytest.param("work-in-levels", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("killed", ["work-in-cycle", "work-in-levels"])
 def test_a_run_with_cycles_and_levels_resumes_to_the_released_result(command, levels, killed):
     old, new, work = levels / "result", levels / "new", levels / killed
     job = [levels / "edges.tsv", "--config", levels / "job.toml"]
@@ -117,7 +116,8 @@ def test_a_result_with_levels_is_read_and_replaced(command, levels):
     assert not (result / "hierarchy").exists()
 
 
-@pytest.mark.parametrize("release", [pytest.param(FIRST, marks=pytest.mark.slow), SECOND])
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [FIRST, SECOND])
 def test_a_result_is_updated_in_place(command, tmp_path, release):
     shutil.unpack_archive(STORED / release / "job.zip", tmp_path)
     result, edges = tmp_path / "result", np.loadtxt(tmp_path / "edges.tsv").T

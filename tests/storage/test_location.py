@@ -8,6 +8,7 @@ from tests.graphs import in_memory, names, two_cliques, write_edges
 DAY = "dt=2026-03-02T00:00:00"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "source", [DAY, f"{DAY}/edges.tsv", f"./{DAY}/*.tsv", "dt=*/edges.tsv", "dt=*", "{dt,x}=*/e*"]
 )

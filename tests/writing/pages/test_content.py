@@ -86,6 +86,7 @@ def test_hidden_ids_are_not_in_warnings_or_options():
     assert "leaves out 1 warning" in text_of(page)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output_format", ["parquet", "csv"])
 def test_a_job_puts_its_changes_on_the_page(command, tmp_path, output_format):
     def detect(name, edges, *flags):
