@@ -165,17 +165,21 @@ def post_overlaps(
     return engine.post(send, own(labels), own(others), own(sizes))
 
 
+def summed_overlaps(sent: Inbox) -> tuple[Array, Array, Array]:
+    """Return the distinct pairs of labels, the vertices that each shares, and each row's pair."""
+    pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
+    return pairs, np.bincount(indexes, opened(sent, "shared")), indexes
+
+
 def read_cells(sent: Inbox) -> tuple[Array, Array, Array]:
     """Return each overlap's label (by its place here), its size, and the other label's size."""
-    pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
-    sizes = scatter(opened(sent, "size"), indexes, len(pairs))
-    return pairs >> 32, np.bincount(indexes, opened(sent, "shared")), sizes
+    pairs, shared, indexes = summed_overlaps(sent)
+    return pairs >> 32, shared, scatter(opened(sent, "size"), indexes, len(pairs))
 
 
 def read_overlaps(part: Partition, sent: Inbox) -> tuple[Array, Array, Array]:
     """Return the other label that each overlaps most, by how much, and all overlaps' sizes."""
-    pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
-    sizes = np.bincount(indexes, opened(sent, "shared"))
+    pairs, sizes, _ = summed_overlaps(sent)
     ranked = np.lexsort((-sizes, pairs >> 32))  # Stable, so a tie goes to the smallest label.
     at, first = np.unique(pairs[ranked] >> 32, return_index=True)
     other, shared = np.full(part.size, NONE, np.int32), np.zeros(part.size)

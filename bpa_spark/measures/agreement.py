@@ -77,6 +77,12 @@ def concentration(sizes: Array) -> float:
     return float((sizes * np.log(sizes)).sum())
 
 
+def pairs_within(sizes: Array) -> int:
+    """Return how many pairs of vertices are together in groups of these sizes."""
+    whole = sizes.astype(np.int64)
+    return int((whole * (whole - 1)).sum()) // 2
+
+
 def variation(one: Figure, other: Figure, both: Figure, vertices: int) -> Figure:
     """Return VOI over log n, from the concentrations of two partitions and of their overlaps."""
     voi: Figure = (one + other - 2 * both) / (vertices * math.log(max(vertices, 2)))
@@ -107,7 +113,7 @@ def _overlaps(part: Partition, sent: Inbox, sizes: Own, group_sizes: Own) -> Out
     kinds = sizes, group_sizes, shared
     share = _Share(
         [concentration(each) for each in kinds],
-        [int((each.astype(np.int64) * (each.astype(np.int64) - 1)).sum()) // 2 for each in kinds],
+        [pairs_within(each) for each in kinds],
         [float((shared**2 / whole).sum()) for whole in (size, group_sizes[group])],
     )
     return read_overlaps(part, sent)[:2], share

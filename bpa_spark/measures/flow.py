@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.collectives import opened, post_overlaps
+from bpa_spark.engine.collectives import post_overlaps, summed_overlaps
 from bpa_spark.engine.contract import NONE, Engine
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.numbering import factorize
-from bpa_spark.measures.agreement import adjusted_rand
+from bpa_spark.measures.agreement import adjusted_rand, pairs_within
 from bpa_spark.measures.quality import largest_labels
 from bpa_spark.measures.sizes import count_sizes, pairs_inside
 
@@ -37,9 +36,7 @@ def rand_between(engine: Engine, one: Sized, other: Sized) -> float:
     """Return the adjusted Rand index, at a fraction of the cost of `agreement`."""
 
     def pairs(_: Partition, sent: Inbox) -> int:
-        cells = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))[1]
-        shared = np.bincount(cells, opened(sent, "shared")).astype(np.int64)
-        return int((shared * (shared - 1) // 2).sum())
+        return pairs_within(summed_overlaps(sent)[1])
 
     both = sum(engine.survey(pairs, inbox(post_overlaps(engine, one.labels, other.labels))))
     apart = pairs_inside(one.sizes), pairs_inside(other.sizes)

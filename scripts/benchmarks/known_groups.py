@@ -122,13 +122,18 @@ def grown_groups(bench: Bench) -> None:
     _print("B-cubed F", _means({f"{k}, 100 copies": Case(v, BCUBED) for k, v in networks.items()}))
 
 
-def broad_groups(bench: Bench) -> None:
+def digit_graph() -> Network:
+    """Each of scikit-learn's handwritten digits is joined to its 15 nearest."""
     digits = load_digits()
     nearest = kneighbors_graph(digits.data, 15)
     pairs = np.unique(np.sort(np.column_stack(nearest.nonzero())), axis=0)
+    return Network(pairs, np.arange(len(digits.data)), digits.target)
+
+
+def broad_groups(bench: Bench) -> None:
     cases = {
         "cora-full": Case(_labelled(bench, "cora-full"), BCUBED),
-        "digits": Case(Network(pairs, np.arange(len(digits.data)), digits.target), BCUBED),
+        "digits": Case(digit_graph(), BCUBED),
     }
     methods = METHODS | {"level 0 of `--auto`": _top_level}
     _print("B-cubed F", _means(cases, methods), methods)

@@ -5,12 +5,11 @@ import shlex
 from pathlib import Path
 
 import numpy as np
-from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
-from sklearn.neighbors import kneighbors_graph
 
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import COMMAND, MILLION, Bench, columns
+from scripts.benchmarks.known_groups import digit_graph
 
 FIVE = (0.25, 0.5, 1, 2, 4)
 
@@ -34,10 +33,10 @@ def sweeps(bench: Bench) -> None:
 
 
 def _on_digits(bench: Bench) -> None:
-    digits, edges = load_digits(), bench.folder / "digits.tsv"
-    pairs = np.column_stack(kneighbors_graph(digits.data, 15).nonzero())
+    digits, edges = digit_graph(), bench.folder / "digits.tsv"
+    assert digits.truth is not None
     bench.folder.mkdir(parents=True, exist_ok=True)
-    np.savetxt(edges, np.unique(np.sort(pairs), axis=0), "%d", "\t")
+    np.savetxt(edges, digits.edges, "%d", "\t")
     _seconds(bench, "sweep", edges, "--resolutions", ",".join(map(str, FIVE)))
     found, rows = json.loads((bench.folder / "sweep" / "sweep.json").read_text()), []
     steps = {step["resolution"]: step for step in found["resolutions"]}
@@ -47,7 +46,7 @@ def _on_digits(bench: Bench) -> None:
         bench.timed([*COMMAND, *words, "--overwrite"])
         result = Path(words[words.index("--output") + 1])
         ids, labels = columns(result / "communities", "id", "community")
-        rand = adjusted_rand_score(digits.target[ids], labels)
+        rand = adjusted_rand_score(digits.truth[ids], labels)
         rows.append(
             [f"{marked['least']:g} to {marked['most']:g}", step["communities"], f"{rand:.2f}"]
         )

@@ -23,7 +23,6 @@ const isEntry = (community) => "index" in community;
 const pathTo = (entry) => (entry === GRAPH ? [GRAPH] : [...pathTo(entry.parent), entry]);
 const onLevel = (level) => (DEEPEST > 0 ? ` on level ${level}` : "");
 const communities = (count) => counted(count, "community", "communities");
-const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 function shareInside({ inside, cut }) {
   return inside + cut > 0 ? percent((2 * inside) / (2 * inside + cut)) : "–";

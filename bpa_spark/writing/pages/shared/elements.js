@@ -3,6 +3,7 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 
 const byId = (id) => document.getElementById(id);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
 const isShown = (child) => child !== null && child !== undefined && child !== false;
 
 /** Replace what `parent` holds. Lists are flattened, and null and false are left out. */

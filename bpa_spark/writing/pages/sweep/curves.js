@@ -5,7 +5,11 @@ for (const code of document.querySelectorAll("pre.command")) {
 }
 
 const STEPS = DATA.steps, RESOLUTIONS = STEPS.map((step) => step.resolution);
-const STABLE = "rgba(60, 141, 90, 0.12)";
+
+const stableShade = (x0, x1) => ({
+  type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1,
+  fillcolor: "rgba(60, 141, 90, 0.12)", line: { width: 0 }, layer: "below",
+});
 
 function curve(name, y, color, more = {}) {
   const hovertemplate = `${name}: %{y:,.4~r}<extra></extra>`;
@@ -20,10 +24,7 @@ function countAxis(title, values) {
 }
 
 function byResolution(traces, yaxis, shapes = []) {
-  const bands = DATA.ranges.map(({ least, most }) => ({
-    type: "rect", x0: least, x1: most, yref: "paper", y0: 0, y1: 1,
-    fillcolor: STABLE, line: { width: 0 }, layer: "below",
-  }));
+  const bands = DATA.ranges.map(({ least, most }) => stableShade(least, most));
   const tickvals = RESOLUTIONS.filter((_, at) => at % Math.ceil(RESOLUTIONS.length / 9) === 0);
   const xaxis = axis("resolution", { type: "log", tickvals, ticktext: tickvals.map(number) });
   const margin = { l: 8, r: 8, t: 28, b: 8 };

@@ -5,8 +5,6 @@ const GAPS = 0.2; // between a column's blocks together, as a share of the talle
 const THINNEST = 0.001; // band, likewise
 const SMALLER = "#9aa5b0";
 
-const sum = (values) => values.reduce((total, value) => total + value, 0);
-
 /** What flows among the smaller communities is left out: in a large graph it would hide the rest. */
 const SHARED = DATA.flows.map(({ shared }) =>
   shared.map((row, from) => (from < shared.length - 1 ? row : [...row.slice(0, -1), 0])),
@@ -87,10 +85,9 @@ chart(byId("flow"), () => {
   const columns = blocks();
   const tallest = Math.max(...columns.map((column) => sum(column.map((block) => block.size))));
   columns.forEach((column) => stack(column, tallest));
-  const shapes = DATA.ranges.map(({ least, most }) => ({
-    type: "rect", x0: RESOLUTIONS.indexOf(least) - 0.15, x1: RESOLUTIONS.indexOf(most) + 0.15,
-    yref: "paper", y0: 0, y1: 1, fillcolor: STABLE, line: { width: 0 }, layer: "below",
-  }));
+  const shapes = DATA.ranges.map(({ least, most }) =>
+    stableShade(RESOLUTIONS.indexOf(least) - 0.15, RESOLUTIONS.indexOf(most) + 0.15),
+  );
   const xaxis = axis("resolution", {
     tickvals: STEPS.map((_, at) => at), ticktext: RESOLUTIONS.map(number), showgrid: false,
     range: [-0.2, STEPS.length - 0.8],
