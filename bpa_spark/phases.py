@@ -53,6 +53,20 @@ def reached(detail: str, extra: dict[str, object] | None = None) -> None:
 
 
 @contextmanager
+def unannounced() -> Iterator[None]:
+    """For a short step that a phase often repeats: only warnings show, and the phase goes on."""
+    package = logging.getLogger(__package__)
+    with _work.guard:  # A sign of life that falls due waits, and so is not lost.
+        level, around = package.level, (_work.phase, _work.detail, _work.since)
+        package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
+        try:
+            yield
+        finally:
+            package.setLevel(level)
+            _work.phase, _work.detail, _work.since = around
+
+
+@contextmanager
 def heartbeat() -> Iterator[None]:
     """Break each long silence of the log, if anybody reads it. Uses may nest and overlap."""
     if not log.isEnabledFor(logging.INFO):

@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -68,11 +69,13 @@ class Settings:
 def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     kind, choices, (least, most) = about["kind"], about["choices"], about["within"]
     accepted, wanted = _KINDS[kind]
+    is_numpys_bool = getattr(value, "dtype", None) == "bool" and not getattr(value, "shape", ())
+    value = bool(value) if is_numpys_bool else value
     if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
         problem = wanted
     elif choices and value not in choices:
         problem = "one of " + ", ".join(choices)
-    elif kind is float and not math.isfinite(value):
+    elif kind in (int, float) and not abs(value) <= sys.float_info.max:
         problem = "finite"
     elif kind in (int, float) and not least <= value <= most:
         problem = f"{least} or more" if most == math.inf else f"from {least} to {most}"

@@ -51,7 +51,10 @@ def edges_arrive(dag_run: DagRunProtocol = None) -> bool:
         return False
     if files.exists(f"{path}/_SUCCESS"):
         return True
-    changes = [files.modified(part).timestamp() for part in files.find(path)]
+    # An object store also lists the marker of a folder, which has no time.
+    found = files.find(path, detail=True).items()
+    parts = [name for name, about in found if about["type"] == "file" and name[-1] != "/"]
+    changes = [files.modified(part).timestamp() for part in parts]
     return bool(changes) and max(changes) < (datetime.now(UTC) - QUIET).timestamp()
 
 

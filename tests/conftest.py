@@ -20,6 +20,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for test in items:
+        if "spark" in test.fixturenames:
+            test.add_marker("spark")
+
+
 @pytest.fixture(scope="session")
 def spark_properties(request):
     """JARs must be there when Spark starts, whichever test of the run is the first to need it."""

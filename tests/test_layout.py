@@ -8,14 +8,15 @@ from tests.graphs import ROOT
 
 PACKAGE = ROOT / "bpa_spark"
 LAYERS = [
-    "version", "errors", "phases", "settings", "options", "storage", "graph", "reading", "engine",
+    "version", "errors", "machine", "phases", "settings", "options", "storage", "graph",
+    "reading", "engine",
     "algorithm.__init__", "algorithm.tuning", "algorithm.sharding", "algorithm.sweep",
     "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
     "algorithm.multilevel", "algorithm.auto", "algorithm.hierarchy", "algorithm.update",
     "algorithm.methods", "algorithm.naming", "algorithm.lineage",
     "measures", "details", "distributed.transport", "distributed.loading", "distributed.exchanges",
-    "distributed.recovery", "distributed.sizing", "distributed.assembly", "detection",
-    "evaluation", "writing", "research", "commands", "__main__",
+    "distributed.recovery", "distributed.sizing", "distributed.timing", "distributed.assembly",
+    "distributed.warming", "detection", "evaluation", "writing", "research", "commands", "__main__",
 ]  # fmt: skip
 WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures", "details")
 MODULES = {

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, make_dataclass
 from typing import Any, NoReturn
 
+from bpa_spark.commands.questions import PLACES, QUESTIONS
 from bpa_spark.errors import InputError
 from bpa_spark.settings import Settings, flag, option, refuse_unknown
 
 Groups = Sequence[type[Settings]]
+_OWN_PLACE = (0, 1)
 _PASSWORD = re.compile(r"(?<=://)[^/@:]*:[^/@]*@")
 
 
@@ -31,6 +33,11 @@ class GraphSource(Source):
     """The graph."""
 
     vertices: str | None = option(None, str, "all ids, isolated ones included", metavar="PATH")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _File(Settings):
+    config: str | None = option(None, str, "TOML file of settings; flags prevail", metavar="FILE")
 
 
 def part_of(settings: type[Settings], names: str) -> type[Settings]:
@@ -77,17 +84,25 @@ def refuse_flags(parser: argparse.ArgumentParser, reasons: Mapping[str, str]) ->
         parser.add_argument(flag(name), action=Refusal, nargs="?", default=hidden, help=hidden)
 
 
-def add_flags(parser: argparse.ArgumentParser, groups: Groups) -> None:
-    parser.add_argument("--config", metavar="FILE", help="TOML file of settings; flags prevail")
-    for settings in groups:
-        group = parser.add_argument_group((settings.__doc__ or "").rstrip("."))
-        for declared in fields(settings):
-            is_positional = declared.metadata["metavar"] == "EDGES"
-            name = declared.name if is_positional else flag(declared.name)
-            how: dict[str, Any] = _flag_options(declared) | (
-                {"nargs": "?"} if is_positional else {}
-            )
-            group.add_argument(name, **how)
+def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups = ()) -> None:
+    """A flag that answers none of the questions is the command's own, and comes with the first."""
+    declared = [each for group in (*groups, _File) for each in fields(group)]
+    sections = [parser.add_argument_group(question) for question in QUESTIONS]
+    has_graph = any(each.metadata["metavar"] == "EDGES" for each in declared)
+
+    def place_of(option: Field[object]) -> tuple[int, int]:
+        is_own = not has_graph and option.name in ("edges", "vertices", "seed")
+        return _OWN_PLACE if is_own else PLACES.get(option.name, _OWN_PLACE)
+
+    for each in sorted(declared, key=place_of):
+        section, how = sections[place_of(each)[0]], _flag_options(each)
+        if each.metadata["metavar"] == "EDGES":
+            section.add_argument(each.name, nargs="?", **how)
+        else:
+            section.add_argument(flag(each.name), **how)
+    for each in (each for group in ignored for each in fields(group)):
+        parser.add_argument(flag(each.name), **_flag_options(each)).help = argparse.SUPPRESS
+    parser.usage = f"%(prog)s {'EDGES ' * has_graph}[FLAGS]"
 
 
 def _flag_options(declared: Field[Any]) -> dict[str, Any]:

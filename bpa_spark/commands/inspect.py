@@ -3,21 +3,26 @@
 from dataclasses import asdict
 from itertools import groupby
 
-from bpa_spark.commands.arguments import GraphSource
+from bpa_spark.commands.detect import Sources
 from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.options import Options
-from bpa_spark.reading.hints import GraphColumns, Reading
+from bpa_spark.options import FurtherTables, Options
+from bpa_spark.reading.hints import Reading, RunColumns
+from bpa_spark.writing.destination import Output, PageOutput, TableOutput
 
-SETTINGS = (GraphSource, GraphColumns, Options, Reading, Cluster)
+SETTINGS = (Sources, RunColumns, Options, Reading, Cluster)
+# It writes nothing, but a line that was written for `detect` must do.
+IGNORED = (Output, FurtherTables, TableOutput, PageOutput)
 
 
 def run(
-    source: GraphSource, columns: GraphColumns, options: Options, reading: Reading, cluster: Cluster
+    sources: Sources, columns: RunColumns, options: Options, reading: Reading, cluster: Cluster
 ) -> None:
     from bpa_spark.evaluation.inspection import inspect
     from bpa_spark.reading.sources import read_tables
 
-    paths = asdict(source)
+    paths = asdict(sources)
+    options.require_fit_for([role for role, path in paths.items() if path])
+    del paths["previous"]
     with spark_session(cluster, *paths.values()) as spark:
         tables = read_tables(spark, paths, columns, reading, options.preference_column)
         for title, lines in groupby(inspect(tables, options), lambda line: line[0]):

@@ -9,6 +9,7 @@ from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, s
 from bpa_spark.commands.arguments import add_flags, gather, refuse_flags
 from bpa_spark.commands.progress import showing_progress
 from bpa_spark.commands.session import Cluster
+from bpa_spark.commands.spark_home import follow_spark_home
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.version import __version__
 
@@ -34,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = COMMANDS[given.pop("command")]
         settings = gather(given, command.SETTINGS)
         is_verbose = any(isinstance(each, Cluster) and each.verbose for each in settings)
+        follow_spark_home()
         with showing_progress(is_verbose):
             return int(command.run(*settings) or 0)
     except (InputError, SetupError) as error:
@@ -56,6 +58,6 @@ def _parser() -> argparse.ArgumentParser:
     for name, command in COMMANDS.items():
         about = command.__doc__
         subparser = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
-        add_flags(subparser, command.SETTINGS)
+        add_flags(subparser, command.SETTINGS, getattr(command, "IGNORED", ()))
         refuse_flags(subparser, getattr(command, "REFUSED", {}))
     return parser

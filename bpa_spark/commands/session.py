@@ -9,7 +9,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from bpa_spark.commands import machine
+from bpa_spark import machine
+from bpa_spark.commands.spark_home import require_same_spark
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.phases import begin
 from bpa_spark.reading.hints import TABLE_PREFIX
@@ -25,7 +26,13 @@ _TUNING = {
     # Or YARN and Kubernetes end the job after a few lost executors, however long it runs.
     "spark.executor.failuresValidityInterval": "2min",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
+    # Or all shards may be packed, and then stay, on the one executor that read a lone file.
+    "spark.shuffle.reduceLocality.enabled": "false",
     "spark.sql.adaptive.enabled": "false",  # Our partitions are planned; replanning costs a job.
+    "spark.sql.files.maxPartitionBytes": "32m",  # of Parquet, these are some 6M edges
+    "spark.sql.files.openCostInBytes": "1m",  # In proportion, or a task reads just 8 small files.
+    "spark.sql.sources.parallelPartitionDiscovery.parallelism": "64",  # Or a task for each file.
+    "spark.task.maxDirectResultSize": "16m",  # A larger result takes a second way to the driver.
     "spark.ui.showConsoleProgress": "false",
 }
 _HIVE = {"spark.sql.catalogImplementation": "hive"}  # Spark's default forgets its tables.
@@ -53,13 +60,15 @@ def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSessio
     from pyspark.sql import SparkSession
 
     from bpa_spark.distributed.recovery.failures import explained
+    from bpa_spark.distributed.warming import warming_up
     from bpa_spark.storage.faults import is_passing, unavailable
 
     active = SparkSession.getActiveSession()
     needs_catalog = any((name or "").startswith(TABLE_PREFIX) for name in names)
     spark = active or _start(cluster, needs_catalog)
     try:
-        yield spark
+        with nullcontext() if active else warming_up(spark):
+            yield spark
     except Exception as error:
         if is_passing(error):
             raise unavailable(error) from error
@@ -87,13 +96,16 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
     properties |= {"spark.master": cluster.master} if cluster.master else {}
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if is_submitted:
-        join_submitted_java()
-        submitted = pyspark.SparkConf()
-        properties |= _HIVE if needs_catalog and has_hive() else {}
+        # If we cannot see what was submitted, any property of ours might override the user's.
+        submitted = pyspark.SparkConf() if join_submitted_java() else None
+        properties |= _HIVE if submitted and needs_catalog and has_hive() else {}
         properties = {
-            k: v for k, v in properties.items() if k == "spark.master" or not submitted.contains(k)
+            k: v
+            for k, v in properties.items()
+            if k == "spark.master" or (submitted and not submitted.contains(k))
         }
     else:
+        require_same_spark(pyspark.__version__)
         machine.require_java(pyspark.__version__)
         properties |= {"spark.app.name": "bpa-spark", **_local_properties(cluster.master)}
         properties |= _HIVE if needs_catalog else {}

@@ -1,6 +1,6 @@
 """From a run's vectors to the DataFrames of its result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -55,14 +55,20 @@ def frames_of(
     levels = {f"level_{level}": each for level, each in enumerate(named.names)}
     if found.depths:
         vectors |= {"depth": found.depths, **levels}
-    aligned = _aligned(vectors | found.summary._asdict(), loaded, outlives)
-    restored = restorer(tables, rows := aligned.rows(of_vertices), report.options["bipartite"])
-    of_digests = aligned.rows({"id": loaded.id_type, **dict.fromkeys(digests, "long")})
+    vectors |= found.summary._asdict()
+    lasting = _aligned(vectors, loaded, outlives) if outlives else None
+
+    def rows_with(types: Mapping[str, str], where: str | None = None) -> DataFrame:
+        aligned = lasting or _aligned({name: vectors[name] for name in types}, loaded, outlives)
+        return aligned.rows(types, where)
+
+    restored = restorer(tables, rows := rows_with(of_vertices), report.options["bipartite"])
+    of_digests = rows_with({"id": loaded.id_type, **dict.fromkeys(digests, "long")})
     return Frames(
         with_names(restored(rows), tables["edges"]),
-        restored(aligned.rows(summary_types(loaded.name_type), "size")),
+        restored(rows_with(summary_types(loaded.name_type), "size")),
         restored(of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))),
-        restored(_hierarchy(aligned, list(levels), loaded)) if found.depths else None,
+        restored(_hierarchy(rows_with, list(levels), loaded)) if found.depths else None,
         _changes(_aligned(changes, loaded, outlives), loaded.name_type) if changes else None,
         {name: restored(_of_sheet(e, loaded, outlives)) for name, e in described.sheets.items()},
         described.excerpt,
@@ -95,10 +101,12 @@ def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
     )
 
 
-def _hierarchy(aligned: Aligned, levels: list[str], loaded: Loaded) -> DataFrame:
+def _hierarchy(
+    rows_with: Callable[[Mapping[str, str]], DataFrame], levels: list[str], loaded: Loaded
+) -> DataFrame:
     types = {"id": loaded.id_type, "depth": "integer", **dict.fromkeys(levels, loaded.name_type)}
     path = F.slice(F.array(*levels), 1, F.col("depth") + 1)
-    paths = aligned.rows(types).select("id", path.alias("path"))
+    paths = rows_with(types).select("id", path.alias("path"))
     rows = paths.select("id", "path", F.posexplode("path").alias("level", "community"))
     parent = F.get("path", F.col("level") - 1)
     return rows.select("id", "level", "community", parent.alias("parent"))

@@ -1,5 +1,6 @@
 """Detection on arrays, without Spark."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ from bpa_spark.detection.report import Report, timed
 from bpa_spark.detection.run import Detected, detect, logged_journal
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
+from bpa_spark.engine.threads import threads_up_to
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
@@ -25,10 +27,16 @@ from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
+from bpa_spark.reading.objects import ends_from
 from bpa_spark.reading.previous import PreviousReport
-from bpa_spark.settings import split_settings
+from bpa_spark.settings import Settings, option, split_settings
 
 _BATCH = 1 << 16  # vertices
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Cores(Settings):
+    threads: int | None = option(None, int, "the most cores to use", within=(1, math.inf))
 
 
 @dataclass(frozen=True)
@@ -61,21 +69,24 @@ class InMemoryResult:
 @heartbeat()
 def detect_in_memory(
     src: Any,
-    dst: Any,
+    dst: Any = None,
     weight: Any = None,
     vertices: Any = None,
     *,
     initial: Any = None,
     pinned: Any = None,
     previous: InMemoryResult | str | os.PathLike[str] | None = None,
+    threads: int | None = None,
     **options: Any,
 ) -> InMemoryResult:
     """Find the communities of the graph with edges `src[i]`-`dst[i]`.
 
+    Without `dst`, `src` is a pandas or Arrow table of edges, or a SciPy sparse matrix.
     `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
     the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
     a pair (ids, communities) or an earlier result. `previous` is a result to update, or its folder.
     `options` carry the names of the flags. The result equals that of `detect_communities`.
+    `threads` limits the cores that it uses, and changes no result.
 
     >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
     ['x', 'x', 'x']
@@ -89,23 +100,28 @@ def detect_in_memory(
         if given is not None
     }
     settings.require_fit_for([*labellings, *([] if previous is None else [PREVIOUS])])
+    if dst is None:
+        src, dst, weight, vertices = ends_from(src, weight, vertices, named, settings.directed)
     about, timings = None, dict[str, float]()
-    with timed(timings, "load"):
-        tables, id_type = tables_from_arrays(
-            src, dst, weight, vertices, labellings, settings, named
+    with threads_up_to(_Cores(threads=threads).threads) as lent:
+        with timed(timings, "load"):
+            tables, id_type = tables_from_arrays(
+                src, dst, weight, vertices, labellings, settings, named
+            )
+            if previous is not None:
+                about, of_previous = _tables_of(previous)
+                settings, about = about.fitted(settings, named.bipartite)
+                tables |= of_previous
+            graph = load_in_memory(tables, settings, named.bipartite, lent)
+        detected = detect(
+            graph, settings, timings, logged_journal(settings), named.bipartite, about
         )
-        if previous is not None:
-            about, of_previous = _tables_of(previous)
-            settings, about = about.fitted(settings, named.bipartite)
-            tables |= of_previous
-        graph = load_in_memory(tables, settings, named.bipartite)
-    detected = detect(graph, settings, timings, logged_journal(settings), named.bipartite, about)
-    detected.report.options["bipartite"] = named.bipartite
-    names_are_ids = not labellings and not about and not named.bipartite
-    sheets = {"summary": summary_of(detected), **describe(detected, settings, wanted).sheets}
-    result = _result(graph, detected, id_type, names_are_ids)
-    restoring = Restoring(detected.named, result.ids, result.communities, named.bipartite)
-    return replace(result, **{name: restoring.table_of(each) for name, each in sheets.items()})
+        detected.report.options["bipartite"] = named.bipartite
+        names_are_ids = not labellings and not about and not named.bipartite
+        sheets = {"summary": summary_of(detected), **describe(detected, settings, wanted).sheets}
+        result = _result(graph, detected, id_type, names_are_ids)
+        restoring = Restoring(detected.named, result.ids, result.communities, named.bipartite)
+        return replace(result, **{name: restoring.table_of(each) for name, each in sheets.items()})
 
 
 def _result(

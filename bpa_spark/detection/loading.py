@@ -8,12 +8,16 @@ import pyarrow as pa
 from bpa_spark.algorithm.sharding import choose_layout
 from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.directions import Directions
+from bpa_spark.graph.ends import Ends, deal_ends, pack_shard
 from bpa_spark.graph.layout import Layout
+from bpa_spark.graph.numbering import concatenate
 from bpa_spark.graph.previous import PreviousColumns
-from bpa_spark.graph.shard import Shard, deal_ends, pack_shard
+from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import (
     LOOPS,
@@ -25,53 +29,62 @@ from bpa_spark.graph.vertices import (
 )
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
+from bpa_spark.reading.arrays import names_of
 from bpa_spark.reading.observations import Observations, understanding
 from bpa_spark.reading.sides import PREFIXES, with_prefixes
 
 
 def load_in_memory(
-    given: Mapping[str, pa.Table], options: Options, is_bipartite: bool = False
+    given: Mapping[str, pa.Table],
+    options: Options,
+    is_bipartite: bool = False,
+    threads: Threads = ONE_THREAD,
 ) -> Graph:
     begin("Loading the graph")
     tally, tables, seen = Tally(), {}, {role: Observations() for role in given}
-    names = {role: {name: name for name in rows.column_names} for role, rows in given.items()}
+    names = {role: names_of(rows) for role, rows in given.items()}
     for role, rows in given.items():
         check_rows(rows, names[role], tally)
         seen[role].add(rows)
-        seen[role].review(role, names[role])
-        tally.merge(seen[role].tally)
         tables[role] = with_prefixes(
             rows, PREFIXES if is_bipartite and role == "edges" else {}, tally
         )
     tally.raise_faults()
     if options.self_loops == "keep":
         tables[LOOPS] = loops_in(tables["edges"])
-    edges = clean_edges(tables["edges"], tally)
+    sharing = threads.for_edges(len(tables["edges"]))
+    chunks = _chunks(tables["edges"], sharing, seen["edges"].tally)
+    for role, each in seen.items():
+        each.review(role, names[role])
+        tally.merge(each.tally)
+    tally.raise_faults()
     if not options.directed and not is_bipartite:
-        seen["edges"].directions.add(edges)
+        for directions in sharing.map(_directions, chunks):
+            seen["edges"].directions.merge(directions)
     understood = understanding(seen["edges"], names["edges"], tally.warnings)
-    is_text = isinstance(edges.ids, pa.Array)
+    is_text = isinstance(chunks[0].ids, pa.Array)
     listings = {
         role: listing_of(role, rows, is_text, tally)
         for role, rows in tables.items()
         if role != "edges"
     }
     if options.directed:
-        sources, parts = out_weights_in(edges)
-        listings[OUT_WEIGHTS] = Listing(sources, {"weight": parts})
+        sources, parts = zip(*sharing.map(out_weights_in, chunks), strict=True)
+        listings[OUT_WEIGHTS] = Listing(concatenate(sources), {"weight": np.concatenate(parts)})
     levels = max(1, *(each.levels for each in seen.values()))
-    (numbers,), columns, previous = number_vertices([edges.ids], listings, names, tally, levels)
+    ids = [each.ids for each in chunks]
+    numbers, columns, previous = number_vertices(ids, listings, names, tally, levels)
     tally.raise_faults()
-    layout, shards, pairs = None, list[Shard](), len(edges.src)
+    layout, shards, pairs = None, list[Shard](), sum(len(each.src) for each in chunks)
     # The layout follows the distinct pairs, which only packing counts.
     while layout != (
         fit := choose_layout(len(columns["ids"]), pairs, options.partitions, options.blocks)
     ):
-        layout, shards = fit, _pack(edges, numbers, fit)
+        layout, shards = fit, _pack(chunks, numbers, fit, sharing)
         pairs = sum(len(shard.neighbors) for shard in shards) // 2
     counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
     counts["isolated"] = fit.vertices - sum(shard.connected for shard in shards)
-    engine = MemoryEngine(fit, shards)
+    engine = MemoryEngine(fit, shards, threads)
     of_vertices = VertexColumns.of(_vectors(engine, columns))
     return Graph(
         engine, engine, of_vertices, counts, understood, previous and _previous(previous, fit)
@@ -88,6 +101,33 @@ def _previous(given: PreviousColumns, layout: Layout) -> Previous:
     return Previous.of(engine, engine, _vectors(engine, columns))
 
 
-def _pack(edges: Edges, numbers: Array, layout: Layout) -> list[Shard]:
-    dealt = {number: [ends] for number, ends in deal_ends(edges, numbers, layout)}
-    return [pack_shard(dealt.get(number, []), number, layout) for number in range(layout.shards)]
+def _chunks(rows: pa.Table, threads: Threads, tally: Tally) -> list[Edges]:
+    """Return the edges in a chunk for each thread, each numbered within."""
+    size, tallies = -(-len(rows) // threads.most), [Tally() for _ in range(threads.most)]
+    chunks = list(
+        threads.map(
+            lambda at: clean_edges(rows.slice(at * size, size), tallies[at]), range(threads.most)
+        )
+    )
+    for each in tallies:
+        tally.merge(each)
+    return chunks
+
+
+def _directions(edges: Edges) -> Directions:
+    directions = Directions()
+    directions.add(edges)
+    return directions
+
+
+def _pack(
+    chunks: list[Edges], numbers: list[Array], layout: Layout, threads: Threads
+) -> list[Shard]:
+    def deal(at: int) -> list[tuple[int, Ends]]:
+        return list(deal_ends(chunks[at], numbers[at], layout))
+
+    dealt: list[list[Ends]] = [[] for _ in range(layout.shards)]
+    for of_chunk in threads.map(deal, range(len(chunks))):
+        for number, ends in of_chunk:
+            dealt[number].append(ends)
+    return list(threads.map(lambda n: pack_shard(dealt[n], n, layout), range(layout.shards)))

@@ -72,7 +72,7 @@ def detect_communities(
     previous: Result | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
-    """Find the communities of an undirected graph by balanced label propagation.
+    """Find the communities of a graph.
 
     `edges` is a DataFrame with `src`, `dst` and perhaps `weight`, or a `GraphFrame`. `vertices`
     lists every `id`, isolated ones included. `initial` and `pinned` have `id` and `community`.

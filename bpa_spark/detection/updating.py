@@ -43,14 +43,15 @@ class Traced(NamedTuple):
 
 def compare_edges(
     graph: Graph, about: PreviousReport | None, timings: dict[str, float]
-) -> tuple[Digests, Compared | None]:
-    """Return today's digests, and how they differ from those of the previous result, if any."""
+) -> tuple[Vector, Compared | None]:
+    """Return today's digests in the `id_engine`, and how they differ from any previous result's."""
     engine, columns, counts, previous = graph.engine, graph.columns, graph.counts, graph.previous
     with timed(timings, "digest"):
         keys = graph.id_engine.compute(lambda _, ids: keys_of(ids), own(columns.ids))
         today = engine.run(digests_of, *engine.adopt((keys, columns.traits, columns.out_weights)))
+        stored = graph.id_engine.adopt(today.values)
     if not previous or not about:
-        return today, None
+        return stored, None
     about.require_whole(counts, len(previous.names))
     with timed(timings, "load"):
         labels = previous.id_engine.run(previous_labels, previous.names, previous.levels)
@@ -59,13 +60,13 @@ def compare_edges(
     with timed(timings, "digest"):
         earlier, changed = engine.run(_earlier, today, *given)
     is_foreign = counts["previous_lacking"] == counts["vertices"]
-    return today, Compared(previous, about, is_foreign, labels, adopted, earlier, changed)
+    return stored, Compared(previous, about, is_foreign, labels, adopted, earlier, changed)
 
 
-def stored_digests(graph: Graph, today: Digests, updated: Compared | None) -> dict[str, Vector]:
+def stored_digests(graph: Graph, today: Vector, updated: Compared | None) -> dict[str, Vector]:
     """A cold run leaves no wear."""
     wear = {"wear": updated.earlier.change.wear.now} if updated else {}
-    return {name: graph.id_engine.adopt(v) for name, v in {"digest": today.values, **wear}.items()}
+    return {name: graph.id_engine.adopt(v) for name, v in {"digest": today, **wear}.items()}
 
 
 def _earlier(

@@ -18,13 +18,14 @@ from bpa_spark.distributed.recovery.identity import checksum, fingerprint
 from bpa_spark.distributed.sizing import broadcast_bytes, python_needs, warn_of_small_overhead
 from bpa_spark.distributed.transport.placement import empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
+from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.phases import begin, reached
-from bpa_spark.reading.table import Table, id_type
+from bpa_spark.reading.table import Table, id_type, with_id_advice
 from bpa_spark.storage.sessions import has_context
 
 log = logging.getLogger(__name__)
@@ -86,7 +87,11 @@ class Loader:
         work = WorkFolder(scratch, work_dir, fingerprint(scanned, options)) if work_dir else None
         packed = work.restore_graph() if work else None
         if packed is None:
-            numbering = number(scratch, scanned)
+            try:
+                numbering = number(scratch, scanned)
+            except InputError as error:
+                firsts = scanned.understood["first_edges"]
+                raise with_id_advice(error, tables, firsts) from error
             reached(f"Numbered {numbering.starts[-1]:,} vertices")
             packed = pack(scratch, scanned, numbering, options)
             scratch.release(numbering.frame)
@@ -131,7 +136,8 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
 
 
 def _previous(scratch: Scratch, packed: PackedPrevious, is_by_broadcast: bool) -> Previous:
-    layout, no_shards = packed.layout, empty_parcels(scratch.spark, 1)
+    layout, nothing = packed.layout, empty_parcels(scratch.spark, 1)
+    no_shards = ShardStore(scratch, nothing, nothing)
     joining = JoinEngine(scratch, layout, no_shards)
     engine = BroadcastEngine(scratch, layout, no_shards) if is_by_broadcast else joining
     return Previous.of(engine, joining, held(layout, Store(packed.vectors), packed.columns))

@@ -15,9 +15,11 @@ MIB = 1 << 20
 # Fitted to the peaks in docs/clusters.md and docs/performance.md.
 _LIBRARIES = 400 * MIB
 _TASK_BYTES_AN_EDGE = 70
+_TASK_BYTES_A_VERTEX_WITH_AUTO = 40  # beside what is broadcast
 _LOADED_AT_ONCE = 8_000_000  # edges, however small the partitions
-_DRIVER_BYTES_A_VERTEX = 130
-_DRIVER_BYTES_A_VERTEX_WITH_AUTO = 250
+_DRIVER_BYTES_A_VERTEX = 45
+_DRIVER_BYTES_A_VERTEX_WITH_MORE = 130  # any option that makes it hold further vectors
+_DRIVER_BYTES_A_VERTEX_WITH_AUTO = 180
 _DRIVER_BYTES_A_PREVIOUS_NAME = 60  # A vertex has one on each level of --previous.
 _HELD_AT_ONCE = 0.75  # of all that is broadcast
 
@@ -50,10 +52,13 @@ def python_needs(layout: Layout, edges: int, options: Options, columns: Containe
     replicated = layout.size if options.exchange == "broadcast" else 0
     of_shards = _TASK_BYTES_AN_EDGE * max(edges // layout.partitions, min(edges, _LOADED_AT_ONCE))
     of_vectors = int(_HELD_AT_ONCE * replicated * broadcast_bytes(options, columns))
-    on_driver = _DRIVER_BYTES_A_VERTEX_WITH_AUTO if options.auto else _DRIVER_BYTES_A_VERTEX
-    on_driver += _DRIVER_BYTES_A_PREVIOUS_NAME * sum(
-        name_column(at) in columns for at in range(MOST_LEVELS)
-    )
+    of_vectors += _TASK_BYTES_A_VERTEX_WITH_AUTO * replicated if options.auto else 0
+    levels = sum(name_column(at) in columns for at in range(MOST_LEVELS))
+    is_plain = not levels and not options.wants_levels and not options.directed
+    is_plain &= broadcast_bytes(options, columns) <= broadcast_bytes(Options(multilevel=True), ())
+    on_driver = _DRIVER_BYTES_A_VERTEX if is_plain else _DRIVER_BYTES_A_VERTEX_WITH_MORE
+    on_driver = _DRIVER_BYTES_A_VERTEX_WITH_AUTO if options.auto else on_driver
+    on_driver += _DRIVER_BYTES_A_PREVIOUS_NAME * levels
     return Needs(_LIBRARIES + of_shards + of_vectors, _LIBRARIES + on_driver * replicated)
 
 
@@ -82,7 +87,9 @@ def _overhead(conf: Mapping[str, str], role: str) -> int:
     """Return the container's room beside Java's heap, by Spark's own rule."""
     if given := conf.get(f"spark.{role}.memoryOverhead"):
         return _bytes(given)
-    on_kubernetes = conf.get("spark.kubernetes.memoryOverheadFactor", 0.4)
+    # Only in cluster mode does a Python job get the larger default.
+    is_in_cluster = conf.get("spark.submit.deployMode") == "cluster"
+    on_kubernetes = conf.get("spark.kubernetes.memoryOverheadFactor", 0.4 if is_in_cluster else 0.1)
     default = 0.1 if conf["spark.master"] == "yarn" else on_kubernetes
     factor = float(conf.get(f"spark.{role}.memoryOverheadFactor", default))
     least = _bytes(conf.get(f"spark.{role}.minMemoryOverhead", "384m"))

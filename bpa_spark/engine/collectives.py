@@ -46,7 +46,7 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
 
     def send(part: Partition, labels: Own, *values: Own) -> Messages:
         is_counted = (labels >= 0) & part.is_vertex
-        positions, indexes = _summed_apart(part, each_of, labels, is_counted)
+        positions, indexes = summed_apart(part, each_of, labels, is_counted)
         sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
         return by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
 
@@ -56,30 +56,6 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
         return [each.astype(np.float64, copy=False) for each in sums], None
 
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
-
-
-def post_totals(engine: VectorEngine, labels: Vector, *masses: Vector) -> Mail:
-    """`sum_by_mail` and `gather_by_mail` in one: each partial sum is answered with the whole."""
-    names, each_of = list(map(str, range(len(masses)))), engine.layout.partition_size
-
-    def send(part: Partition, labels: Own, *masses: Own) -> Messages:
-        positions, indexes = _summed_apart(part, each_of, labels)
-        sums = (np.bincount(indexes, each) for each in masses)
-        return by_partition(part.layout, positions, **dict(zip(names, sums, strict=True)))
-
-    def answer(part: Partition, sent: Inbox) -> Messages:
-        at = opened(sent, "at")
-        totals = {name: np.bincount(at, opened(sent, name), part.size) for name in names}
-        for sender, each in sent.items():
-            yield sender, {name: values[each["at"]] for name, values in totals.items()}
-
-    return engine.post(answer, inbox(engine.post(send, own(labels), *map(own, masses))))
-
-
-def read_totals(part: Partition, layout: Layout, answers: Inbox, labels: Array) -> list[Array]:
-    """Return the totals of each vertex's label, from the answers of `post_totals`."""
-    indexes = _summed_apart(part, layout.partition_size, labels)[1]
-    return [take(opened(answers, name), indexes) for name in sorted(answers[min(answers)])]
 
 
 def least_by_mail(engine: VectorEngine, labels: Vector, values: Vector) -> Vector:
@@ -213,16 +189,25 @@ def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
     return factorize(part.layout.positions(labels))
 
 
-def _summed_apart(
+def summed_apart(
     part: Partition, size: int, labels: Array, is_counted: Array | slice = slice(None)
 ) -> tuple[Array, Array]:
-    """`_distinct` for each `size` vertices, since merging partitions must not change a sum."""
+    """`_distinct` for each `size` vertices, since merging partitions must not change a sum.
+
+    The positions come by the partition that holds them, and then in the order of those vertices.
+    """
     if size == part.size:
         return _distinct(part, labels[is_counted])
-    count, positions = part.size // size, part.layout.positions(labels[is_counted])
-    keys = positions.astype(np.int64) * count + (np.arange(part.size) // size)[is_counted]
-    distinct, indexes = factorize(keys)
-    return distinct // count, indexes
+    flags = np.split(is_counted, part.size // size) if isinstance(is_counted, np.ndarray) else None
+    pieces = enumerate(np.split(labels, part.size // size))
+    distinct, indexes = zip(
+        *(_distinct(part, s[flags[n]] if flags else s) for n, s in pieces), strict=True
+    )
+    positions, starts = np.concatenate(distinct), np.cumsum([0, *map(len, distinct)]).tolist()
+    order = np.argsort((positions // part.size).astype(np.uint16), kind="stable")
+    places = scatter(np.arange(len(order), dtype=np.int32), order, len(order))
+    shifted = [each + start for each, start in zip(indexes, starts, strict=False)]
+    return positions[order], take(places, np.concatenate(shifted))
 
 
 def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Messages:
@@ -236,7 +221,7 @@ def _typed_values(sender: Partition, layout: Layout, positions: Array, values: A
 def by_partition(
     layout: Layout, positions: Array, **columns: Array
 ) -> Iterator[tuple[int, Message]]:
-    """Address columns to the partitions that hold their ascending `positions`."""
+    """Address columns to the partitions that hold their `positions`, which come by partition."""
     bounds = np.searchsorted(positions, np.arange(layout.partitions + 1) * layout.partition_size)
     for partition in np.flatnonzero(np.diff(bounds)).tolist():
         span = slice(bounds[partition], bounds[partition + 1])

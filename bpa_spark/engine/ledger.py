@@ -55,6 +55,8 @@ def label_sums(labels: Array, values: Array, partitions: int) -> Array:
     Without values, return the count of its holders.
     """
     sums = np.zeros(len(labels))
+    if values.dtype not in (np.float64, np.float32):  # Each further type would be compiled anew.
+        values = values.astype(np.float32 if values.itemsize < 4 else np.float64)
     if partitions == 1 or _are_whole(values):
         _add(labels, values, sums)
         return sums

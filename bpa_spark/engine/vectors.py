@@ -12,6 +12,7 @@ A mark has the type of the array that the engine puts in its place, so mypy chec
 """
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, NewType, TypeVar, cast, overload
@@ -23,6 +24,7 @@ Own = NewType("Own", Array)  # the values of a partition's or a shard's own vert
 Near = NewType("Near", Array)  # the values over a shard's view
 Message = dict[str, Array]
 Inbox = dict[int, Message]  # by sender, ascending
+FORGOTTEN = -math.inf
 Result = TypeVar("Result", covariant=True)
 Other = TypeVar("Other")
 Tree = TypeVar("Tree")
@@ -42,7 +44,7 @@ class Totals(NamedTuple):
     """Each label's mass, in the form that the engine brings to a shard most cheaply."""
 
     values: Sequence[Array]  # for each of the `Masses.vectors`
-    is_by_label: bool  # and otherwise over the view, for each vertex's label
+    labels: Array | None = None  # whose these are, with any repeats. Otherwise they are by label.
 
 
 class Masses(NamedTuple):
@@ -53,6 +55,22 @@ class Masses(NamedTuple):
     @property
     def vectors(self) -> list[Vector]:
         return [self.vector, self.surpluses] if self.surpluses else [self.vector]
+
+
+class Memo(NamedTuple):
+    """A double for each of a shard's own vertices, which a round's step may write.
+
+    On the shard's next turn they come back, but are FORGOTTEN where a vertex or a neighbour moved.
+    """
+
+    values: Array
+    is_blank: bool  # whether all are FORGOTTEN
+
+
+class Series(NamedTuple):
+    """Consecutive rounds share their memos for as long as these are equal."""
+
+    terms: tuple[object, ...]
 
 
 class _Mark(NamedTuple):
@@ -79,6 +97,11 @@ def near(vector: Vector | None) -> Near | None:
 def totals_of(masses: Masses | None) -> Totals | None:
     """Mark masses that a round is to sum by its `labels=`, and pass as `totals=`."""
     return cast(Totals | None, masses)
+
+
+def memo_of(series: Series | None) -> Memo | None:
+    """Mark the argument `memo=` of a round. An engine passes None where a memo would not pay."""
+    return cast(Memo | None, series)
 
 
 def inbox(mail: Mail) -> Inbox:
@@ -110,11 +133,14 @@ class Call(Generic[Result]):
         self.near: dict[str, Vector] = {}
         self.mail: dict[str, Mail] = {}
         self.masses: Masses | None = None
+        self.series: Series | None = None
         for name, value in {**{str(index): arg for index, arg in enumerate(args)}, **named}.items():
             if isinstance(value, _Mark):
                 (self.near if value.is_near else self.own)[name] = value.vector
             elif isinstance(value, Masses):
                 self.masses = value
+            elif isinstance(value, Series):
+                self.series, constants[name] = value, None
             elif isinstance(value, Mail):
                 self.mail[name] = value
             else:

@@ -10,9 +10,11 @@ import numpy as np
 from bpa_spark.distributed.assembly import Loaded, load
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.sizing import MIB, python_needs
+from bpa_spark.distributed.timing import estimate
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
 from bpa_spark.reading.columns import WEIGHT_LIKE, simplified
@@ -63,8 +65,24 @@ def _size(loaded: Loaded) -> Iterator[tuple[str, str]]:
         yield "degrees", f"{spread}; {histogram[0]:,} isolated"
     shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {options.exchange} exchange"
     yield "layout", shape if layout.shards > 1 else "one shard, in one task"
-    needs = python_needs(layout, edges, options, ())
+    yield from _costs(layout, edges, options)
+
+
+def _costs(layout: Layout, edges: int, options: Options) -> Iterator[tuple[str, str]]:
+    needs, job = python_needs(layout, edges, options, ()), estimate(layout, edges, options)
+    times = f"roughly {_duration(job.work)} on one core"
+    if (cores := job.useful_cores) > 1:
+        times += f", and {_duration(job.seconds_on(cores))} on {cores:,}"
+    yield "time", times
+    yield "useful cores", f"{cores:,}; more will hardly help"
     yield "Python needs", f"{needs.task // MIB:,} MiB a core, {needs.driver // MIB:,} on the driver"
+    yield "local disks", f"{math.ceil(job.disk / MIB):,} MiB in all"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
 def _degrees(engine: Engine) -> tuple[Array, int]:

@@ -64,7 +64,7 @@ def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> Da
     frames, slices = select({name: each for name, each in columns if each})
 
     def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        local = MemoryEngine(layout, shards_among(parcels))
+        local = MemoryEngine(layout, list(shards_among(parcels)))
         vectors = {name: local.vector(values) for name, values in slices(parcels).items()}
         copy = Graph(local, local, VertexColumns.of(vectors), counts)
         for turn, (roots, run) in enumerate(in_turn(copy, variants[key::tasks])):
@@ -72,6 +72,6 @@ def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> Da
             yield Parcel(0, VECTORS, 0, {str(index): local.fetch(roots)})
             yield result_parcel(0, run, index)
 
-    rows = union([of_shards(engine.shards, None), *frames]).drop("key")
+    rows = union([of_shards(engine.shards.frame, None), *frames]).drop("key")
     copies = spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows)
     return transform(deliver([copies], tasks), work)

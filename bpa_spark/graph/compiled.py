@@ -15,6 +15,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from bpa_spark.graph.shipped_code import read_shipped_code
+
 Array = npt.NDArray[Any]
 Unsigned = np.uint64  # As an index, it spares numba its check for negative ones.
 Integer = int | np.integer[Any]
@@ -27,9 +29,11 @@ def compiled(function: Function) -> Function:
     function.__qualname__ += f"_{_digest_of_sources(function.__module__)}"
     options = {"error_model": "numpy", "nogil": True}  # Or a long loop would silence the log.
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(**options)(function)
+    read_shipped_code(dispatcher)
+    return cast(Function, dispatcher)
 
 
 @cache
@@ -84,3 +88,11 @@ def _take(values: Array, indexes: Array, taken: Array) -> None:
     for at in range(len(indexes)):
         prefetch(values, np.uint32(indexes[min(at + 64, len(indexes) - 1)]))
         taken[at] = values[np.uint32(max(indexes[at], 0))]
+
+
+@compiled
+def put(target: Array, indexes: Array, values: Array) -> None:
+    """`target[indexes] = values`, for the same reasons as `take`."""
+    for at in range(len(indexes)):
+        prefetch(target, np.uint32(indexes[min(at + 64, len(indexes) - 1)]))
+        target[np.uint32(indexes[at])] = values[at]

@@ -13,7 +13,10 @@ from bpa_spark.graph.compiled import Array, compiled, prefetch
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.pairs import paired
-from bpa_spark.graph.shard import Ends, Shard, narrowed, pack_shard
+from bpa_spark.graph.shard import ALL_POSITIONS, Shard, narrowed
+
+_MOST_SLOTS_AN_END = 2
+_LONGEST_COUNTED = 600  # Up to this length, counting the smaller neighbours is faster than sorting.
 
 
 class Rows(NamedTuple):
@@ -25,19 +28,12 @@ class Rows(NamedTuple):
     weights: Array  # empty where all are 1
 
 
+_NO_ROWS = Rows(ALL_POSITIONS, np.zeros(1, np.int64), ALL_POSITIONS, np.empty(0, np.uint8))
+
+
 def deal_rows(rows: Rows, layout: Layout) -> Iterator[tuple[int, Rows]]:
     """Merge a shard's rows, drop their loops, and yield them by their new shard."""
-    kept = np.flatnonzero(rows.vertices >= 0)
-    tickets = paired(layout.positions(rows.vertices[kept]), kept.astype(np.int32))
-    tickets.sort()
-    # Merging needs a slot for each possible neighbour, so many are first cut down to the real ones.
-    is_sparse = layout.vertices > len(rows.neighbors)
-    distinct, slots = factorize(rows.neighbors) if is_sparse else (None, rows.neighbors)
-    slot_count = layout.vertices if distinct is None else len(distinct)
-    neighbors, weights = np.empty(len(slots), np.int32), np.empty(len(slots))
-    written_at = np.full(slot_count, -1, np.int64)
-    vertices, offsets = _merge(rows, tickets, slots, written_at, neighbors, weights)
-    weights = narrowed(weights[: offsets[-1]])
+    vertices, offsets, neighbors, weights = _merged(rows, layout)
     starts = np.arange(layout.shards + 1) * layout.shard_size
     bounds = np.searchsorted(layout.positions(vertices), starts)
     for number in np.flatnonzero(np.diff(bounds)).tolist():
@@ -49,13 +45,74 @@ def deal_rows(rows: Rows, layout: Layout) -> Iterator[tuple[int, Rows]]:
 
 def pack_rows(pieces: Sequence[Rows], number: int, layout: Layout) -> Shard:
     """Return a shard from what was dealt to it, in the order of the sending shards."""
+    first, degrees = layout.shard_span(number).start, np.zeros(layout.shard_size + 1, np.int64)
+    rows = _end_to_end(pieces)
+    degrees[layout.positions(rows.vertices) - first + 1] = np.diff(rows.offsets)
+    if degrees.sum() < len(rows.neighbors):  # Some vertex has several rows.
+        rows = _merged(rows, layout)
+        degrees[layout.positions(rows.vertices) - first + 1] = np.diff(rows.offsets)
+    offsets, positions = np.cumsum(degrees), layout.positions(rows.neighbors)
+    starts = offsets[layout.positions(rows.vertices) - first]
+    neighbors, weights = np.empty_like(positions), np.empty_like(rows.weights)
+    _sort_rows(rows._replace(neighbors=positions), starts, neighbors, weights)
+    return Shard(number, first, offsets, neighbors, narrowed(weights))
 
-    def as_ends(rows: Rows) -> Ends:
-        vertices = np.repeat(layout.positions(rows.vertices), np.diff(rows.offsets))
-        pairs = paired(vertices, layout.positions(rows.neighbors))
-        return Ends(pairs, rows.weights.astype(np.float64))
 
-    return pack_shard(list(map(as_ends, pieces)), number, layout, is_order_fixed=True)
+def _end_to_end(pieces: Sequence[Rows]) -> Rows:
+    if len(pieces) == 1:
+        return pieces[0]
+    pieces = [_NO_ROWS, *pieces]
+    weights = [each.weights for each in pieces]
+    if any(map(len, weights)):
+        weights = [w if len(w) else np.ones(len(n), np.uint8) for _, _, n, w in pieces]
+    degrees = np.concatenate([[0], *(np.diff(each.offsets) for each in pieces)])
+    return Rows(
+        np.concatenate([each.vertices for each in pieces]),
+        np.cumsum(degrees),
+        np.concatenate([each.neighbors for each in pieces]),
+        np.concatenate(weights),
+    )
+
+
+def _merged(rows: Rows, layout: Layout) -> Rows:
+    """Return one row for each vertex, in order of position, with each neighbour once."""
+    kept = np.flatnonzero((rows.vertices >= 0) & (rows.offsets[1:] > rows.offsets[:-1]))
+    tickets = paired(layout.positions(rows.vertices[kept]), kept.astype(np.int32))
+    tickets.sort()
+    # Merging needs a slot for each possible neighbour, so many are first cut down to the real ones.
+    is_sparse = layout.vertices > _MOST_SLOTS_AN_END * len(rows.neighbors)
+    distinct, slots = factorize(rows.neighbors) if is_sparse else (None, rows.neighbors)
+    slot_count = layout.vertices if distinct is None else len(distinct)
+    neighbors, weights = np.empty(len(slots), np.int32), np.empty(len(slots))
+    written_at = np.full(slot_count, -1, np.int32)
+    vertices, offsets = _merge(rows, tickets, slots, written_at, neighbors, weights)
+    return Rows(vertices, offsets, neighbors[: offsets[-1]], narrowed(weights[: offsets[-1]]))
+
+
+def rows_between(shard: Shard, groups: Array, weights: Array) -> Rows:
+    """Return a shard's ends by group, without those inside a group, or to or from none."""
+    arrays = shard.offsets, shard.neighbors, weights
+    offsets, neighbors, kept = map(np.empty_like, arrays)
+    _copy_between(shard._replace(weights=weights), groups, offsets, neighbors, kept)
+    return Rows(groups[shard.own], offsets, neighbors[: offsets[-1]], kept[: offsets[-1]])
+
+
+@compiled
+def _copy_between(
+    shard: Shard, groups: Array, offsets: Array, neighbors: Array, weights: Array
+) -> None:
+    kept, last_end = np.uint64(0), len(shard.neighbors) - 1
+    offsets[0] = 0
+    for vertex in range(len(offsets) - 1):
+        group = groups[shard.first + vertex]
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1] if group >= 0 else 0):
+            prefetch(groups, np.uint32(shard.neighbors[min(end + 48, last_end)]))
+            # Written in any case, because no processor predicts whether it stays.
+            neighbors[kept] = other = groups[np.uint32(shard.neighbors[end])]
+            if len(weights):
+                weights[kept] = shard.weights[end]
+            kept += np.uint64((other != group) & (other >= 0))
+        offsets[vertex + 1] = kept
 
 
 def unchanged_rows(shard: Shard, layout: Layout) -> Rows:
@@ -99,3 +156,24 @@ def _merge(
                 ends += 1
         offsets[count] = ends
     return vertices[:count], offsets[: count + 1]
+
+
+@compiled
+def _sort_rows(rows: Rows, starts: Array, neighbors: Array, weights: Array) -> None:
+    """Copy each row to its start, in the order of its neighbours, which must be distinct."""
+    for row in range(len(rows.vertices)):
+        start, stop = np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + 1])
+        if stop - start > _LONGEST_COUNTED:
+            for rank, index in enumerate(np.argsort(rows.neighbors[start:stop])):
+                neighbors[starts[row] + rank] = rows.neighbors[rows.offsets[row] + index]
+                if len(weights):
+                    weights[starts[row] + rank] = rows.weights[rows.offsets[row] + index]
+            continue
+        for end in range(start, stop):
+            neighbor, smaller = rows.neighbors[end], np.int32(0)
+            for other in range(start, stop):
+                smaller = np.int32(smaller + np.int32(rows.neighbors[other] < neighbor))
+            place = np.uint64(starts[row] + smaller)
+            neighbors[place] = neighbor
+            if len(weights):
+                weights[place] = rows.weights[end]

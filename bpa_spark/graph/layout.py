@@ -18,7 +18,8 @@ from bpa_spark.graph.compiled import Array, Integer, compiled, inlined
 from bpa_spark.graph.hashing import draw
 
 MAX_VERTICES = 2_000_000_000  # With the padding, a number still fits a signed 32-bit integer.
-MERGED_PER_ROOT = 1 / 128  # Merged partitions for the square root of the count of vertices.
+MERGED_PER_ROOT = 1 / 400  # Merged partitions for the square root of the count of vertices.
+MOST_MERGED = 8_000_000  # vertices in one
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ class Layout:
 
         Every partition may send to every other, so many small ones would cost their square.
         """
-        least = min(self.partitions, math.ceil(MERGED_PER_ROOT * math.sqrt(self.size)))
+        wanted = max(MERGED_PER_ROOT * math.sqrt(self.size), self.size / MOST_MERGED)
+        least = min(self.partitions, math.ceil(wanted))
         count = next(n for n in range(least, self.partitions + 1) if self.partitions % n == 0)
         return Layout(self.vertices, count, self.shards // count)
 
@@ -113,7 +115,7 @@ def require_vertices_fit(vertices: int) -> None:
 
 
 @inlined
-def _quotient(dividend: Integer, inverse: float) -> np.int64:
+def quotient(dividend: Integer, inverse: float) -> np.int64:
     """Multiplying is much faster than dividing. The half keeps rounding off the borders."""
     return np.int64((np.int64(dividend) + 0.5) * inverse)
 
@@ -128,17 +130,17 @@ def _positions(numbers: Array, shards: int, shard_size: int, positions: Array) -
     inverse = 1 / shards
     for index in range(len(numbers)):
         number = np.int64(max(numbers[index], 0))
-        group = _quotient(number, inverse)
+        group = quotient(number, inverse)
         turned = number + _rotation(group)
-        positions[index] = (turned - _quotient(turned, inverse) * shards) * shard_size + group
+        positions[index] = (turned - quotient(turned, inverse) * shards) * shard_size + group
 
 
 @compiled
 def _numbers(positions: Array, shards: int, shard_size: int, numbers: Array) -> None:
     per_shard, inverse = 1 / shard_size, 1 / shards
     for index in range(len(positions)):
-        shard = _quotient(positions[index], per_shard)
+        shard = quotient(positions[index], per_shard)
         group = positions[index] - shard * shard_size
         rotation = _rotation(group)
-        turned = shard - (rotation - _quotient(rotation, inverse) * shards)
+        turned = shard - (rotation - quotient(rotation, inverse) * shards)
         numbers[index] = group * shards + turned + shards * (turned < 0)

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined
+from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined, prefetch
 from bpa_spark.graph.hashing import draws
+from bpa_spark.graph.pairs import paired
 
-BITMAP_BITS_PER_VALUE = 64
+BITMAP_BITS_PER_VALUE = 32
 
 
 class Text(Protocol):
@@ -36,6 +37,9 @@ def factorize(values: SomeIds) -> tuple[SomeIds, Array]:
             writable = np.require(values, requirements=["C", "W"])
             ranks = np.empty(len(values), np.int32)
             return cast(SomeIds, _factorize_dense(writable, low, high - low + 1, ranks)), ranks
+        if high - low < 2**31:
+            distinct, ranks = _factorize_by_sorting(values, low)
+            return cast(SomeIds, distinct), ranks
     encoded = pc.dictionary_encode(pa.array(values) if isinstance(values, np.ndarray) else values)
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     ranks = np.empty(len(order), np.int32)
@@ -111,6 +115,27 @@ def scatter(values: Array, places: Array, size: int) -> Array:
     spread = np.full(size, "", object) if values.dtype == object else np.zeros(size, values.dtype)
     spread[places] = values
     return spread
+
+
+def _factorize_by_sorting(values: Array, low: int) -> tuple[Array, Array]:
+    """For values that are too far apart for a bitmap. Hashing them takes several times as long."""
+    tickets = paired((values - low).astype(np.int32), np.arange(len(values), dtype=np.int32))
+    tickets.sort()
+    ranks = np.empty(len(values), np.int32)
+    return tickets[: _rank_tickets(tickets, ranks)] + low, ranks
+
+
+@compiled
+def _rank_tickets(tickets: Array, ranks: Array) -> int:
+    """Return how many high halves are distinct, and put those in the place of the first tickets."""
+    count, last = 0, -1
+    for index in range(len(tickets)):
+        prefetch(ranks, np.uint32(tickets[min(index + 32, len(tickets) - 1)]))
+        ticket = tickets[index]
+        count += ticket >> 32 != last
+        tickets[count - 1] = last = ticket >> 32
+        ranks[np.uint32(ticket)] = count - 1
+    return count
 
 
 @inlined

@@ -1,19 +1,13 @@
-"""Pack edges into shards: compressed sparse rows, sorted, with repeated pairs merged.
+"""A shard: compressed sparse rows, sorted, with repeated pairs merged."""
 
-On its way to a shard an edge is two *ends*, one for each direction. An end is a pair of its
-vertex's position and the neighbour's.
-"""
-
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
+from bpa_spark.graph.cleaning import UNWEIGHTED
 from bpa_spark.graph.compiled import Array, compiled, prefetch, take
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.numbering import factorize, factorize_arrays
-from bpa_spark.graph.pairs import paired, sorted_pairs
+from bpa_spark.graph.numbering import factorize
 
 ALL_POSITIONS = np.empty(0, np.int32)
 _ALL_ONES = np.empty(0, np.uint8)
@@ -43,40 +37,6 @@ class Shard(NamedTuple):
         return int(np.count_nonzero(self.offsets[1:] > self.offsets[:-1]))
 
 
-class Ends(NamedTuple):
-    pairs: Array
-    weights: Array
-
-
-def deal_ends(edges: Edges, numbers: Array, layout: Layout) -> Iterator[tuple[int, Ends]]:
-    """Yield the ends in order, by the shard that is to hold them. `numbers` are of `edges.ids`."""
-    positions, count = layout.positions(numbers), len(edges.src)
-    src, dst = take(positions, edges.src), take(positions, edges.dst)
-    pairs = np.empty(2 * count, np.int64)
-    paired(src, dst, pairs[:count])
-    paired(dst, src, pairs[count:])
-    pairs, weights = sorted_pairs(pairs, np.tile(edges.weights, 2))
-    bounds = np.searchsorted(pairs, np.arange(layout.shards + 1) * layout.shard_size << 32)
-    for number in np.flatnonzero(np.diff(bounds)).tolist():
-        span = slice(bounds[number], bounds[number + 1])
-        yield number, Ends(pairs[span], weights[span])
-
-
-def pack_shard(
-    pieces: Sequence[Ends], number: int, layout: Layout, is_order_fixed: bool = False
-) -> Shard:
-    """The order of the ends plays no part, unless it is fixed. The pieces may be written to."""
-    pairs, weights = pieces[0] if pieces else (np.empty(0, np.int64), UNWEIGHTED)
-    if len(pieces) > 1:
-        pairs = np.concatenate([piece.pairs for piece in pieces])
-        if any(len(piece.weights) for piece in pieces):
-            weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
-    pairs, weights = sorted_pairs(pairs, weights)
-    first = layout.shard_span(number).start
-    offsets, neighbors, merged = _merge(pairs, weights, first, layout.shard_size, is_order_fixed)
-    return Shard(number, first, offsets, neighbors, narrowed(merged))
-
-
 def narrow_view(shard: Shard, layout: Layout) -> Shard:
     """Return the shard with a view of only itself and its neighbours, unless those are most."""
     own = np.arange(shard.own.start, shard.own.stop, dtype=np.int32)
@@ -88,14 +48,17 @@ def narrow_view(shard: Shard, layout: Layout) -> Shard:
     )
 
 
-def edges_of(shard: Shard, layout: Layout) -> Edges:
-    """Return each edge once over all shards, with vertex numbers for ids. The view is whole."""
-    own = np.repeat(np.arange(shard.own.start, shard.own.stop), np.diff(shard.offsets))
-    is_first = own < shard.neighbors
-    ends = [layout.numbers(each[is_first]) for each in (own, shard.neighbors)]
-    numbers, (src, dst) = factorize_arrays(ends)
-    weights = shard.weights[is_first].astype(np.float64) if len(shard.weights) else UNWEIGHTED
-    return Edges(numbers, src, dst, weights)
+def neighbors_of(shard: Shard, vertices: Array, most: int) -> Array | None:
+    """Return those of some of the shard's own vertices, with repeats, unless they are too many."""
+    if len(vertices) > most:
+        return None
+    starts = shard.offsets[vertices]
+    degrees = shard.offsets[vertices + 1] - starts
+    if (count := int(degrees.sum())) > most:
+        return None
+    return take(
+        shard.neighbors, np.arange(count) + np.repeat(starts + degrees - degrees.cumsum(), degrees)
+    )
 
 
 def keep_ends(shard: Shard, is_kept: Array) -> Shard:
@@ -132,35 +95,6 @@ def _copy_inner_ends(
                 weights[kept] = shard.weights[end]
             kept += np.uint64(groups[np.uint32(shard.neighbors[end])] == group)
         offsets[vertex + 1] = kept
-
-
-def _merge(
-    pairs: Array, weights: Array, start: int, size: int, is_order_fixed: bool
-) -> tuple[Array, Array, Array]:
-    is_repeat = pairs[1:] == pairs[:-1]
-    repeats = int(np.count_nonzero(is_repeat))
-    if repeats and len(weights) and not is_order_fixed:
-        # A sum of floats depends on its order, so a pair's weights are added smallest first.
-        tied = np.flatnonzero(np.append(is_repeat, False) | np.append(False, is_repeat))
-        weights[tied] = weights[tied][np.lexsort((weights[tied], pairs[tied]))]
-    offsets, neighbors = np.zeros(size + 1, np.int64), np.empty(len(pairs) - repeats, np.int32)
-    merged = np.zeros(len(neighbors)) if repeats or len(weights) else UNWEIGHTED
-    _fill_rows(pairs, weights, start, offsets, neighbors, merged)
-    return np.cumsum(offsets), neighbors, merged
-
-
-@compiled
-def _fill_rows(
-    pairs: Array, weights: Array, start: int, degrees: Array, neighbors: Array, merged: Array
-) -> None:
-    end = -1
-    for index in range(len(pairs)):
-        if index == 0 or pairs[index] != pairs[index - 1]:
-            end += 1
-            degrees[(pairs[index] >> 32) - start + 1] += 1
-            neighbors[end] = pairs[index] & 0xFFFFFFFF
-        if len(merged):
-            merged[end] += weights[index] if len(weights) else 1.0
 
 
 def narrowed(weights: Array) -> Array:

@@ -39,6 +39,8 @@ STARTING_LABELS = ("initial", "pinned")
 EARLIER_ROLES = (*STARTING_LABELS, *PREVIOUS_ROLES)
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
 OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
+LACKING = "name ids that the vertices lack"
+ADD_THEM = "Add them to --vertices, or filter their edges."
 COPY_BITS = {"communities": 1, "truth": 2}
 
 
@@ -135,9 +137,8 @@ def _columns_of(
     )
     if role == "vertices":
         ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
-        remedy = "Add them to --vertices, or filter their edges."
         lacking = ids[is_vertex & (times == 0)]
-        _note(tally, lacking, f"{ends} name ids that the vertices lack", remedy)
+        _note(tally, lacking, f"{ends} {LACKING}", ADD_THEM)
         return {"preferences": scatter(given["preference"], at, len(ids))} if given else {}
     tally.counts[f"{role}_vanished"] += int(np.count_nonzero(times[~is_vertex]))
     tally.counts[f"{role}_lacking"] += int(np.count_nonzero(times[is_vertex] == 0))

@@ -179,7 +179,7 @@ def _summarize(
             cut=float(cut[at]),
             conductance=float(conductance[at]),
         )
-        for at in held[np.isin(part.numbers[held], largest, kind="sort")]
+        for at in held[np.isin(part.numbers[held], largest)]
     ]
     histogram = np.bincount(bins, minlength=_BINS)
     share = _Share(float(shares.sum()), float(conductance[held].sum()), histogram, profile, rows)

@@ -1,10 +1,12 @@
 """Arrays and lists become Arrow tables whose columns are named by their roles."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bpa_spark.errors import InputError
 from bpa_spark.options import Options
@@ -30,6 +32,8 @@ def tables_from_arrays(
     if vertices is not None:
         listed_ids = _column(vertices, named.vertices_id or "id") if is_table else vertices
         ids["id"] = _array("vertices", listed_ids)
+        if is_table and not named.bipartite:
+            _require_id_column(vertices, ids["id"], ids["src"])
     id_type = _id_type(ids, named.bipartite)
     is_text = named.bipartite or id_type.hasobject or not all(map(_fits, ids.values()))
     ids = {role: _as_ids(values, is_text) for role, values in ids.items()}
@@ -44,7 +48,34 @@ def tables_from_arrays(
         listed["side"] = _array("side", _column(vertices if is_table else {}, "side"))
     tables = {"edges": edges} | ({"vertices": listed} if listed else {})
     tables |= {role: _labelling(role, given, named) for role, given in labellings.items()}
-    return {role: _table(role, columns) for role, columns in tables.items()}, id_type
+    built = {role: _table(role, columns) for role, columns in tables.items()}
+    series = {role: getattr(each, "name", None) for role, each in (("src", src), ("dst", dst))}
+    names = {role: name for role, name in series.items() if isinstance(name, str)}
+    return built | {"edges": built["edges"].replace_schema_metadata(names)}, id_type
+
+
+def names_of(rows: pa.Table) -> dict[str, str]:
+    """Return the user's name for each column. A pandas Series has one."""
+    given = rows.schema.metadata or {}
+    return {role: given.get(role.encode(), role.encode()).decode() for role in rows.column_names}
+
+
+def _require_id_column(vertices: Any, ids: pa.Array, src: pa.Array) -> None:
+    """Name the column that holds the first edge's end, where that of the ids does not."""
+
+    def has_it(values: object) -> bool:
+        with suppress(InputError, pa.ArrowException):
+            return all(pc.is_in(src[:1], _array("vertices", values)).to_pylist())
+        return False
+
+    for name in (
+        () if has_it(ids) or src[:1].null_count else getattr(vertices, "column_names", vertices)
+    ):
+        if has_it(vertices[name]):
+            raise InputError(
+                f"The ids of the vertices lack {src[0].as_py()!r:.200}, which is in their column "
+                f"{name!r}. Pass vertices_id={name!r}."
+            )
 
 
 def _table(role: str, columns: Mapping[str, pa.Array]) -> pa.Table:

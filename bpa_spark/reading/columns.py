@@ -28,6 +28,13 @@ END_NAMES = [
     ("node1", "node2"),
     ("vertex1", "vertex2"),
 ]
+# Such as `IdSource` and `target_node`. Where there are only two columns, their order decides.
+_AFFIXED_NAMES = [
+    (form.format(one, affix), form.format(other, affix))
+    for affix in ("id", "nodeid", "vertexid", "node", "vertex", "key", "index", "name")
+    for one, other in [*END_NAMES[:3], *END_NAMES[5:7], ("start", "end"), ("origin", "destination")]
+    for form in ("{0}{1}", "{1}{0}")
+]
 ID_NAMES = ["id", "vertex", "node", "vertexid", "nodeid", "name"]
 COMMUNITY_NAMES = [
     "community", "cluster", "modularityclass", "group", "partition", "component", "class",
@@ -37,6 +44,8 @@ WEIGHT_LIKE = re.compile(
     "weight|^wt?$|^n$|count|score|value|strength|freq|sim|rating|amount|capacity|cost|dist|length|"
     "duration|prob|corr|conf|volume|flow"
 )
+NAME_THEM = "Name them with --src and --dst."
+_OR_A_MATRIX = " If each column is a vertex, add --input-format incidence."
 _SURE_NAMES = ["community", "modularityclass"]
 
 
@@ -105,7 +114,8 @@ class Wanted(NamedTuple):
             weight = _known(header, ["weight"]) if has_names else 2 if len(header) > 2 else None
             if weight is not None and weight not in found.values():
                 found["weight"] = weight
-        for pair in END_NAMES:
+        has_choice = len(header) - ("weight" in found) > 2
+        for pair in END_NAMES + _AFFIXED_NAMES * has_choice:
             known = {r: _known(header, [n]) for r, n in zip(("src", "dst"), pair, strict=True)}
             ends = {role: index for role, index in known.items() if index is not None} | found
             if {"src", "dst"} <= set(ends) and ends["src"] != ends["dst"]:
@@ -117,7 +127,7 @@ class Wanted(NamedTuple):
         if len(free) < len(lacking) or (has_names and lacking and len(free) > len(lacking)):
             raise InputError(
                 f"Cannot tell which two of the columns {_shown(header)} are an edge's ends. "
-                "Name them with --src and --dst."
+                f"{NAME_THEM}{_OR_A_MATRIX * self.columns.bipartite}"
             )
         return _in_role_order(found | dict(zip(lacking, free, strict=False)))
 
@@ -180,7 +190,7 @@ def simplified(name: str) -> str:
 
 def _has_known_ends(header: Sequence[str]) -> bool:
     names = set(map(simplified, header))
-    return any(set(pair) <= names for pair in END_NAMES)
+    return any(set(pair) <= names for pair in END_NAMES + _AFFIXED_NAMES)
 
 
 def _unqualified(header: Sequence[str]) -> Sequence[str]:

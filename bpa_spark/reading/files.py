@@ -13,8 +13,7 @@ HEAD_BYTES = 1 << 16
 WHOLE_FILE_BYTES = 256 << 20  # For formats that one process must parse from end to end.
 LONGEST_LINE = 2 << 20
 COMPRESSED = (".gz", ".bz2", ".zst")
-LINE_BREAK = re.compile(r"\r\n|\r|\n")
-_HEADS_AT_ONCE = 8
+_HEADS_AT_ONCE = 64  # An answer from Java of over 8 KiB waits 40 ms for TCP, and a store longer.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,9 +49,11 @@ def head_of(file: Entry) -> Head:
     size = HEAD_BYTES
     while True:
         data = file.location.read(size)
+        if len(data) < size:
+            return Head(file, data, True)
         has_rows = len(re.findall(rb"[\r\n][^#%\r\n]", data[-HEAD_BYTES:])) > 10
-        if has_rows or len(data) < size or size >= HEAD_BYTES << 6:
-            return Head(file, data, len(data) < size)
+        if has_rows or size >= HEAD_BYTES << 6:
+            return Head(file, data, False)
         size *= 8
 
 
@@ -75,6 +76,11 @@ def encoding_of(data: bytes, fallback: str) -> str:
     except UnicodeDecodeError:
         return fallback
     return "utf-8"
+
+
+def split_lines(text: str) -> list[str]:
+    """Split only where Spark does: `str.splitlines` also takes a form feed for a line break."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
 def is_wide(encoding: str) -> bool:

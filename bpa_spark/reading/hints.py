@@ -9,7 +9,8 @@ from bpa_spark.settings import Settings, flag, option
 
 TABLE_PREFIX = "table:"
 SPARK_FORMATS = ("parquet", "orc", "json", "delta")
-GRAPH_FORMATS = ("pajek", "gml", "graphml", "matrix-market", "metis", "matrix")
+GRAPH_FORMATS = ("pajek", "gml", "graphml", "matrix-market", "metis", "matrix", "incidence")
+FORMATS = ("text", "adjacency", *SPARK_FORMATS, *GRAPH_FORMATS)
 DELIMITERS = {
     "ctrl-a": "\x01",
     "tab": "\t",
@@ -17,6 +18,7 @@ DELIMITERS = {
     "pipe": "|",
     "comma": ",",
     "space": " ",
+    "colons": "::",
 }
 
 
@@ -73,9 +75,7 @@ class PartitionColumns(Columns):
 class Reading(Settings):
     """How to read the files (all detected by default)."""
 
-    input_format: str | None = option(
-        None, str, "format of EDGES", choices=("text", *SPARK_FORMATS, *GRAPH_FORMATS)
-    )
+    input_format: str | None = option(None, str, "format of EDGES", choices=FORMATS)
     delimiter: str | None = option(
         None, str, "what parts the fields of EDGES", choices=tuple(DELIMITERS)
     )

@@ -1,15 +1,19 @@
 """Edges and labels in the shapes that Python code holds them: tables, tuples, dicts and groups."""
 
 from collections.abc import Collection, Mapping, Sequence, Set
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import labels_from_arrays, tables_from_arrays
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import NAME_THEM, Wanted
 from bpa_spark.reading.hints import Columns, RunColumns
+from bpa_spark.reading.sides import SIDES
 
 
 def edges_from(given: object, named: Columns) -> pa.Table:
@@ -27,6 +31,52 @@ def edges_from(given: object, named: Columns) -> pa.Table:
         )
     sides = RunColumns(bipartite=named.bipartite)
     return tables_from_arrays(src, dst, weight, None, {}, Options(), sides)[0]["edges"]
+
+
+def ends_from(
+    given: Any, weight: object, vertices: object, named: Columns, is_directed: bool
+) -> tuple[object, object, object, object]:
+    """Return the sources, targets, weights and vertices of a table or a SciPy sparse matrix."""
+    if weight is not None and not isinstance(weight, str):
+        raise InputError("With the edges in one argument, weight names a column or is 'none'.")
+    if hasattr(given, "tocoo"):
+        src, dst, values, listed = _of_matrix(given.tocoo(), named.bipartite, is_directed)
+        return (
+            src,
+            dst,
+            None if weight == "none" else values,
+            listed if vertices is None else vertices,
+        )
+    try:
+        columns = _columns_of(given, Wanted("edges", replace(named, weight=weight)))
+    except InputError as error:
+        apart = "Pass them apart, as in detect_in_memory(table['a'], table['b'])."
+        raise InputError(str(error).replace(NAME_THEM, apart)) from None
+    if columns is None:
+        raise InputError(
+            "Give src and dst as two arrays, or all edges as one pandas or Arrow table or one "
+            f"SciPy sparse matrix, got {type(given).__name__}. For pairs, pass *zip(*pairs)."
+        )
+    return columns["src"], columns["dst"], columns.get("weight"), vertices
+
+
+def _of_matrix(
+    matrix: Any, is_bipartite: bool, is_directed: bool
+) -> tuple[Array, Array, Array, object]:
+    """A symmetric matrix holds each edge twice."""
+    (rows, columns), kept = matrix.shape, slice(None)
+    if rows != columns and not is_bipartite:
+        raise InputError(
+            f"The matrix has {rows:,} rows and {columns:,} columns. If they are two kinds of "
+            "vertex, pass bipartite=True."
+        )
+    listed: object = np.arange(rows)
+    if is_bipartite:
+        sides = np.repeat([*SIDES.values()], matrix.shape)
+        listed = {"id": np.concatenate([np.arange(rows), np.arange(columns)]), "side": sides}
+    elif not is_directed and not (matrix != matrix.T).nnz:
+        kept = matrix.row <= matrix.col
+    return matrix.row[kept], matrix.col[kept], matrix.data[kept], listed
 
 
 def labels_from(given: object, wanted: Wanted) -> pa.Table:

@@ -1,9 +1,8 @@
 """What the rows of a table show beyond their faults: for the log, the report and the warnings."""
 
 import logging
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -13,15 +12,12 @@ from bpa_spark.graph.directions import Directions
 from bpa_spark.graph.previous import MOST_LEVELS
 from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
 from bpa_spark.options import Loops
+from bpa_spark.reading.sides import ONE_NUMBER, Ranges, name_two_kinds
 from bpa_spark.reading.spellings import Census, Negatives, review_ids
 
 log = logging.getLogger(__name__)
 ID_COLUMNS = {"src", "dst", "id"}
 FIRST_EDGES = 3
-_THINGS = re.compile(
-    "item|product|movie|film|book|song|track|artist|album|video|game|business|merchant|store|"
-    "venue|paper|article|post|tag|topic|term|group|event|course|project|repo|sku|asin|isbn"
-)
 
 
 @dataclass
@@ -32,6 +28,7 @@ class Observations:
     not_integers: set[str] = field(default_factory=set)  # columns that must be read as text
     censuses: defaultdict[str, Census] = field(default_factory=lambda: defaultdict(Census))
     negatives: Negatives = field(default_factory=Negatives)  # among the ends of edges
+    ranges: Ranges = field(default_factory=Ranges)  # likewise
     directions: Directions = field(default_factory=Directions)  # unless they are used
     first_rows: list[list[int | str | float]] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)  # the least and the greatest
@@ -56,6 +53,8 @@ class Observations:
             if pa.types.is_large_string(rows.schema.field(role).type):
                 self.censuses[role].add(rows[role].combine_chunks())
             elif role != "id":
+                self.ranges.add(role, rows[role])
+            if role != "id":
                 self.negatives.add(rows[role])
         if "weight" in names:
             self._widen(list(pc.min_max(rows["weight"]).as_py().values()))
@@ -68,6 +67,7 @@ class Observations:
         for role, census in other.censuses.items():
             self.censuses[role].merge(census)
         self.negatives.merge(other.negatives)
+        self.ranges.merge(other.ranges)
         self.directions.merge(other.directions)
         self.first_rows = [*self.first_rows, *other.first_rows][:FIRST_EDGES]
         self._widen(other.weights)
@@ -79,7 +79,13 @@ class Observations:
         known = [each for each in (*self.weights, *weights) if each is not None]
         self.weights = [min(known), max(known)] if known else []
 
-    def review(self, role: str, names: Mapping[str, str], is_loose: bool = False) -> None:
+    def review(
+        self,
+        role: str,
+        names: Mapping[str, str],
+        is_loose: bool = False,
+        unused: Sequence[str] = (),
+    ) -> None:
         """Add the faults and warnings that only the whole table shows."""
         tally = self.tally
         review_ids(
@@ -96,21 +102,18 @@ class Observations:
                 "community. If -1 means no label, as in igraph and scikit-learn, "
                 "leave those rows out."
             )
-        if role == "edges" and not self.censuses and _are_two_kinds(names["src"], names["dst"]):
-            tally.warnings.append(
-                f"{names['src']!r} and {names['dst']!r} seem to number two kinds of vertex, and "
-                "the same number in both is taken for one vertex. To keep them apart, "
-                "add --bipartite."
-            )
+        is_warned = any(ONE_NUMBER in each for each in tally.warnings)
+        if role == "edges" and not self.censuses and not is_warned:
+            src, dst, counts = names["src"], names["dst"], tally.counts
+            if name_two_kinds(src, dst, unused) or self.ranges.count_two_kinds(
+                counts["rows"], counts["self_loops"]
+            ):
+                kinds = f"{src!r} and {dst!r} seem to number two kinds of vertex"
+                tally.warnings.append(f"{kinds}, and two {ONE_NUMBER}")
 
 
 def _count_minus_one(column: pa.Array) -> int:
     return int(pc.sum(pc.equal(column, pa.scalar(-1).cast(column.type))).as_py() or 0)
-
-
-def _are_two_kinds(src: str, dst: str) -> bool:
-    one, other = (set(_THINGS.findall(name.casefold())) for name in (src, dst))
-    return bool(one or other) and not one & other
 
 
 def understanding(edges: Observations, names: Mapping[str, str], warnings: list[str]) -> Understood:

@@ -64,7 +64,7 @@ class _Reader:
         kind = (reading.input_format if role == "edges" else None) or _table_format(location)
         roots = location.matches()
         files = _files(source, location, roots) if kind != "delta" else []
-        kind = kind or format_of(head_of(max(files, key=lambda f: f.size)), reading.encoding)
+        kind = kind or format_of(head_of(max(files, key=lambda f: f.size)), wanted, reading)
         if kind in SPARK_FORMATS:
             log.info("Reading %s as %s", source, kind)
             return {role: table_of(self._load(kind, location, roots, files, wanted), wanted)}

@@ -9,6 +9,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bpa_spark.graph.numbering import are_plain_integers
 from bpa_spark.graph.tally import Tally
 
 MOST_STRANGERS = 2
@@ -94,7 +95,11 @@ class Negatives:
         return len(self.counts) > MOST_STRANGERS
 
     def add(self, integers: pa.Array) -> None:
+        """They may be written as text, as those of a bipartite graph are."""
         self.ends += len(integers)
+        if not self.are_many and not pa.types.is_integer(integers.type):
+            signed = integers.filter(pc.starts_with(integers, "-")).combine_chunks()
+            integers = signed.filter(are_plain_integers(signed)).cast(pa.int64())
         if not self.are_many and (pc.min(integers).as_py() or 0) < 0:
             found = pc.value_counts(integers.filter(pc.less(integers, 0)))[: MOST_STRANGERS + 1]
             self.counts.update({each["values"]: each["counts"] for each in found.to_pylist()})

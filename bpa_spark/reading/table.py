@@ -1,13 +1,16 @@
 """A table of edges, vertices or labels, with its columns found and ready to be scanned."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from shlex import quote
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import DecimalType, IntegralType, NullType, NumericType, StringType
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.vertices import ADD_THEM, LACKING
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.observations import ID_COLUMNS
 from bpa_spark.reading.rows import IdRules, Parser
@@ -26,6 +29,8 @@ class Table:
         default_factory=dict
     )  # types of whole numbers, read as text
     unused: Sequence[str] = ()  # the names of the other columns
+    # Return the name of another column that holds this value, if there is one.
+    column_with: Callable[[str], str | None] = field(default=lambda _: None, repr=False)
     vertex_names: DataFrame | None = None  # `id` as text, and `name`
 
     def string_columns(self) -> set[str]:
@@ -67,7 +72,31 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
         columns.append(column.alias(role))
     rows, unused = plain.select(columns), [each for each in header if each not in names.values()]
     _require_one_spelling(rows, wanted.role)
-    return Table(rows, names, types, None, IdRules(wanted.prefixes), decimals, unused)
+    others = {
+        name: plain[f"c{index}"]
+        for index, name in enumerate(header)
+        if name in unused and isinstance(schema[index].dataType, StringType | IntegralType)
+    }
+    column_with = partial(_column_with, plain, others)
+    return Table(rows, names, types, None, IdRules(wanted.prefixes), decimals, unused, column_with)
+
+
+def _column_with(frame: DataFrame, columns: Mapping[str, Column], value: str) -> str | None:
+    found = (n for n, each in columns.items() if frame.where(each.cast("string") == value).head())
+    return next(found, None)
+
+
+def with_id_advice(
+    error: InputError, tables: Mapping[str, Table], first_edges: Sequence[Sequence[object]]
+) -> InputError:
+    """GraphRAG's and Gephi's edges may go by another column of the vertices than their `id`."""
+    if LACKING not in str(error):
+        return error
+    ends = (str(end) for edge in first_edges for end in edge[:2])
+    if not (name := next(filter(None, map(tables["vertices"].column_with, ends)), None)):
+        return error
+    remedy = f"{ADD_THEM} If the edges go by the column {name!r}, add --vertices-id {quote(name)}."
+    return InputError(str(error).replace(ADD_THEM, remedy))
 
 
 def _require_one_spelling(rows: DataFrame, role: str) -> None:

@@ -19,13 +19,14 @@ from bpa_spark.distributed.transport.shards import shards_among
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.shard import edges_of
+from bpa_spark.graph.ends import edges_of
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
 from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.storage.location import Location
+from bpa_spark.storage.sessions import map_batches
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
@@ -80,7 +81,7 @@ def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:
             f"The graph of --like has {counts['edges']:,} edges and {counts['vertices']:,} "
             f"vertices, and every task would hold it. Give a sample of up to {ONE_SHARD_EDGES:,}."
         )
-    (shard,) = shards_among(list(collect(of_shards(engine.shards, None))))
+    (shard,) = shards_among(list(collect(of_shards(engine.shards.frame, None))))
     edges = edges_of(shard, engine.layout)
     return edges if "weight" in tables["edges"].names else edges._replace(weights=UNWEIGHTED)
 
@@ -90,4 +91,4 @@ def _frame(spark: SparkSession, make: Make, rows: int, schema: str) -> DataFrame
         for start in (start for batch in batches for start in batch["id"].to_pylist()):
             yield pa.record_batch(make(start, min(start + BATCH_ROWS, rows)))
 
-    return spark.range(0, rows, BATCH_ROWS, 1 + rows // FILE_ROWS).mapInArrow(fill, schema)
+    return map_batches(spark.range(0, rows, BATCH_ROWS, 1 + rows // FILE_ROWS), fill, schema)

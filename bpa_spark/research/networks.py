@@ -11,6 +11,7 @@ from bpa_spark.errors import InputError, import_extra
 from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
 from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
+from bpa_spark.phases import unannounced
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.research.generators import copied_edges, copied_ids
 from bpa_spark.research.published import GREEDY_VOI_TO_TRUTH, TABLES
@@ -28,7 +29,8 @@ class Network(NamedTuple):
     def loaded(self) -> Graph:
         src, dst = self.edges.T
         tables = tables_from_arrays(src, dst, None, self.ids, {}, Options())[0]
-        return load_in_memory(tables, Options())
+        with unannounced():
+            return load_in_memory(tables, Options())
 
     def in_networkx(self) -> Any:
         graph = library("networkx").Graph()

@@ -25,6 +25,11 @@ _PASSING = re.compile(
     r'|", (429|50[034]), (GET|HEAD|PUT|DELETE)\b'  # Azure
     r"|\b(429 Too Many Requests|503 Service Unavailable|502 Bad Gateway)\b"  # Google
 )
+# A socket that breaks under Spark's Python runner is a worker's, and no store's.
+WORKER_GONE = re.compile(
+    r"java\.(?:net\.Socket|io\.IO|io\.EOF)Exception(?:: (?:Connection reset|Broken pipe).*)?"
+    r"(?:\s+at (?:java|jdk|sun)[./].*)*\s+at org\.apache\.(?:arrow|spark\.[\w.]*python)\."
+)
 
 
 def full_text(error: BaseException) -> str:
@@ -44,7 +49,8 @@ def cause_of(error: Exception) -> str:
 
 
 def is_passing(error: Exception) -> bool:
-    return isinstance(error, SPARK_ERRORS) and bool(_PASSING.search(full_text(error)))
+    text = full_text(error) if isinstance(error, SPARK_ERRORS) else ""
+    return bool(_PASSING.search(text)) and not WORKER_GONE.search(text)
 
 
 def unavailable(error: Exception) -> SetupError:

@@ -1,56 +1,88 @@
-"""All that we use of Spark's private methods, which any of its releases may change."""
+"""All that we use of Spark's private methods, which any of its releases may change.
 
-from collections.abc import Callable, Sequence
+Each function has a fallback, so that such a change costs some speed or comfort and no more.
+"""
+
+from collections.abc import Callable
 from functools import partial
 
-from py4j.java_gateway import JavaClass, JavaObject, JVMView
+from py4j.java_gateway import JavaClass, JavaGateway, JavaObject, JVMView
+from py4j.protocol import Py4JError
 from pyspark import SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
+_CHANGED = (AttributeError, TypeError, Py4JError)  # as a method that is gone or forbidden shows
+_HADOOP = "spark.hadoop."
 
-def join_submitted_java() -> None:
-    """Connect to the Java that spark-submit started, so that `SparkConf` shows its properties."""
-    SparkContext._ensure_initialized()
+
+def private(holder: object, name: str) -> JavaObject:
+    return getattr(holder, name)
+
+
+def join_submitted_java() -> bool:
+    """Connect to the Java that spark-submit started. Return whether `SparkConf` now shows it."""
+    try:
+        private(SparkContext, "_ensure_initialized")()
+    except _CHANGED:
+        return False
+    return True
 
 
 def java() -> JVMView:
     """Return the root of the driver's Java packages."""
-    return SparkContext._jvm
+    try:
+        return private(SparkContext, "_jvm")
+    except _CHANGED:
+        return next(e.jvm for e in vars(SparkContext).values() if isinstance(e, JavaGateway))
 
 
 def has_hive() -> bool:
     return isinstance(java().org.apache.hadoop.hive.conf.HiveConf, JavaClass)
 
 
+def is_subclass(name: str, base: str) -> bool:
+    """Of two Java classes. One that cannot be loaded is none, and its user will say so."""
+    loader = java().java.lang.Thread.currentThread().getContextClassLoader()
+    try:
+        return bool(loader.loadClass(base).isAssignableFrom(loader.loadClass(name)))
+    except Py4JError:
+        return False
+
+
 def hadoop_conf(spark: SparkSession) -> JavaObject:
     """Return Hadoop's configuration, with what was set on the session."""
-    return spark._jsparkSession.sessionState().newHadoopConf()
+    try:
+        return private(spark, "_jsparkSession").sessionState().newHadoopConf()
+    except _CHANGED:
+        conf = java().org.apache.hadoop.conf.Configuration()
+        for name, _ in spark.sql("set").collect():  # Its values may be redacted.
+            conf.set(name.removeprefix(_HADOOP), spark.conf.get(name))
+        return conf
 
 
 def java_stack(error: BaseException) -> str:
-    return getattr(error, "_stackTrace", None) or getattr(error, "stackTrace", None) or ""
+    try:
+        return private(error, "_stackTrace") or ""
+    except _CHANGED:
+        return getattr(error, "stackTrace", None) or ""
 
 
 def releaser_of(checkpointed: DataFrame) -> Callable[[], object]:
     """Return what frees the blocks of a local checkpoint, which `unpersist` leaves alone."""
-    context = checkpointed.sparkSession.sparkContext._jsc.sc()
-    return partial(context.unpersistRDD, checkpointed._jdf.logicalPlan().rdd().id(), False)
+    try:
+        context = private(checkpointed.sparkSession.sparkContext, "_jsc").sc()
+        number = private(checkpointed, "_jdf").logicalPlan().rdd().id()
+    except _CHANGED:
+        return lambda: None  # Spark frees them once Java has collected the frame.
+    return partial(context.unpersistRDD, number, False)
 
 
-class Prunable:
-    """A cached frame, of which a job can read some partitions without starting on the others.
-
-    A filter would still read each partition that has spilled, only to drop its rows.
-    """
-
-    def __init__(self, frame: DataFrame) -> None:
-        self._spark, self._schema = frame.sparkSession, frame._jdf.schema()
-        self._rows = frame._jdf.queryExecution().toRdd()
-        self.width: int = self._rows.getNumPartitions()
-
-    def only(self, partitions: Sequence[int]) -> DataFrame:
-        spark = java().org.apache.spark
-        is_kept = spark.api.python.PythonUtils.toSeq(list(partitions)).toSet()
-        rows = spark.rdd.PartitionPruningRDD.create(self._rows, is_kept)
-        frame = self._spark._jsparkSession.internalCreateDataFrame(rows, self._schema, False)
-        return DataFrame(frame, self._spark)
+def with_one_shuffle(frame: DataFrame) -> DataFrame | None:
+    """Return a frame whose queries all read the files of one shuffle, and do not each make it."""
+    try:
+        session, in_java = private(frame.sparkSession, "_jsparkSession"), private(frame, "_jdf")
+        rows = in_java.queryExecution().toRdd()
+        fixed = session.internalCreateDataFrame(rows, in_java.schema(), False)
+    except _CHANGED:
+        return None
+    return DataFrame(fixed, frame.sparkSession)

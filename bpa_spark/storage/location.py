@@ -15,6 +15,7 @@ from bpa_spark.storage.internals import hadoop_conf, java
 from bpa_spark.storage.sessions import has_context
 
 _READ_BYTES = 1 << 24
+_LATIN_1 = "ISO-8859-1"  # Has one character for each byte, and so loses none.
 _WILD = re.compile(r"([\\{}\[\]*?])")
 
 
@@ -165,8 +166,9 @@ class Location:
         data = bytearray()
         while len(data) < most:
             size = min(most - len(data), _READ_BYTES)
-            piece = self._client.streams.toByteArray(self._client.bounded(stream, size))
-            data += piece
+            # As text, since Py4J takes a call of Python for each byte of an array.
+            piece = self._client.streams.toString(self._client.bounded(stream, size), _LATIN_1)
+            data += piece.encode(_LATIN_1)
             most = most if len(piece) == size else len(data)
         return bytes(data)
 

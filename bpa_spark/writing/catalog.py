@@ -5,8 +5,11 @@ from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.storage.faults import cause_of
-from bpa_spark.storage.internals import hadoop_conf
+from bpa_spark.storage.internals import hadoop_conf, is_subclass
 from bpa_spark.writing.frames import require_rows
+
+_CATALOGS, _SESSION_CATALOG = "spark.sql.catalog", "spark_catalog"
+_WRAPPER = "org.apache.spark.sql.connector.catalog.CatalogExtension"
 
 
 class OutputTable:
@@ -41,11 +44,7 @@ def _require_free(spark: SparkSession, name: str, overwrite: bool) -> None:
 
 def _require_lasting(spark: SparkSession, name: str) -> None:
     """Without a metastore, Spark keeps its tables in the driver's folder, or only in its memory."""
-    is_plugged_in = any(
-        spark.conf.get(f"spark.sql.catalog.{catalog}", None)
-        for catalog in (name.partition(".")[0].strip("`"), spark.catalog.currentCatalog())
-    )
-    if is_plugged_in or spark.conf.get("spark.submit.deployMode", None) != "cluster":
+    if spark.conf.get("spark.submit.deployMode", None) != "cluster" or _has_own_store(spark, name):
         return
     hive = hadoop_conf(spark)
     has_metastore = any(
@@ -62,3 +61,16 @@ def _require_lasting(spark: SparkSession, name: str) -> None:
             "metastore. Submit with --conf spark.hadoop.hive.metastore.uris=thrift://HOST:9083, "
             "or leave out --output-table."
         )
+
+
+def _has_own_store(spark: SparkSession, name: str) -> bool:
+    """Return whether a plug-in keeps the table. Delta's only wraps Spark's own catalog."""
+    first, dot, _ = name.partition(".")
+    named = first.strip("`") if dot else ""
+    is_catalog = named == _SESSION_CATALOG or spark.conf.get(f"{_CATALOGS}.{named}", None)
+    key = f"{_CATALOGS}.{named if is_catalog else spark.catalog.currentCatalog()}"
+    if not (plug_in := spark.conf.get(key, None)) or plug_in == "builtin":
+        return False
+    # Iceberg's wrapper may be given a store.
+    has_store = any(spark.conf.get(f"{key}.{each}", None) for each in ("uri", "warehouse"))
+    return has_store or not is_subclass(plug_in, _WRAPPER)

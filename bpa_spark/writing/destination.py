@@ -44,4 +44,4 @@ class TableOutput(Settings):
 class PageOutput(Settings):
     """The page, report.html."""
 
-    hide_ids: bool = option(False, bool, "leave all ids out of it, so that it can be passed around")
+    hide_ids: bool = option(False, bool, "leave all ids out of the page, to pass it around")

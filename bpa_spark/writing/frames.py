@@ -7,6 +7,8 @@ from bpa_spark.errors import SetupError
 from bpa_spark.storage.location import Location
 from bpa_spark.storage.probing import SHARE_IT
 
+_DISTINCT = ("id", "digest")
+
 
 def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: str) -> DataFrame:
     """Return the frame as its files have it."""
@@ -36,6 +38,8 @@ def _written(frame: DataFrame, folder: Location, output_format: str) -> DataFram
             ignoreTrailingWhiteSpace=False,
         )
         reader = reader.options(header=True, escape='"', multiLine=True)
+    # A dictionary of values that never repeat would take most of the time, only to be dropped.
+    writer = writer.options(**{f"parquet.enable.dictionary#{n}": "false" for n in _DISTINCT})
     writer.save(folder.uri, mode="overwrite")  # Some stores go on listing a folder once emptied.
     # The driver lists the files, so this counts just those that it will publish.
     return reader.load(folder.pattern, output_format)

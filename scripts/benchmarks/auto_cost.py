@@ -15,7 +15,8 @@ def in_memory(bench: Bench) -> None:
     for name in LARGE:
         graph = bench.like(name, 10 * MILLION)
         turns = [
-            [run_apart(graph, {m: True}) for m in ("multilevel", "auto")] for _ in range(TURNS)
+            [run_apart(graph, {m: True, "threads": 1}) for m in ("multilevel", "auto")]
+            for _ in range(TURNS)
         ]
         seconds = [statistics.mean(turn[at].seconds for turn in turns) for at in (0, 1)]
         cells = [

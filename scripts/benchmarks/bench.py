@@ -1,6 +1,8 @@
 """Graphs to run on, and jobs timed from start to exit."""
 
+import hashlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -17,9 +19,10 @@ import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 from sklearn.metrics import normalized_mutual_info_score
 
-from bpa_spark.algorithm.tuning import ONE_SHARD_EDGES
 from bpa_spark.graph.compiled import Array
+from scripts.benchmarks.event_log import Profile, flags_to_log_in, profile_of
 
+ROOT = Path(__file__).parents[2]
 MILLION = 1_000_000
 COMMAND = [sys.executable, "-m", "bpa_spark"]
 REAL = (
@@ -38,16 +41,14 @@ class Usage(NamedTuple):
     disk: int  # the peak, without the input
     driver: float  # the seconds for which the first process computed: Python's, in a job of ours
     driver_memory: int  # the peak of that process
+    worker_memory: int  # the peak of any one of Python's workers, without the files that it maps
 
 
 class Job(NamedTuple):
     usage: Usage
     report: dict[str, Any]
-
-    @property
-    def one_task_seconds(self) -> float:
-        small = (each for each in self.report["cycles"] if each["edges"] <= ONE_SHARD_EDGES)
-        return float(sum(each["seconds"] for each in small))
+    profile: Profile
+    labels: str  # a digest
 
 
 @dataclass
@@ -78,7 +79,7 @@ class Bench:
         if self.data is None:
             raise SystemExit("This section needs --data: docs/quality.md lists the graphs.")
         for found in (*self.data.rglob(name), *self.data.rglob(f"{name}.gz")):
-            return found
+            return found.resolve()
         raise SystemExit(f"There is no {name} in {self.data}: docs/quality.md lists the graphs.")
 
     def real(self, name: str) -> Edges:
@@ -89,40 +90,49 @@ class Bench:
             rows[2] if len(rows) > 2 else None,
         )
 
-    def detect(self, graph: Path, *flags: object) -> Job:
-        if (graph, *flags) not in self._jobs:
-            output = self.folder / "result"
-            shutil.rmtree(output, ignore_errors=True)
-            spill = ["--conf", f"spark.local.dir={self.folder}"]
-            usage = self.timed(
-                [*COMMAND, "detect", graph / "edges", "--output", output, *spill, *flags]
-            )
+    def detect(self, graph: Path, *flags: object, checkout: Path = ROOT) -> Job:
+        if (key := (graph, checkout, *flags)) not in self._jobs:
+            output, events = self.folder / "result", self.folder / "events"
+            for each in (output, events):
+                shutil.rmtree(each, ignore_errors=True)
+            events.mkdir(parents=True)
+            conf = [f"--conf=spark.local.dir={self.folder}", *flags_to_log_in(events)]
+            command = [*COMMAND, "detect", graph / "edges", "--output", output, *conf, *flags]
+            usage = self.timed(command, checkout=checkout)
             report = json.loads((output / "report.json").read_text())
-            self._jobs[graph, *flags] = Job(usage, report)
-        return self._jobs[graph, *flags]
+            ids, labels = columns(output / "communities", "id", "community")
+            digest = hashlib.sha256(labels[np.argsort(ids)].tobytes()).hexdigest()[:8]
+            (log,) = events.glob("[!.]*")
+            self._jobs[key] = Job(usage, report, profile_of(log), digest)
+            print(usage, profile_of(log), digest, file=sys.stderr)  # A table may be an hour away.
+        return self._jobs[key]
 
-    def timed(self, command: list[Any], kill_after: float = np.inf) -> Usage:
+    def timed(self, command: list[Any], kill_after: float = np.inf, checkout: Path = ROOT) -> Usage:
         self.folder.mkdir(parents=True, exist_ok=True)
         started, used = time.perf_counter(), shutil.disk_usage(self.folder).used
-        process, memory, disk = psutil.Popen(list(map(str, command)), stdout=sys.stderr), 0, 0
-        driver, driver_memory = 0.0, 0
+        # The workers too must import the package from the checkout.
+        paths = os.environ | {"PYTHONPATH": str(checkout)}
+        process = psutil.Popen(list(map(str, command)), stdout=sys.stderr, cwd=checkout, env=paths)
+        memory, disk, driver, driver_memory, of_worker = 0, 0, 0.0, 0, 0
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 memory = max(memory, sum(each.memory_info().rss for each in family))
                 disk = max(disk, shutil.disk_usage(self.folder).used - used)
                 driver_memory = max(driver_memory, process.memory_info().rss)
+                workers = [each.memory_info() for each in family[1:] if each.name() != "java"]
+                of_worker = max([of_worker, *(each.rss - each.shared for each in workers)])
                 driver = sum(process.cpu_times()[:2])
                 if time.perf_counter() - started > kill_after:
                     for each in family:
                         each.kill()
-                    return Usage(kill_after, memory, disk, driver, driver_memory)
+                    return Usage(kill_after, memory, disk, driver, driver_memory, of_worker)
             with suppress(psutil.TimeoutExpired):
                 if status := process.wait(0.5):
                     raise subprocess.CalledProcessError(status, command)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        return Usage(time.perf_counter() - started, memory, disk, driver, driver_memory)
+        return Usage(time.perf_counter() - started, memory, disk, driver, driver_memory, of_worker)
 
 
 def columns(path: Path, *names: str) -> list[Array]:

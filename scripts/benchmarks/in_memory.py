@@ -11,6 +11,7 @@ import igraph
 import networkit
 import numba
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from bpa_spark import detect_in_memory
 from bpa_spark.algorithm.sweep.kernel import sweep
@@ -85,7 +86,7 @@ def against_peers(bench: Bench) -> None:
 
     rows = []
     for algorithm, (peer, building, running, labels) in peers.items():
-        ours, result = timed(lambda: detect_in_memory(src, dst, algorithm=algorithm))  # noqa: B023
+        ours, result = timed(lambda: detect_in_memory(src, dst, algorithm=algorithm, threads=1))  # noqa: B023
         loading = result.report.timings["load"]
         ratios = f"{(building + running) / ours:.1f} ({running / ours:.1f})"
         rows.append(
@@ -97,24 +98,31 @@ def against_peers(bench: Bench) -> None:
 
 
 def against_leiden(bench: Bench) -> None:
+    """piaso-tools must be installed."""
     networkit.setNumberOfThreads(1)
     for small in ("astro-ph", "ego-twitter"):  # These compile the kernel for each type of weight.
         detect_in_memory(*bench.real(small), multilevel=True)
     races = [_race(bench.like(name, 10 * MILLION)) for name in LARGE]
     rows = [[name, *cells] for name, (cells, _) in zip(LARGE, races, strict=True)]
-    header = ["copies of", "`--multilevel`", "igraph's Leiden", "ParallelLeiden", "PLM"]
-    header += ["times as fast as igraph", "our time in plain passes"]
+    header = ["copies of", "`--multilevel`", "igraph's Leiden", "piaso-tools"]
+    header += ["ParallelLeiden", "PLM", "times as fast as igraph", "our time in plain passes"]
     print_table("Seconds (and modularity)", header, rows)
     print(f"The geometric mean is {statistics.geometric_mean(ratio for _, ratio in races):.2f}.")
 
 
 def _race(path: Path) -> tuple[list[str], float]:
+    from piaso._piaso import leiden_csr
+
     ends = np.unique(columns(path / "edges", "src", "dst"), return_inverse=True)[1].reshape(2, -1)
     random.seed(0)  # igraph's source of randomness.
     graph, other = igraph.Graph(edges=ends.T), networkit.GraphFromCoo(tuple(ends), n=ends.max() + 1)
+    one_way = coo_array((np.ones(ends.shape[1]), tuple(ends)), (graph.vcount(),) * 2)
+    matrix = csr_array(one_way + one_way.T)
+    rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
     runs: list[Callable[[], Iterable[int]]] = [
-        lambda: detect_in_memory(*ends, multilevel=True).communities,
+        lambda: detect_in_memory(*ends, multilevel=True, threads=1).communities,
         lambda: graph.community_leiden("modularity", n_iterations=2).membership,
+        lambda: leiden_csr(*rows, graph.vcount(), 1.0, 2, seed=0, n_threads=1)[0],
         lambda: networkit.community.ParallelLeiden(other, 2).run().getPartition().getVector(),
         lambda: networkit.community.PLM(other).run().getPartition().getVector(),
     ]

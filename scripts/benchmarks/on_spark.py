@@ -1,4 +1,4 @@
-"""Whole jobs on a local Spark, on copies of real graphs: against peers, and at a billion edges."""
+"""Whole jobs on a local Spark, on copies of real graphs: against peers, and resumed."""
 
 import shutil
 import sys
@@ -66,22 +66,6 @@ def modularity_of(output: Path, edges: Path) -> float:
     return modularity_in(igraph.Graph(len(ids), ends), labels[order], weights)
 
 
-def serial_share(bench: Bench) -> None:
-    twitter, astro = bench.like("ego-twitter", 100 * MILLION), bench.like("astro-ph", 50 * MILLION)
-    runs = {
-        "`--multilevel`": (twitter, ["--multilevel"]),
-        "`--resolution 1`": (astro, ["--resolution=1", "--max-iterations=5"]),
-    }
-    for name, (graph, flags) in runs.items():
-        jobs = {f"{name}, {by[1]}": bench.detect(graph, *flags, *by) for by in (BROADCAST, JOIN)}
-        print_jobs(jobs)
-
-
-def billion(bench: Bench) -> None:
-    graphs = {f"{size}M": bench.like("ego-twitter", size * MILLION) for size in (100, 1001)}
-    print_jobs({k: bench.detect(graph, "--multilevel", *BROADCAST) for k, graph in graphs.items()})
-
-
 def resume(bench: Bench) -> None:
     graph, work = bench.like("ego-twitter", 50 * MILLION), bench.folder / "work"
     shutil.rmtree(work, ignore_errors=True)
@@ -95,11 +79,12 @@ def resume(bench: Bench) -> None:
 
 def print_jobs(jobs: dict[str, Job]) -> None:
     facts = [_facts(job) for job in jobs.values()]
-    print_table("Jobs", ["", *jobs], [[name, *(each[name] for each in facts)] for name in facts[0]])
+    rows = [[name, *(each.get(name, "") for each in facts)] for name in facts[0]]
+    print_table("Jobs", ["", *jobs], rows)
 
 
 def _facts(job: Job) -> dict[str, object]:
-    usage, report = job
+    usage, report, profile, labels = job
     finest = [each["seconds"] for each in report["iterations"] if not each.get("level")]
     return {
         "edges": f"{report['edges']:,}",
@@ -107,13 +92,18 @@ def _facts(job: Job) -> dict[str, object]:
         "partitions x blocks": "{partitions} x {blocks}".format(**report["options"]),
         "communities": f"{report['communities']:,}",
         "modularity": f"{report['modularity']:.4f}",
+        "digest of the labels": labels,
         "whole job, s": f"{usage.seconds:.0f}",
         **{f"{phase}, s": f"{seconds:.0f}" for phase, seconds in report["timings"].items()},
         "iterations on the whole graph": len(finest),
         "mean of those, s": f"{np.mean(finest):.1f}",
         "the driver's Python": f"{usage.driver / usage.seconds:.1%}",
-        "levels in one task": f"{job.one_task_seconds / usage.seconds:.1%}",
+        "work, s": f"{profile.work:.0f}",
+        "critical path, s": f"{profile.critical_path:.1f}",
+        "of which outside tasks, s": f"{profile.outside:.1f}",
+        "stages and tasks": f"{profile.stages:,} and {profile.tasks:,}",
         "peak memory, GiB": f"{usage.memory / 2**30:.1f}",
         "of the driver's Python, GiB": f"{usage.driver_memory / 2**30:.1f}",
+        "of one task's Python, GiB": f"{usage.worker_memory / 2**30:.1f}",
         "peak disk, GiB": f"{usage.disk / 2**30:.1f}",
     }

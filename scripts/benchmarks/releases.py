@@ -8,26 +8,27 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import LARGE, MILLION, Bench
+from scripts.benchmarks.bench import LARGE, MILLION, ROOT, Bench
 
-ROOT = Path(__file__).parents[2]
 RELEASE = "dbee33f"
 TURNS = 3
-# Only public names, which every release has. The first, small run compiles the kernel.
+# Only public names, which every release has. The first, small runs compile the kernel.
 _PROGRAM = """
 import hashlib, json, sys, time
 import pyarrow.parquet as pq
 from bpa_spark import detect_in_memory
 
 ends, options = [c.to_numpy() for c in pq.read_table(sys.argv[1]).columns], json.loads(sys.argv[2])
-detect_in_memory(*(each[:300_000] for each in ends), **options)
+for layout in ({}, {"partitions": 2}) if len(ends[0]) > 20_000_000 else ({},):
+    detect_in_memory(*(each[:300_000] for each in ends), **options | layout)
 started = time.perf_counter()
 result = detect_in_memory(*ends, **options)
 seconds = time.perf_counter() - started
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 digest = hashlib.sha256(result.communities.tobytes()).hexdigest()
 found = result.report.communities, result.report.modularity, digest
-print(json.dumps([seconds, int(peak.split()[1]) << 10, *found]))
+iterations = [(each["changed"], each["seconds"]) for each in result.report.iterations]
+print(json.dumps([seconds, int(peak.split()[1]) << 10, *found, iterations]))
 """
 
 
@@ -37,6 +38,7 @@ class Run(NamedTuple):
     communities: int
     modularity: float
     labels: str  # a digest
+    iterations: list[tuple[int, float]]  # the moves and the seconds of each
 
 
 def run_apart(graph: Path, options: dict[str, object], checkout: Path = ROOT) -> Run:
@@ -44,13 +46,17 @@ def run_apart(graph: Path, options: dict[str, object], checkout: Path = ROOT) ->
     return Run(*json.loads(subprocess.check_output(command, cwd=checkout)))
 
 
-def against_release(bench: Bench) -> None:
+def checkout_of_release(bench: Bench) -> Path:
     checkout = bench.folder / RELEASE
     if not checkout.exists():
         checkout.mkdir(parents=True)
         files = subprocess.check_output(["git", "archive", RELEASE, "bpa_spark"], cwd=ROOT)
         subprocess.run(["tar", "x"], input=files, cwd=checkout, check=True)
-    rows = []
+    return checkout
+
+
+def against_release(bench: Bench) -> None:
+    checkout, rows = checkout_of_release(bench), []
     for name in LARGE:
         graph, options = bench.like(name, 10 * MILLION), dict[str, object](multilevel=True)
         turns = [[run_apart(graph, options, at) for at in (checkout, ROOT)] for _ in range(TURNS)]

@@ -201,7 +201,7 @@ def _next_day(graph: Path) -> tuple[Array, Array]:
 
 def _timed(edges: Array, options: Options) -> tuple[float, InMemoryResult]:
     started = time.perf_counter()
-    result = detect_in_memory(*edges, **options)
+    result = detect_in_memory(*edges, threads=1, **options)
     return time.perf_counter() - started, result
 
 
@@ -239,7 +239,7 @@ def on_spark(bench: Bench) -> None:
         shutil.rmtree(previous, ignore_errors=True)
         (bench.folder / "result").rename(previous)
         jobs["update"] = bench.detect(today, *flags, "--previous", previous)
-        for name, (usage, report) in jobs.items():
+        for name, (usage, report, *_) in jobs.items():
             load, write = (report["timings"][step] for step in ("load", "write"))
             seconds = sum(report["timings"].values()) - load - write, load, write, usage.seconds
             memory = f"{usage.driver_memory / 2**30:.1f}"

@@ -15,7 +15,7 @@ import pytest
 
 from bpa_spark import SetupError
 from bpa_spark.commands import detect
-from bpa_spark.commands.machine import require_java
+from bpa_spark.machine import require_java
 from tests.graphs import KARATE, ROOT, in_memory, names, two_cliques, write_edges
 from tests.integration.processes import QUICK_JAVA
 from tests.writing.pages.reading import without_plotly

@@ -1,12 +1,19 @@
 """What the commands say of their input, and the options that tell them more."""
 
 import json
+import re
+from dataclasses import fields
 from decimal import Decimal
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from bpa_spark import InputError, detect_in_memory
+from bpa_spark.commands.detect import SETTINGS
+from bpa_spark.commands.main import main
+from bpa_spark.commands.questions import PLACES
 from tests.graphs import write_edges
 
 TRIANGLES = [(1, 2), (2, 3), (3, 1), (4, 5), (5, 6), (6, 4)]
@@ -50,6 +57,8 @@ def test_inspect(command, tmp_path):
         "7 vertices, 7 edges",
         "median 2, mean 2.0, greatest 3; 1 isolated",
         "2 partitions x 4 blocks, broadcast exchange",
+        "roughly 2 min on one core",  # Spark's cost for all the iterations that are allowed.
+        "useful cores  1; more will hardly help",
         "--self-loops keep",
         "--weight 'call count'",
     ):
@@ -113,3 +122,40 @@ def test_a_vertex_in_two_groups_stops_a_comparison(command, tmp_path):
     status, _, log = command("evaluate", edges, "--communities", groups)
     assert status == 2
     assert "repeats ids: 1 found, for example 4" in log
+
+
+def test_inspect_takes_the_flags_of_detect(command, tmp_path):
+    gml = tmp_path / "g.gml"
+    gml.write_text("graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 value 3 ] ]")
+    labels = write_edges(tmp_path / "labels.tsv", [(1, 1), (2, 1)])
+    flags = ["--output", tmp_path / "out", "--overwrite", "--details", "--initial", labels]
+    status, shown, _ = command("inspect", gml, *flags)
+    assert (status, "not used" in shown, "weight is 'value'" in shown) == (0, False, True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_adjacency_list_keeps_a_vertex_without_neighbours(command, tmp_path):
+    (lists := tmp_path / "g.adj").write_text("1 2 3\n2 3\n3\n4\n")
+    status, shown, _ = command("inspect", lists, "--input-format", "adjacency")
+    assert (status, "warnings" in shown) == (0, False)
+    assert "4 vertices, 3 edges" in shown
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_the_column_of_the_vertices_that_matches_is_named(command, tmp_path, kind):
+    entities = pd.DataFrame({"id": ["9f-1", "9f-2"], "type": ["x", "x"], "title": ["ANN", "BOB"]})
+    getattr(entities, f"to_{kind}")(tmp_path / "entities", index=False)
+    edges = write_edges(tmp_path / "edges.tsv", [("source", "target"), ("ANN", "BOB")])
+    status, _, log = command("inspect", edges, "--vertices", tmp_path / "entities")
+    assert (status, log.endswith("add --vertices-id title.\n")) == (2, True)
+    with pytest.raises(InputError, match="vertices_id='title'"):
+        detect_in_memory(["ANN"], ["BOB"], vertices=entities)
+
+
+def test_help_begins_with_what_most_runs_need_and_files_every_flag(capsys):
+    declared = {each.name for group in SETTINGS for each in fields(group)}
+    assert declared | {"config"} == set(PLACES)
+    with pytest.raises(SystemExit):
+        main(["detect", "--help"])
+    first = capsys.readouterr().out.split("Most runs need only these:")[1].split("\n\n")[0]
+    assert re.findall(r"(?m)^  (\S+)", first)[:3] == ["EDGES", "--output", "--auto"]

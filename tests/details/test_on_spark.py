@@ -53,17 +53,20 @@ def test_rows_that_cross_between_partitions(command, tmp_path, monkeypatch, exch
     """So many vertices that the vectors are held in two partitions."""
     edges = [edge for at in range(0, 17_000, 10) for edge in two_cliques(range(at, at + 10))]
     edges += [(at, at + 7 + step) for at in range(0, 17_000, 10) for step in range(3)]
-    assert layout.Layout(17_000, 2, 2).merged.partitions == 2
+    vertices = range(161_000)  # The further ones are isolated, which is quick.
+    assert layout.Layout(len(vertices), 2, 2).merged.partitions == 2
+    listed = write_edges(tmp_path / "vertices.tsv", [("id",), *zip(vertices)])
     pages = []
     monkeypatch.setattr(
         writing, "render_page", lambda _, excerpt, *a, **n: pages.append(excerpt) or ""
     )
     flags = "--partitions", 2, "--blocks", 2, "--max-iterations", 2, "--exchange", exchange
     path, out = write_edges(tmp_path / "edges.tsv", edges), tmp_path / "out"
-    assert command("detect", path, "--output", out, *flags, "--details", "--overlap")[0] == 0
-    options = {"max_iterations": 2, **SMALL_SHARDS, **ALL}
+    flags += "--vertices", listed, "--details", "--overlap"
+    assert command("detect", path, "--output", out, *flags)[0] == 0
+    options = {"vertices": vertices, "max_iterations": 2, **SMALL_SHARDS, **ALL}
     expected = in_memory(edges, **options)
-    assert len(expected.memberships) > 17_000
+    assert len(expected.memberships) > len(vertices)
     for name in TABLES:
         rows = pq.read_table(out / name).to_pylist()
         assert in_order(rows) == in_order(getattr(expected, name).to_pylist()), name

@@ -8,7 +8,7 @@ import pytest
 from bpa_spark import InputError, detect_communities
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
-from bpa_spark.engine.memory import ArrayVector
+from bpa_spark.engine.arrays import ArrayVector
 from tests.graphs import (
     KARATE,
     ROOT,

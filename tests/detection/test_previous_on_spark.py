@@ -14,7 +14,7 @@ import pytest
 from bpa_spark import InputError, detect_communities
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
-from bpa_spark.engine.memory import ArrayVector
+from bpa_spark.engine.arrays import ArrayVector
 from bpa_spark.writing import result as writing
 from bpa_spark.writing.swap import Swap
 from tests.days import churned, rows_of

@@ -7,6 +7,7 @@ import pytest
 from bpa_spark import detect_communities, detect_in_memory
 from bpa_spark.algorithm.groups import split
 from bpa_spark.distributed import assembly
+from bpa_spark.distributed.exchanges import join
 from bpa_spark.distributed.transport import shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.layout import Layout
@@ -17,17 +18,23 @@ from tests.graphs import KARATE, assert_same
 
 
 @pytest.mark.integration
-@pytest.mark.parametrize("exchange", ["broadcast", "join"])
-def test_merged_partitions_and_shards_that_are_cached_apart(spark, monkeypatch, exchange):
+@pytest.mark.parametrize(
+    ("exchange", "most_listed"),
+    [("broadcast", 0), ("join", 0), ("join", 10**9)],
+    ids=["broadcast", "totals as answers", "totals as a table"],
+)
+def test_merged_partitions_and_shards_kept_apart(spark, monkeypatch, exchange, most_listed):
     monkeypatch.setattr(shards, "LARGE_SHARD_EDGES", 1)
     monkeypatch.setattr(split, "CONTRACTED_ABOVE", 1)
+    monkeypatch.setattr(join, "MOST_LISTED", most_listed)
     random = np.random.default_rng(0)
-    src = random.integers(20_000, size=50_000)
+    src = random.integers(200_000, size=300_000)
     dst = src + random.integers(9, size=len(src))
     edges = {"src": src, "dst": dst, "weight": 1 / (1 + src % 7)}
     options = {"partitions": 4, "blocks": 2, "resolution": 1, "max_iterations": 1}
+    options["directed"] = not most_listed
     # A few iterations show it all, and coming to rest takes dozens.
-    monkeypatch.setattr("bpa_spark.algorithm.tuning.PLAIN_CAP", 2)
+    monkeypatch.setattr("bpa_spark.algorithm.tuning.PLAIN_CAP", 1)
     expected = detect_in_memory(*edges.values(), **options)
     assert Layout(len(expected.ids), 4, 2).merged.partitions == 2
     frame = spark.createDataFrame(pd.DataFrame(edges))

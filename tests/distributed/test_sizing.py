@@ -8,6 +8,7 @@ from bpa_spark.options import Options
 from tests.graphs import ROOT
 
 GIB = 1 << 30
+ON_KUBERNETES = {"executor.memory": "3g", "master": "k8s://host"}
 
 
 @pytest.fixture
@@ -30,7 +31,9 @@ def advice(caplog):
         ({"executor.cores": "4", "task.cpus": "2", "executor.memoryOverhead": "2GB"}, None),
         ({"executor.pyspark.memory": "640m"}, None),
         ({"executor.memory": "3g"}, "1g"),
-        ({"executor.memory": "3g", "master": "k8s://host"}, None),
+        ({"executor.memory": "3g", "master": "k8s://host"}, "1g"),
+        (ON_KUBERNETES | {"kubernetes.memoryOverheadFactor": "0.4"}, None),
+        (ON_KUBERNETES | {"submit.deployMode": "cluster", "driver.memoryOverhead": "9g"}, None),
         ({"executor.memory": "3g", "executor.memoryOverheadFactor": "0.5"}, None),
     ],
 )
@@ -46,11 +49,20 @@ def test_the_driver_has_a_limit_in_cluster_mode(advice):
     assert advice(conf, Needs(task=1, driver=9 * GIB)) == {"driver.memoryOverhead": "9g"}
 
 
-@pytest.mark.parametrize(("method", "measured"), [("multilevel", 1.0), ("auto", 1.7)])
-def test_the_estimate_for_the_driver_covers_its_measured_peak(method, measured):
+@pytest.mark.parametrize(
+    ("method", "vertices", "measured"),
+    [("multilevel", 61_199_217, 2.8), ("auto", 6_074_625, 1.3), ("auto", 61_199_217, 10.3)],
+)
+def test_the_estimate_for_the_driver_covers_its_measured_peak(method, vertices, measured):
     options = Options(**{method: True}, exchange="broadcast")
-    needs = python_needs(Layout(6_074_625, 8, 4), 99_391_200, options, [])
+    needs = python_needs(Layout(vertices, 8, 4), 16 * vertices, options, [])
     assert measured * GIB <= needs.driver <= 1.2 * measured * GIB
+
+
+def test_the_estimate_for_a_task_of_auto_covers_its_measured_peak():
+    options = Options(auto=True, exchange="broadcast")
+    needs = python_needs(Layout(61_199_217, 64, 4), 1_001_366_340, options, [])
+    assert 5.0 * GIB <= needs.task <= 5.5 * GIB
 
 
 def test_our_own_properties_suffice_for_a_billion_edges(advice):

@@ -1,5 +1,7 @@
 """Machine code on disk is never that of an earlier source."""
 
+import os
+import shutil
 import subprocess
 import sys
 
@@ -39,3 +41,29 @@ def test_a_change_two_imports_away_is_compiled_anew(tmp_path):
         ["1", "1"],
         ["2", "0"],
     ]
+
+
+READ_ONLY = """
+import tempfile
+def refuse(*_, **__):
+    raise PermissionError
+tempfile.TemporaryFile = refuse  # That is how numba tries a folder, and root may write anywhere.
+"""
+
+
+def test_code_that_was_shipped_is_used_where_nothing_is_writable(tmp_path):
+    (package := tmp_path / "trial").mkdir()
+    for name, text in {"loop": LOOP, "helper": HELPER, "constants": "VALUE = 1"}.items():
+        (package / f"{name}.py").write_text(text)
+
+    def run(program):
+        return subprocess.check_output([sys.executable, "-Bc", program], cwd=tmp_path).split()
+
+    assert run(PROGRAM) == [b"1", b"0"]
+    os.utime(package / "loop.py", (1, 1))  # An archive keeps only whole seconds.
+    assert run(READ_ONLY + PROGRAM) == [b"1", b"1"]
+    (package / "constants.py").write_text("VALUE = 2")
+    assert run(READ_ONLY + PROGRAM) == [b"2", b"0"]
+    shutil.rmtree(package / "__pycache__")
+    (package / "__pycache__").touch()  # Root may read any folder, but this is none.
+    assert run(READ_ONLY + PROGRAM) == [b"2", b"0"]

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from tests.graphs import RING, ROOT, write_edges
@@ -10,6 +12,13 @@ def archive(tmp_path_factory):
     path = tmp_path_factory.mktemp("archive") / "environment.tar.gz"
     run(ROOT / "scripts" / "package", "--driver", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    return next(folder.glob("*.whl"))
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ from xml.sax.saxutils import escape
 import psutil
 from pyarrow.fs import S3FileSystem
 
+from bpa_spark.distributed.transport.shelves import PREFIX
 from scripts import jars
 from tests.graphs import ROOT
 from tests.integration.processes import SPARK, free_port, run, running, wait_for
@@ -62,11 +63,10 @@ def executor_of(worker):
 
 @contextmanager
 def standalone(folder, prefix=(), **changes):
-    """Lend a master and two workers of one core. `prefix` is a command that starts a worker."""
+    """Lend a master and two workers, each with a core and a disk. `prefix` starts a worker."""
     port = free_port()
     url = f"spark://{HOST}:{port}"
     changes |= {"SPARK_MASTER_OPTS": "-Dspark.master.rest.enabled=false"}
-    changes |= {"SPARK_LOCAL_DIRS": str(folder)}
 
     def daemon(kind, host=HOST):
         local = ["--host", host, "--webui-port", 0]
@@ -77,12 +77,15 @@ def standalone(folder, prefix=(), **changes):
         def worker(name, host):
             command = [*prefix, *daemon("worker.Worker", host), "-c", 1, "-d", folder / name]
             log = folder / f"{name}.log"
-            return start(stack, log, "Successfully registered", *command, url, **changes)
+            (disk := folder / f"disk-{name}").mkdir()
+            own = changes | {"SPARK_LOCAL_DIRS": str(disk)}
+            return start(stack, log, "Successfully registered", *command, url, **own)
 
         master = [*daemon("master.Master"), "--port", port]
         start(stack, folder / "master.log", "ALIVE", *master, **changes)
         # Spark speculates only on another host.
-        yield SimpleNamespace(url=url, workers=[worker("one", HOST), worker("two", "127.0.0.2")])
+        workers = [worker("one", HOST), worker("two", "127.0.0.2")]
+        yield SimpleNamespace(url=url, workers=workers, disks=[*folder.glob("disk-*")])
 
 
 @contextmanager
@@ -214,3 +217,9 @@ def s3a_properties(url):
 def _listens(port):
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
+
+
+def shelves_of(cluster):
+    """Return the number of runs that have shelves on each worker's disk."""
+    walks = (os.walk(disk) for disk in cluster.disks)  # `rglob` raises if a folder vanishes.
+    return [sum(n.startswith(PREFIX) for _, names, _ in walk for n in names) for walk in walks]

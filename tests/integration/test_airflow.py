@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import sqlite3
 import sys
@@ -96,26 +97,77 @@ def test_days_with_a_retry_a_gap_a_rerun_and_other_flags(tmp_path, settings):
     assert day("2026-03-06", TUESDAY)[0]["input"]["initial_lacking"] == 0
 
 
+ARRIVED = """
+import datetime, runpy, sys, types
+arrive = runpy.run_path(sys.argv[1])["edges_arrive"]
+day = datetime.datetime(2026, 3, 2, tzinfo=datetime.UTC)
+run = types.SimpleNamespace(logical_date=day, run_after=day + datetime.timedelta(1))
+arrive.__globals__["QUIET"] = datetime.timedelta(minutes=-1)
+files, edges = arrive.__globals__["fsspec"].url_to_fs(sys.argv[2])
+arrive.__globals__["folder"] = lambda _: (files, edges)
+for key in ("", "more/", "part-0"):
+    bucket, _, path = edges.partition("/")
+    files.call_s3("put_object", Bucket=bucket, Key=f"{path}/2026-03-02/{key}", Body=b"")
+    files.invalidate_cache()
+    print("arrived:", arrive(run))
+"""
+
+
+def of_s3(s3):
+    keys = json.dumps({"key": S3_KEY, "secret": S3_SECRET, "endpoint_url": s3.url})
+    return {
+        "FSSPEC_S3": keys,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+
+
+@pytest.mark.integration
+@pytest.mark.xdist_group("cluster")
+def test_a_days_folder_that_was_made_in_advance_is_waited_for(tmp_path, s3):
+    program = [AIRFLOW.with_name("python"), "-c", ARRIVED, ROOT / "jobs" / "airflow_dag.py"]
+    log = run(*program, f"s3://{BUCKET}/advance", AIRFLOW_HOME=str(tmp_path), **of_s3(s3))
+    assert re.findall(r"arrived: (\w+)", log) == ["False", "False", "True"]
+
+
+@pytest.mark.platforms
+def test_three_days_of_auto_with_details(tmp_path, settings):
+    settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--auto", "--details"]'
+    (tmp_path / "killed").touch()
+    cliques, expected = list(nx.ring_of_cliques(12, 6).edges), None
+    newcomers = [(one + 100, other + 100) for one, other in nx.complete_graph(6).edges]
+    days = [cliques, [*cliques, *newcomers, (0, 100)], [*cliques[16:], *newcomers]]
+    for number, edges in enumerate(days, 2):
+        write_edges(tmp_path / "edges" / (date := f"2026-03-0{number}"), edges)
+        run(AIRFLOW, "dags", "test", "bpa_spark_communities", date, cwd=tmp_path, **settings)
+        expected, result = (
+            in_memory(edges, auto=True, previous=expected),
+            tmp_path / "results" / date,
+        )
+        report = json.loads((result / "report.json").read_text())
+        assert (names(result), report["changes"]) == (names(expected), expected.report.changes)
+        assert (result / "members").is_dir() and (result / "changes").is_dir() == (number > 2)
+
+
 class Scheduler:
     """Airflow's own servers, as in production."""
 
-    def __init__(self, stack, folder, settings):
+    def __init__(self, stack, folder, settings, commands):
         self._folder, port = folder, free_port()
-        self._settings = settings | {
+        settings = settings | {
             "AIRFLOW__API__BASE_URL": f"http://{HOST}:{port}",
             "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_hex(32),
             "AIRFLOW__CORE__PARALLELISM": "3",
         }
-        self.run("dags", "reserialize")
+        # SQLite takes one writer at a time, so the commands end before the servers start.
+        for command in [["dags", "reserialize"], *commands]:
+            run(AIRFLOW, *command, cwd=folder, **settings)
         servers = {
             "Application startup complete": ["api-server", "--host", HOST, "--port", port],
             "Starting the scheduler": ["scheduler", "--skip-serve-logs"],
         }
         for ready, command in servers.items():
-            start(stack, folder / f"{command[0]}.log", ready, AIRFLOW, *command, **self._settings)
-
-    def run(self, *arguments):
-        return run(AIRFLOW, *arguments, cwd=self._folder, **self._settings)
+            start(stack, folder / f"{command[0]}.log", ready, AIRFLOW, *command, **settings)
 
     def rows(self, query):
         with closing(sqlite3.connect(self._folder / "airflow" / "airflow.db", 60)) as database:
@@ -135,8 +187,7 @@ def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop
         settings[f"AIRFLOW_VAR_BPA_SPARK_{name}"] = roots[store]
         if store == "HDFS":
             settings[f"AIRFLOW_VAR_BPA_SPARK_{name}_URL"] = f"{hadoop.web}/{tmp_path.name}"
-    settings["FSSPEC_S3"] = json.dumps({"key": S3_KEY, "secret": S3_SECRET, "endpoint_url": s3.url})
-    settings |= {"AWS_DEFAULT_REGION": "us-east-1", "AWS_EC2_METADATA_DISABLED": "true"}
+    settings |= of_s3(s3)
     with (tmp_path / "spark-defaults.conf").open("a") as defaults:
         defaults.writelines(f"{name} {value}\n" for name, value in s3a_properties(s3.url).items())
 
@@ -161,11 +212,11 @@ def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop
 
     deliver("2026-03-03", [(9001, 9002)])
     deliver("2026-03-04", TUESDAY)
+    days = ["--from-date", "2026-03-02", "--to-date", "2026-03-04", "--max-active-runs", 3]
+    unpause = ["dags", "unpause", "--yes", "bpa_spark_communities"]
+    backfill = ["backfill", "create", "--dag-id", "bpa_spark_communities", *days]
     with ExitStack() as stack:
-        airflow = Scheduler(stack, tmp_path, settings)
-        airflow.run("dags", "unpause", "--yes", "bpa_spark_communities")
-        days = ["--from-date", "2026-03-02", "--to-date", "2026-03-04", "--max-active-runs", 3]
-        airflow.run("backfill", "create", "--dag-id", "bpa_spark_communities", *days)
+        airflow = Scheduler(stack, tmp_path, settings, [unpause, backfill])
         waiting = "select task_id from task_instance where state = 'up_for_reschedule'"
         wait_for(lambda: airflow.rows(waiting).count(("earlier_days_end",)) == 2, 240)
         deliver("2026-03-02", MONDAY)

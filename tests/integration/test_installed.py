@@ -4,31 +4,29 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 
 import pytest
 
 from bpa_spark import detect_in_memory
-from tests.graphs import KARATE, ROOT, in_memory, names, public, real_graph, write_edges
+from tests.graphs import KARATE, ROOT, names, public, real_graph, write_edges
 from tests.integration.processes import JOB, QUICK_JAVA, SPARK, run
 
 pytestmark = pytest.mark.integration
 
 
-def test_the_wheel_works_outside_the_checkout(tmp_path):
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+@pytest.mark.platforms
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_writes_the_page(wheel, tmp_path, source):
+    edges = public("graphs", "real", "astro-ph.tsv.gz")
+    run(sys.executable, "-m", "venv", tmp_path / "env")
     python = tmp_path / "env" / "bin" / "python"
-    run(*pip, "--python", python, "install", "--no-deps", *tmp_path.glob("*.whl"))
-    # Borrow the dependencies. Their own .pth files, which lead to the checkout, are not followed.
-    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
-    write_edges(tmp_path / "karate.tsv", KARATE)
-    command = [python.with_name("bpa-spark"), "detect", "karate.tsv", "--output", "out"]
-    run(*command, cwd=tmp_path, PYSPARK_PYTHON=str(python))
-    assert names(tmp_path / "out") == names(in_memory(KARATE))
+    run(python, "-m", "pip", "install", wheel if source == "wheel" else f"git+file://{ROOT}")
+    command = [python.with_name("bpa-spark"), "detect", edges, "--auto", "--details"]
+    run(*command, "--output", "out", cwd=tmp_path, PYSPARK_PYTHON=str(python), SPARK_HOME="")
+    assert names(tmp_path / "out") == names(detect_in_memory(*real_graph("astro-ph"), auto=True))
+    assert "Plotly" in (tmp_path / "out" / "report.html").read_text()
+    assert (tmp_path / "out" / "members").is_dir()
+    shutil.rmtree(tmp_path / "env")
 
 
 @pytest.mark.parametrize(
@@ -76,21 +74,6 @@ def test_a_full_disk_gets_a_clear_error_and_no_result(tmp_path):
     )
     assert "bpa-spark: A disk is full" in log
     assert "status 1, left []" in log
-
-
-@pytest.mark.platforms
-def test_spark_3_on_python_without_distutils(tmp_path):
-    conda = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))))
-    channel = ["--override-channels", "--channel", "conda-forge"]
-    run(conda, "create", "--yes", "--prefix", tmp_path / "python", *channel, "python=3.12")
-    run(tmp_path / "python" / "bin" / "python", "-m", "venv", tmp_path / "env")
-    python = str(tmp_path / "env" / "bin" / "python")
-    run(python, "-m", "pip", "install", "--quiet", ROOT, "pyspark==3.5.*")
-    edges = write_edges(tmp_path / "karate.tsv", KARATE)
-    (home,) = tmp_path.glob("env/lib/python3.12/site-packages/pyspark")
-    own = {"SPARK_HOME": str(home), "PYSPARK_PYTHON": python, "PYSPARK_DRIVER_PYTHON": python}
-    run(python, "-m", "bpa_spark", "detect", edges, "--output", "out", cwd=tmp_path, **own)
-    assert names(tmp_path / "out") == names(in_memory(KARATE))
 
 
 @pytest.mark.platforms

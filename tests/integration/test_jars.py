@@ -5,6 +5,7 @@ import pytest
 from graphframes import GraphFrame
 
 from bpa_spark import detect_communities, modularity
+from bpa_spark.writing.catalog import _has_own_store
 from scripts import jars
 from tests.graphs import KARATE, groups, in_memory, names, two_cliques
 
@@ -36,6 +37,7 @@ def test_our_split_equals_its_connected_components(spark):
 def test_delta_lake_in_and_out(spark, command, tmp_path):
     if not jars.delta():
         pytest.skip("runs on Spark 3.5, for which Delta Lake has a build")
+    assert not _has_own_store(spark, "found"), "Delta's catalog only wraps Spark's"
     path = str(tmp_path / "edges")
     for rows in ([(100, 101)], KARATE):  # The first version's file stays in the folder.
         spark.createDataFrame(rows, ["src", "dst"]).write.save(path, "delta", "overwrite")

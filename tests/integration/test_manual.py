@@ -8,6 +8,7 @@ from itertools import count, product
 from pathlib import Path
 
 import networkx as nx
+import pyarrow.parquet as pq
 import pytest
 from pyarrow.fs import copy_files
 
@@ -79,8 +80,8 @@ class Gateway:
         for name, value in places.items():
             command = re.sub(rf"\b{name}\b", shlex.quote(str(value)), command)
         command = command.replace("spark-submit", f"spark-submit {submit}")
-        lines = (f"{name} {value}\n" for name, value in self.defaults.items())
-        (self.folder / "spark-defaults.conf").write_text("".join(lines))
+        lines = (f"{name} {value}" for name, value in self.defaults.items())
+        (self.folder / "spark-defaults.conf").write_text("\n".join(lines))
         script = f"{command} {shlex.join(flags)}"
         return run("bash", "-ec", script, status=status, cwd=self.folder, **self._variables)
 
@@ -125,6 +126,19 @@ def test_the_labels_are_the_same_everywhere(request, gateway, platform, store):
     gateway.submit(platform, root, "--partitions=2", "--blocks=2", **once)
     expected = in_memory(EDGES, multilevel=True, **SMALL_SHARDS)
     assert names(gateway.get(f"{root}/out")) == names(expected)
+
+
+@pytest.mark.platforms
+def test_auto_with_details_on_yarn_with_s3(gateway, archive_on_hdfs, s3):
+    root, flags = gateway.put("S3"), ["--auto", "--details", "--partitions=2", "--blocks=2"]
+    gateway.submit("YARN cluster", root, *flags, **{ARCHIVE: archive_on_hdfs})
+    expected = in_memory(EDGES, auto=True, details=True, **SMALL_SHARDS)
+    assert names(gateway.get(f"{root}/out")) == names(expected)
+    folder = f"{root.removeprefix('s3a://')}/out"
+    for name in ("members", "links", "tree"):
+        table = pq.read_table(f"{folder}/{name}", filesystem=s3.files)
+        assert table.num_rows == getattr(expected, name).num_rows > 0
+    assert s3.files.get_file_info(f"{folder}/report.html").size
 
 
 @pytest.mark.platforms

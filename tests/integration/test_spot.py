@@ -3,11 +3,12 @@
 import re
 import signal
 
+import psutil
 import pytest
 
 from tests.graphs import RING, SMALL_SHARDS, in_memory, names
-from tests.integration.processes import JOB, read_until, running
-from tests.integration.servers import executor_of, kill_executor
+from tests.integration.processes import JOB, read_until, running, wait_for
+from tests.integration.servers import executor_of, kill_executor, shelves_of
 
 pytestmark = pytest.mark.platforms
 PROGRESS = re.compile(r"\d\d:\d\d:\d\d (.*level 0 .*iteration \d+):")
@@ -30,6 +31,17 @@ def test_ten_kills(cluster, job, tmp_path, exchange):
     assert names(tmp_path / "out") == names(in_memory(RING, multilevel=True, **SMALL_SHARDS))
 
 
+def retire(executor, notice_seconds=10):
+    """Give notice, and then take the machine away.
+
+    Spark alone may wait for ever: a block that speculation cached on both executors has no third
+    one to migrate to.
+    """
+    executor.send_signal(signal.SIGPWR)
+    for lingering in psutil.wait_procs([executor], timeout=notice_seconds)[1]:
+        lingering.kill()
+
+
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])
 def test_speculation_and_decommissioning(cluster, job, tmp_path, exchange):
     (events := tmp_path / "events").mkdir()
@@ -49,11 +61,12 @@ def test_speculation_and_decommissioning(cluster, job, tmp_path, exchange):
     options = SMALL_SHARDS | {"exchange": exchange, "work_dir": tmp_path / "work"}
     with running(*job("--multilevel", submit=submit, **options)) as process:
         read_until(process, "iteration 2:")
-        executor_of(cluster.workers[0]).send_signal(signal.SIGPWR)
+        retire(executor_of(cluster.workers[0]))
         log = process.stdout.read()
         assert process.wait() == 0, log[-6000:]
     history = "".join(file.read_text() for file in events.rglob("events_*"))
     assert '"Speculative":true' in history
+    wait_for(lambda: shelves_of(cluster) == [0, 0], 20)
     assert re.search(r'"Removed Reason":"[^"]*ecommission', history)
     assert names(tmp_path / "out") == names(in_memory(RING, multilevel=True, **SMALL_SHARDS))
 

@@ -1,6 +1,6 @@
 """Any input must give a graph or an InputError. Needs atheris:
 
-python -m tests.reading.fuzz text|truth|pajek|metis -max_total_time=180 -timeout=10
+python -m tests.reading.fuzz text|adjacency|truth|pajek|metis|incidence -max_total_time=180
 """
 
 import logging
@@ -18,14 +18,17 @@ with atheris.instrument_imports(include=["bpa_spark"]):
     from bpa_spark.reading.graph_files.tables import parse_graph
     from tests.reading.parsing import parse
     from tests.reading.test_formats import GRAPHS
+    from tests.reading.text import test_kinds
     from tests.reading.text.test_delimited import REFUSED, SAVED
     from tests.reading.text.test_exports import READ, STOPPED
 
 
 def try_one(data):
     with suppress(InputError):
-        if kind in ("pajek", "metis"):
+        if kind in ("pajek", "metis", "incidence"):
             parse_graph(data, kind, "cp1252", "file")
+        elif kind == "adjacency":
+            parse(data, input_format=kind)
         else:
             parse(data, "edges" if kind == "text" else kind)
 
@@ -33,7 +36,8 @@ def try_one(data):
 kind = sys.argv.pop(1)
 logging.disable()
 parse("1 2\n2 3\n")  # Compile before the clock runs.
-samples = [case[0] for cases in (SAVED, REFUSED, READ, STOPPED) for case in cases.values()]
+tables = SAVED, REFUSED, READ, STOPPED, test_kinds.READ, test_kinds.STOPPED, test_kinds.WARNED
+samples = [case[0] for cases in tables for case in cases.values()]
 with TemporaryDirectory() as corpus:
     for number, sample in enumerate(GRAPHS.values() if kind in ("pajek", "metis") else samples):
         Path(corpus, str(number)).write_bytes(

@@ -48,6 +48,7 @@ REFUSED = {
     "huge.net": ("*Vertices 99999999999\n", "the limit is"),
     "half.graph": ("2 1\n2\n\n", "each from both its ends"),
     "short.mtx": ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "not valid"),
+    "bare.mtx": ("%MatrixMarket matrix coordinate pattern symmetric\n2 1\n3 1\n", "no size line"),
     "dot.txt": ("digraph G {\n1 -> 2\n}\n", "Graphviz DOT"),
     "g.gexf": ('<?xml version="1.0"?>\n<gexf></gexf>', "GEXF"),
     "g.col": ("c x\np edge 2 1\ne 1 2\n", "DIMACS"),
@@ -75,11 +76,23 @@ def test_a_graph_file_has_weights_and_isolated_vertices(read, file, name):
             "edge [ source 1 target 2 weight 4 ] edge [ source 1 target 3 ] ]",
             [(1, 2, 4), (1, 3, 1)],
         ),
+        ("*Vertices 3\n1 a\n*Bipartite 2\n1 2 1\n1 3 4\n", [(1, 2, 1), (1, 3, 4)]),
+        ("*Vertices\n1 a\n*Edges\n1 2\n1 3 4\n", [(1, 2, 1), (1, 3, 4)]),
+        ("*Links\n1 2\n1 3 4\n", [(1, 2, 1), (1, 3, 4)]),
         ("*Vertices 3 1\n*Matrix\n1 4\n", [(1, 2, 1), (1, 3, 4)]),
         ("%%MatrixMarket matrix coordinate integer general\n1 2 1\n1 1 5\n", [(1, 2, 5)]),
         ("%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 5\n3 3 1\n", [(2, 1, 5)]),
     ],
-    ids=["lists", "some weights", "two modes", "not square", "symmetric"],
+    ids=[
+        "lists",
+        "some weights",
+        "Infomap's sides",
+        "no count",
+        "Infomap's links",
+        "two modes",
+        "not square",
+        "symmetric",
+    ],
 )
 def test_the_rarer_forms(read, file, content, rows):
     assert read(file(content)) == [rows, [1, 2, 3]]
@@ -164,3 +177,20 @@ def test_vertices_that_are_only_declared_cost_only_their_ids():
     tracemalloc.stop()
     assert {graph.ids[place]: name for place, name in graph.names.items()} == {7: "oak"}
     assert peak < 2 * graph.ids.nbytes
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",rose,sage,lily\nbee,1,2,0\nmoth,0,1,0\n",
+        '"rose" "sage" "lily"\n"bee" 1 2 0\n"moth" 0 1 0\n',
+        "insect;rose;sage;lily\nbee;1;2,0;\nmoth;;1;\n",
+    ],
+    ids=["pandas", "R", "a spreadsheet"],
+)
+def test_an_incidence_matrix(read, file, content):
+    with pytest.raises(InputError, match="Add --bipartite"):
+        read(file(content))
+    edges, ids = read(file(content), {"bipartite": True})
+    assert ids == ["left:bee", "left:moth", "right:lily", "right:rose", "right:sage"]
+    assert edges == [(ids[0], ids[3], 1), (ids[0], ids[4], 2), (ids[1], ids[4], 1)]

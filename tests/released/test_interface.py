@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+from ast import literal_eval
 
 import pytest
 
@@ -21,7 +23,13 @@ def missing(name, today):
 
 
 def test_python_names_and_arguments():
-    assert not missing("python", python_interface())
+    """An argument that was required may gain a default."""
+    today = python_interface()
+    today += [re.sub(r"=.*\)", ")", line) for line in today]
+    required = dict(line.split(" requires ") for line in today if " requires " in line)
+    for line in missing("python", today):
+        name, _, released = line.partition(" requires ")
+        assert released and set(literal_eval(required[name])) <= set(literal_eval(released)), line
 
 
 @pytest.mark.parametrize("name", COMMANDS)

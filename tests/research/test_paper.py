@@ -43,7 +43,10 @@ def test_shards_cost_no_modularity(name):
 def test_a_cell_out_of_bounds_fails_the_command(monkeypatch, capsys, tmp_path):
     monkeypatch.setitem(published.TABLES["modularity"], "karate", (0.9, 0.3, 0.3))
     assert main(["reproduce", "--runs", "10", "--figures", str(tmp_path)]) == 1
-    assert "(0.900) **out of bounds**" in capsys.readouterr().out
+    tables, log = capsys.readouterr()
+    assert "(0.900) **out of bounds**" in tables
+    phases = [line[9:] for line in log.splitlines() if "Still running" not in line]
+    assert phases == ["Running karate", "Running LFR graphs", "Running random graphs"]
     assert (tmp_path / "lfr.png").stat().st_size > 10_000
 
 

@@ -19,7 +19,7 @@ class Client:
 
     spark, path = None, str
     codecs = SimpleNamespace(getCodec=lambda path: None)
-    streams = SimpleNamespace(toByteArray=bytes)
+    streams = SimpleNamespace(toString=bytes.decode)
     bounded = staticmethod(lambda stream, size: stream.read(size))
 
     def __init__(self, objects, before=lambda is_change: None):

@@ -1,4 +1,6 @@
-"""Names that Hadoop would take for a scheme or a pattern."""
+"""Names that Hadoop would take for a scheme or a pattern, and bytes that Py4J escapes."""
+
+from itertools import product
 
 import pytest
 
@@ -40,3 +42,14 @@ def test_a_move_onto_a_folder_merges_and_never_nests(spark, tmp_path):
         (root / name).write(text)
     (root / "from").move(root / "to")
     assert root.sizes() == {"to/a": 3, "to/b": 3}
+
+
+def test_any_bytes_are_read_as_they_are(spark, tmp_path):
+    escapes = b"".join(map(bytes, product(b"\\nr\n\r", repeat=4)))
+    data = b"".join(map(bytes, product(range(256), repeat=2))) + escapes + b"\\ \n"
+    (tmp_path / "file").write_bytes(data)
+    file = Location.of(spark, str(tmp_path / "file"))
+    assert file.read() == data
+    assert file.read(1000) == data[:1000]
+    assert file.read_from(len(data) - 2) == b" \n"
+    assert file.read_from(len(data)) == b""

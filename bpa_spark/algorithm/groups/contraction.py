@@ -15,8 +15,8 @@ from bpa_spark.algorithm.sharding import coarser_layout
 from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.engine.within import within
-from bpa_spark.graph.compiled import Array, take
-from bpa_spark.graph.contraction import Rows, unchanged_rows
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows, rows_between, unchanged_rows
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.shard import Shard
 
@@ -135,13 +135,13 @@ def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
 
 
 def _rows(shard: Shard, groups: Near, preferences: Near | None) -> Rows:
-    neighbors, weights = take(groups, shard.neighbors), shard.weights
-    if preferences is not None:
-        factors = np.repeat(preferences[shard.own], np.diff(shard.offsets))
-        factors *= preferences[shard.neighbors]
-        weights = factors * weights if len(weights) else factors
-        neighbors[weights == 0] = NONE
-    return Rows(groups[shard.own], shard.offsets, neighbors, weights)
+    if preferences is None:
+        return rows_between(shard, groups, shard.weights)
+    weights = np.repeat(preferences[shard.own], np.diff(shard.offsets))
+    weights *= preferences[shard.neighbors]
+    rows = rows_between(shard, groups, weights * shard.weights if len(shard.weights) else weights)
+    rows.neighbors[rows.weights == 0] = NONE
+    return rows
 
 
 def _is_positive(_: Partition, sums: Own) -> Array:

@@ -16,6 +16,7 @@ from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled, inlined, prefetch
 from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.pairs import paired
 from bpa_spark.graph.shard import Shard
 
 CONTRACTED_ABOVE = 100_000  # vertices. With fewer, more passes are cheaper.
@@ -30,7 +31,9 @@ def split(engine: Engine, labels: Vector) -> Vector:
     """Return, for each vertex, the smallest number in its connected set of equal labels."""
     roots = engine.compute(_numbers)
     for passes in count(1):
-        (found,), seen = engine.visit(_look_around, labels=near(labels), roots=near(roots))
+        (found,), seen = engine.visit(
+            _look_around, near(engine.compute(_marks, own(labels), own(roots)))
+        )
         if engine.layout.shards == 1 or not any(each.has_changed for each in seen):
             break
         # In the first pass each vertex is its own root, and so has hooked it already.
@@ -62,9 +65,15 @@ def _lower(_: Partition, roots: Own, bounds: Own) -> Output[bool]:
     return [np.minimum(roots, bounds)], bool((bounds < roots).any())
 
 
-def _look_around(shard: Shard, labels: Near, roots: Near) -> Output[_Seen]:
-    found, open_ends = _smallest_roots(shard, labels, roots)
-    return [found], _Seen(not np.array_equal(found, roots[shard.own]), open_ends)
+def _marks(_: Partition, labels: Own, roots: Own) -> Array:
+    """Side by side, a neighbour's label and root cost one wait for memory."""
+    return paired(labels, roots)
+
+
+def _look_around(shard: Shard, marks: Near) -> Output[_Seen]:
+    roots = marks[shard.own].astype(np.int32)
+    found, open_ends = _smallest_roots(shard, marks, roots.copy())
+    return [found], _Seen(not np.array_equal(found, roots), open_ends)
 
 
 @inlined
@@ -76,24 +85,23 @@ def _find(parents: Array, vertex: int) -> int:
 
 
 @compiled
-def _smallest_roots(shard: Shard, labels: Array, roots: Array) -> tuple[Array, int]:
+def _smallest_roots(shard: Shard, marks: Array, smallest: Array) -> tuple[Array, int]:
     """Unite the shard's own vertices, and give each set the smallest root in or next to it."""
     size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
     parents = np.arange(size).astype(np.int32)
     open_ends = 0
-    smallest = roots[shard.first : shard.first + size].copy()
     for vertex in range(size):
-        label, least = labels[shard.first + vertex], np.int64(smallest[vertex])
+        least = root = np.uint64(smallest[vertex])
+        label = np.uint64(marks[shard.first + vertex]) ^ root
         head = vertex  # of its set, which only its own ends can have grown so far
         for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            ahead = np.uint32(shard.neighbors[min(end + 32, last_end)])
-            prefetch(labels, ahead)
-            prefetch(roots, ahead)
+            prefetch(marks, np.uint32(shard.neighbors[min(end + 48, last_end)]))
             neighbor = np.uint32(shard.neighbors[end])
             # Arithmetic, because no processor predicts whether two labels agree.
-            agrees = labels[neighbor] == label
-            open_ends += agrees & (roots[neighbor] != roots[shard.first + vertex])
-            least = min(least, np.int64(roots[neighbor]) + (np.int64(not agrees) << 32))
+            seen = np.uint64(marks[neighbor]) ^ label  # its root, or huge with another label
+            agrees = seen >> np.uint64(32) == 0
+            open_ends += agrees & (seen != root)
+            least = min(least, seen)
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
                 other = int(parents[np.uint64(neighbor - shard.first)])
                 if other != head:

@@ -20,6 +20,7 @@ from bpa_spark.algorithm.groups.contraction import Coarsening, coarsened, number
 from bpa_spark.algorithm.groups.isolated import are_many
 from bpa_spark.algorithm.groups.labels import count_connected, first_labels
 from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.algorithm.journal.records import Place
 from bpa_spark.algorithm.multilevel.tier import Tier, balance, move, refine
 from bpa_spark.algorithm.objectives.objective import Objective, quality
 from bpa_spark.engine.contract import NONE, Engine
@@ -35,6 +36,14 @@ class Opening(NamedTuple):
     frozen: Vector | None = None  # while it is balanced
     has_moved: bool = False  # whether the labels come straight from a cycle's last iterations
     fineness: float = 1.0  # a factor on the resolution while it refines
+
+
+class _Score(NamedTuple):
+    """A tier's record, but for its quality, which the task of the next tier measures."""
+
+    objective: Objective
+    place: Place
+    spent: float  # seconds
 
 
 _PLAIN = Opening()
@@ -67,21 +76,34 @@ def _recurse(
     """Return the labels that the smaller graphs find."""
     started, groups = time.perf_counter(), number_groups(engine, pieces)
 
-    def record(on: Engine, objective: Objective, labels: Vector) -> None:
+    def score_of(objective: Objective) -> _Score | None:
         # A deeper level's cycles each see only a part of the graph, so their figures say little.
-        if "stage" not in tier.place:
-            score = on.run(quality, _as_reported(objective, tier), labels)
-            seconds = round(time.perf_counter() - started, 6)
-            journal.add({**tier.place_in(engine), "modularity": score, "seconds": seconds})
+        if "stage" in tier.place:
+            return None
+        spent = time.perf_counter() - started
+        return _Score(_as_reported(objective, tier), tier.place_in(engine), spent)
+
+    def go_on(
+        on: Engine, journal: Journal, below: Tier, start: Vector, score: _Score | None
+    ) -> Vector:
+        _record(on, journal, score, start)  # The same figure, from fewer edges.
+        return task(on, journal, below, start)
 
     if groups.total == engine.layout.vertices or tier.depth == tuning.DEEPEST:
-        record(engine, tier.objective, labels)
+        _record(engine, journal, score_of(tier.objective), labels)
         return labels
     with coarsened(engine, tier.edges, groups, tier.objective.preferences) as coarser:
         below, start = tier.contracted(coarser), coarser.labels_down(labels)
-        record(coarser.engine, below.objective, start)  # The same figure, from fewer edges.
         task = _best_attempt if tier.may_restart and _is_small(coarser) else cycle
-        return coarser.labels_up(journal.run(coarser.engine, task, below, start))
+        found = journal.run(coarser.engine, go_on, below, start, score_of(below.objective))
+        return coarser.labels_up(found)
+
+
+def _record(engine: Engine, journal: Journal, score: _Score | None, labels: Vector) -> None:
+    if score:
+        started, reached = time.perf_counter(), engine.run(quality, score.objective, labels)
+        seconds = round(score.spent + time.perf_counter() - started, 6)
+        journal.add({**score.place, "modularity": reached, "seconds": seconds})
 
 
 def _is_small(coarser: Coarsening) -> bool:

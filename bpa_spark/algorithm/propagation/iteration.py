@@ -1,16 +1,28 @@
 """One iteration: `blocks` rounds, in each of which every partition sweeps one of its shards."""
 
+import weakref
 from typing import NamedTuple
 
 import numpy as np
 
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.sweep.kernel import Moves, sweep
-from bpa_spark.algorithm.sweep.schedule import Schedule
+from bpa_spark.algorithm.sweep.schedule import CONSTANT, Schedule
 from bpa_spark.algorithm.sweep.votes import NO_FACTORS, Coefficients, Voters
 from bpa_spark.engine.contract import NONE, Engine, Output
-from bpa_spark.engine.vectors import Near, Own, Totals, Vector, near, own, totals_of
-from bpa_spark.graph.compiled import Array
+from bpa_spark.engine.vectors import (
+    Memo,
+    Near,
+    Own,
+    Series,
+    Totals,
+    Vector,
+    memo_of,
+    near,
+    own,
+    totals_of,
+)
+from bpa_spark.graph.compiled import Array, put
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.shard import Shard
@@ -43,14 +55,18 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
     penalty, moves, free_labels = rule.objective.penalty, [], None
     if rule.constraints.may_leave:
         free_labels = engine.compute(_free_labels, own(engine.sum_by_label(labels)[0]))
+    # Balancers are drawn anew in each iteration, so what they did to the votes is no guide.
+    is_steady = schedule.balancer == CONSTANT
+    series = Series((weakref.ref(engine), rule.objective, rule.constraints)) if is_steady else None
     for round_ in range(engine.layout.blocks):
         (labels,), of_shards = engine.round(
             schedule.shards_in(round_),
-            _sweep,
+            sweep_shard,
             schedule,
             _coefficients(rule),
             labels=near(labels),
             totals=totals_of(penalty and penalty.masses),
+            memo=memo_of(series),
             preferences=near(rule.objective.preferences),
             masses=own(penalty and penalty.masses.vector),
             surpluses=own(penalty and penalty.masses.surpluses),
@@ -72,39 +88,42 @@ def _coefficients(rule: Rule) -> Coefficients:
     )
 
 
-def _sweep(
+def sweep_shard(
     shard: Shard,
     /,
     schedule: Schedule,
     coefficients: Coefficients,
     labels: Near,
     totals: Totals | None,
+    memo: Memo | None,
     **terms: Near | Own | None,
 ) -> Output[Moves]:
     """`terms` are further fields of `Voters`."""
     given: dict[str, Array] = {name: each for name, each in terms.items() if each is not None}
     given |= dict(zip(_TOTALS, totals.values, strict=False)) if totals else {}
     voters = Voters(labels, **given, coefficients=coefficients)
-    if totals is None or totals.is_by_label:
-        new, moves = sweep(shard, schedule, voters)
+    if totals is None or totals.labels is None:
+        new, moves = sweep(shard, schedule, voters, memo)
         return [new], moves
-    names, voters = _renumbered(voters)
+    names, voters = _renumbered(voters, totals.labels)
     new, moves = sweep(shard, schedule, voters)
     return [names[new]], moves
 
 
-def _renumbered(voters: Voters) -> tuple[Array, Voters]:
-    """Number the labels in the view from 0, so that totals by vertex become totals by label."""
+def _renumbered(voters: Voters, listed: Array) -> tuple[Array, Voters]:
+    """Number the labels from 0, so that the totals of those `listed` become totals by label."""
     has_free, size = voters.free_labels >= 0, len(voters.labels)
-    names, numbers = factorize(np.concatenate([voters.labels, voters.free_labels[has_free]]))
+    further = [voters.free_labels[has_free], *([] if listed is voters.labels else [listed])]
+    names, numbers = factorize(np.concatenate([voters.labels, *further]))
     free_labels = voters.free_labels.copy()
-    free_labels[has_free] = numbers[size:]
+    free_labels[has_free] = numbers[size : size + len(further[0])]
+    at = numbers[:size] if listed is voters.labels else numbers[-len(listed) :]
 
-    def by_label(by_vertex: Array) -> Array:
-        if not len(by_vertex):
+    def by_label(of_listed: Array) -> Array:
+        if not len(of_listed):
             return NO_FACTORS
         totals = np.zeros(len(names))
-        totals[numbers[:size]] = by_vertex
+        put(totals, at, of_listed)
         return totals
 
     renumbered = voters._replace(

@@ -66,6 +66,15 @@ def add_to(table: Table, label: Integer, amount: float) -> None:
 
 
 @inlined
+def own_and_rival(ballot: Ballot, met: Unsigned) -> tuple[float, float]:
+    """Return the sum of the first label, and the greatest of the others."""
+    rival = 0.0
+    for index in range(np.uint64(1), met):
+        rival = max(rival, ballot.table.sums[ballot.slots[index]])
+    return ballot.table.sums[ballot.slots[0]], rival
+
+
+@inlined
 def elect(ballot: Ballot, met: Unsigned, best: float, lot: Unsigned) -> np.int32:
     """Return a label with the `best` sum, the first if that is one, and clear the ballot."""
     table, tied = ballot.table, np.uint64(0)

@@ -17,30 +17,29 @@ from bpa_spark.algorithm.sweep.ballot import (
     EMPTY,
     Ballot,
     Table,
-    add_to,
     elect,
     mask_for,
     new_ballot,
     new_table,
+    own_and_rival,
     slot_of,
-    sum_of,
 )
 from bpa_spark.algorithm.sweep.lookahead import Lookahead, look_ahead, new_lookahead, prefetch_votes
 from bpa_spark.algorithm.sweep.schedule import Schedule, visiting_order
-from bpa_spark.algorithm.sweep.screening import RESTLESS, SAFE, screen
+from bpa_spark.algorithm.sweep.scores import best_score, shift, total_of
+from bpa_spark.algorithm.sweep.screening import RESTLESS, limit_of, screen
 from bpa_spark.algorithm.sweep.votes import (
     NO_FACTORS,
     NO_LABELS,
     ONE,
     Voters,
-    demand_of,
     ends_of,
     has_bare_votes,
     vote_of,
 )
-from bpa_spark.algorithm.tuning import LEAST_MOVE_GAIN
 from bpa_spark.engine.ledger import shift_totals
-from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined
+from bpa_spark.engine.vectors import Memo
+from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
@@ -52,16 +51,18 @@ class Moves(NamedTuple):
     put_off: int  # by the lot of `move_chance`
 
 
-def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Moves]:
+def sweep(
+    shard: Shard, schedule: Schedule, voters: Voters, memo: Memo | None = None
+) -> tuple[Array, Moves]:
     """Return the shard's new labels.
 
     The arrays of `voters` are written to during the sweep, and are as before when it returns.
     """
     own, size, coefficients = shard.own, len(shard.offsets) - 1, voters.coefficients
-    before, limits = voters.labels[own].copy(), np.empty(size)
-    if not screen(shard, schedule, voters, limits):
-        limits = NO_FACTORS
-    elif limits.min() > RESTLESS:
+    before, (limits, is_blank) = voters.labels[own].copy(), memo or (np.empty(size), True)
+    if is_blank and not screen(shard, schedule, voters, limits):
+        limits = limits if memo else NO_FACTORS
+    elif (is_blank or not coefficients.penalty) and limits.min() > RESTLESS:
         return before, Moves(0, 0)
     order = visiting_order(schedule, shard.number * size, size)
     degree = int(np.diff(shard.offsets).max())
@@ -78,20 +79,6 @@ def sweep(shard: Shard, schedule: Schedule, voters: Voters) -> tuple[Array, Move
     if len(voters.surpluses):
         shift_totals(voters.surplus_totals, voters.surpluses, after, before)
     return after, Moves(*counts)
-
-
-@inlined
-def _total_of(voters: Voters, shifts: Table, label: Integer) -> float:
-    total: float = voters.totals[np.uint32(label)]
-    return total + sum_of(shifts, label) if len(shifts.labels) else total
-
-
-@inlined
-def _shift(voters: Voters, shifts: Table, label: Integer, amount: float) -> None:
-    if len(shifts.labels):
-        add_to(shifts, label, amount)
-    else:
-        voters.totals[np.uint32(label)] += amount
 
 
 @inlined
@@ -127,60 +114,10 @@ def _count_votes(
 
 
 @inlined
-def _add_surplus_terms(
-    voters: Voters, vertex: Unsigned, ballot: Ballot, met: Unsigned, cost: float
-) -> None:
-    """`cost` is that of a unit of a label's total mass."""
-    surplus, table = voters.surpluses[vertex], ballot.table
-    rate = cost * (surplus / voters.masses[vertex])
-    for index in range(met):
-        slot = ballot.slots[index]
-        total = voters.surplus_totals[np.uint32(table.labels[slot])]
-        table.sums[slot] += rate * (total if index else total - surplus)
-
-
-@inlined
-def _best_score(
-    voters: Voters,
-    vertex: Unsigned,
-    itself: Unsigned,
-    ballot: Ballot,
-    met: Unsigned,
-    received: float,
-    shifts: Table,
-) -> float:
-    """Turn the votes into scores, and return the best."""
-    table, coefficients, own = ballot.table, voters.coefficients, ballot.slots[0]
-    best: float = table.sums[own]
-    if not coefficients.penalty:
-        for index in range(ONE, met):
-            best = max(best, table.sums[ballot.slots[index]])
-        return best
-    demand = demand_of(voters, vertex, itself, received)
-    others = _total_of(voters, shifts, table.labels[own]) - voters.masses[vertex]
-    held = demand
-    if len(voters.anchors) and demand:
-        held *= voters.anchors[vertex] / voters.masses[vertex]
-    table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * held
-    table.sums[own] -= coefficients.penalty * others * demand
-    if len(voters.surpluses) and demand:
-        _add_surplus_terms(voters, vertex, ballot, met, coefficients.penalty * demand)
-    best = float(table.sums[own])
-    for index in range(ONE, met):
-        slot = ballot.slots[index]
-        if len(shifts.labels) and table.sums[slot] < SAFE * best:  # It loses even without penalty.
-            continue
-        total = _total_of(voters, shifts, table.labels[slot])
-        table.sums[slot] -= coefficients.penalty * total * demand
-        best = max(best, table.sums[slot])
-    return best
-
-
-@inlined
 def _stays(voters: Voters, shifts: Table, itself: Unsigned, limit: float) -> bool:
     if limit == RESTLESS or limit == np.inf:
         return limit > 0
-    return _total_of(voters, shifts, voters.labels[itself]) < limit
+    return total_of(voters, shifts, voters.labels[itself]) < limit
 
 
 @compiled
@@ -213,19 +150,24 @@ def _visit(
             met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, True)
         else:
             met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, False)
-        best = _best_score(voters, vertex, itself, ballot, met, received, shifts)
+        if len(limits):
+            for_own, rival = own_and_rival(ballot, met)
+            limits[vertex] = limit_of(voters, vertex, itself, for_own, rival, received)
+        best = best_score(voters, vertex, itself, ballot, met, received, shifts)
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
         label = elect(ballot, met, best, lot)
         if len(voters.free_labels) and best < 0 and voters.free_labels[vertex] >= 0:
             label = voters.free_labels[vertex]
         if label == voters.labels[itself]:
             continue
+        if len(limits):
+            limits[vertex] = RESTLESS
         if np.uint32(lot) >= voters.coefficients.move_chance * 2.0**32:
             hesitated += 1
             continue
         if voters.coefficients.penalty:
-            _shift(voters, shifts, voters.labels[itself], -voters.masses[vertex])
-            _shift(voters, shifts, label, voters.masses[vertex])
+            shift(voters, shifts, voters.labels[itself], -voters.masses[vertex])
+            shift(voters, shifts, label, voters.masses[vertex])
         if len(voters.surpluses):
             voters.surplus_totals[np.uint32(voters.labels[itself])] -= voters.surpluses[vertex]
             voters.surplus_totals[np.uint32(label)] += voters.surpluses[vertex]

@@ -4,6 +4,9 @@ A visit counts the votes for every label, and most vertices stay. So the sweep f
 the shard in storage order and sets aside each vertex whose own label outscores all other votes
 together. Such a vertex is visited only if a neighbour moves before its turn, or its label grows
 enough for the penalty to matter. The result is that of visiting all.
+
+While few vertices move, the limits stay in a memo, and later sweeps need no screen. A visit then
+leaves a better limit, since it knows the one label that comes closest.
 """
 
 import numpy as np
@@ -18,11 +21,12 @@ from bpa_spark.algorithm.sweep.votes import (
     prefetch_voter,
     vote_of,
 )
-from bpa_spark.graph.compiled import Array, Integer, compiled, inlined, prefetch
+from bpa_spark.engine.vectors import FORGOTTEN
+from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined, prefetch
 from bpa_spark.graph.shard import Shard
 
 SAFE = 1 - 1e-6  # The screen's margin for rounding.
-RESTLESS = -np.inf
+RESTLESS = FORGOTTEN
 _MOST_RESTLESS = 0.3  # Above this share, screening costs more than it saves.
 
 
@@ -45,6 +49,20 @@ def _split_votes(
     return for_own, for_others
 
 
+@inlined
+def limit_of(
+    voters: Voters, vertex: Integer, itself: Unsigned, for_own: float, rival: float, received: float
+) -> float:
+    """Return to what a vertex's label's total may grow, if no other has more votes than `rival`."""
+    penalty = voters.coefficients.penalty
+    if not (penalty and (rival or len(voters.free_labels))):
+        return np.inf if rival <= for_own else RESTLESS
+    cost = penalty * demand_of(voters, vertex, itself, received)
+    cost *= 2 if len(voters.surpluses) else 1  # At worst, they all lean the other way.
+    limit: float = ((SAFE * for_own - rival) / cost + voters.masses[vertex]) * SAFE
+    return limit if limit > voters.totals[np.uint32(voters.labels[itself])] else RESTLESS
+
+
 @compiled
 def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> bool:
     """For each vertex that would stay, set the limit to which its label's total may grow.
@@ -65,13 +83,9 @@ def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> b
             for_own, for_others = _split_votes(shard, schedule, voters, vertex, True)
         else:
             for_own, for_others = _split_votes(shard, schedule, voters, vertex, False)
-        limit = np.inf if for_others <= for_own else RESTLESS
-        if penalty and (for_others or len(voters.free_labels)):
-            cost = penalty * demand_of(voters, vertex, itself, for_own + for_others)
-            cost *= 2 if len(voters.surpluses) else 1  # At worst, they all lean the other way.
-            limit = ((SAFE * for_own - for_others) / cost + voters.masses[vertex]) * SAFE
-            limit = limit if limit > voters.totals[np.uint32(voters.labels[itself])] else RESTLESS
-        limits[vertex] = limit
+        limits[vertex] = limit = limit_of(
+            voters, vertex, itself, for_own, for_others, for_own + for_others
+        )
         restless += limit == RESTLESS
         if restless > 1000 + _MOST_RESTLESS * vertex:
             return False

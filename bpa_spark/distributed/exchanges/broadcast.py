@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
-from typing import Generic, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
 from pyspark import Broadcast
 from pyspark.sql import DataFrame
 
@@ -16,34 +16,24 @@ from bpa_spark.distributed.exchanges.held_vectors import (
 )
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
-from bpa_spark.distributed.exchanges.replicas import Replicas
-from bpa_spark.distributed.transport.parcels import (
-    RESULT,
-    VECTORS,
-    Parcel,
-    collect,
-    narrowly,
-    result_parcel,
-    transform,
-)
+from bpa_spark.distributed.exchanges.replicas import Replicas, ShelvedMemos
+from bpa_spark.distributed.exchanges.turns import Turns
+from bpa_spark.distributed.transport.parcels import Parcel, transform
 from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
+from bpa_spark.engine.arrays import ArrayEngine, ArrayVector
 from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
-from bpa_spark.engine.memory import (
-    ArrayEngine,
-    ArrayVector,
-    Change,
-    end_to_end,
-    round_on,
-    visit_shard,
-)
+from bpa_spark.engine.rounds import Change, Memos, Round, visit_shard
 from bpa_spark.engine.vectors import Call, Mail, Step, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard, keep_ends
-from bpa_spark.storage.internals import Prunable
+from bpa_spark.graph.shard import Shard, keep_ends, narrowest
+from bpa_spark.graph.sparse import Sparse, sparse_if_smaller
+
+Collected = TypeVar("Collected")
 
 
 class _SharedStep(NamedTuple, Generic[R]):
@@ -61,94 +51,95 @@ class _SharedStep(NamedTuple, Generic[R]):
 
 
 class BroadcastEngine(ArrayEngine):
-    def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
+    def __init__(self, scratch: Scratch, layout: Layout, shards: ShardStore) -> None:
         super().__init__(layout)
-        self._scratch, self._shards, self._replicas = scratch, shards, Replicas(scratch, layout)
+        self._scratch, self._shards, self._replicas = scratch, shards, Replicas(scratch)
+        self._turns = Turns(shards, layout.shards)
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
-        return self._outcome(self._outputs(self._shared_step(call).on, range(self.layout.shards)))
+        shared = self._shared_step(call)
+
+        def visit(shard: Shard) -> tuple[list[tuple[Array, str]], R]:
+            arrays, result = shared.on(shard)
+            narrow = (narrowest(each) if each.dtype == np.float64 else each for each in arrays)
+            return [(one, as_.dtype.str) for one, as_ in zip(narrow, arrays, strict=True)], result
+
+        return self._outcome(
+            ([values.astype(dtype, copy=False) for values, dtype in arrays], result)
+            for arrays, result in self._outputs(visit, range(self.layout.shards))
+        )
 
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         before = call.near.pop("labels")
-        assert isinstance(before, ArrayVector)
-        shared, labels = self._shared_step(call, before), self._replicas.of_labels(before)
-        vectors = call.masses.vectors if call.masses else ()
-        summed = [self._replicas.of(self.fetch(each)) for each in vectors]
-        is_exact = bool(call.masses and call.masses.is_exact)
+        shared, chain = self._shared_step(call, before), self._replicas.chain_of(before)
+        labels, shelf, masses = chain.shared(), self._shards.shelf, call.masses
+        summed = [self._replicas.of(each) for each in (masses.vectors if masses else ())]
+        is_exact = bool(masses and masses.is_exact)
+        keeper = shelf and call.series and ShelvedMemos(shelf, chain.number_of(call.series))
 
-        def sweep(shard: Shard) -> Output[R]:
-            masses = ([each.value for each in summed], is_exact) if summed else None
-            return round_on(shared.step, shard, labels.ledger(), masses, *shared.vectors())
+        def sweep(shard: Shard) -> tuple[Change, R]:
+            replica = labels.replica()
+            memos = Memos(replica.stirs, keeper) if keeper else None
+            round_ = Round(*shared.vectors(), [each.value for each in summed], is_exact, memos)
+            return round_.turn(shared.step, shard, replica)
 
-        change, results = end_to_end(self._outputs(sweep, shards))
-        return Outcome([self._replicas.moved(Change(*change))], results)
-
-    def _dispatch(self, call: Call[Messages]) -> Mail:
-        step = self._shared_step(call)
-
-        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels):
-                yield from mail_parcels(shard.number, step.on(shard))
-
-        return posted_now(self._scratch, transform(of_shards(self._shards, None), send))
+        is_like_last = chain.stirs.rounds > 0
+        changes, results = zip(*self._outputs(sweep, shards, is_like_last), strict=True)
+        chain.move(Change.joined(changes))
+        return Outcome([chain.labels], list(results))
 
     def _outputs(
-        self, step: Callable[[Shard], Output[R]], numbers: Sequence[int]
-    ) -> list[Output[R]]:
-        def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels):
-                arrays, result = step(shard)
-                named = {str(index): each for index, each in enumerate(arrays)}
-                yield Parcel(key, VECTORS, shard.number, narrowly(named))
-                yield result_parcel(key, result, shard.number)
-
-        arrays, results = dict[int, list[Array]](), dict[int, R]()
+        self, step: Callable[[Shard], Collected], numbers: Sequence[int], is_like_last: bool = False
+    ) -> Iterator[Collected]:
         for some in batches(numbers, self.layout.shard_size):
-            for _, topic, number, contents in collect(transform(self._only(some), work)):
-                if topic == RESULT:
-                    results[number] = contents["result"]
-                else:
-                    arrays[number] = [contents[name] for name in sorted(contents, key=int)]
-        return [(arrays.get(number, []), results[number]) for number in numbers]
+            yield from self._turns.outputs(step, some, is_like_last)
 
-    @cached_property
-    def _prunable(self) -> Prunable:
-        return Prunable(of_shards(self._shards, None))
+    def _dispatch(self, call: Call[Messages]) -> Mail:
+        step, shelf = self._shared_step(call), self._shards.shelf
 
-    def _only(self, numbers: Sequence[int]) -> DataFrame:
-        if self._prunable.width == self.layout.shards:
-            return self._prunable.only(numbers)
-        return of_shards(self._shards, numbers)
+        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard in shards_among(parcels, shelf):
+                yield from mail_parcels(shard.number, step.on(shard))
+
+        return self._shards.read_by(
+            lambda shards: posted_now(self._scratch, transform(of_shards(shards, None), send))
+        )
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
         # Snapshots of its own, since Spark needs them for as long as it may compute the shards.
-        with self._over(self._shards, self.layout) as source:
-            step = source._shared_step(call)
+        source, shelf = (
+            BroadcastEngine(self._scratch, self.layout, self._shards),
+            self._scratch.shelf(),
+        )
+        step = source._shared_step(call)
 
-            def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-                for shard in shards_among(parcels):
-                    yield shard_parcel(key, keep_ends(shard, step.on(shard)))
+        def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+            for shard in shards_among(parcels):
+                yield shard_parcel(key, keep_ends(shard, step.on(shard)), shelf)
 
-            shards = self._scratch.cache(transform(of_shards(self._shards, None), prune))
-            with self._over(shards, self.layout) as pruned:
-                yield pruned
-            self._scratch.release(shards)
+        kept = transform(of_shards(self._shards.frame, None), prune)
+        with self._over(ShardStore.cached(self._scratch, kept, shelf), self.layout) as pruned:
+            yield pruned
+        source._replicas.keep_only(())
 
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
-        step = self._shared_step(call)
+        step, shelf = self._shared_step(call), self._shards.shelf
 
         def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels):
+            for shard in shards_among(parcels, shelf):
                 yield from row_parcels(shard, step.on(shard), layout)
 
-        dealt = transform(of_shards(self._shards, None), deal)
-        shards, edges = shards_of_rows(self._scratch, dealt, layout)
+        def job(shards: DataFrame) -> tuple[ShardStore, int]:
+            dealt = transform(of_shards(shards, None), deal)
+            return shards_of_rows(self._scratch, layout, dealt)
+
+        shards, edges = self._shards.read_by(job)
         if layout.shards == 1:
-            yield Rebuilt(JoinEngine(self._scratch, layout, shards.frame), edges)
+            yield Rebuilt(JoinEngine(self._scratch, layout, shards), edges)
         else:
-            with self._over(shards.frame, layout) as other:
+            with self._over(shards, layout) as other:
                 yield Rebuilt(other, edges)
 
     def _adopt(self, vector: Vector) -> Vector:
@@ -157,14 +148,18 @@ class BroadcastEngine(ArrayEngine):
             vector = ArrayVector(vector.layout, values)
         return super()._adopt(vector)
 
+    def _kept(self, values: Array) -> Array | Sparse:
+        return sparse_if_smaller(values)
+
     @contextmanager
-    def _over(self, shards: DataFrame, layout: Layout) -> Iterator["BroadcastEngine"]:
+    def _over(self, shards: ShardStore, layout: Layout) -> Iterator["BroadcastEngine"]:
         other = BroadcastEngine(self._scratch, layout, shards)
         yield other
         other._replicas.keep_only(())
+        other._turns.release()
+        shards.release()
 
-    def _shared_step(self, call: Call[R], labels: ArrayVector | None = None) -> _SharedStep[R]:
-        near, own = self._arrays(call.near), self._arrays(call.own)
-        self._replicas.keep_only([*near.values(), *own.values()], labels)
-        shared = ({k: self._replicas.of(v) for k, v in each.items()} for each in (near, own))
-        return _SharedStep(call.step, *shared)
+    def _shared_step(self, call: Call[R], labels: Vector | None = None) -> _SharedStep[R]:
+        self._replicas.keep_only([*call.near.values(), *call.own.values()], labels)
+        near, own = ({k: self._replicas.of(v) for k, v in e.items()} for e in (call.near, call.own))
+        return _SharedStep(call.step, near, own)

@@ -10,19 +10,18 @@ from pyspark.sql import DataFrame
 from bpa_spark.distributed.transport.parcels import (
     COLUMNS,
     MAIL,
-    SCHEMA,
     VECTORS,
-    Compressed,
     Parcel,
     collect,
     collect_results,
+    frame_of,
     narrowly,
     result_parcel,
-    to_rows,
     transform,
 )
 from bpa_spark.distributed.transport.placement import deliver, empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
+from bpa_spark.engine.arrays import ArrayVector, moved
 from bpa_spark.engine.collectives import (
     adopt_by_mail,
     count_labels_by_mail,
@@ -31,13 +30,12 @@ from bpa_spark.engine.collectives import (
     sum_by_mail,
 )
 from bpa_spark.engine.contract import Messages, Outcome, Output, R, VectorEngine
-from bpa_spark.engine.memory import ArrayVector, moved_to
 from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 
 Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
-MOST_COLLECTED = 16_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
+MOST_COLLECTED = 32_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +89,10 @@ class FrameEngine(VectorEngine):
             if vector.layout == self.layout:
                 return vector
             return adopt_by_mail(self, FrameEngine(self.scratch, vector.layout), vector)
-        slices = np.split(moved_to(self.layout, vector).values, self.layout.partitions)
-        parcels = (Parcel(key, VECTORS, 0, {"0": Compressed(s)}) for key, s in enumerate(slices))
-        rows, spark = list(to_rows(parcels)), self.scratch.spark
-        spread = spark.sparkContext.parallelize(rows, 1 + sum(len(r[-1]) for r in rows) // 2**23)
-        frame = spark.createDataFrame(spread, SCHEMA, verifySchema=False)
-        return HeldVector(self.layout, Store(frame), "0")
+        held = vector.held if vector.layout == self.layout else moved(vector, self.layout)
+        spans = (self.layout.partition(key).span for key in range(self.layout.partitions))
+        parcels = (Parcel(key, VECTORS, 0, {"0": held[span]}) for key, span in enumerate(spans))
+        return HeldVector(self.layout, Store(frame_of(self.scratch.spark, parcels)), "0")
 
     def _each_partition(
         self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
@@ -161,6 +157,7 @@ def select(vectors: Mapping[str, Vector], merged: bool = False) -> tuple[list[Da
     The keys are those of the partitions, or of the `merged` partitions.
     """
     stores, places, members = dict[Store, int](), dict[str, tuple[int, str]](), 1
+    width = max((vector.layout.merged.partitions for vector in vectors.values()), default=1)
     for name, vector in vectors.items():
         assert isinstance(vector, HeldVector), "adopt it first"
         places[name] = stores.setdefault(vector.store, len(stores)), vector.name
@@ -174,7 +171,8 @@ def select(vectors: Mapping[str, Vector], merged: bool = False) -> tuple[list[Da
             f"{index * members}L + key % {members} sender",
         ]
         rows = store.frame.where(f"topic = {VECTORS} and name in ({names})")
-        frames.append(rows.selectExpr(*address, *COLUMNS[len(address) :]))
+        addressed = rows.selectExpr(*address, *COLUMNS[len(address) :])
+        frames.append(addressed.coalesce(width))  # A task costs more than a partition's few rows.
 
     def slices(parcels: Iterable[Parcel]) -> dict[str, Array]:
         found = {parcel.sender: parcel.contents for parcel in parcels if parcel.topic == VECTORS}

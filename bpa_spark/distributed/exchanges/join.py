@@ -1,24 +1,22 @@
 """The join exchange: labels stay in DataFrames, and the driver sees only counts.
 
-A routing table, built once, tells each merged partition which of its positions each shard reads.
-In a round it cuts those slices from its vectors and shuffles them to the shards, which stay where
-they are cached.
+In a round, the partitions cut views from their vectors and shuffle them to the shards, which stay
+where they are.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import Concatenate
+from typing import Concatenate, NamedTuple, TypeVar
 
 import numpy as np
 from pyspark.sql import DataFrame
 
 from bpa_spark.distributed.exchanges.held_vectors import (
     FrameEngine,
+    HeldVector,
     Posted,
-    joined,
-    mail_among,
     mail_parcels,
     output_parcels,
     posted_now,
@@ -26,179 +24,215 @@ from bpa_spark.distributed.exchanges.held_vectors import (
 )
 from bpa_spark.distributed.exchanges.one_task import run_in_one_task
 from bpa_spark.distributed.exchanges.rebuilding import row_parcels, shards_of_rows
-from bpa_spark.distributed.transport.parcels import VECTORS, Ascending, Parcel, narrowly, transform
+from bpa_spark.distributed.exchanges.views import Cutting, routes, view_of
+from bpa_spark.distributed.transport.parcels import MAIL, Parcel, about, collect_results, transform
 from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
-from bpa_spark.engine.collectives import post_totals, read_totals
 from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, P, R, Rebuilt
-from bpa_spark.engine.memory import end_to_end
-from bpa_spark.engine.vectors import Call, Mail, Step, Totals
-from bpa_spark.graph.compiled import Array, take
+from bpa_spark.engine.totals import answers, labels_held, partial_sums, sample_of
+from bpa_spark.engine.vectors import Call, Mail, Masses, Vector, inbox, own
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard, keep_ends, narrow_view, narrowest
+from bpa_spark.graph.shard import Shard, keep_ends, narrow_view
 
-_REPLACED, _TOTALS = "labels to replace", "totals"
+Done = TypeVar("Done")
+# What a partition's task makes of its steps' outputs, and of its slices of some further vectors.
+Finish = Callable[[int, Iterable[tuple[Shard, R]], Mapping[str, Array]], Iterable[Parcel]]
+MOST_LISTED = 4  # labels for each entry of a view. Beyond that, answers cost less than a table.
+
+
+class _Routes(NamedTuple):
+    frame: DataFrame
+    mean_view: float
+
+
+class _Summed(NamedTuple):
+    """The partial sums for a round. The round before leaves them, unless it is the first."""
+
+    labels: Vector
+    masses: Masses
+    mail: Posted
+    held: int  # about how many labels there are, at most
+    members: int = 1  # the senders in one merged partition
 
 
 class JoinEngine(FrameEngine, Engine):
-    def __init__(self, scratch: Scratch, layout: Layout, shards: DataFrame) -> None:
+    def __init__(self, scratch: Scratch, layout: Layout, shards: ShardStore) -> None:
         super().__init__(scratch, layout)
         self.shards = shards
+        self._summed: _Summed | None = None
 
     @cached_property
-    def _placed(self) -> DataFrame:
+    def _placed(self) -> ShardStore:
         """The shards with narrow views, in partitions that a join knows it need not move."""
-        layout = self.layout
+        layout, shelf = self.layout, self.shards.shelf
 
         def narrow(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            return (shard_parcel(key, narrow_view(s, layout)) for s in shards_among(parcels))
+            return (shard_parcel(key, narrow_view(s, layout)) for s in shards_among(parcels, shelf))
 
-        return self._place(transform(of_shards(self.shards, None), narrow))
+        return self.shards.read_by(
+            lambda each: self._place(transform(of_shards(each, None), narrow))
+        )
 
-    def _place(self, shards: DataFrame) -> DataFrame:
-        placed = self.scratch.cache(deliver([shards], self.layout.partitions))
-        placed.count()
+    def _place(self, shards: DataFrame) -> ShardStore:
+        shelf = self.scratch.shelf() if self.layout.shards > 1 else None
+        frame = deliver([shards], self.layout.partitions)
+        placed = ShardStore.cached(self.scratch, frame, shelf, is_shelved=False)
+        placed.tickets.count()
         return placed
 
     @cached_property
-    def _routes(self) -> DataFrame:
-        views = self._placed.where(self._placed["name"] == "positions")
-        return self.scratch.cache(transform(views, partial(_routes, self.layout.merged)))
+    def _routes(self) -> _Routes:
+        def job(shards: DataFrame) -> _Routes:
+            work = partial(routes, self.layout.merged, self._placed.shelf)
+            frame = transform(of_shards(shards, None), work)
+            return _Routes(self.scratch.cache(frame), float(np.mean(collect_results(frame))))
+
+        return self._placed.read_by(job)
 
     def build_routes(self) -> None:
         """Build the routing table now, and free the shards as they were packed."""
-        self._routes.count()
-        self.scratch.release(self.shards)
+        assert self._routes
+        self.shards.release()
         self.shards = self._placed
 
     def run(self, task: Callable[Concatenate[Engine, P], R], *args: P.args, **named: P.kwargs) -> R:
         if self.layout.shards > 1:
             return task(self, *args, **named)
-        return run_in_one_task(self, self.shards, task, args, named)
+        return run_in_one_task(self, self.shards.frame, task, args, named)
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
-        return self._round(call, None)
+        def finish(
+            key: int, visited: Iterable[tuple[Shard, Output[R]]], _: object
+        ) -> Iterable[Parcel]:
+            arrays, results = zip(*(output for _, output in visited), strict=True)
+            return output_parcels(key, ([*map(np.concatenate, zip(*arrays, strict=True))], results))
 
-    def _round(self, call: Call[Output[R]], shards: Sequence[int] | None) -> Outcome[R]:
-        step, layout, own_names = call.step, self.layout, list(call.own)
-
-        def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            visited, outputs = zip(*_visit_shards(step, layout, own_names, parcels), strict=True)
-            arrays, results = end_to_end(outputs)
-            if shards is not None:
-                labels = parcels[0].contents[_REPLACED]
-                labels[layout.shard_span(visited[0].number % layout.blocks)] = arrays[0]
-                arrays = [labels]
-            return output_parcels(key, (arrays, results))
-
-        outcome: Outcome[list[R]] = self.outcome(transform(self._meet(call, shards), work))
+        outcome: Outcome[Sequence[R]] = self._meet(call, finish, self.outcome)
         return Outcome(outcome.vectors, [each for some in outcome.results for each in some])
 
+    def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
+        layout, before, masses = self.layout, call.near["labels"], call.masses
+        further = [before, *(masses.vectors if masses else ())]
+
+        def finish(
+            key: int, visited: Iterable[tuple[Shard, Output[R]]], slices: Mapping[str, Array]
+        ) -> Iterator[Parcel]:
+            (labels, *summed), [(shard, ((new,), result))] = slices.values(), visited
+            labels[layout.shard_span(shard.number % layout.blocks)] = new
+            yield from output_parcels(key, ([labels], (result, sample_of(layout, labels))))
+            if summed:
+                yield from mail_parcels(
+                    key, partial_sums(layout.partition(key), layout, labels, *summed)
+                )
+
+        summed = masses and self._sums_of(before, masses)
+        outcome: Outcome[tuple[R, Array]] = self._meet(
+            call, finish, self.outcome, shards, further, summed
+        )
+        (after,), (results, samples) = outcome.vectors, zip(*outcome.results, strict=True)
+        assert isinstance(after, HeldVector)
+        mail = Posted(about(after.store.frame, MAIL).coalesce(layout.merged.partitions), after)
+        members = layout.partitions // layout.merged.partitions
+        self._summed = masses and _Summed(
+            after, masses, mail, labels_held(layout, samples), members
+        )
+        return Outcome([after], list(results))
+
+    def _sums_of(self, labels: Vector, masses: Masses) -> _Summed:
+        if self._summed and self._summed[:2] == (labels, masses):
+            return self._summed
+        mail = self.post(partial_sums, self.layout, own(labels), *map(own, masses.vectors))
+        assert isinstance(mail, Posted)
+        return _Summed(labels, masses, mail, self.layout.size)
+
     def _dispatch(self, call: Call[Messages]) -> Mail:
-        step, layout, own_names = call.step, self.layout, list(call.own)
+        def finish(_: int, sent: Iterable[tuple[Shard, Messages]], __: object) -> Iterator[Parcel]:
+            return (
+                each for shard, messages in sent for each in mail_parcels(shard.number, messages)
+            )
 
-        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard, messages in _visit_shards(step, layout, own_names, parcels):
-                yield from mail_parcels(shard.number, messages)
-
-        return posted_now(self.scratch, transform(self._meet(call), send))
+        return self._meet(call, finish, partial(posted_now, self.scratch))
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
-        step, layout, own_names = call.step, self.layout, list(call.own)
+        def finish(key: int, kept: Iterable[tuple[Shard, Array]], _: object) -> Iterator[Parcel]:
+            return (shard_parcel(key, keep_ends(shard, is_kept)) for shard, is_kept in kept)
 
-        def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard, is_kept in _visit_shards(step, layout, own_names, parcels):
-                yield shard_parcel(key, keep_ends(shard, is_kept))
-
-        placed = self._place(transform(self._meet(call), prune))
-        other = copy.copy(self)
+        placed, other = self._meet(call, finish, self._place), copy.copy(self)
         other.shards = other._placed = placed
         yield other
-        self.scratch.release(placed)
+        placed.release()
 
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
-        step, finer, own_names = call.step, self.layout, list(call.own)
+        def finish(_: int, dealt: Iterable[tuple[Shard, Rows]], __: object) -> Iterator[Parcel]:
+            return (each for shard, rows in dealt for each in row_parcels(shard, rows, layout))
 
-        def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard, rows in _visit_shards(step, finer, own_names, parcels):
-                yield from row_parcels(shard, rows, layout)
-
-        met = self._meet(call) if call.near or call.own else of_shards(self.shards, None)
-        dealt = transform(met, deal)
-        shards, edges = shards_of_rows(self.scratch, dealt, layout)
-        other = JoinEngine(self.scratch, layout, shards.frame)
+        pack = partial(shards_of_rows, self.scratch, layout)
+        shards, edges = self._meet(call, finish, pack, is_by_shard=True)
+        other = JoinEngine(self.scratch, layout, shards)
         yield Rebuilt(other, edges)
-        for built in ("_routes", "_placed"):
-            if built in vars(other):
-                self.scratch.release(vars(other)[built])
+        if "_routes" in vars(other):
+            self.scratch.release(other._routes.frame)
+        if "_placed" in vars(other):
+            other._placed.release()
+        shards.release()
 
-    def _meet(self, call: Call[R], shards: Sequence[int] | None = None) -> DataFrame:
-        """Return the shards with their views, and their partitions' slices of the other vectors."""
-        local = call.own if shards is None else {**call.own, _REPLACED: call.near["labels"]}
-        if not call.near and not local:
-            return of_shards(self._placed if self.layout.shards > 1 else self.shards, shards)
-        frames, slices = select({**call.near, **local}, merged=True)
-        near_names, local_names, layout, merged = (
-            list(call.near),
-            list(local),
-            self.layout,
-            self.layout.merged,
-        )
-        has_totals = call.masses is not None
-        if call.masses:
-            answers = post_totals(self, call.near["labels"], *call.masses.vectors)
-            assert isinstance(answers, Posted)
-            frames.append(answers.frame)
+    def _meet(
+        self,
+        call: Call[R],
+        finish: Finish[R],
+        compute: Callable[[DataFrame], Done],
+        shards: Sequence[int] | None = None,
+        further: Sequence[Vector] = (),
+        summed: _Summed | None = None,
+        is_by_shard: bool = False,
+    ) -> Done:
+        """Bring the shards their vectors, run a step on each, and compute what `finish` yields.
 
-        def send(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            vectors, members = slices(parcels), layout.partitions // merged.partitions
-            for member in range(members):
-                span = layout.partition(member).span
-                own = {name: vectors[name][span] for name in local_names}
-                yield Parcel(key * members + member, VECTORS, 0, narrowly(own))
-            near = {name: vectors[name] for name in near_names}
-            if has_totals:
-                totals = read_totals(
-                    merged.partition(key), layout, mail_among(parcels), near["labels"]
-                )
-                near |= {f"{_TOTALS} {at}": narrowest(each) for at, each in enumerate(totals)}
-            for _, shard, _, route in (parcel for parcel in parcels if parcel.topic >= 0):
-                view = {n: take(v, route["at"]) if "at" in route else v for n, v in near.items()}
-                yield Parcel(shard // layout.blocks, shard, key, view)
+        `is_by_shard` says that it does not need a partition's shards together.
+        """
+        step, layout, own_names = call.step, self.layout, list(call.own)
+        mail, slices = select({**call.own, **{f"further {n}": v for n, v in enumerate(further)}})
+        if call.near:
+            mail.append(self._views(call.near, shards, summed))
+        store = self._placed if mail or (layout.shards > 1 and not is_by_shard) else self.shards
+        shelf = store.shelf
 
-        mail = transform(
-            deliver([*frames, of_shards(self._routes, shards)], merged.partitions), send
-        )
-        return beside(of_shards(self._placed, shards), mail, layout.partitions)
+        def work(key: int, parcels: list[Parcel]) -> Iterable[Parcel]:
+            local = slices(parcels)
+            owned = {name: local.pop(name) for name in own_names}
 
+            def visit(shard: Shard) -> tuple[Shard, R]:
+                span = layout.shard_span(shard.number % layout.blocks)
+                given = {name: values[span] for name, values in owned.items()}
+                return shard, step(shard, {**view_of(shard, layout, parcels), **given})
 
-def _routes(layout: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-    starts = np.arange(layout.partitions + 1) * layout.partition_size
-    for _, shard, _, contents in parcels:
-        positions = contents["positions"]
-        bounds = np.searchsorted(positions, starts)
-        for partition in range(layout.partitions):
-            at = positions[bounds[partition] : bounds[partition + 1]] - int(starts[partition])
-            if len(at):
-                yield Parcel(partition, shard, 0, {"at": Ascending(at)})
-            elif not len(positions):
-                yield Parcel(partition, shard, 0, {"all": at})
+            return finish(key, map(visit, shards_among(parcels, shelf)), local)
 
+        def job(frame: DataFrame) -> Done:
+            staying = of_shards(frame, shards)
+            return compute(
+                transform(beside(staying, mail, layout.partitions) if mail else staying, work)
+            )
 
-def _visit_shards(
-    step: Step[R], layout: Layout, own_names: list[str], parcels: list[Parcel]
-) -> Iterator[tuple[Shard, R]]:
-    """Run a step on each shard among the parcels of `_meet`."""
-    for shard in shards_among(parcels):
-        slices = [p.contents for p in parcels if p.topic == shard.number and p.sender >= 0]
-        near_names = slices[0] if slices else ()
-        near = {name: joined([each[name] for each in slices]) for name in near_names}
-        sums = [near.pop(name) for name in sorted(near) if name.startswith(_TOTALS)]
-        totals = {_TOTALS: Totals(sums, is_by_label=False)} if sums else {}
-        span = layout.shard_span(shard.number % layout.blocks)
-        own = {name: parcels[0].contents[name][span] for name in own_names}
-        yield shard, step(shard, {**near, **own, **totals})
+        return store.read_by(job)
+
+    def _views(
+        self, near: Mapping[str, Vector], shards: Sequence[int] | None, summed: _Summed | None
+    ) -> DataFrame:
+        (frames, slices), width = select(near, merged=True), self.layout.merged.partitions
+        is_listed = summed is not None and summed.held <= MOST_LISTED * self._routes.mean_view
+        if summed:
+            mail = (
+                summed.mail if is_listed else self.post(answers, summed.members, inbox(summed.mail))
+            )
+            assert isinstance(mail, Posted)
+            frames.append(mail.frame)
+        frames.append(of_shards(self._routes.frame, shards).coalesce(width))
+        cutting = Cutting(self.layout, slices, summed is not None and not is_listed, is_listed)
+        return transform(deliver(frames, width), cutting)

@@ -38,7 +38,7 @@ def run_in_one_task(
         positional, count = len(args), len(given)
 
         def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            local = MemoryEngine(layout, shards_among(parcels))
+            local = MemoryEngine(layout, list(shards_among(parcels)))
             vectors = list(map(local.vector, slices(parcels).values()))
             filled = _put_back(values, vectors)
             by_name = dict(zip(names, filled[positional:], strict=True))

@@ -1,19 +1,26 @@
 """Copies of the driver's vectors in the workers. After a round, only its moves have to follow."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from pyspark import Broadcast
 
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shelves import Shelf
+from bpa_spark.engine.arrays import ArrayVector
 from bpa_spark.engine.ledger import Ledger
-from bpa_spark.engine.memory import ArrayVector, Change
+from bpa_spark.engine.rounds import Change, Kept, Stirs
+from bpa_spark.engine.vectors import Series, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import narrowest
 
-MOST_ROUNDS = 24  # Each is a broadcast variable, which every later task has to name.
+MOST_ROUNDS = 48  # Each may be a broadcast variable, which every later task has to name.
+_MOST_INLINE = 2000  # positions. So short a change travels with each task.
+_SERIES = count()
 
 
 class _Snapshot(NamedTuple):
@@ -28,69 +35,116 @@ class _Snapshot(NamedTuple):
         )
 
 
-class _Replica(Ledger):
+class Replica(Ledger):
     """A worker keeps this from task to task, as the value of a broadcast variable."""
 
-    rounds = 0
+    def __init__(self, layout: Layout, labels: Array, stirs: Stirs) -> None:
+        super().__init__(layout, labels)
+        self.stirs, self.rounds = stirs, 0
 
-    def __reduce__(self) -> tuple[type[Ledger], tuple[Layout, _Snapshot]]:
-        return _Replica, (self.layout, _Snapshot(self.labels))
+    def __reduce__(self) -> tuple[type[Ledger], tuple[Layout, _Snapshot, Stirs]]:
+        return Replica, (self.layout, _Snapshot(self.labels), self.stirs)
 
 
 class SharedLabels(NamedTuple):
-    first: "Broadcast[_Replica]"
-    changes: "tuple[Broadcast[Change], ...]"
+    first: "Broadcast[Replica]"
+    changes: "tuple[Change | Broadcast[Change], ...]"
 
-    def ledger(self) -> Ledger:
+    def replica(self) -> Replica:
         """In a worker: catch up with the rounds that it has not seen."""
         replica = self.first.value
         if replica.rounds > len(self.changes):
             raise RuntimeError("This task belongs to a round that has ended.")
-        for change in self.changes[replica.rounds :]:
-            replica.move(*change.value)
+        for each in self.changes[replica.rounds :]:
+            change = each if isinstance(each, Change) else each.value
+            replica.move(change.at, change.values)
+            replica.stirs.note(change)
             replica.rounds += 1
         return replica
+
+
+@dataclass(frozen=True)
+class ShelvedMemos:
+    """On the shelf, since a shard's next turn may fall to another of its executor's workers."""
+
+    shelf: Shelf
+    series: int
+
+    def get(self, shard: int) -> Kept | None:
+        match self.shelf.get(f"memo-{shard}"):
+            case (self.series, Kept() as kept):
+                return kept
+        return None
+
+    def __setitem__(self, shard: int, kept: Kept) -> None:
+        self.shelf.put(f"memo-{shard}", (self.series, kept))
+
+
+class Chain:
+    """The driver's side of labels that go from round to round."""
+
+    def __init__(self, scratch: Scratch, labels: ArrayVector) -> None:
+        self._scratch, self.labels, self.stirs = scratch, labels, Stirs(labels.layout.size)
+        self._shared: SharedLabels | None = None
+        self._series: Series | None = None
+        self._series_number = self._moves = 0
+
+    def shared(self) -> SharedLabels:
+        is_long = self._shared and len(self._shared.changes) >= MOST_ROUNDS
+        if is_long or self._moves >= self.labels.layout.size:
+            self.release()
+        if not self._shared:
+            replica = Replica(self.labels.layout, self.labels.values, self.stirs)
+            self._shared, self._moves = SharedLabels(self._scratch.broadcast(replica), ()), 0
+        return self._shared
+
+    def number_of(self, series: Series) -> int:
+        if series != self._series:
+            self._series, self._series_number = series, next(_SERIES)
+        return self._series_number
+
+    def move(self, change: Change) -> None:
+        assert self._shared
+        values = self.labels.values.copy()
+        values[change.at] = change.values
+        self.labels = ArrayVector(self.labels.layout, values)
+        self.stirs.note(change)
+        self._moves += len(change.at)
+        is_short = len(change.at if change.stirred is None else change.stirred) <= _MOST_INLINE
+        if self._moves < len(values):  # Otherwise the next round gets a snapshot.
+            sent = change if is_short else self._scratch.broadcast(change)
+            self._shared = self._shared._replace(changes=(*self._shared.changes, sent))
+
+    def release(self) -> None:
+        for each in (self._shared.first, *self._shared.changes) if self._shared else ():
+            if not isinstance(each, Change):
+                self._scratch.release(each)
+        self._shared = None
 
 
 class Replicas:
     """The driver's side. Like the workers, it keeps only what the latest step needed."""
 
-    def __init__(self, scratch: Scratch, layout: Layout) -> None:
-        self._scratch, self._layout = scratch, layout
-        self._snapshots: dict[int, tuple[Array, Broadcast[Array]]] = {}
-        self._labels: tuple[ArrayVector, SharedLabels] | None = None
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch = scratch
+        self._snapshots: dict[Vector, Broadcast[Array]] = {}
+        self._chain: Chain | None = None
 
-    def of(self, values: Array) -> "Broadcast[Array]":
-        if id(values) not in self._snapshots:
-            self._snapshots[id(values)] = values, self._scratch.broadcast(_Snapshot(values))
-        return self._snapshots[id(values)][1]
+    def of(self, vector: Vector) -> "Broadcast[Array]":
+        assert isinstance(vector, ArrayVector), "adopt it first"
+        if vector not in self._snapshots:
+            self._snapshots[vector] = self._scratch.broadcast(_Snapshot(vector.values))
+        return self._snapshots[vector]
 
-    def keep_only(self, vectors: Iterable[Array], labels: ArrayVector | None = None) -> None:
-        for key in self._snapshots.keys() - set(map(id, vectors)):
-            self._scratch.release(self._snapshots.pop(key)[1])
-        if self._labels and not (labels is self._labels[0] and _is_brief(labels)):
-            for variable in (self._labels[1].first, *self._labels[1].changes):
-                self._scratch.release(variable)
-            self._labels = None
+    def keep_only(self, vectors: Iterable[Vector], labels: Vector | None = None) -> None:
+        for each in self._snapshots.keys() - set(vectors):
+            self._scratch.release(self._snapshots.pop(each))
+        if self._chain and labels is not self._chain.labels:
+            self._chain.release()
+            self._chain = None
 
-    def of_labels(self, labels: ArrayVector) -> SharedLabels:
+    def chain_of(self, labels: Vector) -> Chain:
         """Call `keep_only` first."""
-        if not self._labels:
-            first = self._scratch.broadcast(_Replica(self._layout, labels.values))
-            self._labels = ArrayVector(self._layout, labels.values), SharedLabels(first, ())
-        return self._labels[1]
-
-    def moved(self, change: Change) -> ArrayVector:
-        """Return the shared labels after a round."""
-        assert self._labels
-        labels, (first, changes) = self._labels
-        if len(change.at):
-            labels = ArrayVector(self._layout, labels.base, (*labels.changes, change))
-            self._labels = labels, SharedLabels(first, (*changes, self._scratch.broadcast(change)))
-        return labels
-
-
-def _is_brief(labels: ArrayVector) -> bool:
-    """Return whether to send further changes, and not a new snapshot."""
-    moves = sum(len(change.at) for change in labels.changes)
-    return len(labels.changes) < MOST_ROUNDS and moves < len(labels.base)
+        assert isinstance(labels, ArrayVector), "adopt it first"
+        self._chain = self._chain or Chain(self._scratch, labels)
+        return self._chain

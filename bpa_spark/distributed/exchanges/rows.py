@@ -14,7 +14,8 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.measures.quality import Summary
-from bpa_spark.storage.sessions import has_context
+from bpa_spark.storage.internals import with_one_shuffle
+from bpa_spark.storage.sessions import has_context, map_batches
 
 _BATCH_ROWS = 1 << 18
 ARROW_TYPES = {
@@ -36,8 +37,8 @@ class Aligned(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "Aligned":
-        frames, slices = select(vectors)
-        return cls(layout, deliver(frames, layout.partitions).drop("slot"), slices)
+        frames, slices = select(vectors, merged=True)
+        return cls(layout.merged, deliver(frames, layout.merged.partitions).drop("slot"), slices)
 
     def detached(self) -> "Aligned":
         """Return columns that outlive the run's caches, and go when nothing refers to them."""
@@ -57,7 +58,9 @@ class Aligned(NamedTuple):
                     columns = [pa.array(vectors[f.name][some], f.type) for f in schema]
                     yield pa.record_batch(columns, schema=schema)
 
-        return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+        return map_batches(
+            self.frame, unpack, ", ".join(f"{n} {kind}" for n, kind in types.items())
+        )
 
     def tables(self, of_slices: Callable[[dict[str, Array]], pa.Table], schema: str) -> DataFrame:
         """Return the rows that a function makes of each partition's slices."""
@@ -70,7 +73,9 @@ def detached(parcels: DataFrame) -> DataFrame:
     if not has_context(spark):
         return parcels.localCheckpoint()
     # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
-    frame = spark.createDataFrame(parcels.rdd, SCHEMA, verifySchema=False)
+    frame = with_one_shuffle(parcels)
+    if frame is None:
+        frame = spark.createDataFrame(parcels.rdd, SCHEMA, verifySchema=False)
     frame.count()
     return frame
 
@@ -84,7 +89,7 @@ def rows_of(
         for key, parcels in by_keys(batches):
             yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
 
-    return frame.mapInArrow(unpack, schema)
+    return map_batches(frame, unpack, schema)
 
 
 def summary_types(name_type: str) -> dict[str, str]:

@@ -30,17 +30,21 @@ from bpa_spark.distributed.transport.parcels import (
 )
 from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.distributed.transport.shards import packed, shards_among, sizes_in
+from bpa_spark.distributed.transport.shard_store import ShardStore
+from bpa_spark.distributed.transport.shards import packed, placed_mail, shards_among
 from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.ends import Ends, deal_ends, edges_of, pack_shard
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import as_numpy, scatter
-from bpa_spark.graph.pairs import halves
-from bpa_spark.graph.shard import Ends, Shard, deal_ends, edges_of, pack_shard
+from bpa_spark.graph.pairs import halves, sorted_pairs
+from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.tally import Understood
 from bpa_spark.options import Options
+from bpa_spark.storage.internals import with_one_shuffle
+from bpa_spark.storage.sessions import has_context
 
 # Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
 MOST_TASK_BYTES = 1_800_000_000
@@ -54,7 +58,7 @@ class PackedPrevious(NamedTuple):
 
 class Packed(NamedTuple):
     layout: Layout
-    shards: DataFrame
+    shards: ShardStore
     vectors: DataFrame
     columns: list[str]  # the names of the vectors
     counts: dict[str, int]
@@ -76,9 +80,12 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     shards, edges, connected = _shards(scratch, ends, layout, rows)
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
-        ends, first = transform(of_shards(shards, None), partial(_deal_again, layout, fit)), shards
+        ends, first = (
+            transform(of_shards(shards.frame, None), partial(_deal_again, layout, fit)),
+            shards,
+        )
         layout, shards = fit, _shards(scratch, ends, fit, edges)[0]
-        scratch.release(first)
+        first.release()
     vectors, previous = _by_position(scratch, numbering, layout, {TODAY: numbering.starts}), None
     if numbering.previous_columns:
         wider = layout.widened(int(numbering.gone_starts[-1]))
@@ -112,12 +119,19 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
 
 def _shards(
     scratch: Scratch, ends: DataFrame, layout: Layout, edges: int
-) -> tuple[DataFrame, int, int]:
+) -> tuple[ShardStore, int, int]:
     def pack_ends(mail: list[Message], number: int) -> Shard:
         return pack_shard([Ends(**message) for message in mail], number, layout)
 
-    shards = scratch.cache(packed(ends, layout, edges, pack_ends))
-    return shards, *sizes_in(shards)
+    shelf = scratch.shelf() if layout.shards > 1 else None
+    mail = placed_mail(ends, layout, edges)
+    if shelf and has_context(scratch.spark) and (lasting := with_one_shuffle(mail)) is not None:
+        # The shuffle's files are a copy of the shards already, and a smaller one than a cache.
+        frame, tickets = (packed(lasting, layout, pack_ends, shelf, each) for each in (False, True))
+        shards = ShardStore(scratch, frame, scratch.cache(tickets), shelf, True, [tickets, shelf])
+    else:
+        shards = ShardStore.cached(scratch, packed(mail, layout, pack_ends, shelf), shelf)
+    return shards, *shards.sizes()
 
 
 def _deal_chunks(
@@ -138,7 +152,8 @@ def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iter
 
 
 def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parcel]:
-    for shard, (pairs, weights) in dealt:
+    for shard, ends in dealt:
+        pairs, weights = sorted_pairs(*ends)  # In order, they take a third of the room.
         yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrow(weights)})
 
 

@@ -24,7 +24,7 @@ from bpa_spark.distributed.transport.parcels import (
     union,
 )
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.distributed.transport.worker import keep_freed_memory
+from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
 from bpa_spark.graph.cleaning import clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
@@ -36,6 +36,7 @@ from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import RowReader
 from bpa_spark.reading.table import Table
+from bpa_spark.storage.sessions import map_batches
 
 CHUNK_BYTES = 128 << 20
 SAMPLE_STRIDE = 1 << 16  # One id in so many goes to the driver, to cut the ids into ranges.
@@ -103,7 +104,7 @@ def scan(
         for number, (role, table) in enumerate(tables.items()):
             reader = RowReader(table.names, table.parser, table.rules, text[role], ids_are_text)
             task = _Task(role, number, reader, wants_digest, derived)
-            frames.append(table.frame.mapInArrow(partial(_scan, task), SCHEMA))
+            frames.append(map_batches(table.frame, partial(_scan, task), SCHEMA))
         with without_weighing([table.frame for table in tables.values()]):
             chunks = scratch.cache(union(frames))
             findings: list[Findings] = collect_results(chunks)
@@ -127,14 +128,14 @@ def _review(
     for role, table in tables.items():
         if table.parser:
             table.parser.review(seen[role].tally, ids_are_text)
-        seen[role].review(role, table.names, table.rules.is_loose)
+        seen[role].review(role, table.names, table.rules.is_loose, table.unused)
         whole.merge(seen[role].tally)
     whole.raise_faults()
     return whole, understanding(seen["edges"], tables["edges"].names, whole.warnings)
 
 
 def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
-    keep_freed_memory()
+    prepare_for_task()
     context, findings = TaskContext.get(), Findings(task.role)
     partition = context.partitionId() if context else 0
     checked = (
@@ -146,6 +147,7 @@ def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
         key, chunk = partition + 7919 * index, (partition << 16 | index) << 4 | task.table_number
         yield from to_batches(_chunk(task, key, chunk, rows, findings))
     yield from to_batches([result_parcel(partition, findings, task.table_number)])
+    prepare_for_next_task()
 
 
 def _grouped(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:

@@ -28,6 +28,7 @@ from bpa_spark.distributed.recovery.checkpoint_files import (
 from bpa_spark.distributed.transport.parcels import VECTORS, Parcel, transform
 from bpa_spark.distributed.transport.placement import deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import place_shards
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
@@ -89,7 +90,7 @@ class WorkFolder:
             "counts": packed.counts,
             "understood": packed.understood,
         }
-        shards = of_shards(packed.shards, None)
+        shards = of_shards(packed.shards.frame, None)
         self._files.write("shards", shards, layout.shards, layout=shape)
         if previous := packed.previous:
             facts["previous"] = {"vertices": previous.layout.vertices, "columns": previous.columns}
@@ -98,7 +99,7 @@ class WorkFolder:
         if not has_executors(self._scratch.spark):
             return packed
         self._scratch.release(packed.vectors)
-        self._scratch.release(packed.shards)
+        packed.shards.release()
         if previous:
             self._scratch.release(previous.vectors)
         return self.restore_graph() or packed
@@ -125,11 +126,15 @@ class WorkFolder:
             previous = PackedPrevious(layout.widened(about["vertices"]), vectors, about["columns"])
         log.info("Taking the shards from %s", self._folder)
         placed = place_shards([shards.parcels], layout, facts["counts"]["edges"], "topic")
-        frames = placed.drop("slot"), _placed(vertices.parcels, layout)
-        for frame in frames:
-            self._scratch.cache(frame).count()
+        shelf = self._scratch.shelf() if layout.shards > 1 else None
+        store = ShardStore.cached(self._scratch, placed.drop("slot"), shelf, is_shelved=False)
+        columns = self._scratch.cache(_placed(vertices.parcels, layout))
+        for frame in (store.tickets, columns):
+            frame.count()
         understood = facts.get("understood")
-        return Packed(layout, *frames, facts["columns"], facts["counts"], understood, previous)
+        return Packed(
+            layout, store, columns, facts["columns"], facts["counts"], understood, previous
+        )
 
     def save_loop(self, name: str, state: State, progress: Progress) -> None:
         newest = f"{name}-{len(progress.iterations)}"

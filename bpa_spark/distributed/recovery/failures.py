@@ -3,7 +3,7 @@
 import re
 
 from bpa_spark.errors import InputError, SetupError
-from bpa_spark.storage.faults import SPARK_ERRORS, full_text, is_passing
+from bpa_spark.storage.faults import SPARK_ERRORS, WORKER_GONE, full_text, is_passing
 from bpa_spark.storage.probing import SHARE_IT
 
 _OVERHEAD = (
@@ -27,7 +27,7 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
         r"(No space left on device|Disk quota exceeded|DSQuotaExceededException|File too large)",
         SetupError,
         "A disk is full ({}). Free space where spark.local.dir, the output and --work-dir are: "
-        "a run needs up to 60 bytes an edge. With --work-dir, the same command then resumes.",
+        "a run needs 40 to 90 bytes an edge. With --work-dir, the same command then resumes.",
     ),
     (
         r"(Java heap space|GC overhead limit exceeded)",
@@ -36,7 +36,8 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
         "more --partitions.",
     ),
     (
-        r"(exceeding (?:physical |virtual )?memory limits|beyond [\w' ]+ memory limit|OOMKilled)",
+        r"(exceeding (?:physical |virtual )?memory limits|beyond [\w' ]+ memory limit|OOMKilled"
+        r"|Container killed on request. Exit code is 137)",
         SetupError,
         "The cluster killed an executor for its memory ({}). " + _OVERHEAD,
     ),
@@ -50,6 +51,11 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
         r"(Python worker exited unexpectedly)",
         SetupError,
         "A task failed again and again ({}), most likely killed for its memory. " + _OVERHEAD,
+    ),
+    (
+        f"({WORKER_GONE.pattern})",
+        SetupError,
+        "A task's Python ended without a word, most likely killed for its memory. " + _OVERHEAD,
     ),
     (
         r"(NOT_SUPPORTED_WITH_SERVERLESS)",

@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 from bpa_spark.distributed.loading.scanning import INPUT_CHANGED
 from bpa_spark.distributed.recovery.failures import explained, is_unreadable
 from bpa_spark.distributed.transport.scratch import Scratch
+from bpa_spark.distributed.transport.shards import NOT_ON_SHELF
 from bpa_spark.errors import SetupError
 from bpa_spark.phases import heartbeat
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, full_text, is_passing, wait_out
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 FRUITLESS_RESTARTS = 5
 _LOST = re.compile(
-    f"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block rdd_|{INPUT_CHANGED}"
+    f"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block rdd_|{INPUT_CHANGED}|{NOT_ON_SHELF}"
     # Spark gives up on a task or a stage that is unlucky four times.
     "|ExecutorLostFailure|FetchFailedException|with indeterminate output"
 )

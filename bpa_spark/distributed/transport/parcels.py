@@ -13,13 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.distributed.transport.worker import keep_freed_memory, prepare_for_next_task
+from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
 from bpa_spark.graph.shard import narrowest
+from bpa_spark.graph.sparse import Sparse, whole
+from bpa_spark.storage.sessions import map_batches, own_workers
 
 SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
 _ARROW_SCHEMA = pa.schema(
@@ -62,12 +64,6 @@ class Narrow(NamedTuple):
     values: Array
 
 
-class Compressed(NamedTuple):
-    """Mostly zeros. It too arrives as a plain array."""
-
-    values: Array
-
-
 class Pickled(NamedTuple):
     """Any value, on its way to the driver. No checkpoint gives one back."""
 
@@ -79,7 +75,7 @@ Work = Callable[[int, list[Parcel]], Iterable[Parcel]]
 
 def transform(frame: DataFrame, work: Work) -> DataFrame:
     """Run `work(key, parcels)` for each key. All rows of a key must be in one partition."""
-    return frame.mapInArrow(partial(_transform, work), SCHEMA)
+    return map_batches(frame, partial(_transform, work), SCHEMA)
 
 
 def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
@@ -87,7 +83,7 @@ def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
 
 
 def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
-    keep_freed_memory()
+    prepare_for_task()
     for key, parcels in groupby(from_rows(_rows_of(batches)), lambda parcel: parcel.key):
         yield key, list(parcels)
     prepare_for_next_task()
@@ -125,6 +121,14 @@ def collect(frame: DataFrame) -> Iterator[Parcel]:
     if hasattr(type(frame), "toArrow"):  # From Spark 4 on. Pickled rows are several times slower.
         return from_rows(_rows_of(frame.toArrow().to_batches()))
     return from_rows([row[: len(COLUMNS)] for row in frame.collect()])
+
+
+def frame_of(spark: SparkSession, parcels: Iterable[Parcel]) -> DataFrame:
+    """Return a frame of what the driver holds."""
+    rows = list(to_rows(parcels))
+    spread = spark.sparkContext.parallelize(rows, 1 + sum(len(row[-1]) for row in rows) // 2**23)
+    with own_workers(spark):
+        return spark.createDataFrame(spread, SCHEMA, verifySchema=False)
 
 
 def about(frame: DataFrame, topic: int) -> DataFrame:
@@ -176,9 +180,9 @@ def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, Narrow):
         kind, data = _encode(narrowest(value.values))
         return f"narrow {kind}", data
-    if isinstance(value, Compressed):
-        kind, data = _encode(value.values)
-        return f"zstd {len(data)} {kind}", np.frombuffer(pa.compress(data, "zstd"), np.uint8)
+    if isinstance(value, Sparse):
+        data = np.concatenate([value.values.view(np.uint8), value.at.view(np.uint8)])
+        return f"sparse {value.size} {value.values.dtype}", data
     if isinstance(value, np.ndarray) and value.dtype != object:
         return str(value.dtype), np.ascontiguousarray(value).view(np.uint8)
     if isinstance(value, np.ndarray | pa.Array):
@@ -197,8 +201,9 @@ def _decode(kind: str, data: Array) -> Any:
             return decode_gaps(data, np.int64, int(bits))
         case ["narrow", dtype]:
             return data.view(dtype).astype(np.float64, copy=False)
-        case ["zstd", size, inner]:
-            return _decode(inner, np.array(pa.decompress(data, int(size), "zstd")).view(np.uint8))
+        case ["sparse", size, dtype]:
+            values, at = np.split(data, [len(data) // 3 * 2])
+            return whole(Sparse(int(size), at.view(np.int32), values.view(dtype)))
         case ["text" | "object"]:
             schema = pa.schema({"text": pa.large_string()})
             text = pa.ipc.read_record_batch(pa.py_buffer(data), schema)["text"]

@@ -10,8 +10,7 @@ from pyspark.sql import functions as F
 from bpa_spark.distributed.transport.parcels import COLUMNS, RESULT, union
 from bpa_spark.graph.compiled import Array
 
-# Spark skips cached batches by an IN list only while that is this short.
-_LONGEST_IN_LIST = 10
+_LEAST_SET = 11  # Spark compiles a shorter IN list into the query's code, anew for each round.
 
 
 def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFrame:
@@ -20,12 +19,12 @@ def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFra
     return union(frames).selectExpr(*COLUMNS, slot).repartition(width, "slot")
 
 
-def beside(staying: DataFrame, mail: DataFrame, width: int) -> DataFrame:
+def beside(staying: DataFrame, mail: Sequence[DataFrame], width: int) -> DataFrame:
     """Deliver mail, and return it with the rows of a frame of that width, which do not move.
 
     DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
     """
-    arriving = deliver([mail], width)
+    arriving = deliver(mail, width)
     if width == 1:  # A join would spread a single partition that it takes for large over 200.
         return staying.union(arriving).select(*COLUMNS).coalesce(1)
     one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")
@@ -50,10 +49,8 @@ def empty_parcels(spark: SparkSession, width: int) -> DataFrame:
 def of_shards(frame: DataFrame, shards: Sequence[int] | None) -> DataFrame:
     if shards is None:
         return frame.where("topic >= 0")
-    # A deeper expression would cost more to plan than it saves.
-    length = _LONGEST_IN_LIST if len(shards) <= 20 * _LONGEST_IN_LIST else len(shards)
-    lists = (",".join(map(str, shards[at : at + length])) for at in range(0, len(shards), length))
-    return frame.where(" or ".join(f"topic in ({each})" for each in lists))
+    listed = [*shards, *range(-100, -100 - _LEAST_SET, -1)]  # The further ones are no topics.
+    return frame.where(f"topic in ({','.join(f'{each}L' for each in listed)})")
 
 
 @lru_cache

@@ -1,15 +1,35 @@
 """What a run keeps in Spark, and gives back when it ends."""
 
+import uuid
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from inspect import signature
+from itertools import count
+from typing import Any, Protocol, Self, TypeVar
 
+import pyarrow as pa
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
+from bpa_spark.distributed.transport.shelves import Shelf
 from bpa_spark.storage.internals import releaser_of
-from bpa_spark.storage.sessions import has_context
+from bpa_spark.storage.sessions import has_context, map_batches
+
+
+class _Cacheable(Protocol):
+    """A DataFrame or an RDD."""
+
+    def cache(self) -> object: ...
+    def persist(self, storageLevel: StorageLevel, /) -> object: ...
+    def unpersist(self) -> object: ...
+
+
+Cached = TypeVar("Cached", bound=_Cacheable)
+_SHELVES = count()
+_CLEARING_TASKS = 64  # where Spark does not say how many cores it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +44,39 @@ class Scratch:
         self.spark = spark
         self._releases: dict[int, Callable[[], Any]] = {}
         self._unused: list[int] = []
+        self._shelves: Shelf | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if shelves := self._shelves:
+            self._shelves, self._releases[id(shelves)] = None, partial(_clear, self.spark, shelves)
         # Newest first, or Spark would plan again the caches that were built on an older one.
         for release in reversed(self._releases.values()):
             with suppress(Exception):  # If Spark is gone, so is its cache, and the cause matters.
                 release()
         self._releases.clear()
 
-    def cache(self, frame: DataFrame) -> DataFrame:
+    def cache(self, frame: Cached, on_disk: bool = False) -> Cached:
         """Keep a frame that Spark can compute again if an executor is lost."""
-        self._releases[id(frame)] = frame.persist().unpersist
+        (frame.persist(StorageLevel.DISK_ONLY) if on_disk else frame.cache())
+        self._releases[id(frame)] = frame.unpersist
         return frame
+
+    def shelf(self) -> Shelf | None:
+        """Return a new one, unless what Spark writes to the executors' disks is to be encrypted."""
+        if is_set(self.spark, "spark.io.encryption.enabled"):
+            return None
+        if self._shelves is None:
+            self._shelves = Shelf(uuid.uuid4().hex)  # It decides nothing but a folder's name.
+        shelf = self._shelves._replace(name=str(next(_SHELVES)))
+        self._releases[id(shelf)] = partial(self._clear_one, shelf)
+        return shelf
+
+    def _clear_one(self, shelf: Shelf) -> None:
+        if self._shelves:  # On leaving, one job clears them all.
+            _clear(self.spark, shelf)
 
     def broadcast(self, value: Any) -> Any:
         variable = self.spark.sparkContext.broadcast(value)
@@ -48,14 +86,31 @@ class Scratch:
     def release(self, kept: Any) -> None:
         self._releases.pop(id(kept))()
 
-    def pin(self, frame: DataFrame) -> Store:
+    def pin(self, frame: DataFrame, on_disk: bool = False) -> Store:
         """Keep a frame without its lineage, from its first use for as long as the store lives."""
         while self._unused:
             self._releases.pop(self._unused.pop())()
-        store = Store(frame.localCheckpoint(eager=False))
+        has_levels = "storageLevel" in signature(frame.localCheckpoint).parameters  # from Spark 4
+        level = {"storageLevel": StorageLevel.DISK_ONLY} if on_disk and has_levels else {}
+        store = Store(frame.localCheckpoint(eager=False, **level))
         if has_context(self.spark):  # Spark Connect does this by itself.
             release = releaser_of(store.frame)
             self._releases[id(release)] = release
             # Only noted here: the collector may run in the middle of another call to Java.
             weakref.finalize(store, self._unused.append, id(release))
         return store
+
+
+def is_set(spark: SparkSession, name: str) -> bool:
+    return str(spark.conf.get(name, "false")).strip().lower() == "true"
+
+
+def _clear(spark: SparkSession, shelf: Shelf) -> None:
+    """Spark deals tasks to the executors in turn. One that gets none is left to its janitor."""
+
+    def clear(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        shelf.clear()
+        yield from batches
+
+    tasks = spark.sparkContext.defaultParallelism if has_context(spark) else _CLEARING_TASKS
+    map_batches(spark.range(0, tasks, 1, tasks), clear, "id long").collect()

@@ -1,11 +1,17 @@
-"""Keep a Python worker quick from task to task. Together these halve the cost of a round."""
+"""Keep a Python worker quick from task to task. Together these halve the cost of a round.
+
+The changes last, so they are made only in workers that are ours alone.
+"""
 
 import ctypes
 import gc
+import os
 import sys
 from contextlib import suppress
 from functools import cache
 from zipimport import zipimporter
+
+from bpa_spark.storage.sessions import OWN_WORKER
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _KEPT_BYTES = 1 << 30
@@ -20,7 +26,14 @@ def keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 
 
+def prepare_for_task() -> None:
+    if OWN_WORKER in os.environ:
+        keep_freed_memory()
+
+
 def prepare_for_next_task() -> None:
+    if OWN_WORKER not in os.environ:
+        return
     _freeze(len(sys.modules))
     # Before a task, PySpark reads again the index of each zip file that was imported from.
     for path, importer in list(sys.path_importer_cache.items()):

@@ -30,8 +30,6 @@ def read_gml(text: str) -> GraphFile:
         name: [None if v == "" or (v != v and not has_nan) else v for v in graph.es[name]]
         for name in graph.es.attributes()
     }
-    if "value" in attributes and "weight" not in map(str.lower, attributes):
-        attributes["weight"] = attributes["value"]  # As Newman's and Gephi's files have it.
     key = next((key for key in ("label", "name") if key in graph.vs.attributes()), None)
     names = dict(enumerate(map(_as_name, graph.vs[key]))) if key else {}
     return GraphFile(ids, ends[:, 0], ends[:, 1], attributes, names)

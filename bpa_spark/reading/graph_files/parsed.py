@@ -16,6 +16,7 @@ class GraphFile(NamedTuple):
     dst: Any
     attributes: Mapping[str, Sequence[Any]]  # of the edges; None where one has no value
     names: Mapping[int, str | None] = {}  # of the vertices that have one, by their place in `ids`
+    sides: Sequence[str] = ()  # of each id, if the two sides have ids of their own
 
 
 def numbered(count: int) -> Array:

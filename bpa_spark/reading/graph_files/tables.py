@@ -19,10 +19,11 @@ from bpa_spark.reading.graph_files.gml import read_gml
 from bpa_spark.reading.graph_files.graphml import read_graphml
 from bpa_spark.reading.graph_files.matrix_market import read_matrix_market
 from bpa_spark.reading.graph_files.metis import read_metis
-from bpa_spark.reading.graph_files.named_matrix import read_named_matrix
+from bpa_spark.reading.graph_files.named_matrix import read_incidence, read_named_matrix
 from bpa_spark.reading.graph_files.pajek import read_pajek
 from bpa_spark.reading.graph_files.parsed import GraphFile
 from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.table import Table
 from bpa_spark.storage.location import Entry
 
@@ -31,7 +32,18 @@ log = logging.getLogger(__name__)
 
 def graph_tables(file: Entry, kind: str, wanted: Wanted, reading: Reading) -> dict[str, Table]:
     require_small(file, kind)
-    if wanted.columns.src or wanted.columns.dst or wanted.columns.bipartite:
+    if kind == "incidence" and not wanted.columns.bipartite:
+        raise InputError(
+            f"{file.location} seems to be a matrix whose rows and columns are two kinds of vertex. "
+            "Add --bipartite to read it so. If they are one kind, give them the same names. If it "
+            "lists edges, name the ends with --src and --dst."
+        )
+    kind = "incidence" if kind == "matrix" and wanted.columns.bipartite else kind
+    if (
+        wanted.columns.src
+        or wanted.columns.dst
+        or wanted.columns.bipartite != (kind == "incidence")
+    ):
         raise InputError(
             f"In {kind}, each edge has its two ends and each vertex its own id. Leave out --src, "
             "--dst and --bipartite."
@@ -40,19 +52,26 @@ def graph_tables(file: Entry, kind: str, wanted: Wanted, reading: Reading) -> di
     graph = parse_graph(file.location.read(), kind, reading.encoding, str(file.location))
     columns = [graph.src, graph.dst, *graph.attributes.values()]
     header = ["(source)", "(target)", *graph.attributes]  # An attribute may be called `src` too.
-    found = Wanted("edges", replace(wanted.columns, src=header[0], dst=header[1])).find(header)
+    named = replace(wanted.columns, src=header[0], dst=header[1])
+    # Newman's and Gephi's GML files call the weight so.
+    if kind == "gml" and "value" in header and "weight" not in map(str.lower, header):
+        named = named if named.weight not in (None, "weight") else replace(named, weight="value")
+    found = Wanted("edges", named).find(header)
     edges = {role: _array(role, columns[index]) for role, index in found.items()}
     if "weight" in edges and (gaps := edges["weight"].null_count):
         log.info("%s edges have no weight, and get 1", f"{gaps:,}")
         edges["weight"] = edges["weight"].fill_null(pa.scalar(1).cast(edges["weight"].type))
     names, spark = {role: header[index] for role, index in found.items()}, file.location.spark
-    ids, unused = _array("id", graph.ids), [each for each in header if each not in names.values()]
+    unused = [name for name in graph.attributes if name not in names.values()]
+    ids = _array("id", graph.ids)
+    listed = {"id": ids, **({"side": pa.array(graph.sides)} if graph.sides else {})}
     vertex_names = _names(spark, ids, graph.names) if reading.names else None
     if graph.names and not reading.names:
         log.info("The vertices have names: --names adds them to the result")
+    table = replace(_table(spark, edges, names), rules=IdRules(wanted.prefixes))
     return {
-        "edges": replace(_table(spark, edges, names), unused=unused, vertex_names=vertex_names),
-        "vertices": _table(spark, {"id": ids}, {"id": "id"}),
+        "edges": replace(table, unused=unused, vertex_names=vertex_names),
+        "vertices": _table(spark, listed, {name: name for name in listed}),
     }
 
 
@@ -89,6 +108,7 @@ _READERS: dict[str, Callable[[str], GraphFile]] = {
     "graphml": read_graphml,
     "matrix-market": read_matrix_market,
     "matrix": read_named_matrix,
+    "incidence": read_incidence,
 }
 
 

@@ -1,6 +1,7 @@
 """Delimited text: the driver looks at the first lines of each file, and tasks parse the rest."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from bpa_spark.reading.table import Table, empty_table
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.reading.text.planning import lines_of, plan_text
 from bpa_spark.storage.location import Entry
+from bpa_spark.storage.sessions import map_batches
 
 _IN_ONE_PIECE = "UTF-16, text with line breaks in quotes, or Zstandard before Spark 4.1"
 
@@ -35,23 +37,35 @@ def text_table(
     frame = _whole_files(spark, files, reading) if is_whole else _split_files(spark, files)
     frame = _without(frame, plan.told_headers)
     unused = [name for name in plan.dialect.header if name not in parser.names.values()]
-    return Table(frame, parser.names, {}, parser, plan.rules, unused=unused), plan.dialect
+    table = Table(frame, parser.names, {}, parser, plan.rules, unused=unused)
+    return replace(table, column_with=partial(_column_with, plan.dialect, unused)), plan.dialect
+
+
+def _column_with(dialect: Dialect, unused: list[str], value: str) -> str | None:
+    cells = (cell for row in dialect.rows for cell in zip(dialect.header, row, strict=False))
+    return next((name for name, each in cells if each == value and name in unused), None)
 
 
 def _reads_zstd(spark: SparkSession) -> bool:
     return tuple(map(int, spark.version.split(".")[:2])) >= (4, 1)
 
 
+def _load(spark: SparkSession, kind: str, files: list[Entry]) -> DataFrame:
+    # Without this option Spark looks for partitions, which takes the square of the files' count.
+    paths = [file.location.pattern for file in files]
+    return spark.read.load(paths, kind, recursiveFileLookup=True)
+
+
 def _split_files(spark: SparkSession, files: list[Entry]) -> DataFrame:
-    lines = spark.read.text([file.location.pattern for file in files])
+    lines = _load(spark, "text", files)
     return lines.select(F.col("value").cast("binary").alias("line"))
 
 
 def _whole_files(spark: SparkSession, files: list[Entry], reading: Reading) -> DataFrame:
     for file in files:
         require_small(file, _IN_ONE_PIECE)
-    whole = spark.read.format("binaryFile").load([file.location.pattern for file in files])
-    return whole.select("path", "content").mapInArrow(partial(_recode, reading), "line binary")
+    whole = _load(spark, "binaryFile", files)
+    return map_batches(whole.select("path", "content"), partial(_recode, reading), "line binary")
 
 
 def _recode(reading: Reading, batches: Iterable[Any]) -> Iterator[Any]:

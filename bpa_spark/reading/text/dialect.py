@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-import pyarrow as pa
-
 from bpa_spark.errors import InputError
 from bpa_spark.reading.columns import WEIGHT_LIKE, Wanted, simplified
 from bpa_spark.reading.hints import DELIMITERS, Reading
-from bpa_spark.reading.text.attributes import weight_key, with_weights
-from bpa_spark.reading.text.decorations import is_decoration
+from bpa_spark.reading.sides import ONE_NUMBER
+from bpa_spark.reading.text.decorations import is_decoration, subheadings
 from bpa_spark.reading.text.fields import (
+    COLONS,
     ONE_COLUMN,
     SPACES,
+    Rows,
     commonest_width,
     guess_delimiter,
     is_number,
@@ -22,12 +22,15 @@ from bpa_spark.reading.text.fields import (
 )
 from bpa_spark.reading.text.headers import (
     commented_header,
+    count_line_message,
+    counted_rows,
     header_index,
     numbered_header_warnings,
     require_data,
 )
-from bpa_spark.reading.text.lookalikes import count_line_message, counted_rows, refuse_lookalikes
-from bpa_spark.reading.text.places import place_warnings
+from bpa_spark.reading.text.kinds import refuse_packed_lists, shape_warnings
+from bpa_spark.reading.text.places import are_ratings, place_warnings
+from bpa_spark.reading.text.rewrites import Rewrites, of_boxes, of_dicts, rewritten_lines
 
 SAMPLE_LINES = 2000
 
@@ -40,7 +43,8 @@ class Dialect:
     above: Sequence[str]  # the lines of the title and the header
     rows: Sequence[Sequence[str]]  # a sample
     is_two_mode: bool = False
-    weight_key: str | None = None  # where each line ends in a dict
+    rewrites: Rewrites = ()  # They come first, and all else here is of their result.
+    is_framed: bool = False  # as a table that was printed
     has_groups: bool = False  # whether each line lists the members of one
     counted_rows: frozenset[int] = frozenset()  # If so many follow, the first row is no edge.
     warnings: Sequence[str] = ()
@@ -50,14 +54,33 @@ def sniff(
     lines: Sequence[str], source: str, wanted: Wanted, reading: Reading, edges: Dialect | None
 ) -> Dialect | None:
     """Return None for a file without rows. `edges` helps with a table of vertices."""
-    content = content_lines(lines, reading)
-    if not content:
+    rewrites = of_boxes(lines)
+    lines = rewritten_lines(lines, rewrites)
+    under_header = subheadings(lines[:20])
+    lines = [line for at, line in enumerate(lines) if at >= 20 or line not in under_header]
+    if not (content := content_lines(lines, reading)):
         return None
-    if wanted.role == "edges" and (key := weight_key(content, wanted.columns.weight)):
-        content = with_weights(pa.array(content), key).to_pylist()
+    if wanted.role == "edges" and (dicts := of_dicts(content, wanted.columns.weight)):
+        content = list(rewritten_lines(content, dicts[1]))
         delimiter = _delimiter(content, source, wanted, reading, edges)
         rows = [split_line(line, delimiter) or [line] for line in content]
-        return Dialect(delimiter, ["1", "2", key], False, [], rows, weight_key=key)
+        return Dialect(delimiter, ["1", "2", dicts[0]], False, [], rows, rewrites=dicts[1])
+    plain = _plain(lines, content, source, wanted, reading, edges)
+    if wanted.role == "edges" and not reading.input_format and not reading.delimiter:
+        refuse_packed_lists(plain.rows, source)
+    is_framed = any(line.startswith("+-") and is_decoration(line) for line in lines[:10])
+    above = [*under_header, *plain.above]
+    return replace(plain, above=above, rewrites=rewrites, is_framed=is_framed)
+
+
+def _plain(
+    lines: Sequence[str],
+    content: list[str],
+    source: str,
+    wanted: Wanted,
+    reading: Reading,
+    edges: Dialect | None,
+) -> Dialect:
     stated = reading.header if wanted.role == "edges" else reading.vertices_header
     hint = content[:1] if re.fullmatch(r"sep=.", content[0]) else []  # As Excel reads it.
     content = content[len(hint) :] or content
@@ -69,7 +92,7 @@ def sniff(
     if index is None and is_ruled and stated != "no" and not any(map(is_number, rows[0])):
         index = 0
     comments = [line for line in lines[:start] if line.strip()] if stated != "no" else []
-    commented = commented_header(comments, delimiter, commonest_width(rows), wanted)
+    commented = commented_header(comments, delimiter, _width(rows, delimiter, wanted), wanted)
     if index is None and commented and commented.is_used:
         return Dialect(delimiter, commented.names, True, [*hint, commented.line], rows)
     if index is None and stated == "yes":
@@ -89,6 +112,10 @@ def sniff(
         return _of_listing(dialect, source, wanted, stated, edges)
     is_two_mode = bool(re.match(r"%\s*bip\b", lines[0]))  # KONECT's first line.
     dialect = _of_edges(replace(dialect, is_two_mode=is_two_mode), content, source, wanted, reading)
+    is_konect = bool(re.match(r"%\s*(bip|a?sym)\b", lines[0]))
+    if not (is_konect or wanted.columns.bipartite) and are_ratings(rows):
+        doubt = f"The rows of {source} look like ratings, and a user and an item {ONE_NUMBER}"
+        dialect = replace(dialect, warnings=[*dialect.warnings, doubt])
     third = commented.names[2] if commented and commented.names[3:] else "weight"
     if wanted.columns.weight is None and not WEIGHT_LIKE.search(simplified(third)):
         doubt = (
@@ -99,26 +126,43 @@ def sniff(
 
 
 def _numbered(delimiter: str, above: list[str], rows: list[list[str]], wanted: Wanted) -> Dialect:
-    width = max(commonest_width(rows), wanted.least_columns)
+    width = max(_width(rows, delimiter, wanted), wanted.least_columns)
     return Dialect(delimiter, [str(column + 1) for column in range(width)], False, above, rows)
+
+
+def _width(rows: Rows, delimiter: str, wanted: Wanted) -> int:
+    """A column of weights counts even if few rows have one."""
+    width, weight = commonest_width(rows), wanted.columns.weight
+    if wanted.role != "edges" or width != 2 or weight == "none":
+        return width
+    has_weights = thirds_are_weights(rows[1:] if counted_rows(rows) else rows, delimiter)
+    return 3 if weight == "3" or has_weights else width
+
+
+def thirds_are_weights(rows: Rows, delimiter: str) -> bool:
+    """After a comma or the like, a third integer could be the rest of an id."""
+    thirds = [row[2] for row in rows if len(row) > 2]
+    is_plain = delimiter in (SPACES, "\t") or any("." in each for each in thirds)
+    return bool(thirds) and is_plain and all(map(is_number, thirds))
 
 
 def _of_edges(
     dialect: Dialect, content: list[str], source: str, wanted: Wanted, reading: Reading
 ) -> Dialect:
     """Refuse rows without a header that may be something other than edges."""
-    rows, counted = dialect.rows, frozenset[int]()
+    rows, counted, warnings = dialect.rows, frozenset[int](), list[str]()
     if not wanted.columns.src and not reading.input_format:
-        refuse_lookalikes(content, rows, source)
+        warnings += shape_warnings(content, rows, wanted, source)
     if reading.header is None:
         counted = counted_rows(rows)
         # KONECT adds a time to some rows only, so a fourth field may be lacking.
-        if counted and len(rows[0]) != min(len(dialect.header), 3):
+        if counted and len(rows[0]) not in {min(len(row), 3) for row in rows[1:]}:
             raise InputError(count_line_message(source, content[0]))
-    warnings = list(place_warnings(rows, wanted.columns, source))
+    warnings = warnings or list(place_warnings(rows, wanted.columns, source))
     if reading.header is None:
         require_data(rows, source, "--header", frozenset())
-        warnings += numbered_header_warnings(rows, source)
+    if reading.header is None and wanted.columns.src in (None, "1"):
+        warnings = warnings or list(numbered_header_warnings(rows, dialect.delimiter, source))
     return replace(dialect, counted_rows=counted, warnings=warnings)
 
 
@@ -167,6 +211,8 @@ def _delimiter(
             is_wide = len(fields) > 1 and (not below or commonest_width(below) > 1)
             if is_wide and wanted.is_header(fields) and (mark != SPACES or "\t" not in line):
                 return mark
+    if edges and edges.delimiter == COLONS and all(COLONS in line for line in content):
+        return COLONS
     guess = guess_delimiter(content, source)
     if wanted.least_columns == 1:
         rows = [split_line(line, guess) or [""] for line in content]

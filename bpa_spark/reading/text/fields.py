@@ -11,13 +11,21 @@ from bpa_spark.reading.numbers import NUMBER
 
 SPACES = " "  # Any run of spaces and tabs.
 ONE_COLUMN = "\0"
+COLONS = "::"
+Rows = Sequence[Sequence[str]]
 _QUOTED = r'"((?:[^"]|"")*+)"'
+_BY_COLONS = re.compile(r"[^\s,;|:]+ *:: *[^\s,;|:]+ *(::[^\s,;|]*)?\s*|[0-9]+::[0-9]+::.*")
 _NUMBER = re.compile(rf"{NUMBER}|[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
 def padding(delimiter: str) -> str:
     """Return the characters that are dropped around an unquoted field."""
     return " \ufeff\x1a" + ("" if delimiter == "\t" else "\t")
+
+
+def ending(delimiter: str) -> str:
+    """Return those that are dropped at the end of a line. A single colon may be an id's."""
+    return padding(delimiter) + ("" if delimiter == COLONS else delimiter)
 
 
 def split_line(line: str, delimiter: str) -> list[str] | None:
@@ -39,7 +47,8 @@ def _field(delimiter: str) -> re.Pattern[str]:
     if delimiter == SPACES:
         return re.compile(rf'(?:{_QUOTED}|([^ \t"][^ \t]*))(?:[ \t]+|\Z)')
     mark = re.escape(delimiter)
-    return re.compile(rf' *+(?:{_QUOTED} *|(?!")([^{mark}]*))(?:{mark}|\Z)')
+    bare = f"[^{mark}]*" if len(delimiter) == 1 else f"(?:(?!{mark}).)*"
+    return re.compile(rf' *+(?:{_QUOTED} *|(?!")({bare}))(?:{mark}|\Z)')
 
 
 def records(text: str, comment_marks: tuple[str, ...]) -> Iterator[str]:
@@ -69,7 +78,11 @@ def commonest_width(rows: Iterable[Sequence[str] | None]) -> int:
 
 def guess_delimiter(lines: Sequence[str], source: str) -> str:
     """Return the delimiter that parts most lines; on a tie, the one least likely inside an id."""
-    rows = {mark: [split_line(line, mark) or [] for line in lines] for mark in DELIMITERS.values()}
+    # Addresses and names in programs hold two colons too, but then another mark parts them.
+    if all(map(_BY_COLONS.fullmatch, lines[-20:])):
+        return COLONS
+    marks = [mark for mark in DELIMITERS.values() if mark != COLONS]
+    rows = {mark: [split_line(line, mark) or [] for line in lines] for mark in marks}
     parted = {mark: sum(len(row) > 1 for row in some) for mark, some in rows.items()}
     words = rows[SPACES]
     # A title may hold spaces and no delimiter, so spaces must win by more than that.
@@ -80,6 +93,9 @@ def guess_delimiter(lines: Sequence[str], source: str) -> str:
     # Quotes that make sense with one delimiter only speak for it.
     rivals = [mark for mark in rivals if not _breaks_quotes(rows[mark], words)]
     best = max(rivals, key=parted.__getitem__, default=SPACES)
+    has_wordy_rows = any(len(row) > 2 and not is_number(row[2]) for row in words)
+    if best == SPACES and has_wordy_rows and {line.count(COLONS) for line in lines} in ({1}, {2}):
+        raise _ambiguous(source, lines, COLONS, SPACES)
     if best == SPACES:
         return SPACES if parted[SPACES] else ONE_COLUMN
     if best == "\t":

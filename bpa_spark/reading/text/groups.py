@@ -1,4 +1,4 @@
-"""Communities as SNAP publishes them: one a line."""
+"""Lines that list ids, such as communities as SNAP publishes them."""
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +11,8 @@ from bpa_spark.reading.text.fields import padding
 from bpa_spark.reading.text.lines import LineParser
 
 
-class GroupParser(LineParser):
-    """Each line lists the members of a group, which takes the name of the first."""
+class ListParser(LineParser):
+    """Each line lists any number of ids."""
 
     def _fields(
         self, lines: pa.Array, fields: pa.Array, tally: Tally, trims: bool = True
@@ -21,7 +21,16 @@ class GroupParser(LineParser):
             problem = f"{self.source} has rows with a stray quote"
             tally.fault(problem, len(bad), repr(bad[0].as_py()), "Close each quote.")
         ids = pc.utf8_trim(fields.flatten(), padding(self.delimiter) if trims else "")
-        line_of = pc.list_parent_indices(fields).to_numpy()
+        return self._listed(ids, pc.list_parent_indices(fields).to_numpy(), tally)
+
+    def _listed(self, ids: pa.Array, line_of: Array, tally: Tally) -> pa.Table:
+        raise NotImplementedError
+
+
+class GroupParser(ListParser):
+    """Each line lists the members of a group, which takes the name of the first."""
+
+    def _listed(self, ids: pa.Array, line_of: Array, tally: Tally) -> pa.Table:
         return pa.table({"id": ids, "community": self._names(ids, line_of, tally)})
 
     def _names(self, ids: pa.Array, line_of: Array, tally: Tally) -> pa.Array:

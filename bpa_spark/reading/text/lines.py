@@ -15,10 +15,11 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.reading.files import LONGEST_LINE
 from bpa_spark.reading.hints import Reading
-from bpa_spark.reading.text.attributes import with_weights
-from bpa_spark.reading.text.decorations import undecorated
-from bpa_spark.reading.text.fields import SPACES, delimiter_name, padding, split_line
-from bpa_spark.reading.text.lookalikes import count_line_message, is_surely_counts
+from bpa_spark.reading.text.decorations import note_abridged, undecorated
+from bpa_spark.reading.text.fields import SPACES, ending, padding, split_line
+from bpa_spark.reading.text.headers import count_line_message, is_surely_counts
+from bpa_spark.reading.text.rewrites import Rewrites, rewritten
+from bpa_spark.reading.text.widths import Widths
 
 log = logging.getLogger(__name__)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!)[,;\t|]")
@@ -31,21 +32,24 @@ class LineParser:
     delimiter: str
     columns: Mapping[str, int]
     names: Mapping[str, str]
-    widest: int
+    widths: Widths
     above: Mapping[str, int]  # the lines of titles and headers, and how often each is expected
     starts_as_unicode: bool  # If so, --encoding applies only to the lines that are not UTF-8.
     is_legacy: bool  # whether every line is in `reading.encoding`
     allows_decimal_comma: bool
-    weight_key: str | None
+    rewrites: Rewrites
+    is_framed: bool
     counted_rows: Sequence[int]  # If so many follow `first_row`, that is no edge.
     first_row: Sequence[str]
     warnings: Sequence[str]
 
     def parse(self, batch: pa.Table, tally: Tally) -> pa.Table:
         lines = self._decoded(self._short(batch["line"].combine_chunks(), tally), tally)
-        lines = pc.utf8_trim(lines, padding(self.delimiter))
-        lines = self._rows(lines if self.reading.is_literal else undecorated(lines, tally), tally)
-        lines = with_weights(lines, self.weight_key) if self.weight_key else lines
+        lines = pc.utf8_trim(rewritten(lines, self.rewrites), padding(self.delimiter))
+        is_decorated = self.is_framed or not self.reading.is_literal
+        if self.is_framed and not self.reading.is_literal:
+            note_abridged(lines, self.source, tally)
+        lines = self._rows(undecorated(lines, tally) if is_decorated else lines, tally)
         has_quotes = pc.match_substring(lines, '"') if _holds(lines, '"') else None
         if has_quotes is None:
             rows = self._fields(lines, self._split(lines), tally)
@@ -92,7 +96,7 @@ class LineParser:
 
     def _rows(self, lines: Any, tally: Tally) -> Any:
         """Drop and count the lines that hold no row."""
-        lines = pc.utf8_rtrim(lines, padding(self.delimiter) + self.delimiter)
+        lines = pc.utf8_rtrim(lines, ending(self.delimiter))
         marks = [pc.starts_with(lines, mark) for mark in self.reading.comment_marks]
         is_other = reduce(pc.or_, marks, pc.equal(pc.binary_length(lines), 0))
         if self.above:
@@ -108,7 +112,7 @@ class LineParser:
                 tally.fault(problem, 1, repr(line), "Correct or remove them.")
             tally.counts["comment_lines" if line else "empty_lines"] += 1
             fields = split_line(line, self.delimiter) or []
-            if line[1:2] not in " \t#%" and max(self.columns.values()) < len(fields) <= self.widest:
+            if line[1:2] not in " \t#%" and self.widths.least <= len(fields) <= self.widths.most:
                 tally.notice("comment", 1, repr(line))
         return lines.filter(pc.invert(is_other))
 
@@ -129,26 +133,23 @@ class LineParser:
             "Close each quote and double those inside, or if fields span lines add --multiline."
         )
         refuse(widths < 0, "with a stray quote", remedy)
-        remedy = (
-            "Correct them, quote ids that hold the delimiter, or start a title with #. "
-            f"The delimiter taken was {delimiter_name(self.delimiter)}; --delimiter sets another."
-        )
-        refuse(widths > self.widest, f"with more than {self.widest} fields", remedy)
         is_whole, values, columns = widths > 0, fields.flatten(), {}
-        is_whole &= widths <= self.widest
+        remedy = self.widths.remedy(self.delimiter, is_split=bool((widths > 1).any()))
+        refuse(widths > self.widths.most, f"with more than {self.widths.most} fields", remedy)
+        is_whole &= widths <= self.widths.most
         for role, index in self.columns.items():
-            hint = " --weight none ignores weights." if role == "weight" else ""
-            refuse(
-                is_whole & (widths <= index),
-                f"that lack column {self.names[role]!r}",
-                remedy + hint,
-            )
-            is_whole &= widths > index
+            if index < self.widths.least:
+                is_short = is_whole & (widths <= index)
+                refuse(is_short, f"that lack column {self.names[role]!r}", remedy)
+                is_whole &= ~is_short
+        self.widths.notice(lines, np.where(is_whole, widths, 0), tally)
         starts = (np.cumsum(np.maximum(widths, 0)) - widths)[is_whole]
         if trims and self.delimiter != SPACES and (_holds(values, " ") or _holds(values, "\t")):
             values = pc.utf8_trim(values, padding(self.delimiter))
         for role, index in self.columns.items():
-            column = values.take(starts + index)
+            has_it = widths[is_whole] > index
+            column = values.take(starts + index * has_it)
+            column = column if has_it.all() else pc.if_else(has_it, column, "1")
             is_empty = pc.binary_length(column).to_numpy() == 0
             if is_empty.any():
                 is_bad = np.zeros(len(widths), np.bool_)
@@ -181,6 +182,7 @@ class LineParser:
                 remedy = "Remove them, or give the joined files as a folder."
                 tally.fault(f"{self.source} repeats its header", surplus, repr(line), remedy)
         tally.warnings += self.warnings
+        self.widths.review(self.source, tally, ids_are_text and self.delimiter != "\t")
         if (following := tally.counts["rows"] - 1) in self.counted_rows:
             message = count_line_message(self.source, " ".join(self.first_row))
             if is_surely_counts(self.first_row, following):

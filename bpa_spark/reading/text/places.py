@@ -7,24 +7,24 @@ import numpy as np
 from bpa_spark.errors import InputError
 from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.text import times
-from bpa_spark.reading.text.fields import are_integers, is_number
+from bpa_spark.reading.text.fields import Rows, are_integers, is_number
 from bpa_spark.reading.text.times import MANY, Column, numbers_in
 
 _FEW = 5  # In fewer rows, any two columns may look alike.
 _ALIKE, _UNLIKE = 0.15, 0.3  # as `_distance` measures
 _SOME_SHARED, _MANY_SHARED = 0.2, 0.3  # of two columns' values, as `_overlap` measures
+_STARS = set(range(1, 11))  # in halves
 _LONG_RUN = 100  # So many rows do not rise by chance.
 
 
-def place_warnings(rows: Sequence[Sequence[str]], named: Columns, source: str) -> Iterator[str]:
+def place_warnings(rows: Rows, named: Columns, source: str) -> Iterator[str]:
     """Stop where a column plainly has another role. Yield a warning where it may have."""
-    if len(rows) < 2 or min(map(len, rows)) < 3:
+    wide = [row for row in rows if len(row) > 2]
+    if len(wide) < 2:
         return
-    columns = list(zip(*rows, strict=False))
-    if named.src is None and named.dst is None:
-        doubt = _counts_first(columns, source)
-        if named.weight is None:
-            doubt = doubt or _third_is_an_end(columns, source)
+    columns = list(zip(*wide, strict=False))
+    if named.src is None and named.dst is None and len(wide) == len(rows):
+        doubt = _counts_first(columns, source) or _ends_elsewhere(columns, named.weight, source)
         yield from filter(None, [doubt])
     is_weight = named.weight is None and "3" not in (named.src, named.dst)
     if is_weight and times.may_be_times(columns[2]):
@@ -57,25 +57,56 @@ def _counts_first(columns: Sequence[Column], source: str) -> str | None:
     return None
 
 
-def _third_is_an_end(columns: Sequence[Column], source: str) -> str | None:
-    """The two ends of an edge list resemble each other more than any other column."""
-    third = columns[2]
-    for place, other_place in ((2, 1), (1, 2)):
-        end, other = columns[place - 1], columns[other_place - 1]
-        # A list that is sorted by its first ends starts with small ids, which look like counts.
-        is_sorted = _rises(end) and are_integers(other) and not times.are_times(other)
-        if is_sorted or len(set(third)) < _FEW or not _are_apart(end, third):
-            continue
-        is_alike = _distance(end, third) <= _ALIKE
-        is_counter = _rises(other) and len(other) > _LONG_RUN
-        if is_alike and (is_counter or _distance(end, other) >= _UNLIKE):
+def are_ratings(rows: Rows) -> bool:
+    """Return whether each row is two numbers, one to five stars, and a time."""
+    if set(map(len, rows)) != {4}:
+        return False
+    src, dst, stars, when = zip(*rows, strict=True)
+    are_stars = len(set(stars)) > 2 and {2 * each for each in numbers_in(stars) or [0]} <= _STARS
+    return are_stars and are_integers(src + dst) and times.are_times(when)
+
+
+def _ends_elsewhere(columns: Sequence[Column], weight: str | None, source: str) -> str | None:
+    """The two ends of an edge list resemble each other more than any other two columns."""
+    later = [(one, other) for other in range(3, min(len(columns), 12)) for one in range(other)]
+    for at, other_at in [*([(1, 2), (0, 2)] if weight is None else []), *later]:
+        end, other_end, rival = columns[at], columns[other_at], columns[at == 0]
+        if other_at == 2:
+            are_ends = _third_is_an_end(end, other_end, rival)
+        else:
+            are_ends = _are_strangers(*columns[:2]) and _are_alike(end, other_end, rival)
+        if are_ends:
+            no_weight = " --weight none" if weight is None and 2 not in (at, other_at) else ""
             message = (
-                f"Columns {place} and 3 of {source} look like an edge's ends, and column "
-                f"{other_place}, such as {other[0][:50]!r}, does not. Add --src {place} --dst 3 "
-                "to read it so, or --src 1 --dst 2 if the ends come first."
+                f"Columns {at + 1} and {other_at + 1} of {source} look like an edge's ends, and "
+                f"column {(at == 0) + 1}, such as {rival[0][:50]!r}, does not. "
+                f"Add --src {at + 1} --dst {other_at + 1}{no_weight} to read it so, "
+                "or --src 1 --dst 2 if the ends come first."
             )
-            return _doubt(message, is_sure=_are_words(third) or times.are_written_times(other))
+            is_sure = _are_words(columns[2]) or times.are_written_times(rival)
+            return _doubt(message, is_sure and weight is None)
     return None
+
+
+def _third_is_an_end(end: Column, third: Column, rival: Column) -> bool:
+    # A list that is sorted by its first ends starts with small ids, which look like counts.
+    is_sorted = _rises(end) and are_integers(rival) and not times.are_times(rival)
+    if is_sorted or len(set(third)) < _FEW or not _are_apart(end, third):
+        return False
+    is_counter = _rises(rival) and len(rival) > _LONG_RUN
+    return _distance(end, third) <= _ALIKE and (is_counter or _distance(end, rival) >= _UNLIKE)
+
+
+def _are_alike(one: Column, other: Column, rival: Column) -> bool:
+    are_ids = not times.are_times(one) and (are_integers(one) or _are_words(one))
+    if not are_ids or len({*one, *other}) < _FEW or not _are_apart(one, other):
+        return False
+    are_far_more = min(len(set(one)), len(set(other))) > MANY * len(set(rival))
+    return _overlap(one, other) >= _SOME_SHARED or (are_far_more and _are_of_one_range(one, other))
+
+
+def _are_strangers(one: Column, other: Column) -> bool:
+    return _overlap(one, other) < _SOME_SHARED / 2 and _distance(one, other) >= _UNLIKE
 
 
 def _doubt(message: str, is_sure: bool) -> str:

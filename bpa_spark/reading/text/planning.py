@@ -12,21 +12,32 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import (
-    LINE_BREAK,
     LONGEST_LINE,
     Head,
     encoding_of,
     is_wide,
+    split_lines,
 )
 from bpa_spark.reading.formats import format_of
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.sides import PREFIXES
+from bpa_spark.reading.text.adjacency import NAMES, AdjacencyParser, sniff_lists
+from bpa_spark.reading.text.decorations import subheadings
 from bpa_spark.reading.text.dialect import Dialect, content_lines, sniff
-from bpa_spark.reading.text.fields import SPACES, delimiter_name, padding, records, split_line
+from bpa_spark.reading.text.fields import (
+    SPACES,
+    delimiter_name,
+    ending,
+    padding,
+    records,
+    split_line,
+)
 from bpa_spark.reading.text.groups import GroupParser, OverlappingGroupParser
-from bpa_spark.reading.text.headers import header_index
+from bpa_spark.reading.text.headers import MOST_TITLE_LINES, header_index
 from bpa_spark.reading.text.lines import LineParser, note_long_lines
+from bpa_spark.reading.text.rewrites import rewritten_lines
+from bpa_spark.reading.text.widths import LISTS, widths_of
 from bpa_spark.storage.location import Entry
 
 log = logging.getLogger(__name__)
@@ -58,14 +69,15 @@ def plan_text(
     """Return None for files without rows. `edges` helps with a table of vertices."""
     starts = partial(_starts, heads, wanted, reading)
     first = _telling(starts(), reading)
-    dialect = sniff(first.lines, str(first.file.location), wanted, reading, edges)
+    sniffer = sniff_lists if _has_lists(wanted, reading) else partial(sniff, edges=edges)
+    dialect = sniffer(first.lines, str(first.file.location), wanted, reading)
     if dialect is None:
         _refuse_only_comments(source, starts(), reading)
         return None
     above, encodings, spans_lines = Counter(dialect.above), set(), reading.multiline
     for start in starts():
         encodings.add(start.encoding)
-        spans_lines = spans_lines or bool(LINE_BREAK.search("".join(start.lines)))
+        spans_lines = spans_lines or len(split_lines("".join(start.lines))) > 1
         if start.file != first.file:
             above.update(_above(start, dialect, wanted, reading))
     log.info(
@@ -76,28 +88,27 @@ def plan_text(
         "with a header" if dialect.has_header else "no header",
         "".join(f", skipping the title {line!r}" for line in dialect.above[:-1]),
     )
-    columns, names = _columns(dialect, wanted)
+    columns, names = _columns(dialect, wanted, reading)
     is_recoded = spans_lines or any(map(is_wide, encodings))
     is_told = (reading.header if wanted.role == "edges" else reading.vertices_header) == "yes"
+    is_told &= not dialect.rewrites
     told = {line: above.pop(line) for line in list(above) if is_told and line.isascii()}
-    # KONECT adds a time to some rows only.
-    is_open_ended = not dialect.has_header and dialect.delimiter in (SPACES, "\t")
     trimmed, pad = Counter[str](), padding(dialect.delimiter)
     for line, count in above.items():
-        trimmed[line.strip(pad).rstrip(pad + dialect.delimiter)] += count
-    of_groups = OverlappingGroupParser if wanted.role in ("communities", "truth") else GroupParser
-    parser = (of_groups if dialect.has_groups else LineParser)(
+        trimmed[line.strip(pad).rstrip(ending(dialect.delimiter))] += count
+    parser = _parser_for(dialect, wanted, reading)(
         source,
         reading,
         dialect.delimiter,
         columns,
         names,
-        widest=4 if is_open_ended and len(dialect.header) == 3 else len(dialect.header),
+        LISTS if _has_lists(wanted, reading) else widths_of(dialect, columns, wanted),
         above=trimmed,
         starts_as_unicode=encodings != {reading.encoding},
         is_legacy=not is_recoded and encodings == {reading.encoding} - {"utf-8", Reading.encoding},
         allows_decimal_comma=_allows_decimal_comma(dialect, columns, reading),
-        weight_key=dialect.weight_key,
+        rewrites=dialect.rewrites,
+        is_framed=dialect.is_framed,
         counted_rows=sorted(dialect.counted_rows),
         first_row=dialect.rows[0] if dialect.counted_rows else [],
         warnings=dialect.warnings,
@@ -105,8 +116,22 @@ def plan_text(
     return Plan(dialect, parser, _id_rules(dialect, parser, wanted), is_recoded, told)
 
 
-def _columns(dialect: Dialect, wanted: Wanted) -> tuple[dict[str, int], dict[str, str]]:
+def _has_lists(wanted: Wanted, reading: Reading) -> bool:
+    return wanted.role == "edges" and reading.input_format == "adjacency"
+
+
+def _parser_for(dialect: Dialect, wanted: Wanted, reading: Reading) -> type[LineParser]:
+    if dialect.has_groups:
+        return OverlappingGroupParser if wanted.role in ("communities", "truth") else GroupParser
+    return AdjacencyParser if _has_lists(wanted, reading) else LineParser
+
+
+def _columns(
+    dialect: Dialect, wanted: Wanted, reading: Reading
+) -> tuple[dict[str, int], dict[str, str]]:
     """Return each role's index and name."""
+    if _has_lists(wanted, reading):
+        return {"src": 0, "dst": 1, "weight": 0}, NAMES
     if dialect.has_groups:
         if wanted.columns.bipartite:
             raise InputError(f"With --bipartite, the {wanted.role} table needs a column `side`.")
@@ -131,9 +156,10 @@ def _starts(
 ) -> Iterator[_Start]:
     is_told = wanted.role == "edges" and reading.input_format
     for head in heads():
-        if not is_told and (other := format_of(head, reading.encoding)) != "text":
+        if not is_told and (other := format_of(head, wanted, reading)) != "text":
             raise InputError(f"{head.file.location} is {other}, among text files. Use a glob.")
-        if long := [line[:50] for line in head.data.splitlines() if len(line) > LONGEST_LINE]:
+        suspects = head.data.splitlines() if len(head.data) > LONGEST_LINE else []
+        if long := [line[:50] for line in suspects if len(line) > LONGEST_LINE]:
             note_long_lines(str(head.file.location), long, tally := Tally())
             tally.raise_faults()
         lines = lines_of(head.text(reading.encoding), reading)
@@ -152,7 +178,7 @@ def _telling(starts: Iterator[_Start], reading: Reading) -> _Start:
 
 
 def lines_of(text: str, reading: Reading) -> list[str]:
-    return list(records(text, reading.comment_marks)) if '"' in text else LINE_BREAK.split(text)
+    return list(records(text, reading.comment_marks)) if '"' in text else split_lines(text)
 
 
 def _refuse_only_comments(source: str, starts: Iterable[_Start], reading: Reading) -> None:
@@ -167,11 +193,12 @@ def _refuse_only_comments(source: str, starts: Iterable[_Start], reading: Readin
 
 def _above(start: _Start, dialect: Dialect, wanted: Wanted, reading: Reading) -> list[str]:
     """Return a further file's title and header, which must name the same columns as the first's."""
-    content = content_lines(start.lines, reading, 50)
+    lines = rewritten_lines(start.lines, dialect.rewrites)
+    content = content_lines(lines, reading, 3 * MOST_TITLE_LINES)
     rows = [split_line(line, dialect.delimiter) or [line] for line in content]
     header = split_line(dialect.above[-1], dialect.delimiter) if dialect.has_header else None
     if header and header in rows[: len(dialect.above) + 1]:
-        return content[: rows.index(header) + 1]
+        return [*subheadings(lines[:20]), *content[: rows.index(header) + 1]]
     index = header_index(rows, wanted, dialect.delimiter == SPACES)
     if index is not None and (dialect.has_header or wanted.is_header(rows[index])):
         raise InputError(

@@ -6,7 +6,6 @@ from pyspark.sql import functions as F
 from bpa_spark.distributed.transport.parcels import (
     SCHEMA,
     Ascending,
-    Compressed,
     Narrow,
     Pairs,
     Parcel,
@@ -14,7 +13,7 @@ from bpa_spark.distributed.transport.parcels import (
     to_batches,
 )
 from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
-from bpa_spark.storage.internals import Prunable
+from bpa_spark.graph.sparse import sparse_if_smaller, whole
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
@@ -26,9 +25,8 @@ def test_every_kind_of_array_arrives_whole_and_writable():
         "pairs": Pairs(long // 7 << 32 | long % 7),
         "counts": Narrow(long % 200.0),
         "thirds": Narrow(long / 9),
-        "zeros": Compressed(long > 5),
+        "zeros": sparse_if_smaller(np.where(long % 11, 0.0, -long)),
         "text": text,
-        "packed text": Compressed(text),
         "arrow": pa.array(text, pa.large_string()).slice(1),
         "empty": np.empty(0),
     }
@@ -39,7 +37,8 @@ def test_every_kind_of_array_arrives_whole_and_writable():
     assert parcel.contents.pop("arrow").to_pylist() == ["", "a\0b"]
     for name, value in parcel.contents.items():
         assert value.flags.writeable
-        sent = getattr(contents[name], "values", contents[name])
+        sent = whole(contents[name])
+        sent = getattr(sent, "values", sent)
         np.testing.assert_array_equal(value, sent, strict=True)
 
 
@@ -60,7 +59,7 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
     try:
         staying.count()
         mail = empty_parcels(spark, 3).withColumn("name", F.lit("mail"))
-        both = beside(staying, mail, 3)
+        both = beside(staying, [mail], 3)
         assert len(both.collect()) == 6
         assert "ENSURE_REQUIREMENTS" not in both._jdf.queryExecution().executedPlan().toString()
     finally:
@@ -70,10 +69,5 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
 
 def test_a_single_partition_stays_one_though_spark_cannot_tell_its_size(spark):
     unsized = spark.createDataFrame(empty_parcels(spark, 1).rdd, SCHEMA)
-    both = beside(deliver([unsized], 1), unsized, 1)
+    both = beside(deliver([unsized], 1), [unsized], 1)
     assert (both.rdd.getNumPartitions(), both.count()) == (1, 2)
-
-
-def test_a_pruned_frame_does_not_start_on_the_other_partitions(spark):
-    frame = spark.range(0, 4, 1, 4).selectExpr("if(id = 2, raise_error('read'), id) id")
-    assert [row.id for row in Prunable(frame).only([0, 3]).collect()] == [0, 3]

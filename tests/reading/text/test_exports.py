@@ -103,7 +103,7 @@ READ = {
         [(6, 4, 1), *TRIANGLES[:3]],
     ),
     "hashes": (lines("-{0} -{1}"), [(-a, -b, 1) for a, b in PAIRS]),
-    "a path from 0": ("0,1\n1,2\n2,3\n3,4\n", [(v, v + 1, 1) for v in range(4)]),
+    "a path from 0": ("0 1\n1 2\n2 3\n3 4\n", [(v, v + 1, 1) for v in range(4)]),
     "a first edge that counts wrongly": ("7 5\n" + lines("{0} {1}"), [(7, 5, 1), *TRIANGLES]),
 }
 # The rows are those that each piece of the message's advice gives, in its order.
@@ -145,7 +145,11 @@ STOPPED = {
         [("1,2", "3,4", 1), ("3,4", "5,6", 1)],
     ),
     "a word for a weight": (lines("{0} {1} knows"), TRIANGLES),
-    "a weight on some rows": (lines("{0} {1} 2", PAIRS[:5]) + "6 4\n", TRIANGLES),
+    "a last row without its weight": (
+        lines("{0} {1} 2", PAIRS[:5]) + "6 4\n",
+        TRIANGLES,
+        weighted([2, 2, 2, 2, 2, 1]),
+    ),
     "a negative weight": (lines("{0} {1} -1"), TRIANGLES),
     "neighbours after a colon": ("1: 2 3\n2: 1 3\n3: 1 2\n",),
     "a mark after each edge": (lines("{0} {1};"),),
@@ -198,9 +202,9 @@ MISPLACED = {
     "an unknown third name": ("# src dst rho p\n" + lines("{0} {1} 2 3"), TRIANGLES),
 }
 ADVICE = re.compile(
-    r"--header yes --src 0 --dst 1(?: --weight 2)?|--src \d --dst \d|"
+    r"--header yes --src 0 --dst 1(?: --weight 2)?|--src \d --dst \d(?: --weight none)?|"
     r"--(?:weight (?:none|\d)|header \w+|comments \S+|decimal comma|"
-    r"delimiter (?:comma|space)|input-format text)"
+    r"delimiter (?:comma|space|colons)|input-format \w+)"
 )
 
 

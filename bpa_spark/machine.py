@@ -1,4 +1,4 @@
-"""What this machine offers a local Spark: Java, cores and memory."""
+"""What this machine offers: Java, cores and memory."""
 
 import os
 import re
@@ -6,8 +6,6 @@ import shutil
 import subprocess
 from contextlib import suppress
 from pathlib import Path
-
-import psutil
 
 from bpa_spark.errors import SetupError
 
@@ -47,6 +45,8 @@ def cores() -> int:
 
 
 def memory_bytes() -> int:
+    import psutil  # Executors need not have it.
+
     total = int(psutil.virtual_memory().total)
     for limit in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):

@@ -1,0 +1,158 @@
+"""Vectors that one process holds as numpy arrays, wherever the shards are."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bpa_spark.engine.collectives import least_at
+from bpa_spark.engine.contract import NONE, Engine, Messages, Outcome, Output, R
+from bpa_spark.engine.ledger import NO_VALUES, label_sums
+from bpa_spark.engine.threads import ONE_THREAD, Threads
+from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
+from bpa_spark.graph.compiled import Array, take
+from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.numbering import scatter
+from bpa_spark.graph.sparse import Sparse, end_to_end, whole
+
+_MOST_NUMBERS_KEPT = 1 << 24  # Beyond that, their memory counts for more than their time.
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayVector(Vector):
+    held: Array | Sparse
+
+    @property
+    def values(self) -> Array:
+        return whole(self.held)
+
+    def of(self, span: slice) -> Array:
+        return whole(self.held[span])
+
+
+@dataclass(frozen=True)
+class Inboxes(Mail):
+    of_partitions: Mapping[int, Inbox]
+
+    @classmethod
+    def of(cls, of_senders: Iterable[Messages]) -> "Inboxes":
+        inboxes = defaultdict[int, Inbox](dict)
+        for sender, messages in enumerate(of_senders):
+            for partition, message in messages:
+                inboxes[partition][sender] = message
+        return cls(inboxes)
+
+
+class ArrayEngine(Engine):
+    def __init__(self, layout: Layout, threads: Threads = ONE_THREAD) -> None:
+        self.layout, self.threads = layout, threads
+        self._partitions: dict[int, Partition] = {}
+
+    def vector(self, values: Array) -> Vector:
+        return ArrayVector(self.layout, self._kept(values))
+
+    def fetch(self, vector: Vector) -> Array:
+        return self._ours(vector).values
+
+    def gather(self, values: Vector, labels: Vector) -> Vector:
+        table, wanted = self.fetch(values), self._ours(labels)
+        return self.compute(lambda part: take(table, self.layout.positions(wanted.of(part.span))))
+
+    def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
+        at, partitions = self._positions_of(labels), self.layout.partitions
+
+        def summed(terms: Vector | None) -> Vector:
+            if terms is None:
+                return self.vector(label_sums(at, NO_VALUES, 1))
+            return self.vector(label_sums(at, self.fetch(terms), partitions))
+
+        at[self._padding] = NONE
+        return list(self.threads.map(summed, [None, *values]))
+
+    def least_by_label(self, labels: Vector, values: Vector) -> Vector:
+        # The extra place at the end takes the values of the vertices with no label.
+        least = least_at(self._positions_of(labels), self.fetch(values), self.layout.size + 1)
+        return self.vector(least[:-1])
+
+    def count_labels(self, labels: Vector) -> int:
+        is_held = np.zeros(self.layout.size, np.bool_)
+        is_held[self.fetch(labels)] = True
+        return int(np.count_nonzero(is_held[: self.layout.vertices]))
+
+    def _map(self, call: Call[Output[R]]) -> Outcome[R]:
+        return self._outcome(self._each_partition(call))
+
+    def _post(self, call: Call[Messages]) -> Mail:
+        return Inboxes.of(self._each_partition(call))
+
+    def _adopt(self, vector: Vector) -> Vector:
+        assert isinstance(vector, ArrayVector)
+        return vector if vector.layout == self.layout else self.vector(moved(vector, self.layout))
+
+    def _kept(self, values: Array) -> Array | Sparse:
+        """Return a new vector's values, or a part of them, as this engine holds them."""
+        return values
+
+    def _ours(self, vector: Vector) -> ArrayVector:
+        assert isinstance(vector, ArrayVector) and vector.layout == self.layout, "adopt it first"
+        return vector
+
+    @cached_property
+    def _padding(self) -> Array:
+        return self.layout.positions(np.arange(self.layout.vertices, self.layout.size))
+
+    def _positions_of(self, labels: Vector) -> Array:
+        """Return a new array, with none for a vertex that has no label."""
+        numbers = self.fetch(labels)
+        if self.layout.shards == 1:
+            return numbers.astype(np.int32)
+        positions = self.layout.positions(numbers)
+        if numbers.min() < 0:
+            positions[numbers < 0] = NONE
+        return positions
+
+    def _each_partition(self, call: Call[R]) -> Iterator[R]:
+        def run(index: int) -> R:
+            part = self.layout.merged.partition(index)
+            if self.layout.size <= _MOST_NUMBERS_KEPT:
+                part = self._partitions.setdefault(index, part)
+            given: dict[str, object] = {k: self._ours(v).of(part.span) for k, v in call.own.items()}
+            for name, mail in call.mail.items():
+                assert isinstance(mail, Inboxes)
+                given[name] = mail.of_partitions[index]
+            return call.step(part, given)
+
+        return self.threads.map(run, range(self.layout.merged.partitions))
+
+    def _outcome(self, outputs: Iterable[Output[R]]) -> Outcome[R]:
+        columns, results = defaultdict[int, list[Array | Sparse]](list), []
+        for arrays, result in outputs:
+            results.append(result)
+            for index, piece in enumerate(arrays):
+                columns[index].append(self._kept(piece))
+        joined = (end_to_end(columns.pop(index)) for index in range(len(columns)))
+        return Outcome([ArrayVector(self.layout, each) for each in joined], results)
+
+
+def moved(vector: ArrayVector, layout: Layout) -> Array:
+    """Return a vector's values by their positions in another layout."""
+    values, count = vector.values, min(layout.vertices, vector.layout.vertices)
+    if layout.shards == vector.layout.shards and values.dtype != object:
+        return _resized(values, layout, count)
+    shared = np.arange(count, dtype=np.int32)
+    return scatter(
+        take(values, vector.layout.positions(shared)), layout.positions(shared), layout.size
+    )
+
+
+def _resized(values: Array, layout: Layout, count: int) -> Array:
+    """Keep the first `count` numbers. Among as many shards, each has the same place in its own."""
+    resized, groups = (
+        np.zeros((layout.shards, layout.shard_size), values.dtype),
+        -(-count // layout.shards),
+    )
+    resized[:, :groups] = values.reshape(layout.shards, -1)[:, :groups]
+    resized.flat[layout.positions(np.arange(count, groups * layout.shards))] = 0
+    return resized.ravel()
