@@ -78,7 +78,7 @@ class JoinEngine(FrameEngine, Engine):
         )
 
     def _place(self, shards: DataFrame) -> ShardStore:
-        shelf = self.scratch.shelf() if self.layout.shards > 1 else None
+        shelf = self.scratch.shelf_for(self.layout)
         frame = deliver([shards], self.layout.partitions)
         placed = ShardStore.cached(self.scratch, frame, shelf, is_shelved=False)
         placed.tickets.count()

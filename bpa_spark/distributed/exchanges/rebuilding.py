@@ -29,7 +29,7 @@ def shards_of_rows(scratch: Scratch, layout: Layout, dealt: DataFrame) -> tuple[
         return pack_rows([Rows(**message) for message in mail], number, layout)
 
     edges = layout.vertices  # The count is not yet known, and this is about the least.
-    shelf = scratch.shelf() if layout.shards > 1 else None
+    shelf = scratch.shelf_for(layout)
     frame = packed(placed_mail(dealt, layout, edges), layout, pack, shelf)
     shards = ShardStore.pinned(scratch, frame, shelf)
     return shards, shards.sizes()[0]

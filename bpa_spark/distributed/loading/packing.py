@@ -123,7 +123,7 @@ def _shards(
     def pack_ends(mail: list[Message], number: int) -> Shard:
         return pack_shard([Ends(**message) for message in mail], number, layout)
 
-    shelf = scratch.shelf() if layout.shards > 1 else None
+    shelf = scratch.shelf_for(layout)
     mail = placed_mail(ends, layout, edges)
     if shelf and has_context(scratch.spark) and (lasting := with_one_shuffle(mail)) is not None:
         # The shuffle's files are a copy of the shards already, and a smaller one than a cache.

@@ -126,7 +126,7 @@ class WorkFolder:
             previous = PackedPrevious(layout.widened(about["vertices"]), vectors, about["columns"])
         log.info("Taking the shards from %s", self._folder)
         placed = place_shards([shards.parcels], layout, facts["counts"]["edges"], "topic")
-        shelf = self._scratch.shelf() if layout.shards > 1 else None
+        shelf = self._scratch.shelf_for(layout)
         store = ShardStore.cached(self._scratch, placed.drop("slot"), shelf, is_shelved=False)
         columns = self._scratch.cache(_placed(vertices.parcels, layout))
         for frame in (store.tickets, columns):

@@ -15,6 +15,7 @@ from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.distributed.transport.shelves import Shelf
+from bpa_spark.graph.layout import Layout
 from bpa_spark.storage.internals import releaser_of
 from bpa_spark.storage.sessions import has_context, map_batches
 
@@ -73,6 +74,10 @@ class Scratch:
         shelf = self._shelves._replace(name=str(next(_SHELVES)))
         self._releases[id(shelf)] = partial(self._clear_one, shelf)
         return shelf
+
+    def shelf_for(self, layout: Layout) -> Shelf | None:
+        """Return a new one for a graph's shards. A lone shard needs none."""
+        return self.shelf() if layout.shards > 1 else None
 
     def _clear_one(self, shelf: Shelf) -> None:
         if self._shelves:  # On leaving, one job clears them all.
