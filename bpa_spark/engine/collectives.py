@@ -1,6 +1,7 @@
 """Reading and combining vectors by label, through messages between partitions."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def post_overlaps(
 ) -> Mail:
     """Tell each of `labels` how many vertices it shares with each of `others`.
 
-    `sizes`, for `read_cells`, has that of each vertex's label in `others`.
+    `sizes`, for `other_sizes`, has that of each vertex's label in `others`.
     """
 
     def send(part: Partition, labels: Own, others: Own, sizes: Own | None) -> Messages:
@@ -141,33 +142,40 @@ def post_overlaps(
     return engine.post(send, own(labels), own(others), own(sizes))
 
 
-def summed_overlaps(sent: Inbox) -> tuple[Array, Array, Array]:
-    """Return the distinct pairs of labels, the vertices that each shares, and each row's pair."""
+class Overlaps(NamedTuple):
+    """The distinct pairs of a label and another that share vertices, in ascending order."""
+
+    at: Array  # the label, by its place in this partition
+    other: Array
+    shared: Array
+    indexes: Array  # the pair of each row of the inbox
+
+
+def read_overlaps(sent: Inbox) -> Overlaps:
     pairs, indexes = factorize(opened(sent, "at").astype(np.int64) << 32 | opened(sent, "other"))
-    return pairs, np.bincount(indexes, opened(sent, "shared")), indexes
+    shared = np.bincount(indexes, opened(sent, "shared"))
+    return Overlaps(pairs >> 32, pairs.astype(np.int32), shared, indexes)
 
 
-def read_cells(sent: Inbox) -> tuple[Array, Array, Array]:
-    """Return each overlap's label (by its place here), its size, and the other label's size."""
-    pairs, shared, indexes = summed_overlaps(sent)
-    return pairs >> 32, shared, scatter(opened(sent, "size"), indexes, len(pairs))
+def other_sizes(sent: Inbox, overlaps: Overlaps) -> Array:
+    """Return the size of each overlap's other label."""
+    return scatter(opened(sent, "size"), overlaps.indexes, len(overlaps.at))
 
 
-def read_overlaps(part: Partition, sent: Inbox) -> tuple[Array, Array, Array]:
-    """Return the other label that each overlaps most, by how much, and all overlaps' sizes."""
-    pairs, sizes, _ = summed_overlaps(sent)
-    ranked = np.lexsort((-sizes, pairs >> 32))  # Stable, so a tie goes to the smallest label.
-    at, first = np.unique(pairs[ranked] >> 32, return_index=True)
+def largest_overlaps(part: Partition, overlaps: Overlaps) -> list[Array]:
+    """Return the other label that each overlaps most, and by how much."""
+    ranked = np.lexsort((-overlaps.shared, overlaps.at))  # Stable: a tie goes to the least label.
+    at, first = np.unique(overlaps.at[ranked], return_index=True)
     other, shared = np.full(part.size, NONE, np.int32), np.zeros(part.size)
-    other[at], shared[at] = pairs[ranked[first]].astype(np.int32), sizes[ranked[first]]
-    return other, shared, sizes
+    other[at], shared[at] = overlaps.other[ranked[first]], overlaps.shared[ranked[first]]
+    return [other, shared]
 
 
 def commonest_by_label(engine: VectorEngine, labels: Vector, others: Vector) -> Vector:
     """Return, for each label, the commonest of `others` among its holders."""
 
     def commonest(part: Partition, sent: Inbox) -> Array:
-        return read_overlaps(part, sent)[0]
+        return largest_overlaps(part, read_overlaps(sent))[0]
 
     return engine.compute(commonest, inbox(post_overlaps(engine, labels, others)))
 

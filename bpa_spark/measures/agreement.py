@@ -5,7 +5,7 @@ from typing import NamedTuple, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from bpa_spark.engine.collectives import post_overlaps, read_cells, read_overlaps
+from bpa_spark.engine.collectives import largest_overlaps, other_sizes, post_overlaps, read_overlaps
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -109,14 +109,15 @@ def _common(part: Partition, found: Own, truth: Own) -> Output[list[int]]:
 
 
 def _overlaps(part: Partition, sent: Inbox, sizes: Own, group_sizes: Own) -> Output[_Share]:
-    group, shared, size = read_cells(sent)
+    overlaps = read_overlaps(sent)
+    group, shared, size = overlaps.at, overlaps.shared, other_sizes(sent, overlaps)
     kinds = sizes, group_sizes, shared
     share = _Share(
         [concentration(each) for each in kinds],
         [pairs_within(each) for each in kinds],
         [float((shared**2 / whole).sum()) for whole in (size, group_sizes[group])],
     )
-    return read_overlaps(part, sent)[:2], share
+    return largest_overlaps(part, overlaps), share
 
 
 def _correct(_: Partition, groups: Own, shared: Own) -> float:

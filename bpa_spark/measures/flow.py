@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.collectives import post_overlaps, summed_overlaps
+from bpa_spark.engine.collectives import post_overlaps, read_overlaps
 from bpa_spark.engine.contract import NONE, Engine
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -36,7 +36,7 @@ def rand_between(engine: Engine, one: Sized, other: Sized) -> float:
     """Return the adjusted Rand index, at a fraction of the cost of `agreement`."""
 
     def pairs(_: Partition, sent: Inbox) -> int:
-        return pairs_within(summed_overlaps(sent)[1])
+        return pairs_within(read_overlaps(sent).shared)
 
     both = sum(engine.survey(pairs, inbox(post_overlaps(engine, one.labels, other.labels))))
     apart = pairs_inside(one.sizes), pairs_inside(other.sizes)

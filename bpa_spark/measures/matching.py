@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bpa_spark.engine.collectives import post_overlaps, read_cells
+from bpa_spark.engine.collectives import other_sizes, post_overlaps, read_overlaps
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.layout import Partition
@@ -47,7 +47,8 @@ def _once(_: Partition, found: Own, truth: Own, copies: Own) -> Output[bool]:
 
 
 def _best(part: Partition, sent: Inbox, group_sizes: Own) -> tuple[float, int]:
-    at, shared, sizes = read_cells(sent)
+    overlaps = read_overlaps(sent)
+    at, shared, sizes = overlaps.at, overlaps.shared, other_sizes(sent, overlaps)
     best = np.zeros(part.size)
     np.maximum.at(best, at, 2 * shared / (group_sizes[at] + sizes))
     return math.fsum(best[best > 0]), int(np.count_nonzero(group_sizes))
