@@ -15,6 +15,8 @@ from bpa_spark.storage.internals import hadoop_conf, java
 from bpa_spark.storage.sessions import has_context
 
 _READ_BYTES = 1 << 24
+# A call fails for a path that is missing, and another job may make it before we look why.
+_TRIES = 4
 _LATIN_1 = "ISO-8859-1"  # Has one character for each byte, and so loses none.
 _WILD = re.compile(r"([\\{}\[\]*?])")
 
@@ -88,12 +90,15 @@ class Location:
     def children(self) -> list["Entry"]:
         if not self.is_folder():
             return []
-        try:
-            return self._entries(self._client.files.listStatus(self._path))
-        except Py4JJavaError:
-            if self.exists():  # Otherwise another job has just removed it.
-                raise
-            return []
+        for _ in range(_TRIES - 1):
+            with suppress(Py4JJavaError):
+                return self._listing()
+            if not self.exists():  # Another job has just removed it.
+                return []
+        return self._listing()
+
+    def _listing(self) -> list["Entry"]:
+        return self._entries(self._client.files.listStatus(self._path))
 
     def matches(self) -> list["Entry"]:
         """Return this file or folder if it exists, or else what it matches as a glob."""
@@ -209,8 +214,10 @@ class Location:
             raise OSError(f"Could not move {self} to {target}")
 
     def remove(self) -> None:
-        if not self._client.files.delete(self._path, True) and self.exists():
-            raise OSError(f"Could not remove {self}")
+        for _ in range(_TRIES):
+            if self._client.files.delete(self._path, True) or not self.exists():
+                return
+        raise OSError(f"Could not remove {self}")
 
     def remove_if_empty(self) -> None:
         """Unlike a look and a removal, this cannot take what another job has just put there."""

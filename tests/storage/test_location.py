@@ -3,6 +3,7 @@
 from itertools import product
 
 import pytest
+from py4j.protocol import Py4JJavaError
 
 from bpa_spark.storage.location import Location
 from tests.graphs import in_memory, names, two_cliques, write_edges
@@ -53,3 +54,39 @@ def test_any_bytes_are_read_as_they_are(spark, tmp_path):
     assert file.read(1000) == data[:1000]
     assert file.read_from(len(data) - 2) == b" \n"
     assert file.read_from(len(data)) == b""
+
+
+def before_the_first(monkeypatch, method, action):
+    """Let another job act just before a method of `Location` is first called."""
+    original = getattr(Location, method)
+
+    def disturbed(self):
+        monkeypatch.setattr(Location, method, original)
+        action()
+        return original(self)
+
+    monkeypatch.setattr(Location, method, disturbed)
+
+
+def test_a_file_that_another_job_makes_during_its_removal(spark, tmp_path, monkeypatch):
+    file = tmp_path / "note"
+    before_the_first(monkeypatch, "exists", file.touch)
+    Location.of(spark, str(file)).remove()
+    assert not file.exists()
+
+
+def test_a_folder_that_is_removed_and_made_again_during_a_listing(spark, tmp_path, monkeypatch):
+    folder = tmp_path / "work"
+    monkeypatch.setattr(Location, "is_folder", lambda _: True)  # It was, a moment ago.
+    before_the_first(monkeypatch, "exists", lambda: (folder / "new").mkdir(parents=True))
+    assert [child.location.name for child in Location.of(spark, str(folder)).children()] == ["new"]
+
+
+def test_a_lasting_failure_is_still_raised(spark, tmp_path, monkeypatch):
+    stubborn = Location.of(spark, str(tmp_path / "stubborn"))
+    monkeypatch.setattr(Location, "is_folder", lambda _: True)
+    monkeypatch.setattr(Location, "exists", lambda _: True)
+    with pytest.raises(OSError, match="Could not remove"):
+        stubborn.remove()
+    with pytest.raises(Py4JJavaError, match="FileNotFoundException"):
+        stubborn.children()

@@ -10,6 +10,7 @@ import json
 import logging
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
@@ -108,9 +109,12 @@ class CheckpointFiles:
             return None
 
     def _remove(self, copy: str) -> None:
+        draft = Draft(self._folder / copy)
+        with suppress(*STORE_ERRORS):
+            draft.revoke()  # First, so that a run that is still writing knows why it fails.
         for suffix in (".json", ".json.tmp"):
             (self._folder / (copy + suffix)).remove()
-        Draft(self._folder / copy).discard()
+        draft.discard()
 
     def _marker_of(self, copy: str) -> Location:
         return self._folder / f"{copy}.json"

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from pyspark.errors import PySparkException
@@ -112,5 +113,24 @@ def test_a_copy_that_another_run_removes_half_way_leaves_nothing(
         files.remove("step")
 
     monkeypatch.setattr(checkpoint_files, "write_parcels", write_and_lose)
+    files.write("step", parcels, 1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_writer_goes_on_when_another_run_has_taken_only_its_marker_so_far(
+    files, parcels, tmp_path, monkeypatch
+):
+    class Stalls(Exception):
+        pass
+
+    move = Location.move
+
+    def move_after_a_removal_has_begun(marker, target):
+        stalling = mock.patch.object(checkpoint_files.Draft, "discard", side_effect=Stalls)
+        with stalling, pytest.raises(Stalls):
+            files.remove("step")
+        move(marker, target)
+
+    monkeypatch.setattr(Location, "move", move_after_a_removal_has_begun)
     files.write("step", parcels, 1)
     assert not list(tmp_path.iterdir())
