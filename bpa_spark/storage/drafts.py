@@ -42,10 +42,7 @@ class Draft:
 
     def fill(self, write: Callable[[Location], Result]) -> Result:
         """Make the folder and write to it. If that fails, nothing is left."""
-        try:
-            (self.folder / TOKEN).touch()
-        except STORE_ERRORS:  # Another job may have removed the folder before it had its token.
-            (self.folder / TOKEN).touch()
+        self._make()
         try:
             result = write(self.folder)
             self.require_intact()
@@ -57,6 +54,16 @@ class Draft:
                 self.discard()
             raise
         return result
+
+    def _make(self) -> None:
+        """Another job may remove the folder before it has its token, and do so again."""
+        for tries in range(1, _TRIES + 1):
+            try:
+                (self.folder / TOKEN).touch()
+                return
+            except STORE_ERRORS as error:
+                if is_passing(error) or tries == _TRIES:
+                    raise
 
     def is_intact(self) -> bool:
         return (self.folder / TOKEN).exists()
