@@ -225,11 +225,6 @@ class Options(Scoring):
         return Options(**{name: getattr(self, name) for name in names})
 
     @property
-    def ignores_unit(self) -> bool:
-        """Whether any unit of the weights gives the same labels. Older methods keep theirs."""
-        return self.auto or self.directed or self.objective == "cpm"
-
-    @property
     def wants_levels(self) -> bool:
         return self.auto or self.subdivide or self.max_size is not None
 

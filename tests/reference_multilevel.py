@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import count
 
 import networkx as nx
+import numpy as np
 
 from tests.reference import Reference, derive, draw, rule_for
 
@@ -19,6 +20,11 @@ class Multilevel(Reference):
 
     def __init__(self, edges, one_shard_edges=math.inf, **options):
         super().__init__(edges, **{"resolution": int(options.get("multilevel", 0))} | options)
+        weights = nx.get_edge_attributes(self.graph, "weight")
+        if options.get("multilevel") and weights:
+            unit = min(weights.values())
+            in_units = {edge: float(np.float32(each / unit)) for edge, each in weights.items()}
+            nx.set_edge_attributes(self.graph, in_units, "weight")
         self.one_shard_edges, self.seed = one_shard_edges, self.options["seed"]
         self.has_initial_ids = bool(set(options.get("initial", ())) & set(self.ids))
 

@@ -58,10 +58,10 @@ def update(setting: Setting, earlier: Earlier) -> Found:
 @contextmanager
 def _without_unit(setting: Setting) -> Iterator[Setting]:
     engine, _, _, traits, options = setting
-    if not options.ignores_unit:
+    if not options.multilevel:  # The paper's rule rests on the weights as they are, unrounded.
         yield setting
         return
-    with in_least_weights(engine) as (scaled, unit):
+    with in_least_weights(engine, traits.loops) as (scaled, unit):
         if loops := traits.loops:
             loops = engine.compute(lambda _, loops: coarsely(loops / unit), own(loops))
         if options.objective == "cpm":  # Its resolution is a weight.

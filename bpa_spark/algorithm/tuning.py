@@ -1,4 +1,4 @@
-"""Every constant that decides labels. A change to one of them breaks the promise of repeatability.
+"""Every constant that decides labels.
 
 Modules read them as `tuning.NAME`, so that a test can make a small graph behave as a large one.
 """
@@ -11,14 +11,13 @@ from typing import NamedTuple
 from bpa_spark.graph.hashing import derive_key
 from bpa_spark.options import Options
 
-# Seed streams. A draw's key is (seed, phase, iteration, purpose), and a part of a run has a seed of
-# its own. The paper's phases are numbered as they come, so the parts' numbers are negative.
+# Seed streams. A draw's key is (seed, phase, iteration, purpose). The paper's rule keeps its labels
+# from release to release, and so these purposes keep their numbers.
 ORDER, TIES, ROUNDS = 0, 1, 2
+# Each part of a run has a seed of its own. These are negative, since phases count up from 0.
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
 AUTO, TESTING, FLOODING, BINNING, MERGING = -5, -6, -7, -8, -9
 UPDATING, DOUBTING = -10, -11
-CYCLE_PHASES = {"balanced": 0, "plain": 1, "refine": 2, "project": 3}
-PHASES_PER_TIER = 4  # A further phase needs a seed of its own, since these numbers are taken.
 
 
 def reseeded(options: Options, *path: int) -> Options:

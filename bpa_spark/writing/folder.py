@@ -80,7 +80,7 @@ class OutputFolder:
 
     def _publish(self, write: Write, once_accepted: Callable[[], None]) -> None:
         self._inspect()
-        staged = Draft.named(self.location, f"{NEW}-")
+        staged = Draft.named(self.location, NEW)
         files = staged.fill(partial(self._stage, write))
         try:
             with self._turn() as swap:

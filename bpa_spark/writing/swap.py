@@ -14,8 +14,7 @@ from bpa_spark.storage.drafts import Draft
 from bpa_spark.storage.location import Location
 
 FILES = "_files.json"
-# A job's own suffix follows. Earlier releases gave none.
-NEW, OLD = "_bpa-spark-new", "_bpa-spark-old"
+NEW, OLD = "_bpa-spark-new-", "_bpa-spark-old-"  # A job's own suffix follows.
 
 
 @dataclass(frozen=True)

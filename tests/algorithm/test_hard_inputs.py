@@ -117,7 +117,7 @@ def test_a_two_sided_block_just_above_the_limit_falls_into_few_parts(left, right
     assert all(nx.is_connected(as_networkx(block).subgraph(each)) for each in found)
 
 
-@pytest.mark.parametrize("options", [{"multilevel": True}, {"resolution": 1}, {"max_size": 5}])
+@pytest.mark.parametrize("options", [{"resolution": 1}, {"max_size": 5}])
 def test_weights_too_small_to_compute_with_are_refused(options):
     def run(weight):
         return names(in_memory([(*edge, weight) for edge in KARATE], **options))
@@ -131,6 +131,14 @@ def test_so_are_preferences_whose_products_vanish():
     vertices = {"id": range(34), "fame": [1e-200] * 34}
     with pytest.raises(InputError, match="Multiply them all"):
         in_memory(KARATE, vertices=vertices, preference="fame", multilevel=True)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("heavy", [(40, 41, 1e90), (40, 40, 1e90)], ids=["edge", "loop"])
+def test_the_lightest_edges_keep_their_vote_beside_the_heaviest(heavy):
+    light = [(*edge, 1e-300) for edge in nx.complete_graph(5).edges]
+    found = in_memory([*light, heavy], multilevel=True, self_loops="keep")
+    assert groups(names(found)) == [set(range(5)), set(heavy[:2])]
 
 
 METHODS = [{}, {"resolution": 1}, {"multilevel": True, "subdivide": True, "max_size": 4}]

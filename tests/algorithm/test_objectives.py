@@ -72,7 +72,7 @@ def test_sweeps_end_where_no_single_move_raises_the_quality(edges, scoring):
 @given(
     random_edges(),
     layouts,
-    SCORINGS | st.just({"auto": True}),
+    SCORINGS | st.sampled_from([{"auto": True}, {"multilevel": True, "max_size": 5}]),
     st.sampled_from([0.1, 1e-305, 7e80]),
 )
 def test_communities_are_connected_and_the_same_in_any_unit(edges, layout, scoring, unit):

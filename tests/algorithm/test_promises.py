@@ -1,5 +1,6 @@
 """What holds of every result, checked by simpler means than the package's."""
 
+import builtins
 import random
 
 import networkx as nx
@@ -22,6 +23,7 @@ from tests.graphs import (
     random_edges,
     two_cliques,
 )
+from tests.released.cases import GRAPHS
 
 
 @given(random_edges(), layouts, st.integers(0, 1000))
@@ -43,6 +45,23 @@ def test_row_order_and_direction_do_not_matter_even_to_the_last_bit(edges, layou
     one, other = in_memory(edges, **layout), in_memory(others, **layout)
     assert names(one) == names(other)
     assert one.report.modularity == other.report.modularity
+
+
+@pytest.mark.parametrize(
+    "method", [{"multilevel": True, "max_size": 15}, {"resolution": 1, "self_loops": "keep"}]
+)
+def test_no_label_depends_on_how_python_adds_floats(monkeypatch, method):
+    """From 3.12 on, `sum` makes up for rounding. Here it errs by enough to show on any graph."""
+    edges, add = [(v, u, 0.1 + weight / 7) for v, u, weight in GRAPHS["weighted"]], builtins.sum
+    options = {"partitions": 4, "blocks": 4, "max_iterations": 10, **method}
+    expected = names(in_memory(edges, **options))
+
+    def skewed(values, start=0):
+        total = add(values, start)
+        return 2 * total if isinstance(total, float) else total
+
+    monkeypatch.setattr(builtins, "sum", skewed)
+    assert names(in_memory(edges, **options)) == expected
 
 
 def test_a_triangle_is_named_by_its_smallest_id():

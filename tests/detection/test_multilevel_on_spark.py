@@ -22,7 +22,7 @@ from tests.graphs import (
 # These weights round, so their sums agree only if the order does.
 EDGES = [(f"v{one}", f"v{other}", 0.1 + (one * other % 7) / 3) for one, other in KARATE]
 BRIEF = {"multilevel": True, "cycles": 1, "max_iterations": 1, **SMALL_SHARDS}
-slow = pytest.mark.integration
+long = pytest.mark.integration
 
 
 class Crash(Exception):
@@ -34,6 +34,7 @@ def frame(spark):
     return spark.createDataFrame(EDGES, "src string, dst string, weight double")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -46,7 +47,7 @@ def frame(spark):
         },
         {"max_size": 4},
         BRIEF | {"cycles": 2},
-        pytest.param(BRIEF | {"consensus": 2, "subdivide": True, "max_size": 5}, marks=slow),
+        pytest.param(BRIEF | {"consensus": 2, "subdivide": True, "max_size": 5}, marks=long),
     ],
     ids=["one shard", "the paper's rule with a limit", "broadcast", "broadcast with options"],
 )
@@ -56,7 +57,7 @@ def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
 
 
-@slow
+@long
 @pytest.mark.parametrize(
     "layout",
     [{}, *(BRIEF | {"exchange": each} for each in ("broadcast", "join"))],
@@ -72,7 +73,7 @@ def test_a_crowd_without_edges_is_set_aside(spark, frame, layout):
 
 def test_a_refusal_in_a_task_reaches_the_caller_as_one(frame):
     with pytest.raises(InputError, match=r"^The weights.*Multiply them all"):
-        detect_communities(frame.selectExpr("src", "dst", "1e-305d weight"), multilevel=True)
+        detect_communities(frame.selectExpr("src", "dst", "1e-305d weight"), resolution=1)
 
 
 def test_pins_and_a_warm_start(spark, frame):
@@ -82,7 +83,7 @@ def test_pins_and_a_warm_start(spark, frame):
     assert_same(result, in_memory(EDGES, multilevel=True, **given))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])
 def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
     options = BRIEF | {"preference": "degree", "max_size": 12}
@@ -97,12 +98,12 @@ def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
         assert_same(detect_communities(frame, exchange=exchange, **options), expected)
 
 
-@slow
+@long
 @pytest.mark.parametrize(
     ("options", "steps"),
     [
         ({"multilevel": True, "max_size": 4}, ["cycle-0-1", "limit-0"]),
-        pytest.param(BRIEF, ["move-.*-0", "refine-.*-1", "recurse-.*-0"], marks=slow),
+        (BRIEF, ["move-.*-0", "refine-.*-1", "recurse-.*-0"]),
     ],
     ids=["one shard", "broadcast"],
 )

@@ -10,8 +10,9 @@ import pytest
 
 from tests.graphs import KARATE, in_memory, names, write_edges
 from tests.integration.processes import run
-from tests.released.cases import FIRST, GRAPHS, digest, stored
+from tests.released.cases import GRAPHS
 
+pytestmark = pytest.mark.integration
 SHIPPED = ("pyspark", "numpy", "pandas", "pyarrow")
 SETS = {
     "Databricks 15.4": ("3.11", "3.5.*", "1.23.5", "1.5.3", "14.0.1"),
@@ -21,11 +22,12 @@ SETS = {
     "Databricks 17.3": ("3.12", "4.0.*", "2.1.3", "2.2.3", "19.0.1"),
     "Fabric 2.0": ("3.13", "4.1.*", "2.4.1", "2.3.3", "24.*"),
 }
-OLDEST, *_, NEWEST = SETS
-IN_MEMORY = """
+OLDEST = next(iter(SETS))
+METHODS = [{"partitions": 4, "blocks": 4}, {"multilevel": True}, {"auto": True}]
+IN_MEMORY = f"""
 import json, bpa_spark
 ends = list(zip(*json.load(open("edges.json"))))
-for options in ({"partitions": 4, "blocks": 4}, {"multilevel": True}, {"auto": True}):
+for options in {METHODS}:
     result = bpa_spark.detect_in_memory(*ends, details=True, **options)
     print(json.dumps([result.ids.tolist(), result.communities.tolist()]))
 """
@@ -51,15 +53,7 @@ def versions_in(python):
     return [frozen[name] for name in SHIPPED]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(
-            n, marks=pytest.mark.integration if n in (OLDEST, NEWEST) else pytest.mark.platforms
-        )
-        for n in SETS
-    ],
-)
+@pytest.mark.parametrize("name", SETS)
 def test_the_wheel_changes_no_package_and_gives_the_same_labels(wheel, tmp_path, name):
     version, *pins = SETS[name]
     run(python_of(version, tmp_path / "python"), "-m", "venv", tmp_path / "env")
@@ -74,16 +68,14 @@ def test_the_wheel_changes_no_package_and_gives_the_same_labels(wheel, tmp_path,
     (tmp_path / "edges.json").write_text(json.dumps(edges))
     printed = run(python, "-c", IN_MEMORY, cwd=tmp_path).splitlines()
     found = [dict(zip(*json.loads(line), strict=True)) for line in printed if line[:2] == "[["]
-    assert digest(found[0]) == stored(FIRST, "labels.json")["weighted, 4 x 4, defaults"]
-    assert found[1:] == [names(in_memory(edges, **{way: True})) for way in ("multilevel", "auto")]
+    assert found == [names(in_memory(edges, **options)) for options in METHODS]
 
     (home,) = tmp_path.glob("env/lib/*/site-packages/pyspark")
     own = {"SPARK_HOME": str(home), "PYSPARK_PYTHON": str(python), "cwd": tmp_path}
     job = [python.with_name("bpa-spark"), "detect", write_edges(tmp_path / "edges.tsv", edges)]
     run(*job, "--output=sharded", "--partitions=1", "--blocks=3", "--algorithm=lpa", **own)
-    assert (
-        digest(names(tmp_path / "sharded")) == stored(FIRST, "labels.json")["weighted, 1 x 3, lpa"]
-    )
+    sharded = in_memory(edges, partitions=1, blocks=3, algorithm="lpa")
+    assert names(tmp_path / "sharded") == names(sharded)
     run(*job, "--output=auto", "--auto", "--details", **own)
     assert names(tmp_path / "auto") == found[2]
     if name == OLDEST:

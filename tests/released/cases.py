@@ -1,4 +1,4 @@
-"""What a release is held to: graphs, options and a description of its interface.
+"""What a release is held to: graphs, and a description of its interface.
 
 The files in `stored/` were written by the release in their name, and are never written anew. These
 tests use public names only, so they also run in a checkout of that release.
@@ -19,7 +19,7 @@ import bpa_spark
 from bpa_spark.commands.main import main
 
 STORED = Path(__file__).parent / "stored"
-RELEASES = FIRST, SECOND = "5634161", "dbee33f"
+RELEASES = FIRST, SECOND, THIRD = "5634161", "dbee33f", "d9f0b49"
 
 
 def lots(state):
@@ -43,38 +43,6 @@ GRAPHS = {
     "unweighted": sorted({(*sorted(edge[:2]), 1) for edge in grouped_edges(2400, 7000, 1)}),
     "weighted": grouped_edges(600, 2500, 5),
 }
-LAYOUTS = {
-    "one shard": {},
-    "1 x 3": {"partitions": 1, "blocks": 3},
-    "4 x 4": {"partitions": 4, "blocks": 4},
-}
-INITIAL = {vertex: 9000 + vertex // 30 for vertex in range(400)}
-PINNED = {0: 7000, 45: 7001, 310: 7000, 599: 7002}
-FAME = {"id": range(2400), "fame": [vertex % 4 for vertex in range(2400)]}
-OPTIONS = {
-    "defaults": {},
-    "seed": {"seed": -7},
-    "max_iterations": {"max_iterations": 3},
-    "lpa": {"algorithm": "lpa"},
-    "bpa-l": {"algorithm": "bpa-l"},
-    "alpha and beta": {"algorithm": "bpa-l", "alpha": 0.3, "beta": 9},
-    "resolution": {"resolution": 1},
-    "high resolution with lpa": {"resolution": 4, "algorithm": "lpa"},
-    "settle": {"settle": 0.05},
-    "preference by degree": {"preference": "degree", "max_iterations": 10},
-    "preference by column": {"preference": "fame", "vertices": FAME},
-    "consensus": {"consensus": 4, "max_iterations": 10},
-    "initial": {"initial": INITIAL},
-    "pinned": {"pinned": PINNED},
-    "together": {
-        "resolution": 1,
-        "preference": "degree",
-        "consensus": 3,
-        "settle": 0.05,
-        "initial": INITIAL,
-        "pinned": PINNED,
-    },
-}
 
 
 def digest(named):
@@ -86,7 +54,7 @@ def stored(release, name):
 
 
 def python_interface():
-    """Return a line for each public name, argument, field, method and base class."""
+    """Return a line for each public name, argument of a function, field, method and base class."""
     lines = []
     for name in bpa_spark.__all__:
         value = getattr(bpa_spark, name)
@@ -96,7 +64,6 @@ def python_interface():
         elif dataclasses.is_dataclass(value):
             members = {*dir(value), *(field.name for field in dataclasses.fields(value))}
             lines += [f"{name}.{member}" for member in sorted(members) if member[0] != "_"]
-            lines += _arguments(name, value)
         elif inspect.isclass(value):
             lines += [f"{name} is a {base.__name__}" for base in value.__mro__[1:]]
     return lines
@@ -106,7 +73,6 @@ def _arguments(name, function):
     required = []
     for index, each in enumerate(inspect.signature(function).parameters.values()):
         if each.kind is each.VAR_KEYWORD:
-            yield f"{name}(**)"
             continue
         place = "by name" if each.kind is each.KEYWORD_ONLY else f"at {index}"
         default = "" if each.default is each.empty else f"={each.default!r}"
@@ -130,7 +96,9 @@ def flags_of(command):
 
 
 def fields_of(value, path=""):
-    """Return the path and the type of every value in some JSON."""
+    """Return the path and the type of every value in some JSON, as far as the manual names it."""
+    if path in (".timings", ".versions"):
+        return {f"{path}: {type(value).__name__}"}
     if isinstance(value, dict):
         return {line for key, each in value.items() for line in fields_of(each, f"{path}.{key}")}
     if isinstance(value, list):

@@ -10,16 +10,15 @@ from ast import literal_eval
 import pytest
 
 from tests.graphs import KARATE, ROOT, in_memory, write_edges
-from tests.released.cases import FIRST, RELEASES, fields_of, flags_of, python_interface, stored
+from tests.released.cases import FIRST, THIRD, fields_of, flags_of, python_interface, stored
 
-INTERFACES = [stored(release, "interface.json") for release in RELEASES]
-COMMANDS = [key.split()[-1] for key in INTERFACES[-1] if key.startswith("flags of")]
+INTERFACE = stored(THIRD, "interface.json")  # It has all that the releases before it had.
+COMMANDS = [key.split()[-1] for key in INTERFACE if key.startswith("flags of")]
 
 
 def missing(name, today):
-    released = {line for each in INTERFACES for line in each.get(name, ())}
-    assert released
-    return released - set(today)
+    assert INTERFACE[name]
+    return set(INTERFACE[name]) - set(today)
 
 
 def test_python_names_and_arguments():
@@ -37,9 +36,8 @@ def test_flags_with_their_choices_and_defaults(name):
     assert not missing(f"flags of {name}", flags_of(name))
 
 
-@pytest.mark.parametrize("released", INTERFACES, ids=RELEASES)
-def test_python_options_and_their_defaults(released):
-    assert released["options"].items() <= in_memory(KARATE).report.options.items()
+def test_python_options_and_their_defaults():
+    assert INTERFACE["options"].items() <= in_memory(KARATE).report.options.items()
 
 
 def test_the_fields_that_evaluate_and_stability_print(command, tmp_path):
@@ -56,7 +54,7 @@ def test_generated_graphs(command, tmp_path, model):
     flags = ["--model", model, "--edges", 40, "--vertices", 500, "--output-format", "csv"]
     assert command("generate", "--output", tmp_path, *flags)[0] == 0
     (part,) = tmp_path.glob("edges/*.csv")
-    released = stored(FIRST, "interface.json")[model]
+    released = stored(FIRST, "generated.json")[model]
     assert part.read_text() == released["edges"]
     facts = json.loads((tmp_path / "graph.json").read_text())
     assert released["graph.json"].items() <= facts.items()

@@ -1,4 +1,9 @@
-"""What users stored with a release opens today: settings, results and checkpoints."""
+"""What users stored with any release opens today: settings and results.
+
+Each `job.zip` has `edges.tsv`, `job.toml` and their `result`. That of the third release is an
+update of a day with 20 more edges, and is there as `result-csv` too. Beside it lie a `sweep`, and
+the `work` of the job without a previous result, killed after its first cycle. The pages are empty.
+"""
 
 import argparse
 import json
@@ -12,59 +17,54 @@ from bpa_spark import Report, detect_in_memory
 from bpa_spark.commands.arguments import add_flags, gather
 from bpa_spark.commands.detect import SETTINGS
 from bpa_spark.settings import flag
+from tests.days import rows_of
 from tests.graphs import names
-from tests.released.cases import FIRST, RELEASES, SECOND, STORED, fields_of
+from tests.released.cases import FIRST, RELEASES, SECOND, STORED, THIRD, fields_of
+
+SLOW = pytest.mark.slow
+EACH_RELEASE = pytest.mark.parametrize(
+    "release", [pytest.param(FIRST, marks=SLOW), pytest.param(SECOND, marks=SLOW), THIRD]
+)
 
 
 @pytest.fixture
-def folder(tmp_path):
-    """Input, `job.toml`, its `result`, and the `work` of the same job, killed halfway."""
-    shutil.unpack_archive(STORED / FIRST / "job.zip", tmp_path)
+def release():
+    return THIRD
+
+
+@pytest.fixture
+def folder(tmp_path, release):
+    shutil.unpack_archive(STORED / release / "job.zip", tmp_path)
     return tmp_path
 
 
-def detect(command, folder, *flags):
-    paths = [f"--{role}={folder / role}.tsv" for role in ("initial", "pinned")]
-    job = [folder / "edges.tsv", "--config", folder / "job.toml", *paths]
-    status, _, log = command("detect", *job, *flags)
-    assert status == 0, log
+@pytest.fixture
+def detect(command, folder):
+    def run(*flags):
+        status, _, log = command("detect", folder / "edges.tsv", *flags)
+        assert status == 0, log
+
+    return run
 
 
 def report_in(result):
     return json.loads((result / "report.json").read_text())
 
 
-def table_in(folder):
-    table = pq.read_table(folder)
-    return table.schema.types, sorted(table.to_pylist(), key=repr)
+def method_of(result):
+    options = report_in(result)["options"]
+    kept = ("multilevel", "subdivide", "max_size", "resolution", "preference", "self_loops")
+    return {name: options[name] for name in kept if options.get(name)}
 
 
-@pytest.mark.slow
-def test_a_half_finished_run_resumes_to_the_released_result(command, folder):
-    old, new = folder / "result", folder / "new"
-    detect(command, folder, "--output", new, "--work-dir", folder / "work")
-    before, now = report_in(old), report_in(new)
-    assert 0 < now["resumed_at"] < len(before["iterations"])
-    assert not list((folder / "work").iterdir())
-    assert table_in(new / "communities") == table_in(old / "communities")
-    assert table_in(new / "summary") == table_in(old / "summary")
-    changed = {".resumed_at: NoneType", ".options.work_dir: NoneType"}
-    assert fields_of(before) - fields_of(now) == changed
-    assert now["warnings"].pop(0).startswith("Self-loops (28) are left out")
-    varying = ("resumed_at", "options", "timings", "versions", "iterations", "overview")
-    assert {k: v for k, v in before.items() if k not in varying}.items() <= now.items()
-    assert before["overview"].items() <= now["overview"].items()
-    assert [i["changed"] for i in now["iterations"]] == [i["changed"] for i in before["iterations"]]
+def edges_in(folder):
+    src, dst, weights = np.loadtxt(folder / "edges.tsv").T
+    return src.astype(int), dst.astype(int), weights
 
 
-def test_a_result_is_read_and_replaced(command, folder):
-    result = folder / "result"
-    released = names(result)
-    assert Report(**report_in(result)).communities == len(set(released.values()))
-    flags = ["--pinned", result, "--output", result, "--overwrite"]
-    assert command("detect", folder / "edges.tsv", *flags)[0] == 0
-    assert names(result) == released
-    assert report_in(result)["options"]["consensus"] is None
+def columns_in(result):
+    tables = [each for each in result.iterdir() if each.is_dir()]
+    return {(t.name, f.name, f.type) for t in tables for f in pq.read_table(t).schema}
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -77,61 +77,93 @@ def test_the_sample_settings_still_give_the_defaults(release):
     assert settings("--config", str(STORED / release / "detect.toml")) == settings()
 
 
-@pytest.fixture
-def levels(tmp_path):
-    """Input, `job.toml`, its `result` with levels, and the work of the same job, killed twice."""
-    shutil.unpack_archive(STORED / SECOND / "job.zip", tmp_path)
-    return tmp_path
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("killed", ["work-in-cycle", "work-in-levels"])
-def test_a_run_with_cycles_and_levels_resumes_to_the_released_result(command, levels, killed):
-    old, new, work = levels / "result", levels / "new", levels / killed
-    job = [levels / "edges.tsv", "--config", levels / "job.toml"]
-    status, _, log = command("detect", *job, "--output", new, "--work-dir", work)
-    assert status == 0, log
-    assert "Resuming with the labels of step-" + ("refine" if "cycle" in killed else "limit") in log
-    before, now = report_in(old), report_in(new)
-    assert not list(work.iterdir())
-    for table in ("communities", "summary", "hierarchy"):
-        assert table_in(new / table) == table_in(old / table)
-    assert fields_of(before) - fields_of(now) == {
-        ".resumed_at: NoneType",
-        ".options.work_dir: NoneType",
+@EACH_RELEASE
+def test_the_same_job_writes_all_the_same_columns_and_fields(detect, folder, release):
+    old, new = folder / "result", folder / "new"
+    given = {
+        FIRST: ["--initial", folder / "initial.tsv", "--pinned", folder / "pinned.tsv"],
+        SECOND: [],
+        THIRD: ["--previous", old],
     }
-    assert (now["levels"], now["overview"]) == (before["levels"], before["overview"])
-    assert [i["changed"] for i in now["iterations"]] == [i["changed"] for i in before["iterations"]]
-    scores = [[each["modularity"] for each in report["cycles"]] for report in (before, now)]
-    assert scores[1] == pytest.approx(scores[0])
-
-
-def test_a_result_with_levels_is_read_and_replaced(command, levels):
-    result = levels / "result"
-    released = names(result)
-    assert len(Report(**report_in(result)).levels) > 2
-    flags = ["--pinned", result, "--output", result, "--overwrite"]
-    assert command("detect", levels / "edges.tsv", *flags)[0] == 0
-    assert names(result) == released
-    assert not (result / "hierarchy").exists()
+    detect("--config", folder / "job.toml", "--output", new, *given[release])
+    assert not columns_in(old) - columns_in(new)
+    assert not fields_of(report_in(old)) - fields_of(report_in(new))
+    assert names(new).keys() == names(old).keys()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", [FIRST, SECOND])
-def test_a_result_is_updated_in_place(command, tmp_path, release):
-    shutil.unpack_archive(STORED / release / "job.zip", tmp_path)
-    result, edges = tmp_path / "result", np.loadtxt(tmp_path / "edges.tsv").T
-    released, options = names(result), report_in(result)["options"]
-    kept = ("multilevel", "subdivide", "max_size", "resolution", "preference")
-    options = {name: options[name] for name in kept if options.get(name)}
-    expected = detect_in_memory(*edges[:2].astype(int), edges[2], previous=result, **options)
+@EACH_RELEASE
+def test_a_result_is_read_and_replaced(detect, folder):
+    result = folder / "result"
+    released = names(result)
+    assert Report(**report_in(result)).communities == len(set(released.values()))
+    detect("--pinned", result, "--output", result, "--overwrite")
+    assert names(result) == released
+    assert {each.name for each in result.iterdir() if each.is_dir()} == {
+        "communities",
+        "summary",
+        "digests",
+    }
+
+
+@pytest.mark.parametrize("name", ["result", "result-csv"])
+def test_stored_digests_tell_which_edges_changed(folder, name):
+    (src, dst, weights), released = edges_in(folder), names(folder / "result")
+    given = {"previous": folder / name, **method_of(folder / name)}
+    still = detect_in_memory(src, dst, weights, **given)
+    assert names(still) == released
+    assert {(row["event"], row["edges_changed"]) for row in rows_of(still).values()} == {
+        ("same", False)
+    }
+    assert still.report.changes["updates"] == report_in(folder / name)["changes"]["updates"] + 1
+
+    inner = next(
+        at for at, v in enumerate(src) if v != dst[at] and released[v] == released[dst[at]]
+    )
+    weights[inner] += 1
+    later = detect_in_memory(src, dst, weights, **given)
+    holders = {
+        (row["level"], row["community"])
+        for row in later.hierarchy.to_pylist()
+        if row["id"] == src[inner]
+    }
+    assert {key for key, row in rows_of(later).items() if row["edges_changed"]} == holders
+
+
+@SLOW
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_result_is_updated_in_place(detect, folder, release):
+    result = folder / "result"
+    released, options = names(result), method_of(result)
+    expected = detect_in_memory(*edges_in(folder), previous=result, **options)
     flags = [flag(name) + ("" if each is True else f"={each}") for name, each in options.items()]
-    flags += ["--previous", result, "--output", result, "--overwrite"]
-    assert command("detect", tmp_path / "edges.tsv", *flags)[0] == 0
+    detect(*flags, "--previous", result, "--output", result, "--overwrite")
     assert names(result) == names(expected)
     # Only pins held the first release's communities 7000 and 7001 together, and an update has none.
     unpinned = {vertex: name for vertex, name in released.items() if name not in (7000, 7001)}
     assert len(unpinned.items() & names(result).items()) > 0.8 * len(unpinned)
-    changes = pq.read_table(result / "changes")
-    assert all(changes["edges_changed"].to_pylist())
-    assert report_in(result)["changes"]["replaced_share"] is None
+    has_digests = release == THIRD
+    assert set(pq.read_table(result / "changes")["edges_changed"].to_pylist()) == {not has_digests}
+    assert report_in(result)["changes"]["replaced_share"] == (0 if has_digests else None)
+
+
+@SLOW
+def test_a_sweep_is_replaced_by_one_with_all_its_fields(command, folder):
+    def found():
+        return json.loads((folder / "sweep" / "sweep.json").read_text())
+
+    released, flags = found(), ["--config", folder / "sweep.toml", "--overwrite"]
+    assert command("sweep", folder / "cliques.tsv", "--output", folder / "sweep", *flags)[0] == 0
+    assert found()["version"] != released["version"]
+    assert not fields_of(released) - fields_of(found())
+
+
+@pytest.mark.slow
+def test_checkpoints_of_another_release_are_passed_over(detect, folder):
+    work, new = folder / "work", folder / "new"
+    before = set(work.rglob("*"))
+    detect("--config", folder / "job.toml", "--output", new, "--work-dir", work)
+    assert report_in(new)["resumed_at"] is None
+    assert names(new) == names(detect_in_memory(*edges_in(folder), **method_of(new)))
+    assert set(work.rglob("*")) == before

@@ -173,16 +173,6 @@ def test_a_part_that_a_woken_job_moved_aside_is_given_back():
     assert everything(store) == whole("b")
 
 
-@pytest.mark.parametrize("arrived", [[], ["_files.json"], ["_files.json", "data"]], ids=str)
-def test_what_an_earlier_release_left_half_swapped_is_put_back(arrived):
-    files = {f"_bpa-spark-old/{name}": data for name, data in whole("old").items()}
-    for name, data in whole("a").items():
-        files[name if name.partition("/")[0] in arrived else f"_bpa-spark-new/{name}"] = data
-    with pytest.raises(InputError, match="Add --overwrite"):
-        start(Client(store := store_with(files)), overwrite=False)
-    assert everything(store) == whole("old")
-
-
 @pytest.mark.parametrize("lost", ["data/part-a", "done.json"])
 def test_a_staged_file_that_vanishes_is_noticed(lost):
     store = store_with(whole("old"))

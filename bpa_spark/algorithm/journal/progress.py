@@ -1,5 +1,6 @@
 """Where a run of the paper's rule stands between two iterations: all that it resumes from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,6 +19,17 @@ class State(NamedTuple):
     within: Vector | None = None  # communities that no vote leaves
     runs: tuple[Vector, ...] = ()  # the communities of a consensus's finished runs
     loops: Vector | None = None
+
+    def vectors(self) -> dict[str, Vector]:
+        """Return all that it has, by name. `of` is the reverse."""
+        named = self._asdict() | {f"run_{index}": roots for index, roots in enumerate(self.runs)}
+        return {name: vector for name, vector in named.items() if vector and name != "runs"}
+
+    @classmethod
+    def of(cls, vectors: Mapping[str, Vector]) -> "State":
+        singles = {name: vector for name, vector in vectors.items() if name in cls._fields}
+        runs = tuple(vectors[f"run_{index}"] for index in range(len(vectors) - len(singles)))
+        return cls(**singles, runs=runs)
 
 
 class Planned(NamedTuple):

@@ -84,7 +84,8 @@ def _run(
     options, caps = tier.options, tuning.MOST_IF_HASTY if tier.is_hasty else tuning.MOST_ITERATIONS
     cap = caps[kind]
     is_large = tier.is_hasty or tier.edges > tuning.LARGE
-    number = tuning.PHASES_PER_TIER * tier.depth + tuning.CYCLE_PHASES[kind]
+    kinds = list(tuning.MOST_ITERATIONS)
+    number = len(kinds) * tier.depth + kinds.index(kind)
     stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)
     if kind == "balanced":
         stream = stream.balanced(options.algorithm, options.alpha, options.beta)

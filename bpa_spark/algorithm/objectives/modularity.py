@@ -1,8 +1,6 @@
 """Modularity (Newman & Girvan): a vertex's mass is its strength, the weight of its edges."""
 
 import math
-import operator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +17,8 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, row_sums
 
 
-def modularity(
-    engine: Engine, traits: Traits, resolution: float, may_round: bool = True
-) -> Objective:
-    """`may_round` allows a change in the strengths' last digits, which makes their sums exact."""
-    strengths, volume = weigh(engine, traits, may_round)
+def modularity(engine: Engine, traits: Traits, resolution: float) -> Objective:
+    strengths, volume = weigh(engine, traits, may_round=True)
     if not volume:
         return Objective(traits.preferences)
     rate = resolution / volume
@@ -65,12 +60,14 @@ def strengths_of(engine: Engine) -> Vector:
 def weigh(
     engine: Engine, traits: Traits, may_round: bool, is_part: bool = False
 ) -> tuple[Masses, float]:
-    """Return the strengths and their sum. Only a part of a graph may weigh next to nothing."""
+    """Return the strengths and their sum. Only a part of a graph may weigh next to nothing.
+
+    `may_round` allows a change in the strengths' last digits, which makes their sums exact.
+    """
     (strengths,), of_shards = engine.visit(
         _strengths, preferences=near(traits.preferences), loops=own(traits.loops)
     )
-    # Not `sum`, which rounds otherwise from Python 3.12 on.
-    volume = reduce(operator.add, (each.volume for each in of_shards))
+    volume = math.fsum(each.volume for each in of_shards)  # `sum` rounds by Python's version.
     if volume < tuning.LEAST_VOLUME and not is_part and any(each.has_votes for each in of_shards):
         raise InputError(
             f"The weights, with any preferences, add up to under {tuning.LEAST_VOLUME:g}, which "

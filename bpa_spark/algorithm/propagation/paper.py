@@ -90,7 +90,7 @@ def _phase(engine: Engine, state: State, kind: Kind, number: int, options: Optio
     objective = Objective(state.preferences)
     if options.resolution:
         traits = Traits(state.preferences, state.loops)
-        objective = modularity(engine, traits, options.resolution, may_round=False)
+        objective = modularity(engine, traits, options.resolution)
     if kind == "plain":
         return Phase(kind, stream, stop, _plain_rules(objective, state, engine.layout.partitions))
     rule = Rule(objective.by_votes(), Constraints(state.is_kept or state.has_pinned))

@@ -62,7 +62,7 @@ class Packed(NamedTuple):
     vectors: DataFrame
     columns: list[str]  # the names of the vectors
     counts: dict[str, int]
-    understood: Understood | None  # Older checkpoints lack it.
+    understood: Understood
     previous: PackedPrevious | None = None
 
 

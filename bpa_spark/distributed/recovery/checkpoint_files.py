@@ -26,7 +26,6 @@ from bpa_spark.storage.probing import SHARE_IT
 from bpa_spark.storage.sessions import has_executors
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 2  # Format 1 has no hashes, and no suffix or subfolder for a copy.
 _PARCELS = "parcels"
 # Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
 _PARQUET = {
@@ -49,7 +48,7 @@ class CheckpointFiles:
 
     def __init__(self, folder: Location, names: str) -> None:
         self._folder = folder
-        self._own = re.compile(rf"(({names})(?:\.[0-9a-f]{{16}})?)(?:\.json|\.json\.tmp)?")
+        self._own = re.compile(rf"(({names})\.[0-9a-f]{{16}})(?:\.json|\.json\.tmp)?")
         self._ignored: set[str] = set()
 
     def names(self) -> set[str]:
@@ -60,8 +59,7 @@ class CheckpointFiles:
             folder = copy / _PARCELS
             write_parcels(parcels, folder, pieces)
             rows = hash_of_rows(parcels_in(folder))
-            marker = {"format_version": FORMAT_VERSION, "files": folder.sizes(), "rows": rows}
-            marker = json.loads(json.dumps(marker | facts))
+            marker = json.loads(json.dumps({"files": folder.sizes(), "rows": rows, **facts}))
             self._marker_of(copy.name).write(json.dumps(marker | {"hash": _hash_of(marker)}))
 
         for copy in self._copies_of(name):
@@ -80,9 +78,7 @@ class CheckpointFiles:
             if marker.exists() and (checkpoint := self._verified(copy)):
                 return checkpoint
             if marker.exists():  # Otherwise it is unfinished, or another run is removing it.
-                log.warning(
-                    "Ignoring the checkpoint %s, which is damaged or from a later release.", marker
-                )
+                log.warning("Ignoring the checkpoint %s, which is damaged.", marker)
                 self._ignored.add(copy)
         return None
 
@@ -94,15 +90,13 @@ class CheckpointFiles:
         """Executors read every row, of the very frame that is returned with its list of files."""
         try:
             marker = json.loads(self._marker_of(copy).read())
-            is_old = marker["format_version"] == 1 and "hash" not in marker
-            if not is_old and not _is_whole(marker):
+            folder = self._folder / copy / _PARCELS
+            if not _is_whole(marker):
                 return None
-            folder = self._folder / copy if is_old else self._folder / copy / _PARCELS
             parcels = parcels_in(folder)
-            if folder.sizes() != marker["files"]:
+            if folder.sizes() != marker["files"] or hash_of_rows(parcels) != marker["rows"]:
                 return None
-            rows = hash_of_rows(parcels)  # In format 1, this only tests Parquet's own checksums.
-            return Checkpoint(parcels, marker) if is_old or rows == marker["rows"] else None
+            return Checkpoint(parcels, marker)
         except (*STORE_ERRORS, ValueError, KeyError, TypeError) as error:
             if isinstance(error, STORE_ERRORS) and not is_unreadable(error):
                 raise
@@ -148,7 +142,7 @@ def parcels_in(folder: Location) -> DataFrame:
 
 def _is_whole(marker: Mapping[str, object]) -> bool:
     rest = {key: value for key, value in marker.items() if key != "hash"}
-    return marker["format_version"] == FORMAT_VERSION and marker["hash"] == _hash_of(rest)
+    return marker["hash"] == _hash_of(rest)
 
 
 def _hash_of(marker: Mapping[str, object]) -> str:

@@ -1,21 +1,19 @@
-"""Checkpoints of the shards and the labels, in a folder named for the input and the options."""
+"""Checkpoints of the shards and the labels, in a folder named for the run's fingerprint.
+
+They are scratch. The fingerprint covers the code, so no other release reads them.
+"""
 
 import json
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from itertools import count
 
 from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.algorithm.journal.progress import Progress, State
+from bpa_spark.algorithm.journal.progress import Planned, Progress, State
 from bpa_spark.algorithm.journal.records import Record
-from bpa_spark.algorithm.journal.stored import (
-    restored_progress,
-    restored_state,
-    stored_progress,
-    stored_state,
-)
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
 from bpa_spark.distributed.loading.packing import Packed, PackedPrevious
 from bpa_spark.distributed.loading.scanning import TextColumns
@@ -131,23 +129,23 @@ class WorkFolder:
         columns = self._scratch.cache(_placed(vertices.parcels, layout))
         for frame in (store.tickets, columns):
             frame.count()
-        understood = facts.get("understood")
         return Packed(
-            layout, store, columns, facts["columns"], facts["counts"], understood, previous
+            layout, store, columns, facts["columns"], facts["counts"], facts["understood"], previous
         )
 
     def save_loop(self, name: str, state: State, progress: Progress) -> None:
         newest = f"{name}-{len(progress.iterations)}"
-        self._write_vectors(newest, stored_state(state), progress=stored_progress(progress))
+        self._write_vectors(newest, state.vectors(), progress=asdict(progress))
         for older in set(self._of_loop(name)) - {newest}:
             self._files.remove(older)
 
     def restore_loop(self, name: str, engine: Engine) -> tuple[State, Progress] | None:
         for each in self._of_loop(name):
             if checkpoint := self._files.read(each):
-                progress = restored_progress(checkpoint.facts["progress"])
+                stored = checkpoint.facts["progress"]
+                progress = Progress(**stored | {"phases": [Planned(*p) for p in stored["phases"]]})
                 log.info("Resuming after iteration %d", len(progress.iterations))
-                return restored_state(self._read_vectors(checkpoint, engine)), progress
+                return State.of(self._read_vectors(checkpoint, engine)), progress
         return None
 
     def save_step(self, name: str, labels: Vector, records: Sequence[Record]) -> None:

@@ -1,9 +1,11 @@
-"""How a run knows its own checkpoints: by the input's content, and by the options."""
+"""How a run knows its own checkpoints: by the input's content, the options and the code."""
 
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -12,6 +14,8 @@ from bpa_spark.distributed.loading.scanning import Scan
 from bpa_spark.options import Options
 from bpa_spark.reading.table import Table
 from bpa_spark.version import __version__
+
+_PACKAGE = Path(__file__).parents[2]
 
 
 def fingerprint(scan: Scan, options: Options) -> str:
@@ -30,7 +34,7 @@ def checksum(tables: Mapping[str, Table], options: Options) -> str:
         how = table.frame.schema.simpleString(), repr(table.parser), repr(table.rules)
         return [*how, *hash_of_rows(table.frame)]
 
-    return _digest(options, [__version__, {role: of_table(each) for role, each in tables.items()}])
+    return _digest(options, {role: of_table(each) for role, each in tables.items()})
 
 
 def hash_of_rows(frame: DataFrame) -> list[int | None]:
@@ -44,11 +48,13 @@ def hash_of_rows(frame: DataFrame) -> list[int | None]:
 
 
 def _digest(options: Options, tables: object) -> str:
-    """Options at their defaults are left out, so that adding one keeps older checkpoints valid."""
-    chosen = {
-        option.name: getattr(options, option.name)
-        for option in fields(options)
-        if option.name not in ("exchange", "work_dir")
-        and getattr(options, option.name) != getattr(Options(), option.name)
-    }
-    return hashlib.sha256(json.dumps([chosen, tables], sort_keys=True).encode()).hexdigest()[:24]
+    deciding = asdict(options) | {"exchange": None, "work_dir": None}
+    text = json.dumps([__version__, _digest_of_code(), deciding, tables], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+@cache
+def _digest_of_code() -> str:
+    """Two installs from git can have one version, and give other labels."""
+    sources = b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()

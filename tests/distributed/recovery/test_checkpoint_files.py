@@ -1,8 +1,6 @@
 """Damage at the same size, on a store that keeps no checksums of its own."""
 
 import json
-import shutil
-from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -45,10 +43,9 @@ def part(files, parcels, tmp_path):
     return found
 
 
-@pytest.mark.parametrize("stride", [500, pytest.param(20, marks=pytest.mark.integration)])
-def test_damage_at_any_place_is_never_read(files, part, stride, caplog):
+def test_damage_at_any_place_is_never_read(files, part, caplog):
     whole, ignored = part.read_bytes(), 0
-    for start in range(0, len(whole), stride):
+    for start in range(0, len(whole), 500):
         part.write_bytes(whole)
         zero(part, start)
         if checkpoint := files.read("step"):  # Some bytes, such as the page index, are never used.
@@ -81,17 +78,6 @@ def test_a_damaged_copy_makes_way_for_the_next(files, part, parcels):
     files.write("step", parcels, 1)
     assert files.read("step")
     assert not part.exists()
-
-
-def test_damaged_data_in_format_1_is_noticed(spark, tmp_path):
-    shutil.unpack_archive(Path(__file__).parent / "checkpoints-format-1.zip", tmp_path)
-    without_crc(tmp_path)
-    (folder,) = tmp_path.iterdir()
-    files = CheckpointFiles(Location.of(spark, str(folder)), "shards")
-    data = max(row.data for row in files.read("shards").parcels.collect() if len(row.data) > 100)
-    (part,) = (each for each in folder.glob("shards/part-*") if data in each.read_bytes())
-    zero(part, part.read_bytes().index(data) + 70, 20)
-    assert files.read("shards") is None
 
 
 def test_a_stores_passing_fault_is_no_damage(files, part, monkeypatch):

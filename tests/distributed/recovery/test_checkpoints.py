@@ -1,8 +1,6 @@
-import json
 import logging
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from threading import Barrier
 
 import networkx as nx
@@ -10,10 +8,12 @@ import pytest
 
 from bpa_spark import detect_communities
 from bpa_spark.distributed import assembly
+from bpa_spark.distributed.recovery import identity
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
+from bpa_spark.options import Options
 from bpa_spark.storage import probing
 from tests.distributed.recovery.test_checkpoint_files import zero
-from tests.graphs import SMALL_SHARDS, in_memory, names
+from tests.graphs import in_memory, names
 
 EDGES = list(nx.cycle_graph(300).edges)
 OPTIONS = {"max_iterations": 12, "resolution": 1, "consensus": 2, "preference": "degree"}
@@ -86,18 +86,33 @@ def test_a_checkpoint_of_another_run_is_neither_used_nor_removed(spark, work, ch
     assert set(work.rglob("*")) == before
 
 
+def test_the_fingerprint_changes_with_the_version_and_with_any_source(tmp_path, monkeypatch):
+    def digest():
+        identity._digest_of_code.cache_clear()
+        return identity._digest(Options(), {})
+
+    package, ours = shutil.copytree(identity._PACKAGE, tmp_path / "bpa_spark"), digest()
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "_PACKAGE", package)
+        assert digest() == ours, "the place of the install plays no part"
+        with (package / "algorithm" / "tuning.py").open("a") as source:
+            source.write("FINER = 4\n")
+        assert digest() != ours
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "__version__", "99.0.0")
+        assert digest() != ours
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("damage", ["no marker", "cut short", "zeroed", "later format"])
+@pytest.mark.parametrize("damage", ["no marker", "cut short", "zeroed"])
 def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
     (marker,) = work.glob("*/labels-30.*.json")
     if damage == "no marker":
         marker.unlink()
     elif damage == "cut short":
         next(work.glob("*/labels-30.*/*/part-*")).write_bytes(b"PAR1")
-    elif damage == "zeroed":
-        zero(next(work.glob("*/labels-30.*/*/part-*")), 1000)
     else:
-        marker.write_text(json.dumps(json.loads(marker.read_text()) | {"format_version": 99}))
+        zero(next(work.glob("*/labels-30.*/*/part-*")), 1000)
     with caplog.at_level(logging.INFO, "bpa_spark"):
         crash(spark, work, after=10)
     assert "Taking the shards" in caplog.text
@@ -115,9 +130,7 @@ def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.integration)]
-)
+@pytest.mark.parametrize("seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.integration)])
 def test_calls_that_start_together_all_run(spark, tmp_path, monkeypatch, seeds):
     options, together = {"consensus": None, "resolution": 0}, Barrier(len(seeds), timeout=60)
     is_shared = probing._is_shared
@@ -164,21 +177,6 @@ def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
     assert result.report.resumed_at
     assert names(result) == names(in_memory(edges, **OPTIONS | options))
     assert not list(tmp_path.iterdir())
-
-
-# Never write these files anew: they stand for what users have stored.
-STORED = Path(__file__).parent / "checkpoints-format-1.zip"
-STORED_EDGES = [(f"v{one}", f"v{other}", 1.0 + one % 3) for one, other in EDGES]
-STORED_OPTIONS = {"max_iterations": 10, "preference": "degree", **SMALL_SHARDS}
-
-
-@pytest.mark.slow
-def test_a_checkpoint_of_format_1_is_resumed(spark, tmp_path):
-    shutil.unpack_archive(STORED, tmp_path)
-    frame = spark.createDataFrame(STORED_EDGES, ["src", "dst", "weight"])
-    result = detect_communities(frame, work_dir=tmp_path, **STORED_OPTIONS)
-    assert result.report.resumed_at == 10
-    assert names(result) == names(in_memory(STORED_EDGES, **STORED_OPTIONS))
 
 
 @pytest.mark.slow
