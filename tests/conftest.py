@@ -1,6 +1,5 @@
 import os
 
-import pyspark
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,8 +19,43 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# From light to heavy. docs/testing.md says what each holds.
+PARTS = [
+    "quick",
+    "core",
+    "slow",
+    "long",
+    "connectors",
+    "standalone",
+    "yarn",
+    "s3",
+    "airflow",
+    "packages",
+]
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--part", action="append", choices=PARTS, help="run this part, and not the quick one"
+    )
+
+
+def pytest_configure(config):
+    for part in PARTS[1:]:
+        config.addinivalue_line("markers", f"{part}: run by scripts/test --part {part}")
+
+
+def part_of(test):
+    """Each test is in one part: the heaviest that it is marked with."""
+    marked = [mark.name for mark in test.iter_markers() if mark.name in PARTS]
+    return max(marked, key=PARTS.index, default="quick")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    chosen = config.getoption("part") or ["quick"]
+    config.hook.pytest_deselected(items=[test for test in items if part_of(test) not in chosen])
+    items[:] = [test for test in items if part_of(test) in chosen]
     for test in items:
         if "spark" in test.fixturenames:
             test.add_marker("spark")
@@ -30,14 +64,14 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def spark_properties(request):
     """JARs must be there when Spark starts, whichever test of the run is the first to need it."""
-    marks = {mark.name for test in request.session.items for mark in test.iter_markers()}
-    if not marks & {"integration", "platforms"}:
-        return {}
-    ours, theirs = jars.graphframes(), jars.delta()
-    both = {key: ",".join(filter(None, [ours.get(key), theirs.get(key)])) for key in ours | theirs}
-    if pyspark.__version__.startswith("3."):
-        return both
-    return both | {"spark.driver.extraClassPath": os.pathsep.join(map(str, jars.s3a()))}
+    parts, properties = set(map(part_of, request.session.items)), {}
+    if "connectors" in parts:
+        ours, theirs = jars.graphframes(), jars.delta()
+        for key in ours | theirs:
+            properties[key] = ",".join(filter(None, [ours.get(key), theirs.get(key)]))
+    if "s3" in parts:
+        properties["spark.driver.extraClassPath"] = os.pathsep.join(map(str, jars.s3a()))
+    return properties
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,7 @@ from bpa_spark.distributed.loading import packing
 from bpa_spark.evaluation import stability
 from tests.graphs import groups, names
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.long
 SRC, DST = [1, 2, 3, 4, 5, 6], [2, 3, 1, 5, 6, 4]
 TRIANGLES = [[1, 2, 3], [4, 5, 6]]
 TEXT = "".join(f"{one} {other}\n" for one, other in zip(SRC, DST, strict=True))

@@ -25,6 +25,7 @@ def assert_same_tables(on_spark, expected):
         assert in_order(rows) == in_order(getattr(expected, name).to_pylist()), name
 
 
+@pytest.mark.core
 @pytest.mark.parametrize(
     "exchange, options",
     [

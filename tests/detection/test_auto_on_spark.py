@@ -26,7 +26,7 @@ from tests.graphs import (
 PAIRS = [*KARATE, *((one + 40, other + 40) for one, other in nx.ring_of_cliques(6, 7).edges)]
 EDGES = [(f"v{one}", f"v{other}", 0.7 + (one * other % 7) / 30) for one, other in PAIRS]
 BRIEF = {"max_iterations": 1, **SMALL_SHARDS}
-slow, long = pytest.mark.slow, pytest.mark.integration
+slow, long = pytest.mark.slow, pytest.mark.long
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from tests.graphs import (
 # These weights round, so their sums agree only if the order does.
 EDGES = [(f"v{one}", f"v{other}", 0.1 + (one * other % 7) / 3) for one, other in KARATE]
 BRIEF = {"multilevel": True, "cycles": 1, "max_iterations": 1, **SMALL_SHARDS}
-long = pytest.mark.integration
+long = pytest.mark.long
 
 
 class Crash(Exception):
@@ -34,7 +34,7 @@ def frame(spark):
     return spark.createDataFrame(EDGES, "src string, dst string, weight double")
 
 
-@pytest.mark.slow
+@pytest.mark.core
 @pytest.mark.parametrize(
     "options",
     [
@@ -83,7 +83,7 @@ def test_pins_and_a_warm_start(spark, frame):
     assert_same(result, in_memory(EDGES, multilevel=True, **given))
 
 
-@pytest.mark.slow
+@pytest.mark.core
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])
 def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
     options = BRIEF | {"preference": "degree", "max_size": 12}

@@ -33,7 +33,7 @@ MONDAY = [(f"v{a}", f"v{b}", 0.7 + (a * b % 7) / 30) for a, b in [*PAIRS, (90, 9
 TUESDAY = [*churned(MONDAY[:-2], 0.15, 0, new_ids=["a", "b"]), ("a", "b", 1.0)]
 LEVELS = {"multilevel": True, "max_size": 8, "cycles": 1, "self_loops": "drop"}
 FLAGS = ["--multilevel", "--max-size=8", "--cycles=1", "--self-loops=drop"]
-slow, long = pytest.mark.slow, pytest.mark.integration
+slow, long = pytest.mark.slow, pytest.mark.long
 
 
 @pytest.fixture
@@ -57,6 +57,7 @@ def changes_in(folder):
     return {(row["level"], row["community"]): row for row in rows}
 
 
+@pytest.mark.core
 def test_a_job_updates_its_own_folder(detect, tmp_path):
     detect(MONDAY, "out", *FLAGS)
     monday, out = in_memory(MONDAY, **LEVELS), tmp_path / "out"
@@ -214,6 +215,7 @@ def test_decimal_ids_on_two_sides(spark):
         assert sorted(row.event for row in now.changes.collect()) == ["born", "died", "same"]
 
 
+@pytest.mark.core
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

@@ -17,7 +17,7 @@ from bpa_spark.reading.table import table_of
 from tests.graphs import KARATE, assert_same
 
 
-@pytest.mark.integration
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("exchange", "most_listed"),
     [("broadcast", 0), ("join", 0), ("join", 10**9)],

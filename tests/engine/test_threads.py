@@ -72,6 +72,7 @@ def test_a_spark_task_keeps_to_its_cores(spark):
     assert spark.sparkContext.parallelize([0], 1).map(lent).collect() == [1]
 
 
+@pytest.mark.core
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("layout", [{}, {"partitions": 3, "blocks": 2}])
 @pytest.mark.parametrize("method", METHODS[1:5])

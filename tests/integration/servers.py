@@ -171,7 +171,7 @@ def _java_home():
 @contextmanager
 def s3_store(folder):
     """Lend SeaweedFS with one bucket."""
-    assert WEED.exists(), "Run scripts/test --all, which installs SeaweedFS."
+    assert WEED.exists(), "Run scripts/test --part s3, which installs SeaweedFS."
     identity = {
         "name": "tests",
         "credentials": [{"accessKey": S3_KEY, "secretKey": S3_SECRET}],

@@ -16,6 +16,7 @@ from tests.graphs import ROOT, in_memory, names, write_edges
 from tests.integration.processes import JOB, SPARK, free_port, run, wait_for
 from tests.integration.servers import BUCKET, HOST, S3_KEY, S3_SECRET, s3a_properties, start
 
+pytestmark = pytest.mark.airflow
 AIRFLOW = ROOT / ".venv-airflow" / "bin" / "airflow"
 MONDAY = list(nx.cycle_graph(2000).edges)
 TUESDAY = [*MONDAY, (-1, 5)]
@@ -35,7 +36,7 @@ sys.exit(1 if job.wait() else 0)
 
 @pytest.fixture
 def settings(tmp_path):
-    assert AIRFLOW.exists(), "Run scripts/test --all, which installs Airflow."
+    assert AIRFLOW.exists(), "Run scripts/test --part airflow, which installs Airflow."
     for folder in ("bin", "edges"):
         (tmp_path / folder).mkdir()
     submit = tmp_path / "bin" / "spark-submit"
@@ -60,7 +61,6 @@ def settings(tmp_path):
     return settings
 
 
-@pytest.mark.integration
 def test_days_with_a_retry_a_gap_a_rerun_and_other_flags(tmp_path, settings):
     results = tmp_path / "results"
 
@@ -122,15 +122,12 @@ def of_s3(s3):
     }
 
 
-@pytest.mark.integration
-@pytest.mark.xdist_group("cluster")
 def test_a_days_folder_that_was_made_in_advance_is_waited_for(tmp_path, s3):
     program = [AIRFLOW.with_name("python"), "-c", ARRIVED, ROOT / "jobs" / "airflow_dag.py"]
     log = run(*program, f"s3://{BUCKET}/advance", AIRFLOW_HOME=str(tmp_path), **of_s3(s3))
     assert re.findall(r"arrived: (\w+)", log) == ["False", "False", "True"]
 
 
-@pytest.mark.platforms
 def test_three_days_of_auto_with_details(tmp_path, settings):
     settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--auto", "--details"]'
     (tmp_path / "killed").touch()
@@ -178,7 +175,6 @@ class Scheduler:
         return {day: state for day, state, its_kind in self.rows(query) if its_kind == kind}
 
 
-@pytest.mark.platforms
 @pytest.mark.parametrize(("source", "target"), [("S3", "HDFS"), ("HDFS", "S3")])
 def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop, source, target):
     """Monday's edges come last, and Tuesday's are bad. So Wednesday must start from Monday."""

@@ -11,7 +11,7 @@ from tests.graphs import RING, SMALL_SHARDS, in_memory, names
 from tests.integration.processes import read_until, run, running, wait_for
 from tests.integration.servers import kill_executor, shelves_of
 
-pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.core, pytest.mark.xdist_group("cluster")]
 
 
 def report(folder):
@@ -20,7 +20,7 @@ def report(folder):
 
 @pytest.mark.parametrize(
     ("exchange", "iterations"),
-    [("broadcast", 12), ("join", 3)],
+    [pytest.param("broadcast", 12, marks=pytest.mark.standalone), ("join", 3)],
 )
 def test_an_executor_dies_in_mid_iteration(cluster, job, tmp_path, exchange, iterations):
     options = SMALL_SHARDS | {"max_iterations": iterations}
@@ -38,9 +38,9 @@ def test_an_executor_dies_in_mid_iteration(cluster, job, tmp_path, exchange, ite
 @pytest.mark.parametrize(
     ("moment", "iterations", "resumed_at"),
     [
-        pytest.param("Numbered 400 vertices", 3, None, marks=pytest.mark.platforms),
+        pytest.param("Numbered 400 vertices", 3, None, marks=pytest.mark.standalone),
         ("balanced iteration 11:", 12, 10),
-        pytest.param("Writing to", 3, "the end", marks=pytest.mark.platforms),
+        pytest.param("Writing to", 3, "the end", marks=pytest.mark.standalone),
     ],
     ids=["loading", "iterating", "writing"],
 )
@@ -60,6 +60,7 @@ def test_the_driver_dies(cluster, job, tmp_path, moment, iterations, resumed_at)
     assert not list((tmp_path / "work").iterdir())
 
 
+@pytest.mark.standalone
 def test_a_read_only_install_works_and_a_missing_package_is_named(job, archive, tmp_path):
     with tarfile.open(archive) as file:
         file.extractall(tmp_path / "environment", filter="fully_trusted")

@@ -7,7 +7,7 @@ import pytest
 from tests.graphs import SMALL_SHARDS, in_memory, names, two_cliques
 from tests.integration.processes import SPARK, free_port, run, running, wait_for
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.connectors
 # In a process of its own: a client and a classic session cannot share one.
 CLIENT = """
 import json, sys, bpa_spark

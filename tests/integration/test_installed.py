@@ -8,36 +8,54 @@ import sys
 import pytest
 
 from bpa_spark import detect_in_memory
-from tests.graphs import KARATE, ROOT, names, public, real_graph, write_edges
+from tests.graphs import (
+    KARATE,
+    ROOT,
+    SMALL_SHARDS,
+    in_memory,
+    names,
+    public,
+    real_graph,
+    write_edges,
+)
 from tests.integration.processes import JOB, QUICK_JAVA, SPARK, run
 
-pytestmark = pytest.mark.integration
 
-
-@pytest.mark.platforms
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_writes_the_page(wheel, tmp_path, source):
-    edges = public("graphs", "real", "astro-ph.tsv.gz")
-    run(sys.executable, "-m", "venv", tmp_path / "env")
-    python = tmp_path / "env" / "bin" / "python"
-    run(python, "-m", "pip", "install", wheel if source == "wheel" else f"git+file://{ROOT}")
+def installed_and_run(package, edges, folder):
+    """Return the result of the command, from an environment that holds only this package."""
+    run(sys.executable, "-m", "venv", folder / "env")
+    python = folder / "env" / "bin" / "python"
+    run(python, "-m", "pip", "install", "--no-compile", package)
     command = [python.with_name("bpa-spark"), "detect", edges, "--auto", "--details"]
-    run(*command, "--output", "out", cwd=tmp_path, PYSPARK_PYTHON=str(python), SPARK_HOME="")
-    assert names(tmp_path / "out") == names(detect_in_memory(*real_graph("astro-ph"), auto=True))
-    assert "Plotly" in (tmp_path / "out" / "report.html").read_text()
-    assert (tmp_path / "out" / "members").is_dir()
-    shutil.rmtree(tmp_path / "env")
+    run(*command, "--output", "out", cwd=folder, PYSPARK_PYTHON=str(python), SPARK_HOME="")
+    assert "Plotly" in (folder / "out" / "report.html").read_text()
+    assert (folder / "out" / "members").is_dir()
+    shutil.rmtree(folder / "env")
+    return names(folder / "out")
 
 
+@pytest.mark.core
+def test_the_installed_wheel_writes_the_page(wheel, tmp_path):
+    edges = write_edges(tmp_path / "edges.tsv", KARATE)
+    assert installed_and_run(wheel, edges, tmp_path) == names(in_memory(KARATE, auto=True))
+
+
+@pytest.mark.packages
+def test_an_install_from_git_writes_the_page_of_a_real_graph(tmp_path):
+    edges = public("graphs", "real", "astro-ph.tsv.gz")
+    expected = names(detect_in_memory(*real_graph("astro-ph"), auto=True))
+    assert installed_and_run(f"git+file://{ROOT}", edges, tmp_path) == expected
+
+
+@pytest.mark.standalone
 @pytest.mark.parametrize(
     "options",
     [
         {},
-        pytest.param(
-            {"partitions": 2, "blocks": 2, "max_iterations": 30}, marks=pytest.mark.platforms
-        ),
+        SMALL_SHARDS | {"max_iterations": 30, "exchange": "broadcast"},
+        SMALL_SHARDS | {"max_iterations": 10, "exchange": "join"},
     ],
-    ids=["defaults", "sharded"],
+    ids=["defaults", "broadcast", "join"],
 )
 def test_spark_submit_on_a_real_graph(tmp_path, options):
     edges = public("graphs", "real", "com-dblp.tsv.gz")
@@ -52,12 +70,7 @@ def test_spark_submit_on_a_real_graph(tmp_path, options):
     assert names(tmp_path) == names(detect_in_memory(*real_graph("com-dblp"), **options))
 
 
-def test_the_papers_rule_on_com_dblp_varies_with_the_seed():
-    edges = real_graph("com-dblp")
-    scores = [detect_in_memory(*edges, seed=seed).report.modularity for seed in range(6)]
-    assert (min(scores), max(scores)) == pytest.approx((0.67, 0.75), abs=0.005)
-
-
+@pytest.mark.long
 def test_a_full_disk_gets_a_clear_error_and_no_result(tmp_path):
     private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     mount = 'mount -t tmpfs -o size=40k tmpfs "$0"'
@@ -76,7 +89,7 @@ def test_a_full_disk_gets_a_clear_error_and_no_result(tmp_path):
     assert "status 1, left []" in log
 
 
-@pytest.mark.platforms
+@pytest.mark.standalone
 def test_the_drivers_memory_with_20_000_files(tmp_path):
     def peak_mib(files):
         (folder := tmp_path / str(files)).mkdir()

@@ -9,7 +9,7 @@ from bpa_spark.writing.catalog import _has_own_store
 from scripts import jars
 from tests.graphs import KARATE, groups, in_memory, names, two_cliques
 
-pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("jars")]
+pytestmark = pytest.mark.connectors
 
 
 def test_from_a_graphframe_to_graphframes(spark):

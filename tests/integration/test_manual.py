@@ -16,7 +16,7 @@ from tests.graphs import ROOT, SMALL_SHARDS, in_memory, names, write_edges
 from tests.integration.processes import SPARK, run
 from tests.integration.servers import BUCKET, s3a_properties
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = pytest.mark.yarn
 EDGES = list(nx.ring_of_cliques(12, 4).edges)
 BLOCKS = re.findall(r"```sh\n(.*?)\n```", (ROOT / "docs" / "clusters.md").read_text(), re.S)
 # What marks each command.
@@ -104,7 +104,6 @@ def archive_on_hdfs(hadoop, archive):
     return f"hdfs:///{archive.name}"
 
 
-@pytest.mark.integration
 def test_yarn_in_cluster_mode_from_hdfs_to_s3_with_a_settings_file(gateway):
     (gateway.folder / "detect.toml").write_text("resolution = 0.1")
     root, output = gateway.put("HDFS"), f"{gateway.put('S3')}/out"
@@ -115,7 +114,6 @@ def test_yarn_in_cluster_mode_from_hdfs_to_s3_with_a_settings_file(gateway):
     assert "Submit with" not in gateway.drivers_log()
 
 
-@pytest.mark.platforms
 @pytest.mark.parametrize(
     ("platform", "store"), list(product(list(PLATFORMS)[:4], ["disk", "HDFS", "S3"]))
 )
@@ -128,7 +126,6 @@ def test_the_labels_are_the_same_everywhere(request, gateway, platform, store):
     assert names(gateway.get(f"{root}/out")) == names(expected)
 
 
-@pytest.mark.platforms
 def test_auto_with_details_on_yarn_with_s3(gateway, archive_on_hdfs, s3):
     root, flags = gateway.put("S3"), ["--auto", "--details", "--partitions=2", "--blocks=2"]
     gateway.submit("YARN cluster", root, *flags, **{ARCHIVE: archive_on_hdfs})
@@ -141,7 +138,6 @@ def test_auto_with_details_on_yarn_with_s3(gateway, archive_on_hdfs, s3):
     assert s3.files.get_file_info(f"{folder}/report.html").size
 
 
-@pytest.mark.platforms
 def test_our_properties_keep_the_master_of_the_site(gateway, archive_on_hdfs):
     gateway.defaults["spark.master"] = "yarn"
     root = gateway.put("HDFS")
@@ -152,13 +148,7 @@ def test_our_properties_keep_the_master_of_the_site(gateway, archive_on_hdfs):
     assert names(gateway.get(f"{root}/out")) == names(in_memory(EDGES, multilevel=True))
 
 
-@pytest.mark.parametrize(
-    ("place", "flag"),
-    [
-        pytest.param("DIR", "--output", marks=pytest.mark.integration),
-        pytest.param("WORK", "--work-dir", marks=pytest.mark.platforms),
-    ],
-)
+@pytest.mark.parametrize(("place", "flag"), [("DIR", "--output"), ("WORK", "--work-dir")])
 def test_a_folder_that_executors_do_not_share_is_refused(gateway, private, place, flag):
     log = gateway.submit("standalone", gateway.put("disk"), status=2, **{place: private / "own"})
     assert f"each sees its own disk. Give {flag} a folder that all machines share" in log
@@ -166,14 +156,12 @@ def test_a_folder_that_executors_do_not_share_is_refused(gateway, private, place
     assert not [*private.rglob("report.json"), *gateway.folder.glob("out/report.json")]
 
 
-@pytest.mark.platforms
 def test_an_input_that_only_the_driver_has_is_named(gateway, private):
     edges = write_edges(private / "edges.tsv", EDGES)
     log = gateway.submit("standalone", gateway.put("disk"), status=2, EDGES=edges)
     assert "only the driver's disk has it" in log
 
 
-@pytest.mark.platforms
 def test_a_table_outlives_the_job(gateway):
     root = gateway.put("disk")
     gateway.submit("local", root, "--output-table", "found")
@@ -181,14 +169,12 @@ def test_a_table_outlives_the_job(gateway):
     assert "0 vertices moved" in log
 
 
-@pytest.mark.platforms
 def test_cluster_mode_refuses_a_table_that_would_vanish(gateway, archive_on_hdfs):
     root, once = gateway.put("HDFS"), {ARCHIVE: archive_on_hdfs}
     gateway.submit("YARN cluster", root, "--output-table", "found", status=1, **once)
     assert "would vanish with the driver's container" in gateway.drivers_log()
 
 
-@pytest.mark.platforms
 def test_a_container_that_is_too_small_is_named(gateway):
     small = {"spark.executor.memoryOverhead=2g": "spark.executor.memoryOverhead=384m"}
     log = gateway.submit("YARN client", gateway.put("HDFS"), submit="--executor-memory 3g", **small)

@@ -30,7 +30,7 @@ from tests.integration.processes import JOB, SPARK, running, wait_for
 from tests.integration.relay import relay_to
 from tests.integration.servers import BUCKET, s3a_properties
 
-pytestmark = pytest.mark.platforms
+pytestmark = pytest.mark.s3
 OLD, NEW = (list(nx.ring_of_cliques(size, 3).edges) for size in (3, 4))
 NUMBERS = count()
 

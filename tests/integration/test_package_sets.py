@@ -12,7 +12,7 @@ from tests.graphs import KARATE, in_memory, names, write_edges
 from tests.integration.processes import run
 from tests.released.cases import GRAPHS
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.packages
 SHIPPED = ("pyspark", "numpy", "pandas", "pyarrow")
 SETS = {
     "Databricks 15.4": ("3.11", "3.5.*", "1.23.5", "1.5.3", "14.0.1"),

@@ -30,7 +30,7 @@ def test_on_kubernetes_the_status_is_the_pods(tmp_path, phase, status):
     run("sh", "-c", KUBERNETES, status=status, PATH=f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
 
-@pytest.mark.integration
+@pytest.mark.connectors
 def test_the_drivers_pod_has_an_account_and_the_images_python(tmp_path):
     pods = []
 

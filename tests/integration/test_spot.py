@@ -10,7 +10,7 @@ from tests.graphs import RING, SMALL_SHARDS, in_memory, names
 from tests.integration.processes import JOB, read_until, running, wait_for
 from tests.integration.servers import executor_of, kill_executor, shelves_of
 
-pytestmark = pytest.mark.platforms
+pytestmark = pytest.mark.standalone
 PROGRESS = re.compile(r"\d\d:\d\d:\d\d (.*level 0 .*iteration \d+):")
 
 

@@ -77,7 +77,7 @@ def test_the_sample_settings_still_give_the_defaults(release):
     assert settings("--config", str(STORED / release / "detect.toml")) == settings()
 
 
-@pytest.mark.slow
+@pytest.mark.core
 @EACH_RELEASE
 def test_the_same_job_writes_all_the_same_columns_and_fields(detect, folder, release):
     old, new = folder / "result", folder / "new"
@@ -92,7 +92,7 @@ def test_the_same_job_writes_all_the_same_columns_and_fields(detect, folder, rel
     assert names(new).keys() == names(old).keys()
 
 
-@pytest.mark.slow
+@pytest.mark.core
 @EACH_RELEASE
 def test_a_result_is_read_and_replaced(detect, folder):
     result = folder / "result"
@@ -159,7 +159,7 @@ def test_a_sweep_is_replaced_by_one_with_all_its_fields(command, folder):
     assert not fields_of(released) - fields_of(found())
 
 
-@pytest.mark.slow
+@pytest.mark.core
 def test_checkpoints_of_another_release_are_passed_over(detect, folder):
     work, new = folder / "work", folder / "new"
     before = set(work.rglob("*"))

@@ -1,21 +1,13 @@
 """All or nothing."""
 
-from itertools import count
-
 import pytest
 
 from bpa_spark import InputError
-from bpa_spark.storage import claims
-from bpa_spark.storage.location import Location
 from bpa_spark.writing import result
 from bpa_spark.writing.folder import OutputFolder
 from tests.graphs import in_memory, names, two_cliques, write_edges
 
 PARTS = ("data", "done.json")
-
-
-class Killed(BaseException):
-    pass
 
 
 def write(spark, path, text, overwrite=True):
@@ -58,43 +50,6 @@ def test_a_file_that_we_did_not_write_is_never_removed(spark, tmp_path, has_outp
     with pytest.raises(InputError, match=r"part-0\.txt was not written by bpa-spark"):
         write(spark, tmp_path, "new")
     assert contents(tmp_path) == before
-
-
-@pytest.mark.integration
-@pytest.mark.parametrize("has_output", [True, False])
-def test_a_kill_at_any_step_leaves_the_old_output_or_the_new(
-    spark, tmp_path, monkeypatch, has_output
-):
-    monkeypatch.setattr(claims, "LEASE_SECONDS", 0)
-    for steps in count():
-        path, left = tmp_path / str(steps), iter(range(steps))
-        if has_output:
-            write(spark, path, "old")
-
-        def mortal(action, left=left):
-            def step(*arguments):
-                if next(left, None) is None:
-                    raise Killed
-                action(*arguments)
-
-            return step
-
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Location, "move", mortal(Location.move))
-            patch.setattr(Location, "remove", mortal(Location.remove))
-            try:
-                write(spark, path, "new")
-                break
-            except Killed:
-                pass
-        if (path / "done.json").exists():
-            assert finished((path / "done.json").read_text()).items() <= contents(path).items()
-        OutputFolder(spark, str(path), PARTS, overwrite=True, others=["extra"])
-        shown = {k: v for k, v in contents(path).items() if not k.startswith("_bpa-spark")}
-        assert shown in (finished("old") if has_output else {}, finished("new"))
-        write(spark, path, "next")
-        assert contents(path) == finished("next")
-    assert steps > 10
 
 
 def test_a_folder_with_the_name_of_a_part_that_this_run_lacks_stays(spark, tmp_path):
@@ -142,6 +97,7 @@ def while_drawing(monkeypatch):
     return arrange
 
 
+@pytest.mark.core
 def test_a_job_that_is_refused_leaves_anothers_staging_alone(detect, while_drawing, tmp_path):
     def refused():
         before = contents_of(tmp_path / "out")
@@ -160,6 +116,7 @@ def test_a_job_that_is_refused_leaves_anothers_staging_alone(detect, while_drawi
     assert {path.name for path in (tmp_path / "out").iterdir()} == RESULT
 
 
+@pytest.mark.core
 def test_a_job_that_is_overtaken_is_refused_and_writes_no_table(
     spark, detect, while_drawing, tmp_path
 ):

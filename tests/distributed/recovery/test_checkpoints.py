@@ -130,7 +130,7 @@ def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.integration)])
+@pytest.mark.parametrize("seeds", [(0, 0, 0), pytest.param((0, 1, 2), marks=pytest.mark.long)])
 def test_calls_that_start_together_all_run(spark, tmp_path, monkeypatch, seeds):
     options, together = {"consensus": None, "resolution": 0}, Barrier(len(seeds), timeout=60)
     is_shared = probing._is_shared

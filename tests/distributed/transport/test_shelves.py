@@ -111,6 +111,7 @@ def before_each_round(monkeypatch, exchange, action):
     monkeypatch.setattr(ENGINES[exchange], "_round", round_)
 
 
+@pytest.mark.core
 @pytest.mark.parametrize("exchange", ["broadcast", pytest.param("join", marks=pytest.mark.slow)])
 def test_a_run_outlives_the_loss_of_its_shelves(frame, shelved, monkeypatch, exchange):
     removed = []

@@ -11,7 +11,7 @@ from bpa_spark.writing.pages.result.changes import Change
 from bpa_spark.writing.pages.result.page import render_page
 from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt
 
-pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.core, pytest.mark.xdist_group("browser")]
 HOSTILE = [
     "</script><script>alert(1)</script>",
     '<!--<script><img src=x onerror="alert(1)">',

@@ -10,7 +10,7 @@ from bpa_spark.writing.frames import write_frame
 from bpa_spark.writing.pages.result.page import Tables, render_page
 from tests.graphs import KARATE, with_excerpt, write_edges
 
-pytestmark = [pytest.mark.integration, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.core, pytest.mark.xdist_group("browser")]
 
 
 @pytest.mark.parametrize("kind", ["parquet", "csv"])

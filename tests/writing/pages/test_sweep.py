@@ -50,7 +50,7 @@ def test_an_agreement_below_the_bar_is_not_rounded_up_to_it():
     assert rows_of(sweep)[0][-3:] == ["0.89", "1.00", "seeds differ"]
 
 
-@pytest.mark.integration
+@pytest.mark.core
 @pytest.mark.xdist_group("browser")
 @pytest.mark.parametrize("is_phone", [False, True], ids=["desktop", "phone"])
 @pytest.mark.parametrize(("edges", "ranges"), [(NESTED, 2), ([(1, 1)], 0)], ids=["nested", "bare"])
