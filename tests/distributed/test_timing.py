@@ -12,7 +12,7 @@ BILLION = Layout(61_199_217, 64, 4), 1_001_366_340
 @pytest.mark.parametrize("method", [{}, {"auto": True}, {"multilevel": True, "consensus": 4}])
 def test_cores_beyond_the_useful_ones_save_at_most_a_fifth(method):
     job = estimate(*BILLION, Options(exchange="broadcast", **method))
-    assert 1 < job.useful_cores <= 64
+    assert 8 < job.useful_cores <= 64
     assert job.seconds_on(10**6) >= 0.8 * job.seconds_on(job.useful_cores)
     assert job.seconds_on(1) == pytest.approx(job.work)
 

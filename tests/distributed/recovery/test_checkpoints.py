@@ -91,7 +91,9 @@ def test_the_fingerprint_changes_with_the_version_and_with_any_source(tmp_path, 
         identity._digest_of_code.cache_clear()
         return identity._digest(Options(), {})
 
-    package, ours = shutil.copytree(identity._PACKAGE, tmp_path / "bpa_spark"), digest()
+    caches = shutil.ignore_patterns("__pycache__")  # Other tests are writing there.
+    package = shutil.copytree(identity._PACKAGE, tmp_path / "bpa_spark", ignore=caches)
+    ours = digest()
     with monkeypatch.context() as patch:
         patch.setattr(identity, "_PACKAGE", package)
         assert digest() == ours, "the place of the install plays no part"
