@@ -10,6 +10,7 @@ from pathlib import Path
 from bpa_spark.errors import SetupError
 
 _CGROUP = Path("/sys/fs/cgroup")  # A container's share is less than the machine's.
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 def require_java(spark_version: str) -> None:
@@ -38,17 +39,32 @@ def cores() -> int:
     count = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    with suppress(OSError, ValueError):
-        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
-        count = min(count, -(-quota // period))
-    return count
+    shares = _limits("cpu", "cpu.max") + _limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    return min([count, *(-(-quota // period) for quota, period in shares)])
 
 
 def memory_bytes() -> int:
     import psutil  # Executors need not have it.
 
-    total = int(psutil.virtual_memory().total)
-    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int((_CGROUP / limit).read_text()))
-    return total
+    limits = _limits("memory", "memory.max") + _limits("memory", "memory.limit_in_bytes")
+    return min([int(psutil.virtual_memory().total), *(limit for (limit,) in limits)])
+
+
+def _limits(controller: str, *files: str) -> list[list[int]]:
+    """Return the numbers in these files, for each control group above us that sets a limit.
+
+    The libraries that read them look only at the top group, or only at the second version's.
+    """
+    folders = [_CGROUP, _CGROUP / controller]
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            top = _CGROUP / controller if controller in controllers.split(",") else _CGROUP
+            if not controllers or top != _CGROUP:
+                group = Path(path.lstrip("/"))
+                folders += [top / each for each in (group, *group.parents)]
+    found = []
+    for folder in folders:
+        with suppress(OSError, ValueError):  # No limit is written as `max`, or as -1.
+            found.append([int(n) for name in files for n in (folder / name).read_text().split()])
+    return [numbers for numbers in found if numbers and min(numbers) > 0]
