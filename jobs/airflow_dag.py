@@ -6,13 +6,16 @@ Once a day has ended, it reads EDGES/<date> and writes RESULTS/<date>. Airflow's
     bpa_spark_edges_url, bpa_spark_results_url   the same for fsspec, where that needs other names
     bpa_spark_job                                path of detect_communities.py
     bpa_spark_flags                              further flags, a JSON list (default: --multilevel)
+    bpa_spark_quiet_minutes                      how long edges without _SUCCESS must stand still
 
 Spark's master comes from the connection `spark_default`.
 """
 
 import json
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
+from hashlib import sha256
 from posixpath import basename
 from typing import Any
 
@@ -22,9 +25,11 @@ from airflow.sdk import DAG, CronDataIntervalTimetable, Variable, task
 from airflow.sdk.exceptions import AirflowFailException
 from airflow.sdk.types import DagRunProtocol, RuntimeTaskInstanceProtocol
 
-LARGEST_SHARE = 0.5
+LARGEST_SHARE = 0.9  # One of two true groups may well hold over half.
+MOST_LOST = 1 / 3
 DEFAULT_FLAGS = ["--multilevel"]
-QUIET = timedelta(minutes=10)  # Edges without a _SUCCESS count as whole once they are this old.
+QUIET_MINUTES = 10
+UNFINISHED = re.compile(r"/(_temporary|\.spark-staging[^/]*)(/|$)|\._COPYING_$")
 DAY = timedelta(days=1)
 DAYS_IN_ORDER = 31
 
@@ -42,20 +47,46 @@ def day_of(run: DagRunProtocol) -> date:
     return min(run.logical_date.date(), last_finished) if run.logical_date else last_finished
 
 
+def listing(files: fsspec.AbstractFileSystem, path: str) -> list[dict[str, Any]]:
+    """fsspec's `exists`, `isdir` and `find` would take any failed request for an absent path."""
+    try:
+        return list(files.ls(path, detail=True))
+    except FileNotFoundError:
+        return []
+
+
+def sizes_below(files: fsspec.AbstractFileSystem, path: str) -> dict[str, int]:
+    """An object store also lists the marker of a folder, which is no file."""
+    sizes: dict[str, int] = {}
+    for entry in listing(files, path):
+        name = entry["name"]
+        if entry["type"] == "directory" and name.rstrip("/") != path:
+            below = sizes_below(files, name.rstrip("/"))
+            sizes |= below or ({name: 0} if UNFINISHED.search(name) else {})
+        elif entry["type"] != "directory" and not name.endswith("/"):
+            sizes[name] = entry["size"]
+    return sizes
+
+
 def edges_arrive(dag_run: DagRunProtocol = None) -> bool:
     files, edges = folder("edges")
     path = f"{edges}/{day_of(dag_run)}"
-    if not files.isdir(path):
-        return bool(files.exists(path))
-    if files.exists(f"{path}/_temporary"):
+    sizes = sizes_below(files, path)
+    if not sizes or any(UNFINISHED.search(name.removeprefix(path)) for name in sizes):
         return False
-    if files.exists(f"{path}/_SUCCESS"):
-        return True
-    # An object store also lists the marker of a folder, which has no time.
-    found = files.find(path, detail=True).items()
-    parts = [name for name, about in found if about["type"] == "file" and name[-1] != "/"]
-    changes = [files.modified(part).timestamp() for part in parts]
-    return bool(changes) and max(changes) < (datetime.now(UTC) - QUIET).timestamp()
+    return f"{path}/_SUCCESS" in sizes or stand_still(sizes, f"bpa_spark_seen_{day_of(dag_run)}")
+
+
+def stand_still(sizes: dict[str, int], key: str) -> bool:
+    """A copy may keep its old time, so each poke leaves what it saw in a variable for the next."""
+    digest, now = sha256(json.dumps(sizes, sort_keys=True).encode()).hexdigest(), datetime.now(UTC)
+    seen, _, since = Variable.get(key, "").partition(" ")
+    if seen != digest:
+        Variable.set(key, f"{digest} {(since := now.isoformat())}")
+    quiet = timedelta(minutes=float(Variable.get("bpa_spark_quiet_minutes", QUIET_MINUTES)))
+    if is_ready := now - datetime.fromisoformat(since) >= quiet:
+        Variable.delete(key)
+    return is_ready
 
 
 def earlier_days_end(
@@ -69,8 +100,10 @@ def earlier_days_end(
 
 def report_of(day: str) -> dict[str, Any] | None:
     files, results = folder("results")
-    path = f"{results}/{day}/report.json"
-    return dict(json.loads(files.cat_file(path))) if files.exists(path) else None
+    try:
+        return dict(json.loads(files.cat_file(f"{results}/{day}/report.json")))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
 
 
 def faults(day: str) -> list[str]:
@@ -78,6 +111,12 @@ def faults(day: str) -> list[str]:
     if not (report := report_of(day)):
         return ["it is not finished"]
     found = [] if report["converged"] else ["it did not converge"]
+    if not report["edges"]:
+        found.append("it has no edges")
+    # The job itself stops for such a loss only where it updates.
+    gone, new = (report["input"].get(f"initial_{name}", 0) for name in ("vanished", "lacking"))
+    if gone > MOST_LOST * (report["vertices"] - new + gone):
+        found.append(f"{gone:,} of the earlier day's vertices are gone")
     if report["largest_share"] > LARGEST_SHARE:
         found.append(f"one community holds {report['largest_share']:.0%} of the vertices")
     return found
@@ -86,8 +125,7 @@ def faults(day: str) -> list[str]:
 def last_good_day(before: str) -> str | None:
     """Only earlier days count, so that running a date again gives the same result."""
     files, results = folder("results")
-    paths = files.ls(results, detail=False) if files.exists(results) else []
-    days = [basename(path.rstrip("/")) for path in paths]
+    days = [basename(entry["name"].rstrip("/")) for entry in listing(files, results)]
     earlier = sorted((day for day in days if _is_date(day) and day < before), reverse=True)
     return next((day for day in earlier if not faults(day)), None)
 
@@ -110,9 +148,10 @@ def plan(dag_run: DagRunProtocol = None) -> list[str]:
     flags = [*map(str, Variable.get("bpa_spark_flags", DEFAULT_FLAGS, deserialize_json=True))]
     if (earlier := last_good_day(day)) and can_update(earlier, flags):
         arguments += ["--previous", f"{results}/{earlier}", "--cold-if-options-differ"]
-    elif earlier:
+        return [*arguments, *flags]
+    if earlier and "--cold" not in flags:
         arguments += ["--initial", f"{results}/{earlier}"]
-    return [*arguments, *flags]
+    return [*arguments, *(each for each in flags if not each.startswith("--cold"))]
 
 
 def can_update(earlier: str, flags: list[str]) -> bool:
@@ -137,6 +176,7 @@ with DAG(
     start_date=datetime(2026, 1, 1, tzinfo=UTC),
     catchup=False,
     max_active_runs=1,  # Each day starts from the one before.
+    default_args={"retries": 3},  # Any task may meet a store that does not answer.
     doc_md=__doc__,
 ):
     wait = partial(task.sensor, mode="reschedule", poke_interval=30)
@@ -147,6 +187,5 @@ with DAG(
         name="bpa-spark",
         application="{{ var.value.bpa_spark_job }}",
         application_args=arguments,
-        retries=3,
     )
     detect >> task(check)()

@@ -19,7 +19,7 @@ from tests.integration.servers import BUCKET, HOST, S3_KEY, S3_SECRET, s3a_prope
 pytestmark = pytest.mark.airflow
 AIRFLOW = ROOT / ".venv-airflow" / "bin" / "airflow"
 MONDAY = list(nx.cycle_graph(2000).edges)
-TUESDAY = [*MONDAY, (-1, 5)]
+TUESDAY = [*MONDAY, (5000, 5)]
 # The real spark-submit, killed once after its first checkpoint.
 SUBMIT = """#!{python}
 import os, pathlib, signal, subprocess, sys, time
@@ -54,6 +54,7 @@ def settings(tmp_path):
         "AIRFLOW_CONN_SPARK_DEFAULT": json.dumps(connection),
         "AIRFLOW_VAR_BPA_SPARK_EDGES": str(tmp_path / "edges"),
         "AIRFLOW_VAR_BPA_SPARK_RESULTS": str(tmp_path / "results"),
+        "AIRFLOW_VAR_BPA_SPARK_QUIET_MINUTES": "0",
         "AIRFLOW_VAR_BPA_SPARK_JOB": str(JOB),
         "AIRFLOW_VAR_BPA_SPARK_FLAGS": '["--resolution", 1, "--max-iterations", 25]',
     }
@@ -90,27 +91,95 @@ def test_days_with_a_retry_a_gap_a_rerun_and_other_flags(tmp_path, settings):
         assert names(results / date) == names(tuesday)
     assert day("2026-03-04", TUESDAY)[0]["changes"]["events"]["same"] == tuesday.report.communities
     settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--multilevel"]'
-    report, log = day("2026-03-05", [(5, 6)], status=1)
+    report = day("2026-03-05", TUESDAY)[0]
     assert "--multilevel was not given and is given" in report["warnings"][0]
-    assert "The result is unusable: one community holds 100%" in log
     settings["AIRFLOW_VAR_BPA_SPARK_FLAGS"] = '["--multilevel", "--consensus=2"]'
-    assert day("2026-03-06", TUESDAY)[0]["input"]["initial_lacking"] == 0
+    report, log = day("2026-03-06", TUESDAY[:1000], status=1)
+    assert report["input"]["initial_lacking"] == 0
+    assert "The result is unusable: 1,000 of the earlier day's vertices are gone" in log
 
 
-ARRIVED = """
-import datetime, runpy, sys, types
-arrive = runpy.run_path(sys.argv[1])["edges_arrive"]
+# The DAG's own functions, with Airflow's variables in a dict.
+FUNCTIONS = """
+import datetime, json, os, pathlib, runpy, sys, types
+dag = runpy.run_path(sys.argv[1])["plan"].__globals__
 day = datetime.datetime(2026, 3, 2, tzinfo=datetime.UTC)
 run = types.SimpleNamespace(logical_date=day, run_after=day + datetime.timedelta(1))
-arrive.__globals__["QUIET"] = datetime.timedelta(minutes=-1)
-files, edges = arrive.__globals__["fsspec"].url_to_fs(sys.argv[2])
-arrive.__globals__["folder"] = lambda _: (files, edges)
+variables = {"bpa_spark_edges": sys.argv[2], "bpa_spark_results": sys.argv[2]}
+dag["Variable"] = types.SimpleNamespace(
+    get=lambda key, default=None, **_: variables.get(key, default),
+    set=variables.__setitem__,
+    delete=variables.pop,
+)
+files, root = dag["folder"]("edges")
+def show(task):
+    try:
+        print("outcome:", task(run))
+    except Exception as error:
+        print("outcome:", type(error).__name__)
+"""
+IN_ADVANCE = """
+variables["bpa_spark_quiet_minutes"] = 0
 for key in ("", "more/", "part-0"):
-    bucket, _, path = edges.partition("/")
+    bucket, _, path = root.partition("/")
     files.call_s3("put_object", Bucket=bucket, Key=f"{path}/2026-03-02/{key}", Body=b"")
     files.invalidate_cache()
-    print("arrived:", arrive(run))
+    show(dag["edges_arrive"])
 """
+GROWING = """
+variables["bpa_spark_quiet_minutes"] = 1e-9
+(path := pathlib.Path(root, "2026-03-02", {name!r})).parent.mkdir(exist_ok=True)
+for text in ("1 2", "1 2 3", "1 2 3"):
+    path.write_text(text)
+    os.utime(path, (0, 0))
+    show(dag["edges_arrive"])
+"""
+REPORTED = """
+def report(day, **changes):
+    figures = {"converged": True, "vertices": 9, "edges": 9, "largest_share": 0.51, "input": {}}
+    files.makedirs(f"{root}/{day}", exist_ok=True)
+    text = json.dumps(figures | {"options": {"consensus": None}} | changes)
+    files.pipe(f"{root}/{day}/report.json", text.encode())
+"""
+CHECKED = """
+for changes in ({}, {"edges": 0, "vertices": 0, "largest_share": 0}, {"largest_share": 0.99}):
+    report("2026-03-02", **changes)
+    show(dag["check"])
+"""
+UNANSWERED = """
+report("2026-03-01")
+show(lambda run: "--previous" in dag["plan"](run))
+def fail(*_, **__):
+    raise ConnectionError
+for requests in (["info", "cat_file"], ["ls"]):
+    for name in requests:
+        setattr(type(files), name, fail)
+    show(dag["plan"])
+"""
+
+
+def outcomes(script, folder, url=None, **settings):
+    program = [
+        AIRFLOW.with_name("python"),
+        "-c",
+        FUNCTIONS + script,
+        ROOT / "jobs" / "airflow_dag.py",
+    ]
+    log = run(*program, url or folder, AIRFLOW_HOME=str(folder / "airflow"), **settings)
+    return re.findall(r"outcome: (.*)", log)
+
+
+@pytest.mark.parametrize("name", ["", "part-0"], ids=["a file", "a folder"])
+def test_edges_must_stand_still_between_pokes_however_old_they_look(tmp_path, name):
+    assert outcomes(GROWING.format(name=name), tmp_path) == ["False", "False", "True"]
+
+
+def test_the_check_passes_two_halves_and_fails_an_empty_day_and_a_flood(tmp_path):
+    assert outcomes(REPORTED + CHECKED, tmp_path) == ["None", *2 * ["AirflowFailException"]]
+
+
+def test_a_store_that_does_not_answer_is_not_taken_for_empty(tmp_path):
+    assert outcomes(REPORTED + UNANSWERED, tmp_path) == ["True", *2 * ["ConnectionError"]]
 
 
 def of_s3(s3):
@@ -123,9 +192,8 @@ def of_s3(s3):
 
 
 def test_a_days_folder_that_was_made_in_advance_is_waited_for(tmp_path, s3):
-    program = [AIRFLOW.with_name("python"), "-c", ARRIVED, ROOT / "jobs" / "airflow_dag.py"]
-    log = run(*program, f"s3://{BUCKET}/advance", AIRFLOW_HOME=str(tmp_path), **of_s3(s3))
-    assert re.findall(r"arrived: (\w+)", log) == ["False", "False", "True"]
+    found = outcomes(IN_ADVANCE, tmp_path, f"s3://{BUCKET}/advance", **of_s3(s3))
+    assert found == ["False", "False", "True"]
 
 
 def test_three_days_of_auto_with_details(tmp_path, settings):
@@ -177,7 +245,7 @@ class Scheduler:
 
 @pytest.mark.parametrize(("source", "target"), [("S3", "HDFS"), ("HDFS", "S3")])
 def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop, source, target):
-    """Monday's edges come last, and Tuesday's are bad. So Wednesday must start from Monday."""
+    """Monday's edges come last, and Tuesday's only in part. So Wednesday must start from Monday."""
     roots = {"S3": f"s3a://{BUCKET}/{tmp_path.name}", "HDFS": f"{hadoop.url}/{tmp_path.name}"}
     for name, store in (("EDGES", source), ("RESULTS", target)):
         settings[f"AIRFLOW_VAR_BPA_SPARK_{name}"] = roots[store]
@@ -206,7 +274,7 @@ def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop
             hadoop.shell("-get", f"{path}/*", copy)
         return names(copy.parent)
 
-    deliver("2026-03-03", [(9001, 9002)])
+    deliver("2026-03-03", MONDAY[:100])
     deliver("2026-03-04", TUESDAY)
     days = ["--from-date", "2026-03-02", "--to-date", "2026-03-04", "--max-active-runs", 3]
     unpause = ["dags", "unpause", "--yes", "bpa_spark_communities"]
