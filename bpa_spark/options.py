@@ -91,7 +91,7 @@ class Options(Scoring):
         False, bool, "split communities for as long as the data supports it, with nothing to tune"
     )
     multilevel: bool = option(
-        False, bool, "maximise modularity as Leiden does, for a few broad groups"
+        None, bool, "maximise modularity as Leiden does, for a few broad groups"
     )
     cycles: int = option(2, int, "of --multilevel; more gain a little", within=(1, 1000))
     subdivide: bool = option(False, bool, "add a level: the paper's rule inside each community")
@@ -154,8 +154,13 @@ class Options(Scoring):
         super().__post_init__()
         self._require_auto_fits()
         self.require_objective_fits(self.resolution)
-        if self.auto or self.objective or self.directed:
-            object.__setattr__(self, "multilevel", True)
+        implying = [name for name in ("auto", "objective", "directed") if getattr(self, name)]
+        if implying and self.multilevel is False:
+            raise InputError(
+                f"{flag(implying[0])} works only in a multilevel run, which is turned off. Leave "
+                "out --no-multilevel, or multilevel=False."
+            )
+        object.__setattr__(self, "multilevel", bool(self.multilevel or implying))
         needs_resolution = self.multilevel and not self.auto
         if self.resolution is None:
             object.__setattr__(self, "resolution", float(needs_resolution))
@@ -203,6 +208,12 @@ class Options(Scoring):
 
     def require_fit_for(self, roles: Container[str]) -> None:
         """Refuse what cannot combine with the tables that are given."""
+        for name in ("cold", "cold_if_options_differ"):
+            if getattr(self, name) and "previous" not in roles:
+                raise InputError(
+                    f"{flag(name)} takes the names of a previous result, and there is none. Leave "
+                    f"out {flag(name)}, or name that result with --previous."
+                )
         if "previous" in roles and ("initial" in roles or "pinned" in roles):
             raise InputError(
                 "--previous gives the communities their start and their names, and so do --initial "

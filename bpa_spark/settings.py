@@ -31,10 +31,11 @@ def option(
     metavar: str | None = None,
     choices: tuple[str, ...] | None = None,
     within: tuple[float, float] = (-math.inf, math.inf),
+    is_cell: bool = False,
 ) -> Any:
-    """Declare a field of a `Settings` class."""
+    """Declare a field of a `Settings` class. The text of a cell may be empty, or an integer."""
     about = {"kind": kind, "help": help, "metavar": metavar, "choices": choices, "within": within}
-    return field(default=default, metadata=about)
+    return field(default=default, metadata=about | {"is_cell": is_cell})
 
 
 def flag(name: str) -> str:
@@ -71,6 +72,8 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     accepted, wanted = _KINDS[kind]
     is_numpys_bool = getattr(value, "dtype", None) == "bool" and not getattr(value, "shape", ())
     value = bool(value) if is_numpys_bool else value
+    if about["is_cell"] and isinstance(value, str | Integral) and not isinstance(value, bool):
+        return str(value)
     if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
         problem = wanted
     elif choices and value not in choices:

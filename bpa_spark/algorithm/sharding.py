@@ -3,13 +3,23 @@
 import math
 
 from bpa_spark.algorithm import tuning
+from bpa_spark.errors import InputError
 from bpa_spark.graph.layout import Layout, require_vertices_fit
+
+_ALWAYS_ALLOWED = 4096  # shards, to try a large graph's layout on a sample
+_LEAST_SHARD_EDGES = 100
 
 
 def choose_layout(vertices: int, edges: int, partitions: int | None, blocks: int | None) -> Layout:
     """Fill in what the user left open."""
     require_vertices_fit(vertices)
     size = max(edges, vertices // 2)
+    asked, most = (partitions or 1) * (blocks or tuning.DEFAULT_BLOCKS), size // _LEAST_SHARD_EDGES
+    if asked > max(most, _ALWAYS_ALLOWED):
+        raise InputError(
+            f"{asked:,} shards are far too many for a graph of {edges:,} edges. "
+            "Leave out --partitions and --blocks."
+        )
     if partitions is None and (size <= tuning.ONE_SHARD_EDGES or blocks == 1):
         partitions = 1
     elif partitions is None:

@@ -64,8 +64,8 @@ def as_flags(groups: Iterable[Settings]) -> list[str]:
         looks_like_flag = text.startswith("-")
         if declared.metadata["metavar"] == "EDGES":
             words.append("./" * looks_like_flag + text)
-        elif value is True:
-            words.append(name)
+        elif isinstance(value, bool):
+            words.append(name if value else flag(f"no_{declared.name}"))
         else:
             words += [f"{name}={text}"] if looks_like_flag else [name, text]
     return words
@@ -102,6 +102,13 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups =
             section.add_argument(flag(each.name), **how)
     for each in (each for group in ignored for each in fields(group)):
         parser.add_argument(flag(each.name), **_flag_options(each)).help = argparse.SUPPRESS
+    for each in (*declared, *(each for group in ignored for each in fields(group))):
+        if each.metadata["kind"] is bool:
+            off, hidden = flag(f"no_{each.name}"), argparse.SUPPRESS
+            parser.add_argument(
+                off, dest=each.name, action="store_false", default=None, help=hidden
+            )
+    parser.epilog = "--no-NAME turns off the switch --NAME, also one that a settings file turns on."
     parser.usage = f"%(prog)s {'EDGES ' * has_graph}[FLAGS]"
 
 
@@ -124,6 +131,8 @@ def gather(given: dict[str, Any], groups: Groups) -> list[Settings]:
     path = given.pop("config")
     values = _read(path) if path else {}
     refuse_unknown(values, list(given))
+    if values.get("multilevel") is False:  # A file lists it among the defaults, beside `auto`.
+        del values["multilevel"]
     if given.get("conf"):
         earlier = values.get("conf")
         given["conf"] = (earlier if isinstance(earlier, dict) else {}) | _pairs(given["conf"])

@@ -5,9 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from bpa_spark.commands.arguments import GraphSource
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.options import FurtherTables, Options
-from bpa_spark.reading.hints import TABLE_PREFIX, Reading, RunColumns
+from bpa_spark.reading.hints import Reading, RunColumns
 from bpa_spark.settings import option
 from bpa_spark.writing.destination import Output, PageOutput, TableOutput
 
@@ -53,21 +54,25 @@ def run(
     # Imported here, so that help and bad flags need not wait for Spark and numba.
     from bpa_spark.detection.on_spark import detect_on_spark
     from bpa_spark.reading.previous_frames import read_folder
-    from bpa_spark.reading.sources import read_tables
     from bpa_spark.writing.result import CHANGES, HIERARCHY, ResultWriter
 
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
-    with spark_session(cluster, *paths.values(), table.output_table and TABLE_PREFIX) as spark:
+    del paths["previous"]
+    inputs = Inputs(paths, columns, reading, options.preference_column)
+    with spark_session(cluster, inputs, writes_table=bool(table.output_table)) as spark:
         # First, since it puts back an earlier result that may also be an input.
         further = [HIERARCHY] * options.wants_levels + [CHANGES] * bool(sources.previous)
         writer = ResultWriter(spark, output, table, further + wanted.names, page.hide_ids)
-        about, previous = (
-            read_folder(spark, folder) if (folder := paths.pop("previous")) else (None, {})
-        )
-        tables = read_tables(spark, paths, columns, reading, options.preference_column)
+        about, previous = read_folder(spark, sources.previous) if sources.previous else (None, {})
+        tables = inputs.read(spark)
+        for role, source in paths.items():
+            if source:
+                writer.require_apart(role, source, tables[role].frame)
         tables |= previous
-        report = detect_on_spark(tables, options, wanted, columns.bipartite, writer.write, about)
+        if output.output_format == "csv":
+            tables = {role: each.bound_for_csv(role) for role, each in tables.items()}
+        report = detect_on_spark(tables, options, wanted, columns.has_sides, writer.write, about)
         print(_summary(report, str(writer.folder.location), wanted.names), file=sys.stderr)
 
 

@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 
 from bpa_spark.commands.arguments import Source
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria
@@ -34,11 +35,10 @@ def run(
     if sources.communities is None:
         raise InputError("There is no partition to evaluate. Add --communities PATH.")
     from bpa_spark.evaluation.tables import judge
-    from bpa_spark.reading.sources import read_tables
 
-    paths = asdict(sources)
-    with spark_session(cluster, *paths.values()) as spark:
-        tables = read_tables(spark, paths, columns, reading)
+    inputs = Inputs(asdict(sources), columns, reading)
+    with spark_session(cluster, inputs) as spark:
+        tables = inputs.read(spark)
         partitions = tables["communities"], tables.get("truth")
-        figures = judge(tables["edges"], *partitions, criteria, columns.bipartite)
+        figures = judge(tables["edges"], *partitions, criteria, columns.has_sides)
         print(json.dumps(figures, indent=2))

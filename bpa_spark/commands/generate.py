@@ -2,6 +2,7 @@
 
 import logging
 
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.reading.hints import Columns, Reading
@@ -19,10 +20,9 @@ def run(
         raise InputError(
             "Columns and formats describe a graph to copy. Add --like and --copies, or drop them."
         )
-    from bpa_spark.reading.sources import read_tables
     from bpa_spark.research.generating import write_graph
 
-    with spark_session(cluster, recipe.like) as spark:
-        like = read_tables(spark, {"edges": recipe.like}, columns, reading)
-        write_graph(spark, recipe, output, like)
+    like = Inputs({"edges": recipe.like}, columns, reading)
+    with spark_session(cluster, like) as spark:
+        write_graph(spark, recipe, output, like.read(spark))
         log.info("Wrote %s/edges", output.folder)

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from itertools import groupby
 
 from bpa_spark.commands.detect import Sources
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading.hints import Reading, RunColumns
@@ -18,12 +19,12 @@ def run(
     sources: Sources, columns: RunColumns, options: Options, reading: Reading, cluster: Cluster
 ) -> None:
     from bpa_spark.evaluation.inspection import inspect
-    from bpa_spark.reading.sources import read_tables
 
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
     del paths["previous"]
-    with spark_session(cluster, *paths.values()) as spark:
-        tables = read_tables(spark, paths, columns, reading, options.preference_column)
+    inputs = Inputs(paths, columns, reading, options.preference_column)
+    with spark_session(cluster, inputs) as spark:
+        tables = inputs.read(spark)
         for title, lines in groupby(inspect(tables, options), lambda line: line[0]):
             print(f"{title:14}" + f"\n{'':14}".join(text for _, text in lines))

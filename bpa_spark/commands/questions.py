@@ -10,7 +10,7 @@ QUESTIONS = {
         "cold cold_if_options_differ initial initial_id initial_label pinned pinned_id pinned_label"
     ),
     "What else to write": "overlap names hide_ids output_format output_table table_format",
-    "Which columns hold the graph": "src dst weight bipartite vertices vertices_id",
+    "Which columns hold the graph": "src dst weight bipartite missing vertices vertices_id",
     "How a file is written, where detection cannot tell": (
         "input_format delimiter header vertices_header decimal comments encoding multiline"
     ),

@@ -2,18 +2,21 @@
 
 import logging
 import os
+import signal
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from threading import Thread, current_thread, main_thread
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from bpa_spark import machine
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.spark_home import require_same_spark
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.phases import begin
-from bpa_spark.reading.hints import TABLE_PREFIX
 from bpa_spark.settings import Settings, option
 
 if TYPE_CHECKING:
@@ -35,6 +38,8 @@ _TUNING = {
     "spark.task.maxDirectResultSize": "16m",  # A larger result takes a second way to the driver.
     "spark.ui.showConsoleProgress": "false",
 }
+# For Hive's tables, which take no option of a reader. With these on, rows could be lost unseen.
+_STRICT = {"spark.files.ignoreCorruptFiles": "false", "spark.files.ignoreMissingFiles": "false"}
 _HIVE = {"spark.sql.catalogImplementation": "hive"}  # Spark's default forgets its tables.
 # A small young generation is reused, where a large one is always fresh pages.
 _JAVA_OPTIONS = (
@@ -55,8 +60,10 @@ class Cluster(Settings):
 
 
 @contextmanager
-def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSession"]:
-    """Lend a session. `names` are the paths and tables that it will have to reach."""
+def spark_session(
+    cluster: Cluster, inputs: Inputs | None = None, writes_table: bool = False
+) -> Iterator["SparkSession"]:
+    """Lend a session that can reach these inputs."""
     from pyspark.sql import SparkSession
 
     from bpa_spark.distributed.recovery.failures import explained
@@ -64,8 +71,7 @@ def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSessio
     from bpa_spark.storage.faults import is_passing, unavailable
 
     active = SparkSession.getActiveSession()
-    needs_catalog = any((name or "").startswith(TABLE_PREFIX) for name in names)
-    spark = active or _start(cluster, needs_catalog)
+    spark = active or _start(cluster, inputs, writes_table or bool(inputs and inputs.needs_catalog))
     try:
         with nullcontext() if active else warming_up(spark):
             yield spark
@@ -81,16 +87,18 @@ def spark_session(cluster: Cluster, *names: str | None) -> Iterator["SparkSessio
                 spark.stop()
 
 
-def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
+def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
 
     from bpa_spark.distributed.loading.batching import BATCH_LIMITS
     from bpa_spark.distributed.transport.worker import keep_freed_memory
     from bpa_spark.storage.internals import has_hive, join_submitted_java
+    from bpa_spark.storage.sessions import mark_workers, require_packages
 
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # We use Arrow.
     keep_freed_memory()  # The process is ours, and the driver's vectors come and go as a task's do.
     properties = _TUNING | BATCH_LIMITS
     properties |= {"spark.master": cluster.master} if cluster.master else {}
@@ -109,16 +117,38 @@ def _start(cluster: Cluster, needs_catalog: bool) -> "SparkSession":
         machine.require_java(pyspark.__version__)
         properties |= {"spark.app.name": "bpa-spark", **_local_properties(cluster.master)}
         properties |= _HIVE if needs_catalog else {}
+    properties |= _flat(cluster.conf or {}) | _STRICT
+    require_packages()
+    if inputs and not is_submitted and not any("fs.default" in name for name in properties):
+        inputs.preview()
     begin("Starting Spark")
-    builder = SparkSession.builder.config(map={**properties, **_flat(cluster.conf or {})})
+    builder = SparkSession.builder.config(map=dict(properties))
     with nullcontext() if cluster.verbose or is_submitted else _quietly():
         spark = builder.getOrCreate()
     if not cluster.verbose:
         spark.sparkContext.setLogLevel("WARN")
         for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
             logging.getLogger(name).disabled = True
+    mark_workers(spark)
+    _end_quietly_on_interrupt(spark)
     _warn_of_gateway(spark)
     return spark
+
+
+def _end_quietly_on_interrupt(spark: "SparkSession") -> None:
+    """PySpark's own handler calls Java in the middle of a call, and Py4J logs each failure."""
+
+    def cancel() -> None:
+        with suppress(Exception):
+            spark.sparkContext.cancelAllJobs()
+
+    def interrupt(*_: object) -> NoReturn:
+        logging.disable()
+        Thread(target=cancel, daemon=True).start()
+        raise KeyboardInterrupt
+
+    if current_thread() is main_thread():
+        signal.signal(signal.SIGINT, interrupt)
 
 
 def _warn_of_gateway(spark: "SparkSession") -> None:

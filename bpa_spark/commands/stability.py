@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict, dataclass
 
 from bpa_spark.commands.arguments import GraphSource
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.options import Options
@@ -32,10 +33,10 @@ def run(
 ) -> None:
     if options.work_dir:
         raise InputError("stability keeps no checkpoints. Leave out --work-dir.")
+    options.require_fit_for(())
     from bpa_spark.evaluation.stability import stability
-    from bpa_spark.reading.sources import read_tables
 
-    paths = asdict(source)
-    with spark_session(cluster, *paths.values()) as spark:
-        tables = read_tables(spark, paths, columns, reading, options.preference_column)
+    inputs = Inputs(asdict(source), columns, reading, options.preference_column)
+    with spark_session(cluster, inputs) as spark:
+        tables = inputs.read(spark)
         print(json.dumps(stability(tables, options, repeats.runs), indent=2))

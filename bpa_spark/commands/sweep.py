@@ -6,6 +6,7 @@ import sys
 from dataclasses import asdict, dataclass
 
 from bpa_spark.commands.arguments import GraphSource, as_flags, part_of
+from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.session import Cluster, spark_session
 from bpa_spark.errors import InputError
 from bpa_spark.options import Options
@@ -82,7 +83,6 @@ def run(
 ) -> None:
     options = Options(**asdict(method), multilevel=True, resolution=grid.values[0])
     from bpa_spark.evaluation.sweeping import sweep
-    from bpa_spark.reading.sources import read_tables
     from bpa_spark.writing.pages.sweep.words import as_text
     from bpa_spark.writing.sweep import PAGE, SweepWriter
 
@@ -93,11 +93,11 @@ def run(
         groups = source, folder, chosen, columns, reading, Cluster(master=cluster.master)
         return shlex.join(["bpa-spark", "detect", *as_flags(groups)])
 
-    paths = asdict(source)
-    with spark_session(cluster, *paths.values()) as spark:
+    inputs = Inputs(asdict(source), columns, reading, options.preference_column)
+    with spark_session(cluster, inputs) as spark:
         writer = SweepWriter(spark, output)
-        tables = read_tables(spark, paths, columns, reading, options.preference_column)
-        found = sweep(tables, options, grid.values, grid.runs, columns.bipartite, command_for)
+        tables = inputs.read(spark)
+        found = sweep(tables, options, grid.values, grid.runs, columns.has_sides, command_for)
         writer.write(found)
         print(as_text(found), flush=True)
         if cluster.conf:

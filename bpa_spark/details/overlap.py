@@ -65,7 +65,8 @@ def _admit(
     ties, degrees = weights / chance.unit, 2 * inner[at] / size[at] / chance.unit
     reach = (2 * inner[at] + cut[at]) / chance.volume
     by_chance = chance.cut_share * strengths / chance.unit * reach
-    log_odds = ties * np.log1p(degrees / by_chance) - degrees
+    with np.errstate(all="ignore"):  # A chance may be too small for a double.
+        log_odds = ties * np.log1p(degrees / by_chance) - degrees
     joins = (ties >= tuning.LEAST_TIED_SHARE * degrees) & (
         log_odds > math.log(chance.communities or 1)
     )

@@ -10,6 +10,7 @@ from bpa_spark.reading.observations import count_warnings
 
 LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
 MOST_UNSPLIT = 0.9  # of the vertices with edges, in a graph that has structure
+MOST_ALONE = 0.9  # communities for each vertex with edges
 MOST_DRIFT = 0.5  # docs/quality.md has what updates lose against a cold run by then.
 
 
@@ -32,13 +33,21 @@ def has_structure(findings: Findings, counts: Mapping[str, int]) -> bool | None:
     return findings.unsplit < MOST_UNSPLIT * (counts["vertices"] - counts.get("isolated", 0))
 
 
+def _is_shattered(communities: int, counts: Mapping[str, int], options: Options) -> bool:
+    isolated = counts.get("isolated", 0)
+    are_alone = communities - isolated > MOST_ALONE * (counts["vertices"] - isolated)
+    return are_alone and options.resolution > 0 and "pinned_lacking" not in counts
+
+
 def warnings_of(
     findings: Findings,
     counts: Mapping[str, int],
     options: Options,
     largest_share: float,
     converged: bool,
+    broadest: int,
 ) -> Iterator[str]:
+    """`broadest` counts the communities of level 0."""
     if not converged:
         yield (
             f"The plain phase did not come to rest in {PLAIN_CAP:,} iterations, so some vertices "
@@ -56,11 +65,14 @@ def warnings_of(
             f"One community holds {largest_share:.0%} of the vertices. "
             f"If a label has flooded the graph, as it does around hubs, try {remedy}."
         )
+    if _is_shattered(broadest, counts, options):
+        yield (
+            f"Nearly every vertex is alone, so the resolution {options.resolution:g} is too high "
+            "for this graph. Try a --resolution that is ten times lower."
+        )
     yield from count_warnings(counts, options)
     if counts.get("pinned_vanished"):
         yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
-    if counts.get("initial_vanished") and counts["initial_lacking"] == counts["vertices"]:
-        yield "No id of --initial is in the graph, so this was a cold start. Check its id column."
     if counts.get("previous_vanished") and counts["previous_lacking"] == counts["vertices"]:
         yield "No id of --previous is in the graph, so this was a cold run. Check that it fits."
     if findings.changes and (drift := findings.changes["drift"]) > MOST_DRIFT:

@@ -33,7 +33,9 @@ def labelled_graph(communities: DataFrame, edges: DataFrame, table: Table) -> An
     return _graphframe(communities, edges.toDF(*names))
 
 
-def community_graph(communities: DataFrame, summary: DataFrame, table: Table) -> Any:
+def community_graph(
+    communities: DataFrame, summary: DataFrame, table: Table, is_mirrored: bool
+) -> Any:
     def at(end: str) -> DataFrame:
         side = (
             communities.where(F.col("side") == SIDES[end]) if table.rules.prefixes else communities
@@ -41,6 +43,7 @@ def community_graph(communities: DataFrame, summary: DataFrame, table: Table) ->
         return side.select(F.col("id").alias(end), F.col("community").alias(f"of_{end}"))
 
     weight = F.col("weight").cast("double") if "weight" in table.names else F.lit(1.0)
+    weight = weight / 2 if is_mirrored else weight
     ends = table.frame.join(at("src"), "src", "inner").join(at("dst"), "dst", "inner")
     between = ends.where((F.col("of_src") != F.col("of_dst")) & (weight > 0)).select(
         F.least("of_src", "of_dst").alias("src"),

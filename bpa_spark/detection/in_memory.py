@@ -27,7 +27,7 @@ from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.reading.hints import RunColumns
-from bpa_spark.reading.objects import ends_from
+from bpa_spark.reading.objects import ends_from, with_names
 from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.settings import Settings, option, split_settings
 
@@ -68,11 +68,13 @@ class InMemoryResult:
 
 @heartbeat()
 def detect_in_memory(
-    src: Any,
+    edges: Any = None,
+    /,
     dst: Any = None,
     weight: Any = None,
     vertices: Any = None,
     *,
+    src: Any = None,
     initial: Any = None,
     pinned: Any = None,
     previous: InMemoryResult | str | os.PathLike[str] | None = None,
@@ -81,7 +83,8 @@ def detect_in_memory(
 ) -> InMemoryResult:
     """Find the communities of the graph with edges `src[i]`-`dst[i]`.
 
-    Without `dst`, `src` is a pandas or Arrow table of edges, or a SciPy sparse matrix.
+    The first argument is `src`, or all edges as a SciPy sparse matrix or a pandas or Arrow table.
+    With a table, `src`, `dst` and `weight` may name its columns.
     `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
     the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
     a pair (ids, communities) or an earlier result. `previous` is a result to update, or its folder.
@@ -99,9 +102,18 @@ def detect_in_memory(
         for role, given in (("initial", initial), ("pinned", pinned))
         if given is not None
     }
-    settings.require_fit_for([*labellings, *([] if previous is None else [PREVIOUS])])
-    if dst is None:
-        src, dst, weight, vertices = ends_from(src, weight, vertices, named, settings.directed)
+    others = {"vertices": vertices, PREVIOUS: previous, **labellings}
+    roles = [role for role, given in others.items() if given is not None]
+    settings.require_fit_for(roles)
+    named.require_tables(roles)
+    edges, src = (src, None) if edges is None else (edges, src)
+    if hasattr(dst, "__iter__") and not isinstance(dst, str) and src is None:
+        src = edges
+    else:
+        named = with_names(named, src=src, dst=dst, weight=weight)
+        src, dst, weight, vertices = ends_from(edges, vertices, named, settings.directed)
+        is_matrix = hasattr(edges, "tocoo")  # Its shape has settled whether it has two sides.
+        named = replace(named, bipartite=named.has_sides) if is_matrix else named
     about, timings = None, dict[str, float]()
     with threads_up_to(_Cores(threads=threads).threads) as lent:
         with timed(timings, "load"):
@@ -110,17 +122,17 @@ def detect_in_memory(
             )
             if previous is not None:
                 about, of_previous = _tables_of(previous)
-                settings, about = about.fitted(settings, named.bipartite)
+                settings, about = about.fitted(settings, named.has_sides)
                 tables |= of_previous
-            graph = load_in_memory(tables, settings, named.bipartite, lent)
+            graph = load_in_memory(tables, settings, named, lent)
         detected = detect(
-            graph, settings, timings, logged_journal(settings), named.bipartite, about
+            graph, settings, timings, logged_journal(settings), named.has_sides, about
         )
-        detected.report.options["bipartite"] = named.bipartite
-        names_are_ids = not labellings and not about and not named.bipartite
+        detected.report.options["bipartite"] = named.has_sides
+        names_are_ids = not labellings and not about and not named.has_sides
         sheets = {"summary": summary_of(detected), **describe(detected, settings, wanted).sheets}
         result = _result(graph, detected, id_type, names_are_ids)
-        restoring = Restoring(detected.named, result.ids, result.communities, named.bipartite)
+        restoring = Restoring(detected.named, result.ids, result.communities, named.has_sides)
         return replace(result, **{name: restoring.table_of(each) for name, each in sheets.items()})
 
 

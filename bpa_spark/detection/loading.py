@@ -10,13 +10,13 @@ from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Vector
-from bpa_spark.graph.cleaning import Edges, check_rows, clean_edges, loops_in, out_weights_in
+from bpa_spark.graph.cleaning import Edges, clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.directions import Directions
+from bpa_spark.graph.directions import MIRRORED, Directions, one_way
 from bpa_spark.graph.ends import Ends, deal_ends, pack_shard
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import concatenate
-from bpa_spark.graph.previous import PreviousColumns
+from bpa_spark.graph.previous import PREVIOUS_ROLES, PreviousColumns
 from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import (
@@ -30,38 +30,40 @@ from bpa_spark.graph.vertices import (
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
 from bpa_spark.reading.arrays import names_of
-from bpa_spark.reading.observations import Observations, understanding
-from bpa_spark.reading.sides import PREFIXES, with_prefixes
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import Columns
+from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
+from bpa_spark.reading.rows import IdRules, RowReader
+
+_ONE_KIND = Columns(bipartite=False)
 
 
 def load_in_memory(
     given: Mapping[str, pa.Table],
     options: Options,
-    is_bipartite: bool = False,
+    named: Columns = _ONE_KIND,
     threads: Threads = ONE_THREAD,
 ) -> Graph:
     begin("Loading the graph")
-    tally, tables, seen = Tally(), {}, {role: Observations() for role in given}
+    tally, seen = Tally(), {role: Observations() for role in given}
     names = {role: names_of(rows) for role, rows in given.items()}
-    for role, rows in given.items():
-        check_rows(rows, names[role], tally)
-        seen[role].add(rows)
-        tables[role] = with_prefixes(
-            rows, PREFIXES if is_bipartite and role == "edges" else {}, tally
-        )
-    tally.raise_faults()
+    readers = {role: _reader(Wanted(role, named), names[role], given[role]) for role in given}
+    tables = {role: readers[role].read(rows, seen[role]) for role, rows in given.items()}
+    for each in seen.values():
+        each.tally.raise_faults()
     if options.self_loops == "keep":
         tables[LOOPS] = loops_in(tables["edges"])
-    sharing = threads.for_edges(len(tables["edges"]))
+    sharing = threads.for_edges(len(given["edges"]))
     chunks = _chunks(tables["edges"], sharing, seen["edges"].tally)
-    for role, each in seen.items():
-        each.review(role, names[role])
-        tally.merge(each.tally)
-    tally.raise_faults()
-    if not options.directed and not is_bipartite:
+    if not options.directed and not named.has_sides:
         for directions in sharing.map(_directions, chunks):
             seen["edges"].directions.merge(directions)
-    understood = understanding(seen["edges"], names["edges"], tally.warnings)
+    for role, reader in readers.items():
+        reader.review(role, seen[role])
+        tally.merge(seen[role].tally)
+    tally.raise_faults()
+    understood = understanding(seen["edges"], names["edges"])
+    chunks = list(sharing.map(one_way, chunks)) if MIRRORED in tally.counts else chunks
     is_text = isinstance(chunks[0].ids, pa.Array)
     listings = {
         role: listing_of(role, rows, is_text, tally)
@@ -89,6 +91,12 @@ def load_in_memory(
     return Graph(
         engine, engine, of_vertices, counts, understood, previous and _previous(previous, fit)
     )
+
+
+def _reader(wanted: Wanted, names: Mapping[str, str], rows: pa.Table) -> RowReader:
+    rules = IdRules() if wanted.role in PREVIOUS_ROLES else wanted.rules(names)
+    text = {each.name for each in rows.schema if not pa.types.is_integer(each.type)}
+    return RowReader(names, None, rules, text, ids_are_text=bool(text & ID_COLUMNS))
 
 
 def _vectors(engine: MemoryEngine, columns: Mapping[str, Array]) -> dict[str, Vector]:

@@ -18,6 +18,7 @@ from bpa_spark.distributed.assembly import Loader
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
+from bpa_spark.graph.directions import MIRRORED
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading import previous_frames
 from bpa_spark.reading.columns import Wanted
@@ -60,7 +61,8 @@ class Result:
 
     def community_graph(self) -> Any:
         """Return a `GraphFrame` of the communities, with the weight between each two as an edge."""
-        return community_graph(self.communities, self.summary, self._edges)
+        is_mirrored = MIRRORED in self.report.input
+        return community_graph(self.communities, self.summary, self._edges, is_mirrored)
 
 
 def detect_communities(
@@ -96,6 +98,7 @@ def detect_communities(
             frame = given.communities if isinstance(given, Result) else given
             tables[role] = table_of(frame, Wanted(role, columns))
 
+    columns.require_tables(tables)
     about = None
     if previous is not None:
         about, of_previous = _tables_of(previous, edges.sparkSession)
@@ -111,7 +114,7 @@ def detect_communities(
         )
 
     return detect_on_spark(
-        tables, settings, wanted, columns.bipartite, deliver, about, outlives=True
+        tables, settings, wanted, columns.has_sides, deliver, about, outlives=True
     )
 
 

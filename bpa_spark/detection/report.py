@@ -107,7 +107,8 @@ def build_report(
     converged = all(loop.endings[-1] == "at rest" for loop in journal.loops)
     found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
     kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
-    warnings = warnings_of(findings, counts, options, quality["largest_share"], converged)
+    largest, broadest = quality["largest_share"], levels[0]["communities"]
+    warnings = warnings_of(findings, counts, options, largest, converged, broadest)
     return Report(
         vertices=counts["vertices"],
         edges=counts["edges"],

@@ -17,7 +17,13 @@ from bpa_spark.detection.changes import vectors_of
 from bpa_spark.detection.progress import Narrator, begin_search
 from bpa_spark.detection.report import Report, build_report, timed
 from bpa_spark.detection.search import Found, conclude, search
-from bpa_spark.detection.updating import compare_edges, search_from, stored_digests, traced
+from bpa_spark.detection.updating import (
+    compare_edges,
+    require_most_remain,
+    search_from,
+    stored_digests,
+    traced,
+)
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, VertexColumns
 from bpa_spark.engine.looking_up import look_up
@@ -28,6 +34,7 @@ from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_
 from bpa_spark.measures.quality import Quality
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
+from bpa_spark.reading.observations import require_labels_apply
 from bpa_spark.reading.previous import PreviousReport
 
 log = logging.getLogger(__name__)
@@ -57,7 +64,10 @@ def detect(
 ) -> Detected:
     """`about` is the report of the graph's `previous` result."""
     engine, id_engine, columns, counts, understood, _ = graph
+    require_labels_apply(counts)
     today, both = compare_edges(graph, about, timings)
+    if both and not both.about.may_shrink:
+        require_most_remain(graph, both)
     is_update = both is not None and not options.cold and not both.is_foreign
     with timed(timings, "propagate"):
         begin_search(options, is_update)

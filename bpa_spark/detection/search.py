@@ -56,7 +56,6 @@ def search(
 ) -> Searched:
     engine, counts, given = graph.engine, graph.counts, given_of(graph, options, earlier)
     has_cycles = options.multilevel or options.max_size is not None
-    # A checkpoint from before they were counted has all vertices in its labels.
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
     return Searched(given, *method(engine, journal, counts["edges"], given, options))

@@ -17,12 +17,16 @@ from bpa_spark.detection.search import Found, Searched, given_of
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Graph, Previous
 from bpa_spark.engine.vectors import Own, Vector, own
-from bpa_spark.graph.digests import keys_of
+from bpa_spark.errors import InputError
+from bpa_spark.graph.digests import keys_of, least_degrees
+from bpa_spark.graph.directions import MIRRORED
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 from bpa_spark.reading.previous import PreviousReport
 
 log = logging.getLogger(__name__)
+MOST_LOST = 1 / 3  # of the previous vertices, or edges
+_FEW_WEIGHTED = 0.05  # of the edges, as where some rows are repeated
 
 
 class Compared(NamedTuple):
@@ -32,7 +36,8 @@ class Compared(NamedTuple):
     labels: list[Vector]  # of its communities, in its `id_engine`
     adopted: tuple[list[Vector], Vector]  # those and its `levels`, in its `engine`
     earlier: Earlier  # in the graph's
-    changed_ends: float
+    replaced_share: float
+    lost_edges: int  # about how many of its edges are gone
 
 
 class Traced(NamedTuple):
@@ -48,7 +53,8 @@ def compare_edges(
     engine, columns, counts, previous = graph.engine, graph.columns, graph.counts, graph.previous
     with timed(timings, "digest"):
         keys = graph.id_engine.compute(lambda _, ids: keys_of(ids), own(columns.ids))
-        today = engine.run(digests_of, *engine.adopt((keys, columns.traits, columns.out_weights)))
+        given = engine.adopt((keys, columns.traits, columns.out_weights))
+        today = engine.run(digests_of, *given, MIRRORED in counts)
         stored = graph.id_engine.adopt(today.values)
     if not previous or not about:
         return stored, None
@@ -56,11 +62,44 @@ def compare_edges(
     with timed(timings, "load"):
         labels = previous.id_engine.run(previous_labels, previous.names, previous.levels)
         adopted = previous.engine.adopt((labels, previous.levels))
-        given = engine.adopt((*adopted, previous.digests, previous.wear))
+        of_previous = engine.adopt((*adopted, previous.digests, previous.wear))
     with timed(timings, "digest"):
-        earlier, changed = engine.run(_earlier, today, *given)
+        earlier, changed = engine.run(_earlier, today, *of_previous)
+        of_the_gone = _ends_of_the_gone(previous, counts["vertices"])
+    before, now = about.edges, counts["edges"]
+    # The edges that came and those that went differ by a known count, and add up to an estimate.
+    went = max(0, before - now, ((changed + of_the_gone) / 2 + before - now) / 2)
+    share = min(1.0, max(went, went + now - before) / max(before, now, 1))
+    # In a digest, an edge with a new weight looks like one that went and one that came.
+    if today.weighted_ends > _FEW_WEIGHTED * 2 * now or not previous.digests:
+        went = max(0, before - now, of_the_gone / 2)
     is_foreign = counts["previous_lacking"] == counts["vertices"]
-    return stored, Compared(previous, about, is_foreign, labels, adopted, earlier, changed)
+    lost = min(before, round(went))
+    return stored, Compared(previous, about, is_foreign, labels, adopted, earlier, share, lost)
+
+
+def _ends_of_the_gone(previous: Previous, vertices: int) -> int:
+    """The vertices that are gone have the numbers after today's."""
+
+    def count(part: Partition, digests: Own) -> int:
+        return int(least_degrees(digests[part.is_vertex & (part.numbers >= vertices)]).sum())
+
+    return sum(previous.id_engine.survey(count, own(previous.digests))) if previous.digests else 0
+
+
+def require_most_remain(graph: Graph, both: Compared) -> None:
+    """An update of a day that came only in part would end its communities, and their names."""
+    losses = {
+        "vertices": (graph.counts["previous_vanished"], both.about.vertices),
+        "edges": (both.lost_edges, both.about.edges),
+    }
+    for kind, (lost, before) in losses.items():
+        if lost > MOST_LOST * before:
+            raise InputError(
+                f"About {lost / before:.0%} of the previous result's {before:,} {kind} are gone, "
+                "so their communities would lose their names. Check that the input is complete, "
+                "and that --previous is of the same graph. If the loss is meant, add --cold."
+            )
 
 
 def stored_digests(graph: Graph, today: Vector, updated: Compared | None) -> dict[str, Vector]:
@@ -93,8 +132,7 @@ def search_from(graph: Graph, options: Options, journal: Journal, earlier: Earli
 
 
 def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Traced:
-    previous, about, _, labels, adopted, earlier, changed = both
-    share = _replaced_share(changed / 2, about.edges, graph.counts["edges"])
+    previous, about, _, labels, adopted, earlier, share, _ = both
     now = Hierarchy([*found.above, found.roots], found.depths)
     results = Both(*adopted, now, graph.counts["vertices"], earlier.change.is_changed)
     lineage = trace(previous, labels, results)
@@ -110,8 +148,3 @@ def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Trace
     )
     log.info("Communities since the previous result: %s", in_words(changes))
     return Traced(lineage, graph.id_engine.adopt(lineage.names), changes)
-
-
-def _replaced_share(changed: float, before: int, now: int) -> float:
-    """Return the larger of the shares of the edges that came and that went, from their sum."""
-    return min(1.0, (changed + abs(now - before)) / 2 / max(before, now, 1))

@@ -26,7 +26,7 @@ from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.phases import begin, reached
 from bpa_spark.reading.table import Table, id_type, with_id_advice
-from bpa_spark.storage.sessions import has_context
+from bpa_spark.storage.sessions import has_context, require_packages
 
 log = logging.getLogger(__name__)
 MOST_BROADCAST_BYTES = 512 << 20
@@ -48,6 +48,7 @@ class Loader:
     """Once the shards are in the work folder, it loads them again without a look at the input."""
 
     def __init__(self, spark: SparkSession, tables: Mapping[str, Table], options: Options) -> None:
+        require_packages()
         if options.exchange == "broadcast" and not has_context(spark):
             raise InputError(
                 "Spark Connect has no broadcast variables. Use exchange='join' or 'auto'."

@@ -6,8 +6,6 @@ from threading import Thread
 
 from pyspark.sql import SparkSession
 
-from bpa_spark.storage.sessions import own_workers
-
 _MOST_WAITED = 10  # seconds. Spark would log a task that its own stop cuts short as a failure.
 
 
@@ -30,9 +28,7 @@ def warming_up(spark: SparkSession) -> Iterator[None]:
             job.collect()
 
     tasks = spark.sparkContext.defaultParallelism
-    with own_workers(spark):
-        job = spark.sparkContext.parallelize(range(tasks), tasks).mapPartitions(load)
-        job.cache().unpersist()  # This hands it to Java, with the environment as it is now.
+    job = spark.sparkContext.parallelize(range(tasks), tasks).mapPartitions(load)
     thread = Thread(target=run, daemon=True)
     thread.start()
     try:

@@ -35,7 +35,7 @@ def judge_frames(
     edges: object, communities: object, truth: object, criteria: Criteria, named: PartitionColumns
 ) -> Figures:
     known = None if truth is None else _table("truth", truth, named)
-    return judge(*_tables(edges, communities, named), known, criteria, named.bipartite)
+    return judge(*_tables(edges, communities, named), known, criteria, named.has_sides)
 
 
 def compare_frames(communities: object, truth: object, named: PartitionColumns) -> Figures:

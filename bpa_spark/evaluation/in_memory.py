@@ -27,7 +27,7 @@ def judge(
     if IN_SEVERAL in of_truth:
         return of_truth
     graph = _graph({"edges": rows, "communities": found}, criteria.for_loading, named)
-    return combined(measured(graph, criteria, named.bipartite)[1], of_truth)
+    return combined(measured(graph, criteria, named.has_sides)[1], of_truth)
 
 
 @heartbeat()
@@ -36,19 +36,19 @@ def compare(communities: object, truth: object, named: PartitionColumns) -> Figu
 
 
 def _compare(found: pa.Table, truth: object, named: PartitionColumns) -> Figures:
-    no_edges = edges_from(([], []), PartitionColumns(bipartite=named.bipartite))
+    no_edges = edges_from(([], []), PartitionColumns(bipartite=named.has_sides))
     tables = {"edges": no_edges, "communities": found, "truth": _labels("truth", truth, named)}
     return compared(_graph(tables, Options(), named))
 
 
 def _labels(role: str, given: object, named: PartitionColumns) -> pa.Table:
     if isinstance(given, InMemoryResult):
-        if (given.sides is not None) != named.bipartite:
+        if (given.sides is not None) != named.has_sides:
             raise InputError(
                 f"The result that is given as the {role} was found with "
-                f"bipartite={not named.bipartite}. Pass the same here."
+                f"bipartite={not named.has_sides}. Pass the same here."
             )
-        given = given.ids, given.communities, *([given.sides] if named.bipartite else [])
+        given = given.ids, given.communities, *([given.sides] if named.has_sides else [])
     return labels_from(given, Wanted(role, named))
 
 
@@ -57,7 +57,7 @@ def _graph(tables: Mapping[str, pa.Table], options: Options, named: PartitionCol
     ids = [each for rows in tables.values() for each in rows.schema if each.name in ID_COLUMNS]
     if any(pa.types.is_large_string(each.type) for each in ids):
         tables = {role: _with_text_ids(rows) for role, rows in tables.items()}
-    return load_in_memory(tables, options, named.bipartite)
+    return load_in_memory(tables, options, named)
 
 
 def _with_text_ids(rows: pa.Table) -> pa.Table:

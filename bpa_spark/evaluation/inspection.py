@@ -17,9 +17,10 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import WEIGHT_LIKE, simplified
-from bpa_spark.reading.observations import count_warnings
+from bpa_spark.reading.columns import simplified
+from bpa_spark.reading.observations import count_warnings, require_labels_apply
 from bpa_spark.reading.table import Table
+from bpa_spark.reading.vocabulary import DISTANCES, STRENGTHS
 
 _COUNTED_DEGREES = 4096  # Each larger one counts as this, except for the greatest.
 
@@ -31,6 +32,7 @@ def inspect(tables: Mapping[str, Table], options: Options) -> list[tuple[str, st
         loaded = load(scratch, tables, replace(options, work_dir=None))
         understood, counts = loaded.graph.understood, loaded.graph.counts
         assert understood
+        require_labels_apply(counts)
         warnings = [*understood["warnings"], *count_warnings(counts, options)]
         weights = understood["weights"]
         return [
@@ -104,5 +106,5 @@ def _suggestions(loaded: Loaded, edges: Table) -> Iterator[str]:
     if loaded.graph.engine.layout.shards > 1:
         yield "--work-dir DIR: a run of this size can then resume"
     for name in edges.unused if "weight" not in edges.names else ():
-        if WEIGHT_LIKE.search(simplified(name)):
+        if STRENGTHS.search(simplified(name)) and not DISTANCES.search(simplified(name)):
             yield f"--weight {quote(name)}: if that column says how strong an edge is"

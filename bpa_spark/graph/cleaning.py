@@ -35,8 +35,7 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
             usable = pc.and_(pc.greater_equal(column, 0), pc.less_equal(column, LARGEST_FACTOR))
             is_bad = pc.invert(usable.fill_null(False))
             problem = f"a negative, infinite, missing (null, NaN) or huge (over 1e90) {role}"
-            remedy = "Correct or filter those rows"
-            remedy += ", or ignore weights with --weight none." if role == "weight" else "."
+            remedy = "Correct or filter those rows. If such a value means no tie, set it to 0."
         else:
             is_bad = column.is_null()
             if pa.types.is_large_string(column.type):
@@ -44,7 +43,7 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
                 is_bad = pc.equal(lengths, 0).fill_null(True)
                 _check_lengths(column, lengths, names[role], tally)
             problem = f"a null or empty {'id' if role in ('src', 'dst', 'side') else role}"
-            remedy = "Fill in or filter those rows."
+            remedy = "Fill them in, or add --missing '' to skip those rows."
         if count := pc.sum(is_bad).as_py():
             row = rows.slice(pc.index(is_bad, True).as_py(), 1).to_pylist()[0]
             example = ", ".join(

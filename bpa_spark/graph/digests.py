@@ -55,11 +55,21 @@ def digest_ends(shard: Shard, keys: Array, preferences: Array | None, *own: Arra
 
 
 def difference(before: Array, now: Array) -> Difference:
-    rest, counters = now - before, []
+    counters = _counters(now - before)
+    return Difference(np.square(counters[:_DRAWN]).mean(axis=0), np.abs(counters[-1]))
+
+
+def least_degrees(digests: Array) -> Array:
+    """Return how many ends each digest has: exactly, up to 255."""
+    return _counters(digests)[-1] % 256
+
+
+def _counters(digests: Array) -> list[Array]:
+    rest, counters = digests, []
     for _ in range(_DRAWN + 1):
         counters.append(rest.astype(np.int8).astype(np.int64))
         rest = (rest - counters[-1]) >> 8
-    return Difference(np.square(counters[:_DRAWN]).mean(axis=0), np.abs(counters[-1]))
+    return counters
 
 
 @compiled

@@ -1,7 +1,7 @@
-"""How many pairs of vertices are linked in one direction only, judged from a sample.
+"""Whether the edges are listed in one direction, or in both.
 
-The sample is the pairs with the smallest hashes. Both directions of a pair hash alike, so they are
-in it together, whatever the order of the rows and whichever tasks read them.
+The share that is listed one way is judged from the pairs with the smallest hashes. Both directions
+of a pair hash alike, so they are in that sample together, whichever tasks read them.
 """
 
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from bpa_spark.graph.compiled import Array, compiled, inlined
 from bpa_spark.graph.hashing import draw
 
 SAMPLE = 2048
+MIRRORED = "mirrored"  # the count of rows that only repeat another the other way round
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
 _FIRST_BLOCK, _LARGEST_BLOCK = 1 << 13, 1 << 20  # of edges; after each, fewer hashes are small
 
 
@@ -22,6 +24,7 @@ class Directions:
     keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))
     rows: int = 0
     descending: int = 0  # rows whose source has the greater id
+    balance: int = 0  # the sum of the rows' hashes, in which a row and its mirror image cancel
 
     def add(self, edges: Edges) -> None:
         hashes, start = _hashes(edges), 0
@@ -29,8 +32,9 @@ class Directions:
             block = slice(start, start + min(max(_FIRST_BLOCK, 3 * start), _LARGEST_BLOCK))
             limit = self.keys[-1] if len(self.keys) == SAMPLE else ~np.uint64(0)
             src, dst = edges.src[block], edges.dst[block]
-            keys = _keys_below(limit, hashes, src, dst)
-            self.merge(Directions(keys, len(src), int(np.count_nonzero(src > dst))))
+            weights = np.require(edges.weights[block], np.float64, ["C", "W"]).view(np.uint64)
+            keys, balance = _keys_below(limit, hashes, src, dst, weights)
+            self.merge(Directions(keys, len(src), int(np.count_nonzero(src > dst)), int(balance)))
             start = block.stop
 
     def merge(self, other: "Directions") -> None:
@@ -38,6 +42,12 @@ class Directions:
         self.keys = np.concatenate([keys[:1], keys[1:][keys[1:] != keys[:-1]]])[:SAMPLE]
         self.rows += other.rows
         self.descending += other.descending
+        self.balance = (self.balance + other.balance) % 2**64
+
+    @property
+    def are_mirrored(self) -> bool:
+        """Whether each row has another with the same weight and the opposite direction."""
+        return self.rows == 2 * self.descending > 0 and not self.balance
 
     @property
     def one_way_share(self) -> float | None:
@@ -47,6 +57,13 @@ class Directions:
         times = np.unique(self.keys >> np.uint64(1), return_counts=True)[1]
         whole = times[:-1] if len(self.keys) == SAMPLE else times  # The last may be cut in two.
         return float(np.mean(whole == 1))
+
+
+def one_way(edges: Edges) -> Edges:
+    """Of mirrored edges, return those that start at the smaller id."""
+    kept = edges.src < edges.dst
+    weights = edges.weights[kept] if len(edges.weights) else edges.weights
+    return Edges(edges.ids, edges.src[kept], edges.dst[kept], weights)
 
 
 def _hashes(edges: Edges) -> Array:
@@ -74,9 +91,14 @@ def _key(hashes: Array, src: int, dst: int) -> np.uint64:
 
 
 @compiled
-def _keys_below(limit: np.uint64, hashes: Array, src: Array, dst: Array) -> Array:
-    keys, count = np.empty(len(src), np.uint64), 0
+def _keys_below(
+    limit: np.uint64, hashes: Array, src: Array, dst: Array, weights: Array
+) -> tuple[Array, np.uint64]:
+    """Also return the rows' balance. `weights` are the doubles' bits, or empty if all are 1."""
+    keys, count, balance = np.empty(len(src), np.uint64), 0, np.uint64(0)
     for row in range(len(src)):
         keys[count] = key = _key(hashes, src[row], dst[row])
         count += int(key <= limit)
-    return keys[:count]
+        term = draw(key >> np.uint64(1), weights[row] if len(weights) else _BITS_OF_ONE)
+        balance += term if src[row] > dst[row] else np.uint64(0) - term
+    return keys[:count], balance

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.options import Options
 from bpa_spark.reading.hints import RunColumns
 
@@ -32,10 +33,10 @@ def tables_from_arrays(
     if vertices is not None:
         listed_ids = _column(vertices, named.vertices_id or "id") if is_table else vertices
         ids["id"] = _array("vertices", listed_ids)
-        if is_table and not named.bipartite:
+        if is_table and not named.has_sides:
             _require_id_column(vertices, ids["id"], ids["src"])
-    id_type = _id_type(ids, named.bipartite)
-    is_text = named.bipartite or id_type.hasobject or not all(map(_fits, ids.values()))
+    id_type = _id_type(ids, named.has_sides)
+    is_text = named.has_sides or id_type.hasobject or not all(map(_fits, ids.values()))
     ids = {role: _as_ids(values, is_text) for role, values in ids.items()}
     edges = {"src": ids["src"], "dst": ids["dst"]}
     if weight is not None and not (isinstance(weight, str) and weight == "none"):
@@ -44,7 +45,7 @@ def tables_from_arrays(
     if options.preference_column:
         column = _column(vertices if is_table else {}, options.preference_column)
         listed["preference"] = _numbers("preference", column)
-    if listed and named.bipartite:
+    if listed and named.has_sides:
         listed["side"] = _array("side", _column(vertices if is_table else {}, "side"))
     tables = {"edges": edges} | ({"vertices": listed} if listed else {})
     tables |= {role: _labelling(role, given, named) for role, given in labellings.items()}
@@ -92,6 +93,8 @@ def _column(table: Any, name: str) -> Any:
 
 
 def _array(name: str, values: Any) -> pa.Array:
+    if isinstance(values, range):  # It takes no memory until it is listed.
+        require_vertices_fit(len(values))
     try:
         is_array = hasattr(values, "dtype") or isinstance(values, pa.Array | pa.ChunkedArray)
         if isinstance(values, str | bytes):
@@ -159,8 +162,8 @@ def _numbers(name: str, values: Any) -> pa.Array:
 
 def _labelling(role: str, given: Any, named: RunColumns) -> dict[str, pa.Array]:
     ids, labels = getattr(named, f"{role}_id"), getattr(named, f"{role}_label")
-    keys = [ids or "id", labels or "community", *(["side"] if named.bipartite else [])]
-    is_table = hasattr(given, "columns") or ids or labels or named.bipartite
+    keys = [ids or "id", labels or "community", *(["side"] if named.has_sides else [])]
+    is_table = hasattr(given, "columns") or ids or labels or named.has_sides
     if is_table and not isinstance(given, tuple) and all(key in given for key in keys):
         given = tuple(given[key] for key in keys)
     elif isinstance(given, Mapping) and not is_table:

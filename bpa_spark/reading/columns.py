@@ -3,11 +3,14 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from shlex import quote
 from typing import NamedTuple
 
 from bpa_spark.errors import InputError
 from bpa_spark.reading.hints import Columns
-from bpa_spark.reading.sides import PREFIXES
+from bpa_spark.reading.rows import IdRules
+from bpa_spark.reading.sides import PREFIXES, Clue, clue_in
+from bpa_spark.reading.vocabulary import END_WORDS, NO_VERTICES, SCORES, VERTICES, paired, words_of
 from bpa_spark.settings import flag
 
 log = logging.getLogger(__name__)
@@ -40,10 +43,7 @@ COMMUNITY_NAMES = [
     "community", "cluster", "modularityclass", "group", "partition", "component", "class",
     "label",  # Last, because Gephi's is a vertex's name.
 ]  # fmt: skip
-WEIGHT_LIKE = re.compile(
-    "weight|^wt?$|^n$|count|score|value|strength|freq|sim|rating|amount|capacity|cost|dist|length|"
-    "duration|prob|corr|conf|volume|flow"
-)
+WEIGHT_NAMES = ["weight", "edgeweight", "linkweight", "weights", "propertiesweight"]
 NAME_THEM = "Name them with --src and --dst."
 _OR_A_MATRIX = " If each column is a vertex, add --input-format incidence."
 _SURE_NAMES = ["community", "modularityclass"]
@@ -62,7 +62,13 @@ class Wanted(NamedTuple):
 
     @property
     def prefixes(self) -> Mapping[str, str]:
-        return PREFIXES if self.role == "edges" and self.columns.bipartite else {}
+        return PREFIXES if self.role == "edges" and self.columns.has_sides else {}
+
+    def rules(self, names: Mapping[str, str], unused: Sequence[str] = ()) -> IdRules:
+        """`names` are those of the columns that were found, by role."""
+        is_open = self.role == "edges" and self.columns.bipartite is None
+        clue = clue_in(names["src"], names["dst"], unused) if is_open else Clue.NONE
+        return IdRules(self.prefixes, self.columns.missing, clue)
 
     def named(self, kind: str) -> str | None:
         """Return the user's name for this table's column of the kind `id` or `label`."""
@@ -111,15 +117,19 @@ class Wanted(NamedTuple):
         if not {"src", "dst"} & set(found):
             header = _unqualified(header)
         if self.columns.weight is None:
-            weight = _known(header, ["weight"]) if has_names else 2 if len(header) > 2 else None
+            weight = _known(header, WEIGHT_NAMES) if has_names else 2 if len(header) > 2 else None
             if weight is not None and weight not in found.values():
                 found["weight"] = weight
+            elif len(header) > 2:
+                _refuse_scores([name for at, name in enumerate(header) if at not in found.values()])
         has_choice = len(header) - ("weight" in found) > 2
         for pair in END_NAMES + _AFFIXED_NAMES * has_choice:
             known = {r: _known(header, [n]) for r, n in zip(("src", "dst"), pair, strict=True)}
             ends = {role: index for role, index in known.items() if index is not None} | found
             if {"src", "dst"} <= set(ends) and ends["src"] != ends["dst"]:
                 return _in_role_order(ends)
+        if has_choice and not {"src", "dst"} & set(found) and (twins := _twin_ends(header)):
+            return _in_role_order(found | {"src": twins[0], "dst": twins[1]})
         free = [index for index in range(len(header)) if index not in found.values()]
         lacking = [role for role in ("src", "dst") if role not in found]
         if len(free) > len(lacking):  # An index, or a table's border, has no name.
@@ -127,7 +137,7 @@ class Wanted(NamedTuple):
         if len(free) < len(lacking) or (has_names and lacking and len(free) > len(lacking)):
             raise InputError(
                 f"Cannot tell which two of the columns {_shown(header)} are an edge's ends. "
-                f"{NAME_THEM}{_OR_A_MATRIX * self.columns.bipartite}"
+                f"{NAME_THEM}{_OR_A_MATRIX * self.columns.has_sides}"
             )
         return _in_role_order(found | dict(zip(lacking, free, strict=False)))
 
@@ -165,7 +175,7 @@ class Wanted(NamedTuple):
         return 1 - id_index
 
     def _side(self, header: Sequence[str]) -> dict[str, int]:
-        if not self.columns.bipartite:
+        if not self.columns.has_sides:
             return {}
         if (index := _known(header, ["side"])) is None:
             raise InputError(
@@ -185,12 +195,34 @@ def simplified(name: str) -> str:
     """Drop case, punctuation and Neo4j's notes: `Weight:float` is `weight`, `who:ID(P)` is `id`."""
     if marked := re.search(r":((START_|END_)?ID)(\(.*\))?$", name):
         name = marked[1]
+    name = {"_start": "startid", "_end": "endid"}.get(name, name)  # as APOC exports them
     return re.sub(r":(int|long|float|double)$|[\s_.#%~-]", "", name.casefold())
 
 
 def _has_known_ends(header: Sequence[str]) -> bool:
     names = set(map(simplified, header))
-    return any(set(pair) <= names for pair in END_NAMES + _AFFIXED_NAMES)
+    has_twins = any(map(VERTICES.fullmatch, paired(header, END_WORDS)))
+    return has_twins or any(set(pair) <= names for pair in END_NAMES + _AFFIXED_NAMES)
+
+
+def _twin_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """Find two columns such as `from_account` and `to_account`, if no two others are as likely."""
+    pairs, first = paired(header, END_WORDS), int(header[0] == "")
+    known = [stem for stem in pairs if VERTICES.fullmatch(stem)]
+    leading = [s for s in pairs if max(pairs[s]) == first + 1 and not NO_VERTICES.search(s)]
+    best = [stem for stem in known if stem.endswith("id")] or [*{*known, *leading}]
+    return pairs[best[0]] if len(best) == 1 else None
+
+
+def _refuse_scores(unused: Sequence[str]) -> None:
+    """Without its score, a pair that a matcher rejected would be an edge like any other."""
+    for name in unused:
+        if SCORES.search(" ".join(words_of(name))):
+            raise InputError(
+                f"The column {name!r} may say how strong each edge is. Add --weight {quote(name)} "
+                "to use it, or --weight none if all rows are equal edges. If some rows are pairs "
+                "that a matcher rejected, filter them out first."
+            )
 
 
 def _unqualified(header: Sequence[str]) -> Sequence[str]:

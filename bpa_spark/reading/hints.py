@@ -1,6 +1,6 @@
 """What the user can say about the input, where detection cannot tell."""
 
-import codecs
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import cast
 
@@ -9,7 +9,9 @@ from bpa_spark.settings import Settings, flag, option
 
 TABLE_PREFIX = "table:"
 SPARK_FORMATS = ("parquet", "orc", "json", "delta")
-GRAPH_FORMATS = ("pajek", "gml", "graphml", "matrix-market", "metis", "matrix", "incidence")
+GRAPH_FORMATS = (
+    "pajek", "gml", "graphml", "gexf", "node-link", "matrix-market", "metis", "matrix", "incidence",
+)  # fmt: skip
 FORMATS = ("text", "adjacency", *SPARK_FORMATS, *GRAPH_FORMATS)
 DELIMITERS = {
     "ctrl-a": "\x01",
@@ -31,7 +33,27 @@ class Columns(Settings):
     weight: str | None = option(
         None, str, "column of its weight; `none` ignores weights", metavar="COL|none"
     )
-    bipartite: bool = option(False, bool, "the two ends are of two kinds, each with its own ids")
+    bipartite: bool | None = option(
+        None, bool, "the two ends are of two kinds, each with its own ids; --no-bipartite: of one"
+    )
+    missing: str | None = option(
+        None,
+        str,
+        "what stands for no vertex, such as -1 or ''; `none` if every value is an id",
+        metavar="VALUE|none",
+        is_cell=True,
+    )
+
+    @property
+    def has_sides(self) -> bool:
+        return bool(self.bipartite)
+
+    def require_tables(self, roles: Container[str]) -> None:
+        """Refuse the name of a column of a table that is not given."""
+        for name, column in vars(self).items():
+            role, _, kind = name.partition("_")
+            if kind and column is not None and role not in roles:
+                raise InputError(f"There is no {role} table. Leave out {flag(name)}.")
 
 
 def _ids_of(table: str) -> str | None:
@@ -87,14 +109,14 @@ class Reading(Settings):
     comments: str | None = option(
         None, str, "characters that start a comment line (default: # and %)", metavar="CHARS|none"
     )
-    encoding: str = option("cp1252", str, "of text that is not Unicode", metavar="NAME")
+    encoding: str = option("utf-8", str, "of text without a byte-order mark", metavar="NAME")
     multiline: bool = option(False, bool, "quoted fields may hold line breaks")
     names: bool = option(False, bool, "add a graph file's names of vertices to the result")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         try:
-            codecs.lookup(self.encoding)
+            "".encode(self.encoding)
         except LookupError:
             raise InputError(
                 f"There is no encoding {self.encoding!r}. Give --encoding one such as cp1251."

@@ -22,6 +22,7 @@ def as_numbers(column: Any, name: str, tally: Tally) -> Any:
             len(bad),
             repr(bad[0].as_py()),
             "Correct them, name another column, ignore weights with --weight none, or give "
-            "--decimal comma if a comma marks the decimals.",
+            "--decimal comma if a comma marks the decimals. If the rows lack an end too, --missing "
+            "skips them.",
         )
         return pc.if_else(is_bad, "1", column).cast(pa.float64())

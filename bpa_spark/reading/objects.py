@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import labels_from_arrays, tables_from_arrays
 from bpa_spark.reading.columns import NAME_THEM, Wanted
@@ -29,29 +31,33 @@ def edges_from(given: object, named: Columns) -> pa.Table:
             f"(src, dst) or (src, dst, weight), got {type(given).__name__}. "
             "For a list of edges, pass tuple(zip(*edges))."
         )
-    sides = RunColumns(bipartite=named.bipartite)
+    sides = RunColumns(bipartite=named.has_sides)
     return tables_from_arrays(src, dst, weight, None, {}, Options(), sides)[0]["edges"]
 
 
+def with_names(named: RunColumns, **given: object) -> RunColumns:
+    """Take the names of a table's columns, which pandas may have numbered."""
+    for role, name in given.items():
+        if name is not None and not isinstance(name, str | Integral):
+            raise InputError(f"With the edges in one argument, {role} must name a column.")
+    src, dst, weight = (None if name is None else str(name) for name in given.values())
+    return replace(named, src=src, dst=dst, weight=weight)
+
+
 def ends_from(
-    given: Any, weight: object, vertices: object, named: Columns, is_directed: bool
+    given: Any, vertices: object, named: Columns, is_directed: bool
 ) -> tuple[object, object, object, object]:
     """Return the sources, targets, weights and vertices of a table or a SciPy sparse matrix."""
-    if weight is not None and not isinstance(weight, str):
-        raise InputError("With the edges in one argument, weight names a column or is 'none'.")
     if hasattr(given, "tocoo"):
-        src, dst, values, listed = _of_matrix(given.tocoo(), named.bipartite, is_directed)
-        return (
-            src,
-            dst,
-            None if weight == "none" else values,
-            listed if vertices is None else vertices,
-        )
+        is_unweighted = named.weight == "none"
+        _refuse_names("edges", named.src, named.dst, None if is_unweighted else named.weight)
+        require_vertices_fit(sum(given.shape) if named.has_sides else max(given.shape))
+        src, dst, values, listed = _of_matrix(given.tocoo(), named.has_sides, is_directed)
+        return src, dst, None if is_unweighted else values, listed if vertices is None else vertices
     try:
-        columns = _columns_of(given, Wanted("edges", replace(named, weight=weight)))
+        columns = _columns_of(given, Wanted("edges", named))
     except InputError as error:
-        apart = "Pass them apart, as in detect_in_memory(table['a'], table['b'])."
-        raise InputError(str(error).replace(NAME_THEM, apart)) from None
+        raise InputError(str(error).replace(NAME_THEM, "Name them with src= and dst=.")) from None
     if columns is None:
         raise InputError(
             "Give src and dst as two arrays, or all edges as one pandas or Arrow table or one "
@@ -81,7 +87,7 @@ def _of_matrix(
 
 def labels_from(given: object, wanted: Wanted) -> pa.Table:
     """A tuple holds columns, and a list holds groups."""
-    role, is_bipartite = wanted.role, wanted.columns.bipartite
+    role, is_bipartite = wanted.role, wanted.columns.has_sides
     if (columns := _columns_of(given, wanted)) is not None:
         return labels_from_arrays(role, list(columns.values()))
     _refuse_names(role, wanted.named("id"), wanted.named("label"))
@@ -128,6 +134,8 @@ def _columns_of(table: Any, wanted: Wanted) -> dict[str, object] | None:
                 "groups, pass list(groups.values()). If columns, name them id and community."
             )
     elif hasattr(table, "columns"):
+        while isinstance(table, pa.Table) and any(map(pa.types.is_struct, table.schema.types)):
+            table = table.flatten()
         keys = list(
             table.schema.names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns
         )

@@ -2,18 +2,20 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bpa_spark.graph.directions import Directions
+from bpa_spark.errors import InputError
+from bpa_spark.graph.directions import MIRRORED, Directions
 from bpa_spark.graph.previous import MOST_LEVELS
 from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
 from bpa_spark.options import Loops
-from bpa_spark.reading.sides import ONE_NUMBER, Ranges, name_two_kinds
-from bpa_spark.reading.spellings import Census, Negatives, review_ids
+from bpa_spark.reading.missing import SKIPPED, skip_or_keep
+from bpa_spark.reading.sides import Clue, Sides
+from bpa_spark.reading.spellings import Census, Negatives, review_floats, review_marks
 
 log = logging.getLogger(__name__)
 ID_COLUMNS = {"src", "dst", "id"}
@@ -28,7 +30,7 @@ class Observations:
     not_integers: set[str] = field(default_factory=set)  # columns that must be read as text
     censuses: defaultdict[str, Census] = field(default_factory=lambda: defaultdict(Census))
     negatives: Negatives = field(default_factory=Negatives)  # among the ends of edges
-    ranges: Ranges = field(default_factory=Ranges)  # likewise
+    sides: Sides = field(default_factory=Sides)
     directions: Directions = field(default_factory=Directions)  # unless they are used
     first_rows: list[list[int | str | float]] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)  # the least and the greatest
@@ -36,7 +38,7 @@ class Observations:
     has_minus_one: bool = False  # as an id, after which a community may be named
     levels: int = 0  # of a previous result
 
-    def add(self, rows: pa.Table) -> None:
+    def add(self, rows: pa.Table, clue: Clue) -> None:
         """Take rows of their final types."""
         lacking, names = FIRST_EDGES - len(self.first_rows), rows.schema.names
         if "level" in names:
@@ -52,10 +54,10 @@ class Observations:
         for role in ID_COLUMNS.intersection(names):
             if pa.types.is_large_string(rows.schema.field(role).type):
                 self.censuses[role].add(rows[role].combine_chunks())
-            elif role != "id":
-                self.ranges.add(role, rows[role])
             if role != "id":
                 self.negatives.add(rows[role])
+        if "src" in names:
+            self.sides.add(rows, clue)
         if "weight" in names:
             self._widen(list(pc.min_max(rows["weight"]).as_py().values()))
         if "community" in names:
@@ -67,7 +69,7 @@ class Observations:
         for role, census in other.censuses.items():
             self.censuses[role].merge(census)
         self.negatives.merge(other.negatives)
-        self.ranges.merge(other.ranges)
+        self.sides.merge(other.sides)
         self.directions.merge(other.directions)
         self.first_rows = [*self.first_rows, *other.first_rows][:FIRST_EDGES]
         self._widen(other.weights)
@@ -79,64 +81,66 @@ class Observations:
         known = [each for each in (*self.weights, *weights) if each is not None]
         self.weights = [min(known), max(known)] if known else []
 
-    def review(
-        self,
-        role: str,
-        names: Mapping[str, str],
-        is_loose: bool = False,
-        unused: Sequence[str] = (),
-    ) -> None:
-        """Add the faults and warnings that only the whole table shows."""
-        tally = self.tally
-        review_ids(
-            {names[k]: self.censuses[k] for k in sorted(self.censuses)}, role, is_loose, tally
-        )
-        self.negatives.review(tally)
+    def review(self, role: str, names: Mapping[str, str], is_loose: bool, may_lack: bool) -> None:
+        """Add the faults that only the whole table shows. `may_lack` unless all values are ids."""
+        tally, censuses = self.tally, {names[k]: self.censuses[k] for k in sorted(self.censuses)}
+        if is_loose:
+            review_floats(censuses, role, tally)
+        if may_lack:
+            review_marks(censuses, role, is_loose, tally)
+            self.negatives.review(tally)
+        if may_lack and self.unlabelled and not self.has_minus_one:
+            problem = (
+                f"The {role} table has the label -1, which igraph and scikit-learn give for none"
+            )
+            tally.fault(problem, self.unlabelled, -1, skip_or_keep("-1"))
         if floats := tally.take("respelled"):
             log.info(
-                "Took %s ids of the %s, such as %s, as integers", f"{floats[0]:,}", role, floats[1]
+                "Took %s ids of the %s, written as floats, as integers", f"{floats[0]:,}", role
             )
-        if self.unlabelled and not self.has_minus_one:
-            tally.warnings.append(
-                f"{self.unlabelled:,} rows of the {role} table have the label -1, and form one "
-                "community. If -1 means no label, as in igraph and scikit-learn, "
-                "leave those rows out."
-            )
-        is_warned = any(ONE_NUMBER in each for each in tally.warnings)
-        if role == "edges" and not self.censuses and not is_warned:
-            src, dst, counts = names["src"], names["dst"], tally.counts
-            if name_two_kinds(src, dst, unused) or self.ranges.count_two_kinds(
-                counts["rows"], counts["self_loops"]
-            ):
-                kinds = f"{src!r} and {dst!r} seem to number two kinds of vertex"
-                tally.warnings.append(f"{kinds}, and two {ONE_NUMBER}")
+        if skipped := tally.counts.get(SKIPPED):
+            log.info("Skipped %s rows that lack an end", f"{skipped:,}")
+        if self.directions.are_mirrored:
+            tally.counts[MIRRORED] = self.directions.descending
+            log.info("Each edge is listed in both directions, and counts once")
 
 
 def _count_minus_one(column: pa.Array) -> int:
     return int(pc.sum(pc.equal(column, pa.scalar(-1).cast(column.type))).as_py() or 0)
 
 
-def understanding(edges: Observations, names: Mapping[str, str], warnings: list[str]) -> Understood:
+def understanding(
+    edges: Observations, names: Mapping[str, str], is_undirected: bool = False
+) -> Understood:
     """Return how the input was read, and say so in the log."""
     if edges.first_rows:
-        log.info("First edges: %s", ", ".join(str(tuple(row)) for row in edges.first_rows))
+        log.debug("First edges: %s", ", ".join(str(tuple(row)) for row in edges.first_rows))
     if edges.weights:
         log.info("Weights: from %g to %g", *edges.weights)
-    for warning in warnings:
+    for warning in edges.tally.warnings:
         log.warning(warning)
     understood = Understood(
         columns=dict(names),
         first_edges=edges.first_rows,
         weights=edges.weights or None,
-        warnings=warnings,
+        warnings=edges.tally.warnings,
     )
-    if (share := edges.directions.one_way_share or 0) > 0.5:
+    if (share := edges.directions.one_way_share or 0) > 0.5 and not is_undirected:
         understood["direction"] = (
             f"About {share:.0%} of the linked pairs are listed one way only, and direction is "
             "ignored. If it has a meaning, --directed uses it in the modularity."
         )
         log.info(understood["direction"])
     return understood
+
+
+def require_labels_apply(counts: Mapping[str, int]) -> None:
+    for role in ("initial", "pinned"):
+        if counts.get(f"{role}_vanished") and counts[f"{role}_lacking"] == counts["vertices"]:
+            raise InputError(
+                f"No id of --{role} is in the graph. Check that both spell their ids alike, or "
+                f"name the column of ids with --{role}-id."
+            )
 
 
 def count_warnings(counts: Mapping[str, int], loops: Loops) -> Iterator[str]:

@@ -21,6 +21,7 @@ from pyspark.sql.types import (
 
 from bpa_spark.errors import InputError
 from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.files import STRICT
 from bpa_spark.storage.location import Entry
 
 Fields = tuple[tuple[str, pa.DataType], ...]
@@ -81,8 +82,10 @@ def _part(
     files: list[Entry], fields: dict[str, pa.DataType], header: list[str], used: dict[str, str]
 ) -> DataFrame:
     types = {name: kind for name in used if (kind := _spark_type(fields.get(name, pa.null())))}
-    reader = files[0].location.spark.read.schema(
-        StructType([StructField(*t) for t in types.items()])
+    reader = (
+        files[0]
+        .location.spark.read.options(**STRICT)
+        .schema(StructType([StructField(*t) for t in types.items()]))
     )
     rows = reader.parquet(*(file.location.pattern for file in files))
     plain = dict(zip(types, map(F.col, names := [f"c{i}" for i in range(len(types))]), strict=True))

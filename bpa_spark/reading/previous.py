@@ -33,6 +33,7 @@ class PreviousReport(NamedTuple):
     updates: int
     folder: str | None = None
     warnings: tuple[str, ...] = ()  # of today's options
+    may_shrink: bool = False  # whether the user asked for a cold run
 
     @classmethod
     def of(cls, report: Mapping[str, Any]) -> "PreviousReport":
@@ -78,10 +79,10 @@ class PreviousReport(NamedTuple):
 
     def fitted(self, options: Options, is_bipartite: bool) -> tuple[Options, "PreviousReport"]:
         """Return the options to run with, and the report with its warnings, which are logged."""
-        options, warnings = self._fitted(options, is_bipartite)
+        fitted, warnings = self._fitted(options, is_bipartite)
         for warning in warnings:
             log.warning(warning)
-        return options, self._replace(warnings=tuple(warnings))
+        return fitted, self._replace(warnings=tuple(warnings), may_shrink=options.cold)
 
     def _fitted(self, options: Options, is_bipartite: bool) -> tuple[Options, list[str]]:
         if bool(self.options.get("bipartite")) != is_bipartite:

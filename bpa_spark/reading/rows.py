@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 from bpa_spark.graph.cleaning import check_rows
 from bpa_spark.graph.numbering import as_plain_integers
 from bpa_spark.graph.tally import Tally
+from bpa_spark.reading.missing import Gaps, skipped_value
 from bpa_spark.reading.numbers import as_numbers
 from bpa_spark.reading.observations import ID_COLUMNS, Observations
-from bpa_spark.reading.sides import with_prefixes
-from bpa_spark.reading.spellings import respelled
+from bpa_spark.reading.sides import Clue, with_prefixes
+from bpa_spark.reading.spellings import note_formulas, respelled
 
 
 class Parser(Protocol):
@@ -28,8 +29,11 @@ class Parser(Protocol):
 
 class IdRules(NamedTuple):
     prefixes: Mapping[str, str] = {}  # by column; they keep two kinds of vertex apart
+    missing: str | None = "none"  # as --missing has it
+    clue: Clue = Clue.NONE
     is_loose: bool = False  # whether the ids are delimited text, where `NA` may mean none
     respells: bool = False  # whether `2.0` is 2
+    bound_for_csv: tuple[str, ...] = ()  # the columns whose values a spreadsheet may open
 
 
 @dataclass(frozen=True)
@@ -41,19 +45,25 @@ class RowReader:
     ids_are_text: bool  # those of the graph
 
     def read(self, batch: pa.Table, seen: Observations) -> pa.Table | None:
-        """Return None if there are no rows, or the table has a fault or must be read again."""
+        """Return None if the table has a fault, or must be read again."""
         if seen.not_integers:
             return None
-        rows = self.parser.parse(batch, seen.tally) if self.parser else batch
+        rows, gaps = self.parser.parse(batch, seen.tally) if self.parser else batch, None
+        if (skipped := skipped_value(self.rules.missing)) is not None:
+            rows, gaps = Gaps.taken_from(rows, skipped, seen.tally)
         columns = {name: self._typed(name, rows[name], seen.tally) for name in self.names}
         seen.not_integers = {name for name, column in columns.items() if column is None}
         if seen.not_integers:
             return None
         rows = pa.table(columns)
         check_rows(rows, self.names, seen.tally)
-        seen.add(rows)
+        for role in self.rules.bound_for_csv:
+            note_formulas(rows[role], self.names[role], seen.tally)
+        if seen.tally.faults:
+            return None
+        seen.add(gaps.whole_rows(rows) if gaps else rows, self.rules.clue)
         rows = with_prefixes(rows, self.rules.prefixes, seen.tally)
-        return None if seen.tally.faults or not len(rows) else rows
+        return None if seen.tally.faults else gaps.as_loops(rows) if gaps else rows
 
     def _typed(self, name: str, column: pa.Array, tally: Tally) -> pa.Array | None:
         respells = self.rules.respells and name in ID_COLUMNS and not self.ids_are_text
@@ -67,3 +77,12 @@ class RowReader:
         if integers is None and respells:
             return as_plain_integers(respelled(column, tally))
         return integers
+
+    def review(self, role: str, seen: Observations) -> None:
+        """On the driver: add the faults that only the whole table shows."""
+        if self.parser:
+            self.parser.review(seen.tally, self.ids_are_text)
+        if not seen.tally.faults:
+            seen.review(role, self.names, self.rules.is_loose, self.rules.missing != "none")
+        if not seen.tally.faults and role == "edges":
+            seen.sides.require_one_kind(self.rules.clue, self.names)

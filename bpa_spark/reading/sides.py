@@ -1,57 +1,122 @@
 """The two sides of a bipartite graph. Within a run, an id is text that starts with its side."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
+from bpa_spark.reading.vocabulary import ANY_TWO, RELATIVES, THINGS, paired, words_of
 
 SIDES = {"src": "left", "dst": "right"}
 PREFIXES = {end: f"{side}:" for end, side in SIDES.items()}
-ONE_NUMBER = "with the same number are taken for one vertex. If they are two, add --bipartite."
-_THINGS = re.compile(
-    "item|product|movie|film|book|song|track|artist|album|video|game|business|merchant|store|"
-    "venue|paper|article|post|tag|topic|term|group|event|course|project|repo(?!rt)|sku|asin|isbn"
-)
-_OF_TWO_TABLES = re.compile(r"(^|[ _.])(l|r|left|right|ltable|rtable)([ _.]|$)")  # as linkers write
-_KIND = re.compile("dataset|table|type|kind")
+_SAMPLE = 256  # of each end's smallest ids
+_FEW_ROWS, _TRIANGLE_ROWS = 100, 5000
 
 
-def name_two_kinds(src: str, dst: str, others: Sequence[str]) -> bool:
-    """Return whether the names of the columns say that the ends are of two kinds."""
-    src, dst = src.casefold(), dst.casefold()
-    if "pre" in src and "post" in dst:  # as synapses go
-        return False
-    one, other = (set(_THINGS.findall(name)) for name in (src, dst))
-    are_linked = all(map(_OF_TWO_TABLES.search, (src, dst)))
-    has_kinds = sum(bool(_KIND.search(name.casefold())) for name in others) == 2
-    return (bool(one or other) and not one & other) or are_linked or has_kinds
+class Clue(Enum):
+    """What suggests that the two ends are of two kinds."""
+
+    NONE = auto()  # or the user has said which it is
+    NUMBERS = auto()  # nothing but, perhaps, how they are numbered
+    PAIRS = auto()  # a matcher's names, which compares two tables or one with itself
+    THINGS = auto()  # names such as user and movie
+    KINDS = auto()  # two more columns, with a kind for each end
+
+
+def clue_in(src: str, dst: str, others: Sequence[str]) -> Clue:
+    words = [set(words_of(name)) for name in (src, dst)]
+    one, other = ({m[1] for word in each if (m := THINGS.fullmatch(word))} for each in words)
+    # As in `paper` and `cited`, or in `pre` and `post`.
+    is_relation = not (one and other) and bool(RELATIVES & words[bool(one)])
+    if any(re.search("dataset|table|type|kind", stem) for stem in paired(others, ANY_TWO)):
+        return Clue.KINDS
+    if (one or other) and not one & other and not is_relation:
+        return Clue.THINGS
+    are_matched = all(each & {"l", "r", "left", "right", "ltable", "rtable"} for each in words)
+    return Clue.PAIRS if are_matched else Clue.NUMBERS
 
 
 @dataclass
-class Ranges:
-    """The least and the greatest integer at each end of the edges."""
+class Sides:
+    """What the rows show of whether their two ends are of one kind."""
 
-    ends: dict[str, tuple[int, int]] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    ranges: dict[str, list[int]] = field(default_factory=dict)  # each end's least and greatest id
+    smallest: dict[str, list[int] | list[str]] = field(default_factory=dict)
+    share_ids: bool = False
 
-    def add(self, end: str, integers: pa.Array) -> None:
-        least, greatest = pc.min_max(integers).as_py().values()
-        self.merge(Ranges({} if least is None else {end: (least, greatest)}))
+    def add(self, rows: pa.Table, clue: Clue) -> None:
+        is_text = not pa.types.is_integer(rows["src"].type)
+        if clue == Clue.NONE or not len(rows) or (clue == Clue.NUMBERS and is_text):
+            return
+        src, dst, new = rows["src"], rows["dst"], Sides(Counter(rows=len(rows)))
+        for name, test in (("ascending", pc.less), ("descending", pc.greater)):
+            new.counts[name] = pc.sum(test(src, dst)).as_py()
+        if clue == Clue.NUMBERS:
+            new.ranges = {end: [*pc.min_max(rows[end]).as_py().values()] for end in SIDES}
+        elif not self.share_ids:
+            ids = {end: pc.unique(rows[end]) for end in SIDES}
+            new.share_ids = pc.is_in(*ids.values()).true_count > 0
+            for end, each in ids.items():
+                new.smallest[end] = each.take(pc.bottom_k_unstable(each, _SAMPLE)).to_pylist()
+        if clue == Clue.PAIRS and not self.counts["sampled"]:
+            pairs = list(
+                zip(*(each[:_TRIANGLE_ROWS].to_pylist() for each in (src, dst)), strict=True)
+            )
+            new.counts.update(sampled=len(pairs), in_triangles=_count_in_triangles(pairs))
+        self.merge(new)
 
-    def merge(self, other: "Ranges") -> None:
-        for end, span in other.ends.items():
-            both = (*span, *self.ends.get(end, ()))
-            self.ends[end] = min(both), max(both)
+    def merge(self, other: "Sides") -> None:
+        self.counts.update(other.counts)
+        for end, span in other.ranges.items():
+            both = span + self.ranges.get(end, [])
+            self.ranges[end] = [min(both), max(both)]
+        for end, ids in other.smallest.items():
+            self.smallest[end] = sorted({*ids, *self.smallest.get(end, [])})[:_SAMPLE]
+        src, dst = (set(self.smallest.get(end, [])) for end in SIDES)
+        self.share_ids |= other.share_ids or bool(src & dst)
 
-    def count_two_kinds(self, rows: int, loops: int) -> bool:
-        """Two kinds each count from 0 or 1, to unlike ends, and meet in loops as chance has it."""
-        if len(self.ends) < 2 or any(least not in (0, 1) for least, _ in self.ends.values()):
+    def require_one_kind(self, clue: Clue, names: Mapping[str, str]) -> None:
+        if not self._may_be_two(clue):
+            return
+        mixed = " If an end has several kinds, first join its kind and its id in one column."
+        raise InputError(
+            f"The columns {names['src']!r} and {names['dst']!r} may be two kinds of vertex, and "
+            "they have ids in common. Add --bipartite if such an id is two vertices, or "
+            f"--no-bipartite if it is one.{mixed if clue == Clue.KINDS else ''}"
+        )
+
+    def _may_be_two(self, clue: Clue) -> bool:
+        rows, up, down = (self.counts[name] for name in ("rows", "ascending", "descending"))
+        loops = rows - up - down
+        if clue in (Clue.THINGS, Clue.KINDS):
+            return self.share_ids
+        # Only one kind is listed with the smaller id first, or with each pair in both directions.
+        if not up or not down or (up == down and rows >= _FEW_ROWS):
             return False
-        fewer, more = sorted(greatest for _, greatest in self.ends.values())
-        return fewer < 0.9 * more and loops > 0 and rows / more / 4 <= loops <= 4 * rows / more + 2
+        if clue == Clue.PAIRS:
+            are_groups = not loops and 5 * self.counts["in_triangles"] >= self.counts["sampled"]
+            return self.share_ids and not are_groups
+        # Two kinds each count from 0 or 1, to unlike ends, and meet in loops as chance has it.
+        fewer, more = sorted(greatest for _, greatest in self.ranges.values())
+        are_counters = all(least in (0, 1) for least, _ in self.ranges.values())
+        if rows < _FEW_ROWS or not are_counters or fewer >= 0.9 * more:
+            return False
+        return loops > 0 and rows / more / 4 <= loops <= 4 * rows / more + 2
+
+
+def _count_in_triangles(pairs: Sequence[tuple[object, object]]) -> int:
+    neighbors = defaultdict[object, set[object]](set)
+    for one, other in pairs:
+        neighbors[one].add(other)
+        neighbors[other].add(one)
+    return sum(not neighbors[one].isdisjoint(neighbors[other]) for one, other in pairs)
 
 
 def with_prefixes(rows: pa.Table, prefixes: Mapping[str, str], tally: Tally) -> pa.Table:

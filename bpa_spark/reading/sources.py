@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
@@ -9,14 +10,24 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.errors import InputError
 from bpa_spark.phases import begin
 from bpa_spark.reading.columns import Wanted
-from bpa_spark.reading.files import data_files, head_of, heads_of
-from bpa_spark.reading.formats import format_of
+from bpa_spark.reading.files import (
+    STRICT,
+    Head,
+    data_files,
+    empty_file,
+    finished,
+    head_of,
+    heads_of,
+    require_small,
+)
+from bpa_spark.reading.formats import WORKBOOK, format_of
 from bpa_spark.reading.graph_files.tables import graph_tables
 from bpa_spark.reading.hints import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Columns, Reading
 from bpa_spark.reading.parquet_parts import used_columns
 from bpa_spark.reading.table import Table, table_of
-from bpa_spark.reading.text.delimited import text_table
+from bpa_spark.reading.text.delimited import held_text_table, text_table
 from bpa_spark.reading.text.dialect import Dialect
+from bpa_spark.reading.workbooks import sheet_as_text
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patiently
 from bpa_spark.storage.location import Entry, Location
 
@@ -32,8 +43,6 @@ def read_tables(
     preference: str | None = None,
 ) -> dict[str, Table]:
     """Return a table for each role that has a source. The edges come first."""
-    if preference and not sources.get("vertices"):
-        raise InputError(f"--preference {preference} names a column of --vertices. Give those too.")
     reader, tables = _Reader(spark, reading), dict[str, Table]()
     for role, source in sources.items():
         if source is not None:
@@ -47,7 +56,7 @@ def read_tables(
                     "Check the name, your access to it, and that it is whole."
                 ) from error
     if reading.names and tables["edges"].vertex_names is None:
-        raise InputError("--names takes them from a Pajek, GML or GraphML file. Leave out --names.")
+        raise InputError("--names takes them from a graph file such as GraphML. Leave out --names.")
     return tables
 
 
@@ -59,24 +68,39 @@ class _Reader:
     def read(self, source: str, wanted: Wanted) -> dict[str, Table]:
         role, reading = wanted.role, self._reading
         if source.startswith(TABLE_PREFIX):
-            return {role: table_of(self._spark.table(source.removeprefix(TABLE_PREFIX)), wanted)}
+            frame = self._spark.read.options(**STRICT).table(source.removeprefix(TABLE_PREFIX))
+            return {role: _table_of(frame, wanted)}
         location = _communities_in(Location.of(self._spark, source), role)
         kind = (reading.input_format if role == "edges" else None) or _table_format(location)
         roots = location.matches()
         files = _files(source, location, roots) if kind != "delta" else []
-        kind = kind or format_of(head_of(max(files, key=lambda f: f.size)), wanted, reading)
+        if kind not in SPARK_FORMATS:
+            kind = format_of(head_of(max(files, key=lambda file: file.size)), wanted, reading)
         if kind in SPARK_FORMATS:
             log.info("Reading %s as %s", source, kind)
-            return {role: table_of(self._load(kind, location, roots, files, wanted), wanted)}
-        if kind in GRAPH_FORMATS:
-            if role != "edges" or len(files) > 1:
-                raise InputError(f"{source} is {kind}. Give one such file, as EDGES.")
-            return graph_tables(files[0], kind, wanted, reading)
+            return {role: _table_of(self._load(kind, location, roots, files, wanted), wanted)}
+        if kind in (*GRAPH_FORMATS, WORKBOOK):
+            if len(files) > 1:
+                raise InputError(f"{source} is {kind}, among other files. Give one such file.")
+            require_small(files[0], kind)
+            return self._whole(Head(source, files[0].location.read(), True), kind, wanted)
         table, dialect = text_table(source, files, wanted, reading, self._edges)
         if dialect is None and not reading.is_literal:
-            _require_arrived(source, location, files)
+            _require_arrived(source, location, files, reading)
         self._edges = dialect if role == "edges" else self._edges
         return {role: table}
+
+    def _whole(self, file: Head, kind: str, wanted: Wanted) -> dict[str, Table]:
+        """Read a file that the driver parses."""
+        reading = self._reading
+        if kind == WORKBOOK:
+            file, reading = sheet_as_text(file, wanted.role, reading)
+            kind = format_of(file, wanted, reading)
+        if kind in GRAPH_FORMATS:
+            return graph_tables(self._spark, file, kind, wanted, reading)
+        table, dialect = held_text_table(self._spark, file, wanted, reading, self._edges)
+        self._edges = dialect if wanted.role == "edges" else self._edges
+        return {wanted.role: table}
 
     def _load(
         self, kind: str, location: Location, roots: list[Entry], files: list[Entry], wanted: Wanted
@@ -87,12 +111,15 @@ class _Reader:
                     f"{location} is a Delta Lake table, and this Spark lacks Delta. Add its JARs "
                     "and its two properties with --conf, as docs/input.md shows."
                 )
-            return self._spark.read.format(kind).load(location.uri)
+            return self._spark.read.options(**STRICT).format(kind).load(location.uri)
+        empty = [file.location for file in files if not file.size] if kind == "parquet" else []
+        if empty and not (location / "_SUCCESS").exists():  # Spark would pass over it.
+            raise InputError(f"{empty[0]} is cut short, and has no bytes. Write it again.")
         paths = [entry.location.pattern for entry in roots if any(data_files([entry]))]
         # Spark reads sub-folders only if they are partitions, or if told to.
         folders = [c for root in roots for c in root.location.children() if c.is_folder]
         is_nested = any("=" not in c.location.name and any(data_files([c])) for c in folders)
-        reader = self._spark.read.format(kind)
+        reader = self._spark.read.options(**STRICT).format(kind)
         try:
             frame = reader.load(paths, mergeSchema=True, recursiveFileLookup=is_nested)
         except SPARK_ERRORS as error:
@@ -108,14 +135,19 @@ class _Reader:
         return frame
 
 
-def _require_arrived(source: str, location: Location, files: list[Entry]) -> None:
+def _table_of(frame: DataFrame, wanted: Wanted) -> Table:
+    """Gephi's edges say in a column `Type` whether they have a direction."""
+    table = table_of(frame, wanted)
+    types = [name for name in table.unused if name.casefold() == "type"]
+    first = frame.select(types[0]).head() if len(types) == 1 else None
+    return replace(table, is_undirected=bool(first and str(first[0]).casefold() == "undirected"))
+
+
+def _require_arrived(source: str, location: Location, files: list[Entry], reading: Reading) -> None:
     """Spark and Hive write an empty table as empty parts, but then mark the folder as finished."""
     is_finished = location.is_folder() and (location / "_SUCCESS").exists()
-    if not is_finished and not any(head.text("utf-8").strip() for head in heads_of(files)):
-        raise InputError(
-            f"{source} is empty, as after a failed download or export. Fetch it again. If it is "
-            "meant to have no rows, add --input-format text."
-        )
+    if not is_finished and not any(head.text(reading.encoding).strip() for head in heads_of(files)):
+        raise empty_file(source)
 
 
 def _communities_in(location: Location, role: str) -> Location:
@@ -141,8 +173,13 @@ def _table_format(location: Location) -> str | None:
 def _files(source: str, location: Location, roots: list[Entry]) -> list[Entry]:
     if not roots:
         raise InputError(f"There is no file or folder {source} (as {location}). Check the path.")
+    if not location.exists():  # What is still on its way may match the glob later.
+        for folder in {root.location.parent for root in roots}:
+            finished(folder, is_all_input=False)
+    elif location.name.endswith("._COPYING_"):
+        finished(location.parent)
     is_one_folder = len(roots) == 1 and roots[0].is_folder
-    files = list(data_files(roots[0].location.children() if is_one_folder else roots))
+    files = list(data_files(finished(roots[0].location) if is_one_folder else roots))
     if not files:
         raise InputError(
             f"{source} has no file to read. Spark passes over names that start with _ or a dot: "

@@ -11,18 +11,28 @@ import pyarrow.compute as pc
 
 from bpa_spark.graph.numbering import are_plain_integers
 from bpa_spark.graph.tally import Tally
+from bpa_spark.reading.missing import skip_or_keep
 
 MOST_STRANGERS = 2
 NULL_MARKS = {
     r"\n", "na", "n/a", "<na>", "#n/a", "nan", "-nan", "nat", "null", "(null)", "[null]", "<null>",
-    "none", "nil", "missing", "undefined", "-", "?", ".",
+    "none", "nil", "missing", "undefined", "-", "?", ".", "unknown",
 }  # fmt: skip
 _DATABASE_NULL = r"\N"
+# Of those, the ones that are seldom meant as a word.
+_AMONG_WORDS = [
+    _DATABASE_NULL, "NA", "N/A", "n/a", "<NA>", "#N/A", "NaN", "nan", "NULL", "null", "(null)",
+    "None", "undefined", "unknown", "Unknown", "UNKNOWN",
+]  # fmt: skip
+_NEGATIVE_MARK = re.compile(r"-(10*|9+|128|32768|214748364[78]|922337203685477580[78])")
+# `@ann`, `+4420` and `-1` call nothing and compute nothing. Some spreadsheets also split at `;`.
+_FORMULA = r"(?s)(^|[;\t\r\n])\s*(=|[-+@].*(\pL[\w.]*\s*\(|[|!+*^&=]))"
 _ENOUGH_INTEGERS = 16
+_MANY_ROWS = 10
 _FLOAT = r"^-?\d+(\.0+|(\.\d+)?[eE]\+?\d\d?)$"
 _EXACT = 10**15  # A double holds every integer below this.
-_ROUNDED = r"^-?\d(\.\d{1,5})?E\+(1[1-9]|[2-9]\d)$"  # A spreadsheet keeps six digits of these.
-_LITERALLY = "add --input-format text."
+# A spreadsheet shows six digits of these, and keeps fifteen.
+_ROUNDED = r"^-?\d((\.\d{1,5})?E\+1[1-4]|(\.\d+)?E\+(1[5-9]|[2-9]\d))$"
 
 
 def respelled(text: pa.Array, tally: Tally) -> pa.Array:
@@ -43,6 +53,19 @@ def _as_integer(text: str) -> str | None:
     return str(int(value)) if is_exact else None
 
 
+def note_formulas(ids: pa.Array, name: str, tally: Tally) -> None:
+    if pa.types.is_integer(ids.type):
+        return
+    if len(found := ids.filter(pc.match_substring_regex(ids, _FORMULA))):
+        problem = f"Column {name!r} has values that a spreadsheet would run as formulas"
+        remedy = "Write Parquet, which holds any text safely: --output-format parquet."
+        tally.fault(problem, len(found), repr(found[0].as_py()), remedy)
+
+
+def _counts_of(text: pa.Array) -> dict[str, int]:
+    return {each["values"]: each["counts"] for each in pc.value_counts(text)[:100].to_pylist()}
+
+
 @dataclass
 class Census:
     """What a column of text ids holds, for as long as nearly all of it is numbers."""
@@ -51,10 +74,11 @@ class Census:
     floats: Counter[str] = field(default_factory=Counter)  # by the first of a batch
     strangers: Counter[str] = field(default_factory=Counter)
     is_words: bool = False
-    database_nulls: int = 0  # Unlike `NA`, their mark is no word.
+    marks: Counter[str] = field(default_factory=Counter)  # also among words
 
     def add(self, text: pa.Array) -> None:
-        self.database_nulls += pc.equal(text, _DATABASE_NULL).true_count
+        marks = text.filter(pc.is_in(text, pa.array(_AMONG_WORDS, text.type)))
+        self.marks.update(_counts_of(marks))
         if self.is_words:
             return
         is_digits = pc.ascii_is_decimal(text)
@@ -68,13 +92,12 @@ class Census:
         is_rounded = pc.match_substring_regex(floats, _ROUNDED)
         for some in (floats.filter(is_rounded), floats.filter(pc.invert(is_rounded))):
             self.floats.update({some[0].as_py(): len(some)} if len(some) else {})
-        others = pc.value_counts(rest.filter(pc.invert(pc.or_(negative, is_float))))
-        found = Counter({each["values"]: each["counts"] for each in others[:100].to_pylist()})
-        self.merge(Census(strangers=found))
+        others = rest.filter(pc.invert(pc.or_(negative, is_float)))
+        self.merge(Census(strangers=Counter(_counts_of(others))))
 
     def merge(self, other: "Census") -> None:
         self.integers |= other.integers
-        self.database_nulls += other.database_nulls
+        self.marks.update(other.marks)
         self.floats.update(other.floats)
         self.strangers.update(other.strangers)
         words = [each for each in self.strangers if each.casefold() not in NULL_MARKS]
@@ -87,7 +110,6 @@ class Negatives:
     """A column that cannot hold a null marks one with -1, -999 or the least integer."""
 
     counts: Counter[int] = field(default_factory=Counter)
-    ends: int = 0
 
     @property
     def are_many(self) -> bool:
@@ -96,7 +118,6 @@ class Negatives:
 
     def add(self, integers: pa.Array) -> None:
         """They may be written as text, as those of a bipartite graph are."""
-        self.ends += len(integers)
         if not self.are_many and not pa.types.is_integer(integers.type):
             signed = integers.filter(pc.starts_with(integers, "-")).combine_chunks()
             integers = signed.filter(are_plain_integers(signed)).cast(pa.int64())
@@ -105,48 +126,44 @@ class Negatives:
             self.counts.update({each["values"]: each["counts"] for each in found.to_pylist()})
 
     def merge(self, other: "Negatives") -> None:
-        self.ends += other.ends
         if not self.are_many:
             self.counts.update(other.counts)
 
     def review(self, tally: Tally) -> None:
-        if not self.are_many and 0 < self.counts.total() < self.ends / 2:
-            shown = " and ".join(f"{each} ({self.counts[each]:,})" for each in sorted(self.counts))
-            tally.warnings.append(
-                f"No end of an edge is negative but for {shown}. "
-                "If such a value stands for no vertex, filter its rows."
-            )
+        if not self.counts or self.are_many:
+            return
+        value = max(sorted(self.counts), key=self.counts.__getitem__)
+        is_usual = bool(_NEGATIVE_MARK.fullmatch(str(value)))
+        if is_usual or (value > -10 and self.counts[value] >= _MANY_ROWS):
+            problem = "Some ends of the edges are negative, and may stand for no vertex"
+            tally.fault(problem, self.counts[value], value, skip_or_keep(str(value)))
 
 
-def review_ids(columns: Mapping[str, Census], table: str, is_loose: bool, tally: Tally) -> None:
+def review_floats(columns: Mapping[str, Census], table: str, tally: Tally) -> None:
     """`columns` are by the user's name. Only loose text has no way to say that an id is a word."""
     are_numbers = not any(each.is_words or each.strangers for each in columns.values())
     has_integers = any(each.integers for each in columns.values())
     for name, census in columns.items():
-        column = f"Column {name!r} of the {table}"
         rounded = [each for each in census.floats if re.match(_ROUNDED, each)]
-        if is_loose and (rounded or (census.floats and are_numbers and has_integers)):
-            problem = f"{column} has ids written as floats, which may have lost digits"
-            remedy = f"Export them again as integers or text. To take them as words, {_LITERALLY}"
+        if rounded or (census.floats and are_numbers and has_integers):
+            problem = f"Column {name!r} of the {table} has ids written as floats"
+            remedy = "They may have lost digits: export them again as integers or text. "
+            remedy += "To take them as words, add --input-format text."
             tally.fault(problem, census.floats.total(), repr(min(rounded or census.floats)), remedy)
-        elif 0 < len(census.strangers) < len(census.integers):
-            _review_strangers(column, census.strangers, is_loose, tally)
-        elif census.database_nulls:
-            tally.warnings.append(
-                f"{column} has {_DATABASE_NULL} in {census.database_nulls:,} rows, and that is "
-                "taken for an id. If it is a database's null, filter those rows."
-            )
 
 
-def _review_strangers(column: str, strangers: Counter[str], is_loose: bool, tally: Tally) -> None:
-    marks = {each: count for each, count in strangers.items() if each.casefold() in NULL_MARKS}
-    if marks and is_loose:
-        problem = f"{column} holds integers, but has rows with a null id"
-        remedy = f"Fill in or filter those rows. If that is an id like any other, {_LITERALLY}"
-        tally.fault(problem, sum(marks.values()), f"'{min(marks)}'", remedy)
-    else:
-        shown = " and ".join(f"{each[:50]!r} ({strangers[each]:,})" for each in sorted(strangers))
-        tally.warnings.append(
-            f"{column} is all integers but for {shown}, so all ids are taken as text. "
-            "If such a value stands for no vertex, filter its rows."
-        )
+def review_marks(columns: Mapping[str, Census], table: str, is_loose: bool, tally: Tally) -> None:
+    """A value that stands for no vertex would join all that have it in one false community."""
+    suspects, has_words = Counter[str](), any(each.is_words for each in columns.values())
+    are_all = is_loose and table == "edges" and not has_words
+    for census in columns.values():
+        if 0 < len(census.strangers) < len(census.integers):
+            strangers = census.strangers.items()
+            suspects.update({k: n for k, n in strangers if are_all or k.casefold() in NULL_MARKS})
+    marks = sum((census.marks for census in columns.values()), Counter[str]())
+    if not suspects and table == "edges":  # One row joins nothing.
+        suspects.update({k: n for k, n in marks.items() if n > 1 or k == _DATABASE_NULL})
+    if suspects:
+        value = max(sorted(suspects), key=suspects.__getitem__)
+        problem = f"The {table} table has ids that may stand for no vertex"
+        tally.fault(problem, suspects[value], f"'{value}'", skip_or_keep(value))

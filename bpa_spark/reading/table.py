@@ -1,19 +1,30 @@
 """A table of edges, vertices or labels, with its columns found and ready to be scanned."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from shlex import quote
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.types import DecimalType, IntegralType, NullType, NumericType, StringType
+from pyspark.sql.types import (
+    DataType,
+    DecimalType,
+    IntegralType,
+    NullType,
+    NumericType,
+    StringType,
+    StructType,
+)
 
 from bpa_spark.errors import InputError
-from bpa_spark.graph.vertices import ADD_THEM, LACKING
+from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import ADD_THEM, EARLIER_ROLES, LACKING
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.observations import ID_COLUMNS
 from bpa_spark.reading.rows import IdRules, Parser
+from bpa_spark.reading.spellings import note_formulas
 
 _INTEGERS = ["byte", "short", "integer", "long"]
 
@@ -32,6 +43,17 @@ class Table:
     # Return the name of another column that holds this value, if there is one.
     column_with: Callable[[str], str | None] = field(default=lambda _: None, repr=False)
     vertex_names: DataFrame | None = None  # `id` as text, and `name`
+    is_undirected: bool = False  # whether the input says so
+
+    def bound_for_csv(self, role: str) -> "Table":
+        """Return it so that its scan refuses any value of the result that is a formula."""
+        shown = {"community"} if role in EARLIER_ROLES else ID_COLUMNS
+        columns = tuple(name for name in self.names if name in shown)
+        if self.vertex_names is not None:  # They come from the driver, which has room for them.
+            names = pa.array([row["name"] for row in self.vertex_names.collect()], pa.string())
+            note_formulas(names, "name", tally := Tally())
+            tally.raise_faults()
+        return replace(self, rules=self.rules._replace(bound_for_csv=columns))
 
     def string_columns(self) -> set[str]:
         declared = {role for role, kind in self.types.items() if kind == "string"}
@@ -44,9 +66,8 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
             f"The {wanted.role} must be a Spark DataFrame, got {type(frame).__name__}. "
             "For arrays, lists and pandas, use detect_in_memory."
         )
-    header, schema = frame.columns, frame.schema
-    # By position, since a name may hold dots, spaces or backticks.
-    plain = frame.toDF(*(f"c{index}" for index in range(len(header))))
+    header, plain = _by_position(frame, opens_structs=wanted.role == "edges")
+    schema = plain.schema
     columns, names, types, decimals = [], {}, dict[str, str](), {}
     for role, index in wanted.find(header).items():
         kind, column = schema[index].dataType, plain[f"c{index}"]
@@ -78,7 +99,33 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
         if name in unused and isinstance(schema[index].dataType, StringType | IntegralType)
     }
     column_with = partial(_column_with, plain, others)
-    return Table(rows, names, types, None, IdRules(wanted.prefixes), decimals, unused, column_with)
+    return Table(
+        rows, names, types, None, wanted.rules(names, unused), decimals, unused, column_with
+    )
+
+
+def _by_position(frame: DataFrame, opens_structs: bool) -> tuple[list[str], DataFrame]:
+    """Return the names, and the columns as c0, c1, ..., since a name may hold dots or backticks.
+
+    The field `id` of a struct `start` is the column `start.id`, unless there is one of that name.
+    """
+
+    def leaves(name: str, column: Column, kind: DataType) -> Iterator[tuple[str, Column]]:
+        if not (opens_structs and isinstance(kind, StructType)):
+            yield name, column
+            return
+        for each in kind:
+            if (path := f"{name}.{each.name}") not in frame.columns:
+                yield from leaves(path, column[each.name], each.dataType)
+
+    plain = frame.toDF(*(f"c{index}" for index in range(len(frame.columns))))
+    found = [
+        leaf
+        for index, each in enumerate(frame.schema)
+        for leaf in leaves(each.name, plain[f"c{index}"], each.dataType)
+    ]
+    columns = [column.alias(f"c{index}") for index, (_, column) in enumerate(found)]
+    return [name for name, _ in found], plain.select(columns)
 
 
 def _column_with(frame: DataFrame, columns: Mapping[str, Column], value: str) -> str | None:

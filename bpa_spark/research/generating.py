@@ -26,7 +26,6 @@ from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.storage.location import Location
-from bpa_spark.storage.sessions import map_batches
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
@@ -91,4 +90,4 @@ def _frame(spark: SparkSession, make: Make, rows: int, schema: str) -> DataFrame
         for start in (start for batch in batches for start in batch["id"].to_pylist()):
             yield pa.record_batch(make(start, min(start + BATCH_ROWS, rows)))
 
-    return map_batches(spark.range(0, rows, BATCH_ROWS, 1 + rows // FILE_ROWS), fill, schema)
+    return spark.range(0, rows, BATCH_ROWS, 1 + rows // FILE_ROWS).mapInArrow(fill, schema)

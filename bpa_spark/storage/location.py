@@ -1,5 +1,6 @@
 """A file or folder, reached through the driver's Hadoop client."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -18,6 +19,8 @@ _READ_BYTES = 1 << 24
 # A call fails for a path that is missing, and another job may make it before we look why.
 _TRIES = 4
 _LATIN_1 = "ISO-8859-1"  # Has one character for each byte, and so loses none.
+_UMASK = "fs.permissions.umask-mode"
+_HADOOPS_UMASK = 0o022
 _WILD = re.compile(r"([\\{}\[\]*?])")
 
 
@@ -32,6 +35,22 @@ class _Client:
         self.codecs = hadoop.io.compress.CompressionCodecFactory(conf)
         self.streams, self.bounded = io.IOUtils, io.input.BoundedInputStream
         self.zstd = jvm.com.github.luben.zstd.ZstdInputStream
+        self.maker, self.write_options = self.files, dict[str, str]()
+        if self.files.getUri().getScheme() == "file":
+            # Hadoop gives local files a mode of its own, and keeps it in a client that all share.
+            of_site = hadoop.fs.permission.FsPermission.getUMask(conf).toShort()
+            umask = f"{_umask() | (0 if of_site == _HADOOPS_UMASK else of_site):03o}"
+            self.write_options = {_UMASK: umask, "fs.file.impl.disable.cache": "true"}
+            conf.set(_UMASK, umask)
+            # It leaves no checksum file, which would outlive an edit or a move by hand.
+            self.maker = hadoop.fs.RawLocalFileSystem()
+            self.maker.initialize(self.files.getUri(), conf)
+
+
+def _umask() -> int:
+    """The only way to read it is to set it."""
+    os.umask(mask := os.umask(0o077))
+    return mask
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +88,10 @@ class Location:
         return self.uri.rpartition("/")[2]
 
     @property
+    def parent(self) -> "Location":
+        return Location(self._client, f"{self.uri.rpartition('/')[0]}/")
+
+    @property
     def is_local(self) -> bool:
         return self.uri.startswith("file:")
 
@@ -76,6 +99,11 @@ class Location:
     def pattern(self) -> str:
         """The path for Spark's readers, which take every path for a glob."""
         return _WILD.sub(r"\\\1", self.uri)
+
+    @property
+    def write_options(self) -> dict[str, str]:
+        """With these, what Spark writes to a local folder follows the umask."""
+        return self._client.write_options
 
     @property
     def _path(self) -> JavaObject:
@@ -189,12 +217,10 @@ class Location:
         self._created().close()
 
     def _created(self) -> JavaObject:
-        # Without a checksum file beside it, which would outlive an edit or a move by hand.
-        files = self._client.files.getRaw() if self.is_local else self._client.files
-        return files.create(self._path, True)
+        return self._client.maker.create(self._path, True)
 
     def make_folder(self) -> None:
-        if not self._client.files.mkdirs(self._path):
+        if not self._client.maker.mkdirs(self._path):
             raise OSError(f"Could not make the folder {self}")
 
     def move(self, target: "Location") -> None:

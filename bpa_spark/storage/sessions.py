@@ -1,11 +1,12 @@
-"""What kind of Spark a session is, and how our tasks get Python workers of their own."""
+"""What kind of Spark a session is, and whether its Python workers are ours alone."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
-import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+import pyspark
+from pyspark.sql import SparkSession
+from pyspark.sql.pandas.utils import require_minimum_pandas_version, require_minimum_pyarrow_version
+
+from bpa_spark.errors import SetupError
 
 OWN_WORKER = "BPA_SPARK_WORKER"
 _SIMPLE_TRACES = "spark.sql.execution.pyspark.udf.simplifiedTraceback.enabled"
@@ -13,7 +14,7 @@ _SIMPLE_TRACES = "spark.sql.execution.pyspark.udf.simplifiedTraceback.enabled"
 
 def has_context(spark: SparkSession) -> bool:
     """Return whether this is a classic session. Spark Connect has no `sparkContext`."""
-    return ".connect." not in type(spark).__module__
+    return not any(kind.__module__.startswith("pyspark.sql.connect") for kind in type(spark).mro())
 
 
 def has_executors(spark: SparkSession) -> bool:
@@ -23,31 +24,27 @@ def has_executors(spark: SparkSession) -> bool:
     )
 
 
-@contextmanager
-def own_workers(spark: SparkSession) -> Iterator[None]:
-    """Send the functions that are handed to Spark meanwhile to workers that run no user's code.
+def mark_workers(spark: SparkSession) -> None:
+    """Tell the workers of a session that we started that they run no user's code.
 
     Spark keeps workers for each environment. That of a DataFrame may have one more variable, which
     an RDD's must have too if they are to share.
     """
-    if not has_context(spark) or OWN_WORKER in (usual := spark.sparkContext.environment):
-        yield
-        return
     is_simple = spark.conf.get(_SIMPLE_TRACES, "true") == "true"
-    marks = dict.fromkeys([OWN_WORKER, *["SPARK_SIMPLIFIED_TRACEBACK"] * is_simple], "1")
-    context = spark.sparkContext
-    context.environment = usual | marks  # A new one, since another thread may be reading.
-    try:
-        yield
-    finally:
-        context.environment = usual
+    marks = [OWN_WORKER, "SPARK_SIMPLIFIED_TRACEBACK"] if is_simple else [OWN_WORKER]
+    spark.sparkContext.environment.update(dict.fromkeys(marks, "1"))
 
 
-def map_batches(
-    frame: DataFrame,
-    work: Callable[[Iterator[pa.RecordBatch]], Iterator[pa.RecordBatch]],
-    schema: str,
-) -> DataFrame:
-    """`mapInArrow`, in our own workers."""
-    with own_workers(frame.sparkSession):
-        return frame.mapInArrow(work, schema)
+def require_packages() -> None:
+    """Each release of PySpark needs newer ones than pip is told of, and than we do."""
+    needs = []
+    for require in (require_minimum_pandas_version, require_minimum_pyarrow_version):
+        try:
+            require()
+        except ImportError as error:
+            if not (least := re.search(r"(\w+) >= (\S+)", str(error))):
+                raise
+            needs.append(f"'{least[1].lower()}>={least[2]}'")
+    if needs:
+        command = f"pip install {' '.join(needs)}"
+        raise SetupError(f"PySpark {pyspark.__version__} needs newer packages. Run: {command}")

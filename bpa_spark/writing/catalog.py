@@ -4,10 +4,13 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
+from bpa_spark.reading.hints import TABLE_PREFIX
 from bpa_spark.storage.faults import cause_of
 from bpa_spark.storage.internals import hadoop_conf, is_subclass
+from bpa_spark.storage.location import Location
 from bpa_spark.writing.frames import require_rows
 
+_MARK = "bpa_spark.result"  # the property of a table that we may replace
 _CATALOGS, _SESSION_CATALOG = "spark.sql.catalog", "spark_catalog"
 _WRAPPER = "org.apache.spark.sql.connector.catalog.CatalogExtension"
 
@@ -18,28 +21,82 @@ class OutputTable:
     def __init__(
         self, spark: SparkSession, name: str, table_format: str | None, overwrite: bool
     ) -> None:
-        self._name, self._format, self._overwrite = name, table_format, overwrite
-        _require_free(spark, name, overwrite)
+        self._spark, self._name, self._format = spark, name, table_format
+        self._overwrite, self._is_begun = overwrite, False
+        _require_database(spark, name)
+        self._require_replaceable()
         _require_lasting(spark, name)
 
+    def require_apart(self, role: str, source: str, frame: DataFrame) -> None:
+        """Refuse to replace an input, which a view or a path may name as well."""
+        catalog = self._spark.catalog
+        if not catalog.tableExists(self._name):
+            return
+        is_named = source.startswith(TABLE_PREFIX) and (
+            catalog.getTable(source.removeprefix(TABLE_PREFIX)) == catalog.getTable(self._name)
+        )
+        if is_named or set(frame.inputFiles()) & set(self._spark.table(self._name).inputFiles()):
+            raise InputError(
+                f"The table {self._name} is an input of this job, as its {role}, and would be "
+                "lost. Give --output-table another name."
+            )
+
+    def has_groups(self) -> bool:
+        if not self._spark.catalog.tableExists(self._name):
+            return False
+        sizes = self._spark.table(self._name).groupBy("community").count()
+        return not sizes.where("count > 1").isEmpty()
+
     def write(self, frame: DataFrame, rows: int) -> None:
-        mode = "overwrite" if self._overwrite else "error"
-        frame.write.saveAsTable(self._name, self._format, mode)
-        self._overwrite = True  # If this run has to try again, it meets its own table.
-        require_rows(frame.sparkSession.table(self._name), rows, f"the table {self._name}")
+        if not self._is_begun:  # If this run has to try again, it meets its own table.
+            self._require_replaceable()
+        mode = "overwrite" if self._overwrite or self._is_begun else "error"
+        self._is_begun = True
+        frame.write.options(**self._write_options()).saveAsTable(self._name, self._format, mode)
+        self._sql(f"ALTER TABLE IDENTIFIER(:name) SET TBLPROPERTIES ('{_MARK}' = 'true')")
+        require_rows(self._spark.table(self._name), rows, f"the table {self._name}")
+
+    def _require_replaceable(self) -> None:
+        if not self._spark.catalog.tableExists(self._name):
+            return
+        properties = self._sql("SHOW TBLPROPERTIES IDENTIFIER(:name)").collect()
+        if (_MARK, "true") not in properties:
+            raise InputError(
+                f"The table {self._name} exists, and is not marked as a result of bpa-spark, which "
+                "replaces no other table. Give --output-table another name. If it does hold a "
+                f"result, mark it: ALTER TABLE {self._name} SET TBLPROPERTIES ('{_MARK}' = 'true')"
+            )
+        if not self._overwrite:
+            raise InputError(
+                f"The table {self._name} exists. Add --overwrite, or name another table."
+            )
+
+    def _write_options(self) -> dict[str, str]:
+        spark = self._spark
+        if _has_own_store(spark, self._name):
+            return {}
+        database = spark.catalog.getDatabase(
+            _database_of(self._name) or spark.catalog.currentDatabase()
+        )
+        is_local = (database.locationUri or "").startswith("file:")
+        return Location.of(spark, database.locationUri).write_options if is_local else {}
+
+    def _sql(self, statement: str) -> DataFrame:
+        return self._spark.sql(statement, {"name": self._name})
 
 
-def _require_free(spark: SparkSession, name: str, overwrite: bool) -> None:
+def _database_of(name: str) -> str:
+    return name.rpartition(".")[0] if "`" not in name else ""
+
+
+def _require_database(spark: SparkSession, name: str) -> None:
     try:
-        exists = spark.catalog.tableExists(name)
-        database = name.rpartition(".")[0] if "`" not in name else ""
+        exists, database = spark.catalog.tableExists(name), _database_of(name)
         has_database = exists or not database or spark.catalog.databaseExists(database)
     except PySparkException as error:
         raise InputError(f"--output-table {name} is no usable name: {cause_of(error)}") from error
     if not has_database:
         raise InputError(f"There is no database {database} for --output-table. Create it first.")
-    if exists and not overwrite:
-        raise InputError(f"The table {name} exists. Add --overwrite, or name another table.")
 
 
 def _require_lasting(spark: SparkSession, name: str) -> None:

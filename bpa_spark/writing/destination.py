@@ -39,6 +39,11 @@ class TableOutput(Settings):
         None, str, "its format, such as delta (default: the catalog's)", metavar="FORMAT"
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.table_format and not self.output_table:
+            raise InputError("There is no --output-table to write. Leave out --table-format.")
+
 
 @dataclass(frozen=True, kw_only=True)
 class PageOutput(Settings):

@@ -40,6 +40,7 @@ def _written(frame: DataFrame, folder: Location, output_format: str) -> DataFram
         reader = reader.options(header=True, escape='"', multiLine=True)
     # A dictionary of values that never repeat would take most of the time, only to be dropped.
     writer = writer.options(**{f"parquet.enable.dictionary#{n}": "false" for n in _DISTINCT})
+    writer = writer.options(**folder.write_options)
     writer.save(folder.uri, mode="overwrite")  # Some stores go on listing a folder once emptied.
     # The driver lists the files, so this counts just those that it will publish.
     return reader.load(folder.pattern, output_format)

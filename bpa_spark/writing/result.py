@@ -1,14 +1,18 @@
 """Write a result: its tables, report.html, and last report.json."""
 
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.detection.frames import Frames
 from bpa_spark.detection.report import Report, timed
+from bpa_spark.errors import InputError
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.options import FURTHER_TABLES
 from bpa_spark.phases import begin
+from bpa_spark.reading.previous import PreviousReport
+from bpa_spark.storage.faults import patiently
 from bpa_spark.storage.location import Location
 from bpa_spark.writing.catalog import OutputTable
 from bpa_spark.writing.destination import Output, TableOutput
@@ -19,6 +23,7 @@ from bpa_spark.writing.pages.result.page import Tables, render_page
 
 HIERARCHY, CHANGES, DIGESTS = "hierarchy", "changes", "digests"
 PARTS = (DIGESTS, "communities", "summary", "report.html", "report.json")
+_OPTIONAL = (HIERARCHY, CHANGES, *FURTHER_TABLES)
 
 
 class ResultWriter:
@@ -38,8 +43,24 @@ class ResultWriter:
             self._table = OutputTable(
                 spark, table.output_table, table.table_format, output.overwrite
             )
-        parts, others = (*further, *PARTS), [HIERARCHY, CHANGES, *FURTHER_TABLES]
-        self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, others)
+        parts = (*further, *PARTS)
+        self.folder = OutputFolder(spark, output.folder, parts, output.overwrite, _OPTIONAL)
+
+    def require_apart(self, role: str, source: str, frame: DataFrame) -> None:
+        """Refuse to replace an input. The folder's own labels are only carried on, and may be."""
+        if self._table:
+            self._table.require_apart(role, source, frame)
+        folder = self.folder.location
+        if role != "edges" or not patiently((folder / "report.json").exists):
+            return
+        parts = tuple(f"{folder.uri}/{part}/" for part in (*PARTS, *_OPTIONAL))
+        if any(
+            unquote(file).replace(":///", ":/").startswith(parts) for file in frame.inputFiles()
+        ):
+            raise InputError(
+                f"The edges are a part of the result in {folder}, and would be lost with it. "
+                "Choose another --output."
+            )
 
     def write(self, frames: Frames, report: Report) -> Report:
         communities, summary, digests, hierarchy, changes, further, excerpt = frames
@@ -64,12 +85,25 @@ class ResultWriter:
                 (staging / "report.html").write(self._page(report, excerpt, changes_read))
             (staging / "report.json").write(report.to_json())
 
-        def write_table() -> None:
+        def once_accepted() -> None:
+            if not report.edges:
+                self._require_no_loss()
             if self._table:
                 self._table.write(communities, report.vertices)
 
-        self.folder.publish(write_parts, write_table)
+        self.folder.publish(write_parts, once_accepted)
         return report
+
+    def _require_no_loss(self) -> None:
+        """Call this for a result without edges."""
+        earlier = self.folder.location / "report.json"
+        is_full = earlier.exists() and PreviousReport.read(earlier.read(), earlier).edges
+        if is_full or (self._table and self._table.has_groups()):
+            place = "--output" if is_full else "--output-table"
+            raise InputError(
+                f"The graph has no edges, and its empty result would replace the one in {place}. "
+                f"Check that the edges are complete. If they are, choose another {place}."
+            )
 
     def _page(self, report: Report, excerpt: Excerpt, changes: DataFrame | None) -> str:
         changed = [] if changes is None else shown_changes(changes, excerpt)

@@ -94,9 +94,9 @@ def test_a_crowd_without_edges_changes_no_community(edges, layout, options):
 
 
 def test_a_pin_without_edges_still_joins_its_community():
-    pinned = {0: -1, 500: -1}
+    pinned = {0: -7, 500: -7}
     named = names(in_memory(KARATE, vertices=range(501), multilevel=True, pinned=pinned))
-    assert named[0] == named[1] == named[500] == -1
+    assert named[0] == named[1] == named[500] == -7
 
 
 def test_components_that_have_shrunk_to_a_vertex_cost_no_attempts():

@@ -109,8 +109,8 @@ def test_a_warm_start_keeps_the_names_and_skips_the_balancers():
     assert after.report.balanced_iterations == 0
 
 
-def test_an_earlier_result_without_any_of_the_ids_is_a_cold_start():
-    cold, warm = (in_memory(RING, multilevel=True, **o) for o in ({}, {"initial": {-1: -1}}))
+def test_an_earlier_result_without_rows_is_a_cold_start():
+    cold, warm = (in_memory(RING, multilevel=True, **o) for o in ({}, {"initial": {}}))
     assert names(warm) == names(cold)
 
 

@@ -81,8 +81,8 @@ def test_a_component_without_initial_labels_gets_a_community():
 
 def test_names_outlast_a_new_smallest_id_and_vanished_vertices():
     earlier = names(in_memory(two_cliques()))
-    result = in_memory([*two_cliques(), (-1, 9)], initial=earlier | {99: 0})
-    assert names(result) == earlier | {-1: 5}
+    result = in_memory([*two_cliques(), (-3, 9)], initial=earlier | {99: 0})
+    assert names(result) == earlier | {-3: 5}
     assert (result.report.moved, result.report.input["initial_vanished"]) == (0, 1)
 
 

@@ -91,7 +91,7 @@ def test_karate_never_stops_early():
     [["7", "07", "é", "a b", "A", "NA", "z", "Z", "😀", "0"], [-(2**63), 2**63 - 1, *range(-4, 4)]],
 )
 def test_ids_come_back_unchanged(ids):
-    assert groups(names(in_memory(two_cliques(ids)))) == sorted(
+    assert groups(names(in_memory(two_cliques(ids), missing="none"))) == sorted(
         [set(ids[:5]), set(ids[5:])], key=min
     )
 

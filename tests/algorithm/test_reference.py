@@ -27,6 +27,9 @@ EXTRAS = {
 
 
 def assert_equals_reference(edges, **options):
+    for role in ("initial", "pinned"):
+        if options.get(role):  # Labels of which none fits are refused.
+            options[role] = {edges[0][0]: 500} | options[role]
     reference = Multilevel(edges, tuning.ONE_SHARD_EDGES, **options)
     levels = reference.levels()
     expected = reference.named(levels[-1])

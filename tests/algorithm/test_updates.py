@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpa_spark.algorithm.groups import split
+from bpa_spark.detection import updating
 from tests.days import METHODS, assert_follows, churned, communities_of, rows_of
 from tests.graphs import (
     as_networkx,
@@ -40,6 +41,7 @@ FURTHER = [
 methods = st.sampled_from([*METHODS.values(), *FURTHER])
 
 
+@mock.patch.object(updating, "MOST_LOST", 1)
 @settings(max_examples=60)
 @given(st.lists(random_edges(), min_size=3, max_size=3), st.data(), methods, layouts)
 def test_each_day_follows_from_the_last(graphs, data, options, layout):
@@ -59,7 +61,7 @@ def test_each_day_follows_from_the_last(graphs, data, options, layout):
 
 @each_method
 def test_a_small_graph_that_is_treated_as_a_large_one(options):
-    before, today = in_memory(CLUSTERED, **options), churned(CLUSTERED, 0.1, 0, [-1, -2])
+    before, today = in_memory(CLUSTERED, **options), churned(CLUSTERED, 0.1, 0, [-3, -2])
     with sharded_levels(50), mock.patch.object(split, "CONTRACTED_ABOVE", 10):
         now = in_memory(today, previous=before, partitions=3, blocks=2, **options)
     assert_follows(before, now, CLUSTERED, today, options.get("max_size", np.inf))
@@ -69,12 +71,12 @@ def test_a_small_graph_that_is_treated_as_a_large_one(options):
 def test_a_new_edge_whose_ids_sort_first_moves_nobody(options):
     for edges in (GRID, CLUSTERED):
         before = in_memory(edges, **options)
-        now = in_memory([(-2, -1), *edges], previous=before, **options)
-        new = {key: each for key, each in communities_of(now).items() if -1 in each}
+        now = in_memory([(-2, -3), *edges], previous=before, **options)
+        new = {key: each for key, each in communities_of(now).items() if -3 in each}
         assert communities_of(now) == communities_of(before) | new
-        assert all(each == {-2, -1} for each in new.values())
+        assert all(each == {-2, -3} for each in new.values())
         changed = [row for row in rows_of(now).values() if row["edges_changed"]]
-        assert [(row["community"], row["event"]) for row in changed] == [(-2, "born")] * len(new)
+        assert [(row["community"], row["event"]) for row in changed] == [(-3, "born")] * len(new)
 
 
 def events_of(result, members):
@@ -190,7 +192,7 @@ def test_drift_adds_up_to_a_warning_and_a_cold_run_ends_it():
 
 @pytest.mark.parametrize("days", [(PLANTED, PLANTED[::4]), (PLANTED[::4], PLANTED)])
 def test_edges_that_only_come_or_only_go_count_in_full(days):
-    report = in_memory(days[1], previous=in_memory(days[0])).report
+    report = in_memory(days[1], previous=in_memory(days[0]), cold=True).report
     assert report.changes["replaced_share"] == pytest.approx(0.75, abs=0.05)
 
 

@@ -28,13 +28,12 @@ FILES = {
     "edges.graph": TEXT,
     "edges.net": PAJEK,
     "unknown": {"n": SRC, "a": SRC, "b": DST},
-    "negative": {"src": SRC, "dst": DST, "weight": 6 * [-1]},
-    "null": {"src": SRC, "dst": DST, "weight": [None, *SRC[1:]]},
+    "scored": {"src": [*SRC, 1, 2, 3], "dst": [*DST, 4, 5, 6], "score": 6 * [0.9] + 3 * [0.008]},
+    "open.csv": f"{CSV}1,-1\n2,-1\n4,-1\n",
     "notes.csv": NOTED + '1,2,"two\nlines"\n',
     "latin.csv": NOTED.encode() + b"1,2,\x81\n",
     # The bytes of the first note are UTF-8 too, by chance.
     "cyrillic.csv": f"src,dst,note\n1,2,Яё\n{CSV}2,3,я\n".encode("cp1251"),
-    "mixed.csv": f"{NOTED}1,2,é\n".encode() + b"1,2,\xe9\n",
     "dicts.txt": TEXT.replace("\n", " {'w': 2}\n"),
     "listed.csv": "id,p\n" + "".join(f"{each},1\n" for each in SRC),
     "labels.csv": "id,group,label\n" + "".join(f"{each},{each},{each // 4}\n" for each in SRC),
@@ -50,8 +49,9 @@ CASES = {
     "a misleading suffix": ("edges.adj", {}),
     "unknown columns": ("unknown", {"--src": "a", "--dst": "b"}),
     "two roles": ("unknown --src a --dst a", {"--src": "a", "--dst": "b", "--weight": "none"}),
-    "negative weights": ("negative", {}),
-    "null weights": ("null", {}),
+    "a score": ("scored", {"--weight": "score"}),
+    "no end": ("open.csv", {"--missing": "-1"}),
+    "cold at once": ("edges.txt --cold", {}),
     "another format": ("edges.graph", {"--input-format": "text"}),
     "a late line break in quotes": ("notes.csv", {}),
     "a late byte of no encoding": ("latin.csv", {"--encoding": "latin-1"}),
@@ -75,7 +75,10 @@ CASES = {
 }
 FLAG = re.compile(r"(--[a-z-]+)(?: (text|none|keep|bpa-l|\d+)\b)?")
 # Where a message goes on to a second remedy, or to a second fault.
-OTHER_WAYS = re.compile(r", or (?:leave|compare|--self)|In cluster mode|(?<=--multiline)")
+OTHER_WAYS = re.compile(
+    r", or (?:leave|compare|--self|--no-|--missing none|--weight none if|name that result)"
+    r"|In cluster mode|(?<=--multiline)"
+)
 
 
 def flags_in(typed):
@@ -157,12 +160,6 @@ def test_a_file_that_is_meant_to_be_empty(retry, tmp_path):
     assert found(tmp_path) == []
 
 
-def test_no_flag_is_named_where_none_would_help(run):
-    status, _, log = run("detect mixed.csv --output out", {})
-    assert status == 2
-    assert log.endswith("Write all lines as UTF-8.\n")
-
-
 def test_an_output_that_is_lacking_and_then_taken(retry, tmp_path):
     retry("detect clique.txt", {"--output": "out"})
     retry("detect edges.txt --output out", {"--output": "out"})
@@ -170,7 +167,9 @@ def test_an_output_that_is_lacking_and_then_taken(retry, tmp_path):
 
 
 def test_a_table_that_is_taken(spark, retry):
-    spark.range(1).write.saveAsTable("taken")
+    spark.sql(
+        "create table taken (id long) using parquet tblproperties ('bpa_spark.result' = 'true')"
+    )
     retry("detect edges.txt --output out --output-table taken")
     assert spark.table("taken").count() == len(SRC)
     spark.sql("drop table taken")
@@ -212,8 +211,8 @@ def test_a_warning_of_loops(heed):
     assert heed("loop.txt", "Self-loops")["modularity"] == pytest.approx(1 - (4**2 + 3**2) / 7**2)
 
 
-def test_a_warning_of_two_kinds(heed):
-    assert heed("kinds.csv", "two kinds")["vertices"] == 4
+def test_two_kinds(retry):
+    assert "4 vertices" in retry("inspect kinds.csv")
 
 
 def test_a_warning_of_one_large_community(heed):

@@ -57,14 +57,14 @@ def test_no_iteration_of_lpa_is_called_balanced(command, karate, tmp_path):
 
 @pytest.mark.slow
 def test_ids_in_csv_output_read_back_unchanged(spark, command, tmp_path):
-    ids = ["7", "07", " é ", 'a "b"', "c,d", "NA", "#x", "e\nf", "=1+1", "g\\"]
+    ids = ["7", "07", " é ", 'a "b"', "c,d", "NA", "#x", "e\nf", "@ann", "g\\"]
     spark.createDataFrame(two_cliques(ids), ["src", "dst"]).write.parquet(str(tmp_path / "edges"))
-    detect = ["detect", tmp_path / "edges", "--output"]
+    detect = ["detect", tmp_path / "edges", "--missing=none", "--output"]
     assert command(*detect, tmp_path / "one", "--output-format", "csv")[0] == 0
     (part,) = (tmp_path / "one" / "communities").glob("*.csv")
     with part.open(newline="", encoding="utf-8") as file:
         written = {row["id"]: row["community"] for row in csv.DictReader(file)}
-    assert written == names(in_memory(two_cliques(ids)))
+    assert written == names(in_memory(two_cliques(ids), missing="none"))
     assert command(*detect, tmp_path / "two", "--pinned", tmp_path / "one")[0] == 0
     assert names(tmp_path / "two") == written
 

@@ -35,13 +35,14 @@ def detect(command, tmp_path):
 
 def test_the_log_and_the_report_say_what_was_understood(detect, tmp_path):
     rows = [("to", "from", "weight"), *((*pair, 2 * pair[0]) for pair in TRIANGLES), (1, "x", 3)]
-    _, report, log = detect(write_edges(tmp_path / "edges.tsv", rows))
+    _, report, log = detect(
+        write_edges(tmp_path / "edges.tsv", rows), "--missing=none", "--verbose"
+    )
     assert report["read"] == {
         "columns": {"src": "from", "dst": "to", "weight": "weight"},
         "first_edges": [["2", "1", 2], ["3", "2", 4], ["1", "3", 6]],
         "weights": [2, 12],
     }
-    assert "all integers but for 'x'" in report["warnings"][0]
     assert "First edges: ('2', '1', 2.0), " in log
     assert "Weights: from 2 to 12" in log
 
@@ -63,6 +64,16 @@ def test_inspect(command, tmp_path):
         "--weight 'call count'",
     ):
         assert line in shown
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_inspect_suggests_nothing_that_the_columns_deny(command, tmp_path, kind):
+    rows = pd.DataFrame(TRIANGLES, columns=["Source", "Target"]).assign(distance=2, calls_count=3)
+    for told in ("Directed", "Undirected"):
+        getattr(rows.assign(Type=told), f"to_{kind}")(tmp_path / told, index=False)
+        shown = command("inspect", tmp_path / told)[1]
+        assert re.findall(r"--weight (\w+)", shown) == ["calls_count"]
+        assert ("--directed" in shown) == (told == "Directed")
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ def test_a_job_reads_as_its_phases(command, tmp_path, monkeypatch):
     edges = write_edges(tmp_path / "edges.tsv", KARATE)
     status, _, log = command("detect", edges, "--output", tmp_path / "out", "--seed", 3)
     lines = [line.split()[1] for line in log.partition("\n\n")[0].splitlines()]
-    expected = "Reading Columns Loading First Read Packed Propagating Measuring Writing"
+    expected = "Reading Columns Loading Read Packed Propagating Measuring Writing"
     assert (status, lines) == (0, expected.split())
 
 

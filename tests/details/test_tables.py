@@ -57,7 +57,7 @@ def test_on_a_larger_real_graph(method):
 def test_after_an_update_the_tables_have_the_inherited_names():
     edges = list(nx.connected_caveman_graph(12, 5).edges)
     before = in_memory(edges, multilevel=True, max_size=5)
-    edges += [(-1, 57), (-1, 58), (-1, 59)]
+    edges += [(-3, 57), (-3, 58), (-3, 59)]
     result = in_memory(edges, previous=before, multilevel=True, max_size=5, **ALL)
     by_hand.assert_right(result, by_hand.graph_of(edges))
 

@@ -1,5 +1,7 @@
 """Self-loops, two kinds of vertex, and ids or labels that mean more than their bytes."""
 
+from itertools import combinations
+
 import networkx as nx
 import numpy as np
 import pyspark
@@ -89,14 +91,87 @@ def test_two_kinds_of_vertex_stay_apart(spark):
     assert in_memory(edges, bipartite=True, initial=first).report.moved == 0
 
 
-def test_minus_one_as_a_label_gets_a_warning():
-    warnings = in_memory([(1, 2), (2, 3)], pinned={1: 0, 2: -1, 3: -1}).report.warnings
-    assert "2 rows of the pinned table have the label -1" in warnings[0]
-    assert "leave those rows out" in warnings[0]
-    edges = [(-1, 2), (3, 4)]
-    cold = in_memory(edges)
-    assert -1 in cold.communities
-    assert in_memory(edges, initial=cold).report.warnings == cold.report.warnings
+def test_minus_one_as_a_label_stops_the_run():
+    path, pins = [(1, 2), (2, 3)], {1: 0, 2: -1, 3: -1}
+    with pytest.raises(InputError, match=r"label -1.*2 found.*--missing -1"):
+        in_memory(path, pinned=pins)
+    assert names(in_memory(path, pinned=pins, missing=-1)) == {1: 0, 2: 0, 3: 0}
+    assert names(in_memory(path, pinned=pins, missing="none")) == pins
+    cold = in_memory([(-1, 2), (3, 4)], missing="none")
+    assert bpa_spark.nmi(cold, cold) == 1, "a community may be named for the id -1"
+
+
+@pytest.mark.parametrize("role", ["initial", "pinned"])
+@pytest.mark.parametrize("labels", [{100: 1}, {"v0": 1}])
+def test_labels_that_fit_no_vertex_stop_the_run(role, labels):
+    with pytest.raises(InputError, match=f"No id of --{role} is in the graph"):
+        in_memory(KARATE, **{role: labels})
+
+
+@pytest.mark.parametrize(
+    ("options", "ignored"),
+    [
+        ({"directed": True, "multilevel": False}, "multilevel=False"),
+        ({"objective": "cpm", "resolution": 1, "multilevel": False}, "multilevel=False"),
+        ({"cold": True}, "Leave out --cold"),
+        ({"cold_if_options_differ": True}, "Leave out --cold-if"),
+        ({"pinned_label": "group"}, "Leave out --pinned-label"),
+    ],
+)
+def test_no_option_is_overridden_or_ignored(options, ignored):
+    with pytest.raises(InputError, match=ignored):
+        in_memory(KARATE, **options)
+
+
+def test_a_resolution_that_leaves_everyone_alone_is_named():
+    def warnings(resolution):
+        return in_memory(KARATE, objective="cpm", resolution=resolution).report.warnings
+
+    assert "the resolution 1 is too high" in warnings(1)[0]
+    assert not warnings(0.1)
+
+
+# Two cliques with 7 of the 100 pairs between them, which is under a density of 0.1.
+LOOSE = [
+    *combinations(range(10), 2),
+    *combinations(range(10, 20), 2),
+    *zip(range(7), range(10, 17), strict=True),
+]
+CPM = {"objective": "cpm", "resolution": 0.1}
+
+
+@pytest.mark.parametrize("spell", [int, str])
+@pytest.mark.parametrize("weight", [1, 0.9])
+def test_a_list_with_each_edge_both_ways_is_undirected(spell, weight):
+    once = [(spell(one), spell(other), weight) for one, other in LOOSE]
+    twice = [*once, *((other, one, weight) for one, other, _ in once)]
+    found, expected = in_memory(twice, **CPM), in_memory(once, **CPM)
+    assert (found.report.communities, found.report.input["mirrored"]) == (2, len(once))
+    assert (found.summary, found.report.quality) == (expected.summary, expected.report.quality)
+    for directed in (twice[:-1], [*twice[:-1], (*twice[-1][:2], 2)]):
+        assert in_memory(directed, **CPM).report.communities == 1
+    assert "mirrored" not in in_memory(twice, directed=True).report.input
+
+
+def test_both_ways_on_spark(spark):
+    twice = [*LOOSE, *(pair[::-1] for pair in LOOSE)]
+    found = detect_communities(spark.createDataFrame(twice, ["src", "dst"]), **CPM)
+    assert_same(found, in_memory(twice, **CPM))
+    assert found.report.communities == 2
+
+
+def test_digests_of_a_list_both_ways_are_those_of_its_rows():
+    """So are those that are stored, which tomorrow's must match."""
+    twice = in_memory([*LOOSE, *(pair[::-1] for pair in LOOSE)])
+    doubled = in_memory([(*pair, 2) for pair in LOOSE])
+    assert twice._digests["digest"].tolist() == doubled._digests["digest"].tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_overlap_takes_weights_of_any_size():
+    weights = 10.0 ** np.random.default_rng(0).choice([-250, -100, 0, 89], len(KARATE))
+    result = detect_in_memory(*zip(*KARATE, strict=True), weights, overlap=True)
+    assert result.memberships["is_primary"].to_pylist().count(True) == 34
 
 
 def test_the_columns_of_labels_can_be_named(spark):

@@ -3,13 +3,14 @@
 import pickle
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from bpa_spark import InputError, detect_in_memory
 from bpa_spark.graph.digests import difference
-from tests.days import assert_follows, communities_of, rows_of
+from tests.days import assert_follows, churned, communities_of, rows_of
 from tests.graphs import KARATE, groups, in_memory, names, two_cliques
 
 LEVELS = {"multilevel": True, "max_size": 6}
@@ -105,10 +106,57 @@ def test_ids_that_were_text_for_the_sake_of_one_that_is_gone():
 @pytest.mark.parametrize(("one", "other"), [([], KARATE), (KARATE, []), ([(90, 91)], KARATE)])
 def test_results_with_no_vertex_in_common(one, other):
     options = {"subdivide": True, "multilevel": True}
-    now = in_memory(other, previous=(before := in_memory(one, **options)), **options)
+    before = in_memory(one, **options)
+    now = in_memory(other, previous=before, cold=bool(one), **options)
     assert_follows(before, now, one, other)
     assert groups(names(now)) == groups(names(in_memory(other, **options)))
     assert any("No id of --previous" in each for each in now.report.warnings) == bool(one)
+
+
+CAVES = list(nx.connected_caveman_graph(20, 10).edges)
+
+
+@pytest.mark.parametrize(
+    ("today", "told"),
+    [
+        ([], "100% .* vertices"),
+        (CAVES[:450], "50% .* vertices"),
+        (CAVES[::2], "50% .* edges"),
+        (churned(CAVES, 0.5, 0), r"[45]\d% .* edges"),
+    ],
+    ids=["no rows", "the first files", "every other row", "other edges"],
+)
+@pytest.mark.parametrize("options", [{}, {"multilevel": True, "cold_if_options_differ": True}])
+def test_a_short_day_stops_unless_it_is_meant(today, told, options):
+    before = in_memory(CAVES)
+    with pytest.raises(InputError, match=f"{told} are gone.*--cold"):
+        in_memory(today, previous=before, **options)
+    assert in_memory(today, previous=before, cold=True, **options).changes
+
+
+@pytest.mark.parametrize(
+    "today",
+    [
+        CAVES[:640],
+        churned(CAVES, 0.25, 0),
+        [(*pair, 3) for pair in CAVES],
+        CAVES + churned(CAVES, 1, 0),
+    ],
+    ids=["under a third", "a quarter replaced", "other weights", "twice the edges"],
+)
+def test_a_day_that_keeps_most_edges_is_an_update(today):
+    assert in_memory(today, previous=in_memory(CAVES)).report.changes["is_update"]
+
+
+@pytest.mark.parametrize("layout", [{}, {"partitions": 3, "blocks": 2}])
+def test_the_edges_of_vertices_that_are_gone_count_as_replaced(layout):
+    def share(today):
+        result = in_memory(today, previous=in_memory(CAVES, **layout), cold=True, **layout)
+        return result.report.changes["replaced_share"]
+
+    assert share(CAVES[:18]) == pytest.approx(0.98, abs=0.01)
+    strangers = [(one + 1000, other + 1000) for one, other in CAVES[450:]]
+    assert share(CAVES[:450] + strangers) == pytest.approx(0.5, abs=0.01)
 
 
 def test_two_sides_with_the_same_ids():

@@ -43,19 +43,36 @@ def test_what_else_comes_alone_is_refused(given):
         detect_in_memory(given)
 
 
-def test_unknown_columns_get_advice_that_fits_python():
-    with pytest.raises(InputError, match=r"detect_in_memory\(table"):
-        detect_in_memory(pd.DataFrame({"a": [1], "b": [2], "n": [3]}))
+@pytest.mark.parametrize("columns", [["a", "b.c", "n"], [2, 1, 0]])
+def test_columns_are_named_by_keywords(columns):
+    frame = pd.DataFrame(EDGES, columns=columns)
+    with pytest.raises(InputError, match="src= and dst="):
+        detect_in_memory(frame)
+    told = dict(zip(["src", "dst", "weight"], columns, strict=True))
+    assert names(detect_in_memory(frame, **told)) == names(in_memory(EDGES))
 
 
-def test_two_kinds_in_arrays_get_a_warning():
-    pairs = pd.DataFrame({"unique_id_l": [1, 2, 3], "unique_id_r": [2, 3, 1]})
+def test_two_kinds_in_arrays_stop_the_run():
+    pairs = pd.DataFrame({"user": [1, 2, 3], "item": [2, 3, 1]})
     users, items = np.random.default_rng(0).integers(1, [[90], [160]], (2, 3000))
-    for ends in ([pairs], [pairs.unique_id_l, pairs.unique_id_r], [users, items]):
-        assert "add --bipartite" in " ".join(detect_in_memory(*ends).report.warnings)
-        assert "--bipartite" not in " ".join(
-            detect_in_memory(*ends, bipartite=True).report.warnings
-        )
+    for ends in ([pairs], [pairs.user, pairs.item], [users, items]):
+        with pytest.raises(InputError, match="Add --bipartite"):
+            detect_in_memory(*ends)
+        two, one = (detect_in_memory(*ends, bipartite=told).ids for told in (True, False))
+        assert len(two) > len(one)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ([sparse.coo_array(([1], ([0], [1])), (3 * 10**9,) * 2)], {}, "3,000,000,000 vertices"),
+        ([[1], [2], None, range(3 * 10**9)], {}, "3,000,000,000 vertices"),
+        ([[1, 2], [2, 3]], {"partitions": 65_536, "blocks": 256}, "Leave out --partitions"),
+    ],
+)
+def test_what_is_far_too_large_is_refused_before_it_takes_memory(arguments, options, message):
+    with pytest.raises(InputError, match=message):
+        detect_in_memory(*arguments, **options)
 
 
 def test_numpys_truth_is_a_flag():

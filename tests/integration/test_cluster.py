@@ -82,3 +82,18 @@ def test_a_read_only_install_works_and_a_missing_package_is_named(job, archive, 
     log = run(*job("--overwrite"), PYSPARK_PYTHON=python, status=1)
     assert "bpa-spark: An executor's Python lacks the package numba" in log
     assert names(tmp_path / "out") == names(in_memory(RING))
+
+
+@pytest.mark.standalone
+@pytest.mark.parametrize("exchange", ["broadcast", "join"])
+def test_dynamic_allocation_from_no_executor_at_all(job, tmp_path, exchange):
+    """Executors are given back as soon as Spark allows, unless they hold a cache or a shuffle."""
+    dynamic = {"enabled": "true", "shuffleTracking.enabled": "true", "executorIdleTimeout": "1s"}
+    submit = [f"--conf=spark.dynamicAllocation.{name}={each}" for name, each in dynamic.items()]
+    options = SMALL_SHARDS | {"multilevel": True, "cycles": 1, "max_iterations": 2}
+    flags = {name: value for name, value in options.items() if name != "multilevel"}
+    log = run(
+        *job("--multilevel", submit=[*submit, "--executor-cores=1"], exchange=exchange, **flags)
+    )
+    assert names(tmp_path / "out") == names(in_memory(RING, **options))
+    assert "Starting again" not in log

@@ -26,7 +26,7 @@ with atheris.instrument_imports(include=["bpa_spark"]):
 def try_one(data):
     with suppress(InputError):
         if kind in ("pajek", "metis", "incidence"):
-            parse_graph(data, kind, "cp1252", "file")
+            parse_graph(data, kind, "utf-8", "file")
         elif kind == "adjacency":
             parse(data, input_format=kind)
         else:
@@ -36,7 +36,7 @@ def try_one(data):
 kind = sys.argv.pop(1)
 logging.disable()
 parse("1 2\n2 3\n")  # Compile before the clock runs.
-tables = SAVED, REFUSED, READ, STOPPED, test_kinds.READ, test_kinds.STOPPED, test_kinds.WARNED
+tables = SAVED, REFUSED, READ, STOPPED, test_kinds.READ, test_kinds.STOPPED
 samples = [case[0] for cases in tables for case in cases.values()]
 with TemporaryDirectory() as corpus:
     for number, sample in enumerate(GRAPHS.values() if kind in ("pajek", "metis") else samples):

@@ -1,7 +1,9 @@
 import csv
 import gzip
+import json
 import tracemalloc
 
+import networkx as nx
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -18,6 +20,8 @@ GRAPHML = """<?xml version="1.0"?>{}<graphml xmlns="http://graphml.graphdrawing.
 <edge source="1" target="2"><data key="w">0.5</data></edge><edge source="2" target="3"/>
 </graph></graphml>"""
 NODES = "".join(f"node [ id {v} ]\n" for v in (4, 3, 2, 1))
+WHOLE = nx.empty_graph([1, 2, 3, 4])
+WHOLE.add_weighted_edges_from((one, other, float(weight)) for one, other, weight in ROWS)
 GRAPHS = {
     "arcs.net": '% c\n*Vertices 4\n1 "a b" 0.1 0.2\n*Arcs :1 "x"\n1 2 0.5 c Red\n*Edges\n2 3 2\n',
     "matrix.net": "*Vertices 4\n*Matrix\n0 .5 0 0\n0 0 2 0\n0 0 0 0\n0 0 0 0\n",
@@ -31,6 +35,15 @@ GRAPHS = {
     .replace('<node id="1"/>', '<node id="1"><data key="b"> true </data><data key="x"/></node>')
     .replace('target="3"/>', 'target="3"><data key="w"> </data></edge>'),
     "matrix.csv": ",1,2,3,4\n1,0,.5,0,0\n2,.5,0,2,0\n3,0,2,0,0\n4,0,0,0,0\n",
+    "g.gexf": '<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph defaultedgetype="directed">'
+    '<nodes><node id="1"/><node id="2"/><node id="3"/><node id="4"/></nodes><edges>'
+    '<edge source="1" target="2" weight=".5"/><edge source="2" target="3" weight="2"/>'
+    "</edges></graph></gexf>",
+    "networkx.gexf": "\n".join(nx.generate_gexf(WHOLE)),
+    "networkx.json": json.dumps(nx.node_link_data(WHOLE, edges="edges")),
+    "d3.json": json.dumps(nx.node_link_data(WHOLE, edges="links"), indent=1).replace(
+        "weight", "value"
+    ),
     "g.xml": GRAPHML.format(""),
     "wide.graphml": GRAPHML.format("").encode("utf-16"),
     "g.mtx.gz": gzip.compress(
@@ -50,12 +63,17 @@ REFUSED = {
     "short.mtx": ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "not valid"),
     "bare.mtx": ("%MatrixMarket matrix coordinate pattern symmetric\n2 1\n3 1\n", "no size line"),
     "dot.txt": ("digraph G {\n1 -> 2\n}\n", "Graphviz DOT"),
-    "g.gexf": ('<?xml version="1.0"?>\n<gexf></gexf>', "GEXF"),
+    "g.gexf": ('<?xml version="1.0"?>\n<gexf></gexf>', "not valid gexf"),
     "g.col": ("c x\np edge 2 1\ne 1 2\n", "DIMACS"),
-    "g.json": ('{"nodes": [], "links": []}', "not JSON Lines"),
+    "cytoscape.json": ('{"elements": {"nodes": [], "edges": []}}', "not JSON Lines"),
+    "by places.json": (
+        '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]}',
+        "lack one that an edge names",
+    ),
     "g.adjlist": ("1 2\n2 3\n", "adjacency list"),
-    "g.xlsx": (b"PK\x03\x04\x14\0", "Excel"),
-    "zipped.tsv": (gzip.compress(b"1 2\n"), "does not end in .gz"),
+    "g.xlsx": (b"PK\x03\x04\x14\0xl/workbook.xml", "damaged workbook"),
+    "g.xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", "older than .xlsx"),
+    "zipped.tsv": (gzip.compress(b"1 2\n"), "Rename it to end in .gz"),
     "_hidden.tsv": ("1 2\n", "rename"),
     "cut.parquet": (b"PAR1\0\0\0\0\0\0\0\0\0\0\0", "damaged, cut short"),
     "bad.jsonl": ('{"src": 1, "dst": 2}\n{"src": 1,\n', "not JSON objects"),
@@ -194,3 +212,33 @@ def test_an_incidence_matrix(read, file, content):
     edges, ids = read(file(content), {"bipartite": True})
     assert ids == ["left:bee", "left:moth", "right:lily", "right:rose", "right:sage"]
     assert edges == [(ids[0], ids[3], 1), (ids[0], ids[4], 2), (ids[1], ids[4], 1)]
+
+
+def test_repeated_edges_of_node_link_json_add_up(read, file):
+    links = 2 * [{"source": "b", "target": "a", "weight": 2}]
+    assert read(file(json.dumps({"multigraph": False, "links": links})))[0] == 2 * [("b", "a", 2)]
+
+
+APOC = {
+    "all.csv": '"_id","_labels","name","_start","_end","_type","weight"\n'
+    + "".join(f'"{each}",":User","u{each}",,,,\n' for each in range(1, 5))
+    + "".join(',,,"{}","{}","KNOWS","{}"\n'.format(*row) for row in ROWS),
+    "all.json": "".join(f'{{"type":"node","id":{each}}}\n' for each in range(1, 5))
+    + "".join(
+        json.dumps({"start": {"id": one}, "end": {"id": other}, "properties": {"weight": w}}) + "\n"
+        for one, other, w in ROWS
+    ),
+}
+
+
+@pytest.mark.parametrize("name", APOC)
+def test_what_neo4j_exports_with_its_nodes(read, file, name):
+    path = file(APOC[name], name)
+    with pytest.raises(InputError, match="--missing ''"):
+        read(path)
+    assert read(path, {"missing": ""}, {"vertices": path}) == [ROWS, [1, 2, 3, 4]]
+
+
+def test_a_dotted_name_reaches_into_a_struct(read, file):
+    path = file('{"a": {"b": {"c d": 1}, "x": 7}, "a.x": 2}\n')
+    assert read(path, {"src": "a.b.c d", "dst": "a.x"}) == [(1, 2, 1)]

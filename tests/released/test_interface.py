@@ -9,16 +9,19 @@ from ast import literal_eval
 
 import pytest
 
+from bpa_spark import detect_in_memory
 from tests.graphs import KARATE, ROOT, in_memory, write_edges
 from tests.released.cases import FIRST, THIRD, fields_of, flags_of, python_interface, stored
 
 INTERFACE = stored(THIRD, "interface.json")  # It has all that the releases before it had.
+# The changelog has the step for the first. The second is still taken, by place and by name.
+CHANGED = {"--encoding = cp1252", "detect_in_memory(src) at 0"}
 COMMANDS = [key.split()[-1] for key in INTERFACE if key.startswith("flags of")]
 
 
 def missing(name, today):
     assert INTERFACE[name]
-    return set(INTERFACE[name]) - set(today)
+    return set(INTERFACE[name]) - set(today) - CHANGED
 
 
 def test_python_names_and_arguments():
@@ -29,6 +32,12 @@ def test_python_names_and_arguments():
     for line in missing("python", today):
         name, _, released = line.partition(" requires ")
         assert released and set(literal_eval(required[name])) <= set(literal_eval(released)), line
+
+
+def test_the_ends_are_taken_by_place_and_by_name():
+    by_place, by_name = detect_in_memory([1, 3], [2, 4]), detect_in_memory(dst=[2, 4], src=[1, 3])
+    assert by_place.communities.tolist() == by_name.communities.tolist() == [1, 1, 3, 3]
+    assert detect_in_memory(src={"src": [1], "dst": [2]}).report.edges == 1
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -74,7 +74,9 @@ def test_the_sample_settings_still_give_the_defaults(release):
         add_flags(parser, SETTINGS)
         return gather(vars(parser.parse_args(["edges", "--output", "out", *flags])), SETTINGS)
 
-    assert settings("--config", str(STORED / release / "detect.toml")) == settings()
+    sample = ["--config", str(STORED / release / "detect.toml")]
+    for flags in (["--no-bipartite"], ["--no-bipartite", "--auto"]):
+        assert settings(*sample, *flags) == settings(*flags)
 
 
 @pytest.mark.core

@@ -23,7 +23,8 @@ class Client:
     bounded = staticmethod(lambda stream, size: stream.read(size))
 
     def __init__(self, objects, before=lambda is_change: None):
-        self.files, self._objects, self._before = self, objects, before
+        self.files = self.maker = self
+        self._objects, self._before = objects, before
 
     def at(self, path):
         return Location(self, path)

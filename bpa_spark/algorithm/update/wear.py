@@ -24,6 +24,7 @@ from bpa_spark.graph.shard import Shard
 class Digests(NamedTuple):
     values: Vector
     degrees: Vector
+    weighted_ends: int  # those whose weight is not 1
 
 
 class Wear(NamedTuple):
@@ -40,13 +41,23 @@ class Change(NamedTuple):
     wear: Wear
 
 
-def digests_of(engine: Engine, keys: Vector, traits: Traits, out_weights: Vector | None) -> Digests:
-    def step(shard: Shard, keys: Near, preferences: Near | None, *further: Own) -> Output[None]:
-        degrees = np.diff(shard.offsets).astype(np.float64)
-        return [digest_ends(shard, keys, preferences, *further), degrees], None
+def digests_of(
+    engine: Engine, keys: Vector, traits: Traits, out_weights: Vector | None, is_mirrored: bool
+) -> Digests:
+    """Digests are of all rows, also where the graph keeps only one of an edge's two directions."""
+
+    def step(shard: Shard, keys: Near, preferences: Near | None, *further: Own) -> Output[int]:
+        degrees, is_weighted = np.diff(shard.offsets).astype(np.float64), len(shard.weights) > 0
+        weighted = int(np.count_nonzero(shard.weights != 1))
+        if is_mirrored:
+            weights = shard.weights if is_weighted else np.ones(len(shard.neighbors), np.uint8)
+            shard = shard._replace(weights=2 * weights.astype(np.float64))
+        digests = digest_ends(shard, keys, preferences, *further)
+        return [digests, degrees], weighted if preferences is None else len(shard.neighbors)
 
     further = (own(each) for each in (traits.loops, traits.preferences, out_weights) if each)
-    return Digests(*engine.visit(step, near(keys), near(traits.preferences), *further).vectors)
+    (values, degrees), weighted = engine.visit(step, near(keys), near(traits.preferences), *further)
+    return Digests(values, degrees, sum(weighted))
 
 
 def compare(

@@ -15,7 +15,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.measures.quality import Summary
 from bpa_spark.storage.internals import with_one_shuffle
-from bpa_spark.storage.sessions import has_context, map_batches
+from bpa_spark.storage.sessions import has_context
 
 _BATCH_ROWS = 1 << 18
 ARROW_TYPES = {
@@ -58,9 +58,7 @@ class Aligned(NamedTuple):
                     columns = [pa.array(vectors[f.name][some], f.type) for f in schema]
                     yield pa.record_batch(columns, schema=schema)
 
-        return map_batches(
-            self.frame, unpack, ", ".join(f"{n} {kind}" for n, kind in types.items())
-        )
+        return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
 
     def tables(self, of_slices: Callable[[dict[str, Array]], pa.Table], schema: str) -> DataFrame:
         """Return the rows that a function makes of each partition's slices."""
@@ -89,7 +87,7 @@ def rows_of(
         for key, parcels in by_keys(batches):
             yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
 
-    return map_batches(frame, unpack, schema)
+    return frame.mapInArrow(unpack, schema)
 
 
 def summary_types(name_type: str) -> dict[str, str]:

@@ -28,7 +28,6 @@ from bpa_spark.distributed.transport.shards import shards_among, shelved
 from bpa_spark.distributed.transport.shelves import Shelf
 from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
 from bpa_spark.graph.shard import Shard
-from bpa_spark.storage.sessions import own_workers
 
 Output = TypeVar("Output")
 LEAST_TASK_SECONDS = 0.05  # Ten times what Spark takes to run one.
@@ -98,9 +97,8 @@ class Turns:
                     yield _turn(step, shard)
             prepare_for_next_task()
 
-        with own_workers(spark):
-            job = self._tickets.mapPartitionsWithIndex(work)
-            return spark.sparkContext.runJob(job, iter, list(tasks))
+        job = self._tickets.mapPartitionsWithIndex(work)
+        return spark.sparkContext.runJob(job, iter, list(tasks))
 
     def _tasks(self, numbers: Sequence[int], together: int) -> dict[int, list[int]]:
         """Return the shards for each task, by the partition of the tickets that places it."""

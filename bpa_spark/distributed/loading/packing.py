@@ -36,6 +36,7 @@ from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
 from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.directions import MIRRORED, one_way
 from bpa_spark.graph.ends import Ends, deal_ends, edges_of, pack_shard
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import as_numpy, scatter
@@ -71,12 +72,13 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
         return choose_layout(int(numbering.starts[-1]), edges, options.partitions, options.blocks)
 
     counts = scan.tally.counts
-    rows = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
+    rows = counts["rows"] - counts["self_loops"] - counts["zero_weights"] - counts[MIRRORED]
     layout = layout_for(rows)
     _require_tasks_fit(rows, bool(scan.total("edges", "is_weighted")), layout)
     chunks = [scan.chunks.where(F.col("sender") == EDGES), numbering.frame]
     numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
-    ends = transform(numbered, partial(_deal_chunks, layout, numbering.starts, scan.seals))
+    deal = partial(_deal_chunks, layout, numbering.starts, scan.seals, MIRRORED in counts)
+    ends = transform(numbered, deal)
     shards, edges, connected = _shards(scratch, ends, layout, rows)
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
@@ -135,13 +137,19 @@ def _shards(
 
 
 def _deal_chunks(
-    layout: Layout, starts: Array, seals: Mapping[int, int], _: int, parcels: list[Parcel]
+    layout: Layout,
+    starts: Array,
+    seals: Mapping[int, int],
+    is_mirrored: bool,
+    _: int,
+    parcels: list[Parcel],
 ) -> Iterator[Parcel]:
     for chunk, (first, *ranges) in groupby(parcels, lambda parcel: parcel.topic):
         stored = unseal(seals, first if first.sender == EDGES else None)
         ranks = [p.contents["ranks"] + int(starts[p.sender - FIRST_RANGE]) for p in ranges]
         numbers = np.concatenate(ranks)
         edges = Edges(numbers, *halves(stored["pairs"]), stored["weights"])
+        edges = one_way(edges) if is_mirrored else edges
         yield from _addressed(chunk, deal_ends(edges, numbers, layout))
 
 

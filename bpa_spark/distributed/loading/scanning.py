@@ -36,7 +36,6 @@ from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import RowReader
 from bpa_spark.reading.table import Table
-from bpa_spark.storage.sessions import map_batches
 
 CHUNK_BYTES = 128 << 20
 SAMPLE_STRIDE = 1 << 16  # One id in so many goes to the driver, to cut the ids into ranges.
@@ -100,11 +99,13 @@ def scan(
         for role, table in tables.items():
             if ids_are_text or (role in EARLIER_ROLES and table.parser):
                 text[role] |= ID_COLUMNS & set(table.names)
-        frames = []
+        frames, readers = [], {}
         for number, (role, table) in enumerate(tables.items()):
-            reader = RowReader(table.names, table.parser, table.rules, text[role], ids_are_text)
-            task = _Task(role, number, reader, wants_digest, derived)
-            frames.append(map_batches(table.frame, partial(_scan, task), SCHEMA))
+            readers[role] = RowReader(
+                table.names, table.parser, table.rules, text[role], ids_are_text
+            )
+            task = _Task(role, number, readers[role], wants_digest, derived)
+            frames.append(table.frame.mapInArrow(partial(_scan, task), SCHEMA))
         with without_weighing([table.frame for table in tables.values()]):
             chunks = scratch.cache(union(frames))
             findings: list[Findings] = collect_results(chunks)
@@ -115,23 +116,21 @@ def scan(
             text[each.role] |= each.seen.not_integers
     names = {role: table.names for role, table in tables.items()}
     names |= {role: {"id": "id", "weight": "weight"} for role in derived}
-    return Scan(chunks, findings, names, text, *_review(tables, findings, ids_are_text))
+    return Scan(chunks, findings, names, text, *_review(readers, findings, tables["edges"]))
 
 
 def _review(
-    tables: Mapping[str, Table], findings: list[Findings], ids_are_text: bool
+    readers: Mapping[str, RowReader], findings: list[Findings], edges: Table
 ) -> tuple[Tally, Understood]:
-    whole, seen = Tally(), {role: Observations() for role in tables}
+    whole, seen = Tally(), {role: Observations() for role in readers}
     whole.counts.update(rows=0, self_loops=0, zero_weights=0)
     for each in findings:
         seen[each.role].merge(each.seen)
-    for role, table in tables.items():
-        if table.parser:
-            table.parser.review(seen[role].tally, ids_are_text)
-        seen[role].review(role, table.names, table.rules.is_loose, table.unused)
+    for role, reader in readers.items():
+        reader.review(role, seen[role])
         whole.merge(seen[role].tally)
     whole.raise_faults()
-    return whole, understanding(seen["edges"], tables["edges"].names, whole.warnings)
+    return whole, understanding(seen["edges"], edges.names, edges.is_undirected)
 
 
 def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
@@ -141,7 +140,7 @@ def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
     checked = (
         rows
         for batch in _grouped((pa.table(batch) for batch in batches), _BATCH_BYTES)
-        if (rows := task.reader.read(batch, findings.seen)) is not None
+        if (rows := task.reader.read(batch, findings.seen))
     )
     for index, rows in enumerate(_grouped(checked, CHUNK_BYTES)):
         key, chunk = partition + 7919 * index, (partition << 16 | index) << 4 | task.table_number

@@ -124,7 +124,7 @@ class CheckpointFiles:
 
 def write_parcels(frame: DataFrame, folder: Location, pieces: int) -> None:
     """`pieces` counts the shards, or the partitions of vectors. No file holds only part of one."""
-    frame.write.options(**_PARQUET).parquet(folder.uri)
+    frame.write.options(**_PARQUET, **folder.write_options).parquet(folder.uri)
     if has_executors(folder.spark):
         found = parcels_in(folder).selectExpr("size(collect_set(struct(key, topic)))").collect()
         if found[0][0] != pieces:

@@ -19,7 +19,7 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
     (r"bpa_spark\.errors\.InputError: (.*)", InputError, "{}"),  # raised in a task
     (r"No module named '(\w+)", SetupError, "An executor's Python lacks the package {}. " + _SHIP),
     (
-        r"\b(Pandas|PyArrow) >= \S+ must be installed",
+        r"\b((?:Pandas|PyArrow) >= \S+) must be installed",
         SetupError,
         "An executor's Python lacks the package {}. " + _SHIP,
     ),

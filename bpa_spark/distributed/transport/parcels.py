@@ -21,7 +21,6 @@ from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
 from bpa_spark.graph.shard import narrowest
 from bpa_spark.graph.sparse import Sparse, whole
-from bpa_spark.storage.sessions import map_batches, own_workers
 
 SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
 _ARROW_SCHEMA = pa.schema(
@@ -75,7 +74,7 @@ Work = Callable[[int, list[Parcel]], Iterable[Parcel]]
 
 def transform(frame: DataFrame, work: Work) -> DataFrame:
     """Run `work(key, parcels)` for each key. All rows of a key must be in one partition."""
-    return map_batches(frame, partial(_transform, work), SCHEMA)
+    return frame.mapInArrow(partial(_transform, work), SCHEMA)
 
 
 def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
@@ -127,8 +126,7 @@ def frame_of(spark: SparkSession, parcels: Iterable[Parcel]) -> DataFrame:
     """Return a frame of what the driver holds."""
     rows = list(to_rows(parcels))
     spread = spark.sparkContext.parallelize(rows, 1 + sum(len(row[-1]) for row in rows) // 2**23)
-    with own_workers(spark):
-        return spark.createDataFrame(spread, SCHEMA, verifySchema=False)
+    return spark.createDataFrame(spread, SCHEMA, verifySchema=False)
 
 
 def about(frame: DataFrame, topic: int) -> DataFrame:

@@ -17,7 +17,7 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.distributed.transport.shelves import Shelf
 from bpa_spark.graph.layout import Layout
 from bpa_spark.storage.internals import releaser_of
-from bpa_spark.storage.sessions import has_context, map_batches
+from bpa_spark.storage.sessions import has_context
 
 
 class _Cacheable(Protocol):
@@ -118,4 +118,4 @@ def _clear(spark: SparkSession, shelf: Shelf) -> None:
         yield from batches
 
     tasks = spark.sparkContext.defaultParallelism if has_context(spark) else _CLEARING_TASKS
-    map_batches(spark.range(0, tasks, 1, tasks), clear, "id long").collect()
+    spark.range(0, tasks, 1, tasks).mapInArrow(clear, "id long").collect()

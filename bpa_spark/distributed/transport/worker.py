@@ -1,6 +1,6 @@
 """Keep a Python worker quick from task to task. Together these halve the cost of a round.
 
-The changes last, so they are made only in workers that are ours alone.
+The changes last, so they are made only in a session that the command started.
 """
 
 import ctypes

@@ -32,7 +32,9 @@ def read_gml(text: str) -> GraphFile:
     }
     key = next((key for key in ("label", "name") if key in graph.vs.attributes()), None)
     names = dict(enumerate(map(_as_name, graph.vs[key]))) if key else {}
-    return GraphFile(ids, ends[:, 0], ends[:, 1], attributes, names)
+    return GraphFile(
+        ids, ends[:, 0], ends[:, 1], attributes, names, is_undirected=not graph.is_directed()
+    )
 
 
 def _with_small_ids(text: str) -> tuple[str, list[str]]:

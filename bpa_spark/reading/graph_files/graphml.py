@@ -7,11 +7,15 @@ from xml.etree.ElementTree import Element, fromstring
 from bpa_spark.reading.graph_files.parsed import GraphFile
 
 
-def read_graphml(text: str) -> GraphFile:
+def without_prolog(text: str) -> str:
     text = re.sub(r"(?s)<!--.*?-->|<\?xml.*?\?>|<!DOCTYPE[^\[>]*>", "", text).strip()
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
         raise ValueError("it declares XML entities, which are never expanded")
-    root = fromstring(text)
+    return text
+
+
+def read_graphml(text: str) -> GraphFile:
+    root = fromstring(without_prolog(text))
     nodes, edges = root.findall(".//{*}node"), root.findall(".//{*}edge")
     ids = [_required(node, "id") for node in nodes]
     if len(root.findall("{*}graph")) != 1 or len(set(ids)) < len(ids):
@@ -24,7 +28,9 @@ def read_graphml(text: str) -> GraphFile:
     of_nodes = {name.casefold(): each for name, each in _attributes(nodes, "node", keys).items()}
     names = of_nodes.get("label") or of_nodes.get("name") or _drawn_labels(nodes)
     named = {place: name for place, name in enumerate(names) if name}
-    return GraphFile(all_ids, src, dst, _attributes(edges, "edge", keys), named)
+    is_undirected = root.find("{*}graph[@edgedefault='undirected']") is not None
+    attributes = _attributes(edges, "edge", keys)
+    return GraphFile(all_ids, src, dst, attributes, named, is_undirected=is_undirected)
 
 
 def _required(element: Element, attribute: str) -> str:

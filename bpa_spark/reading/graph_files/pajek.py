@@ -41,7 +41,9 @@ def read_pajek(text: str) -> GraphFile:
     src, dst, weights = zip(*edges, strict=True) if edges else ((), (), ())
     ids = numbered(sizes[0]) if sizes else np.unique(np.array([*src, *dst, *names], np.int64))
     by_place = zip(np.searchsorted(ids, list(names)).tolist(), names.values(), strict=True)
-    return GraphFile(ids, src, dst, {"weight": weights}, {at: e for at, e in by_place if e})
+    given = {at: name for at, name in by_place if name}
+    is_undirected = not re.search(r"(?im)^\s*\*(arcs|matrix|links)", text)
+    return GraphFile(ids, src, dst, {"weight": weights}, given, is_undirected=is_undirected)
 
 
 def _vertex(word: str, sizes: list[int]) -> int:

@@ -17,6 +17,7 @@ class GraphFile(NamedTuple):
     attributes: Mapping[str, Sequence[Any]]  # of the edges; None where one has no value
     names: Mapping[int, str | None] = {}  # of the vertices that have one, by their place in `ids`
     sides: Sequence[str] = ()  # of each id, if the two sides have ids of their own
+    is_undirected: bool = False  # whether the file says so
 
 
 def numbered(count: int) -> Array:

@@ -14,7 +14,8 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.reading.columns import Wanted
-from bpa_spark.reading.files import encoding_of, require_small
+from bpa_spark.reading.files import Head, decoded, encoding_of
+from bpa_spark.reading.graph_files.by_networkx import read_gexf, read_node_link
 from bpa_spark.reading.graph_files.gml import read_gml
 from bpa_spark.reading.graph_files.graphml import read_graphml
 from bpa_spark.reading.graph_files.matrix_market import read_matrix_market
@@ -25,53 +26,64 @@ from bpa_spark.reading.graph_files.parsed import GraphFile
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.table import Table
-from bpa_spark.storage.location import Entry
 
 log = logging.getLogger(__name__)
 
 
-def graph_tables(file: Entry, kind: str, wanted: Wanted, reading: Reading) -> dict[str, Table]:
-    require_small(file, kind)
-    if kind == "incidence" and not wanted.columns.bipartite:
+def graph_tables(
+    spark: SparkSession, file: Head, kind: str, wanted: Wanted, reading: Reading
+) -> dict[str, Table]:
+    if wanted.role != "edges":
+        raise InputError(f"{file.path} is {kind}. Give such a file only as EDGES.")
+    if kind == "incidence" and not wanted.columns.has_sides:
         raise InputError(
-            f"{file.location} seems to be a matrix whose rows and columns are two kinds of vertex. "
+            f"{file.path} seems to be a matrix whose rows and columns are two kinds of vertex. "
             "Add --bipartite to read it so. If they are one kind, give them the same names. If it "
             "lists edges, name the ends with --src and --dst."
         )
-    kind = "incidence" if kind == "matrix" and wanted.columns.bipartite else kind
+    kind = "incidence" if kind == "matrix" and wanted.columns.has_sides else kind
     if (
         wanted.columns.src
         or wanted.columns.dst
-        or wanted.columns.bipartite != (kind == "incidence")
+        or wanted.columns.has_sides != (kind == "incidence")
     ):
         raise InputError(
             f"In {kind}, each edge has its two ends and each vertex its own id. Leave out --src, "
             "--dst and --bipartite."
         )
-    log.info("Reading %s as %s", file.location, kind)
-    graph = parse_graph(file.location.read(), kind, reading.encoding, str(file.location))
+    log.info("Reading %s as %s", file.path, kind)
+    graph = parse_graph(file.data, kind, reading.encoding, file.path)
     columns = [graph.src, graph.dst, *graph.attributes.values()]
     header = ["(source)", "(target)", *graph.attributes]  # An attribute may be called `src` too.
     named = replace(wanted.columns, src=header[0], dst=header[1])
-    # Newman's and Gephi's GML files call the weight so.
-    if kind == "gml" and "value" in header and "weight" not in map(str.lower, header):
+    # Newman's and Gephi's GML files call the weight so, and D3's JSON too.
+    if (
+        kind in ("gml", "node-link")
+        and "value" in header
+        and "weight" not in map(str.lower, header)
+    ):
         named = named if named.weight not in (None, "weight") else replace(named, weight="value")
     found = Wanted("edges", named).find(header)
     edges = {role: _array(role, columns[index]) for role, index in found.items()}
     if "weight" in edges and (gaps := edges["weight"].null_count):
         log.info("%s edges have no weight, and get 1", f"{gaps:,}")
         edges["weight"] = edges["weight"].fill_null(pa.scalar(1).cast(edges["weight"].type))
-    names, spark = {role: header[index] for role, index in found.items()}, file.location.spark
+    names = {role: header[index] for role, index in found.items()}
     unused = [name for name in graph.attributes if name not in names.values()]
     ids = _array("id", graph.ids)
     listed = {"id": ids, **({"side": pa.array(graph.sides)} if graph.sides else {})}
     vertex_names = _names(spark, ids, graph.names) if reading.names else None
     if graph.names and not reading.names:
         log.info("The vertices have names: --names adds them to the result")
-    table = replace(_table(spark, edges, names), rules=IdRules(wanted.prefixes))
+    # The file declares its vertices, so none of their ids is in doubt.
+    rules = IdRules(wanted.prefixes, "none" if named.missing is None else named.missing)
+    table = replace(_table(spark, edges, names), rules=rules, is_undirected=graph.is_undirected)
     return {
         "edges": replace(table, unused=unused, vertex_names=vertex_names),
-        "vertices": _table(spark, listed, {name: name for name in listed}),
+        "vertices": replace(
+            _table(spark, listed, {name: name for name in listed}),
+            rules=rules._replace(prefixes={}),
+        ),
     }
 
 
@@ -89,7 +101,8 @@ def _names(spark: SparkSession, ids: pa.Array, names: Mapping[int, str | None]) 
 def parse_graph(data: bytes, kind: str, encoding: str, source: str) -> GraphFile:
     declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
     try:
-        text = data.decode(encoding_of(data, declared[1].decode() if declared else encoding))
+        encoding = encoding_of(data, declared[1].decode() if declared else encoding)
+        text = decoded(data, encoding, source)
         with warnings.catch_warnings(action="ignore"):
             return _READERS[kind](text)
     except InputError:
@@ -106,6 +119,8 @@ _READERS: dict[str, Callable[[str], GraphFile]] = {
     "metis": read_metis,
     "gml": read_gml,
     "graphml": read_graphml,
+    "gexf": read_gexf,
+    "node-link": read_node_link,
     "matrix-market": read_matrix_market,
     "matrix": read_named_matrix,
     "incidence": read_incidence,

@@ -1,5 +1,6 @@
 """Delimited text: the driver looks at the first lines of each file, and tasks parse the rest."""
 
+import gzip
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,16 +12,19 @@ from pyspark.sql import functions as F
 
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import (
+    STRICT,
+    Head,
+    decoded,
     encoding_of,
+    head_from,
     heads_of,
     require_small,
 )
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.table import Table, empty_table
 from bpa_spark.reading.text.dialect import Dialect
-from bpa_spark.reading.text.planning import lines_of, plan_text
+from bpa_spark.reading.text.planning import Plan, lines_of, plan_text
 from bpa_spark.storage.location import Entry
-from bpa_spark.storage.sessions import map_batches
 
 _IN_ONE_PIECE = "UTF-16, text with line breaks in quotes, or Zstandard before Spark 4.1"
 
@@ -32,13 +36,47 @@ def text_table(
     plan = plan_text(source, partial(heads_of, files), wanted, reading, edges)
     if plan is None:
         return empty_table(spark, wanted), None
-    parser, is_zstd = plan.parser, any(file.location.name.endswith(".zst") for file in files)
-    is_whole = plan.is_recoded or (is_zstd and not _reads_zstd(spark))
-    frame = _whole_files(spark, files, reading) if is_whole else _split_files(spark, files)
-    frame = _without(frame, plan.told_headers)
-    unused = [name for name in plan.dialect.header if name not in parser.names.values()]
-    table = Table(frame, parser.names, {}, parser, plan.rules, unused=unused)
-    return replace(table, column_with=partial(_column_with, plan.dialect, unused)), plan.dialect
+    is_zstd = any(file.location.name.endswith(".zst") for file in files)
+    if plan.is_recoded or (is_zstd and not _reads_zstd(spark)):
+        for file in files:
+            require_small(file, _IN_ONE_PIECE)
+        return _of_whole_files(_load(spark, "binaryFile", files), plan, reading)
+    lines = _load(spark, "text", files).select(F.col("value").cast("binary").alias("line"))
+    return _of_lines(lines, plan)
+
+
+def held_text_table(
+    spark: SparkSession, file: Head, wanted: Wanted, reading: Reading, edges: Dialect | None
+) -> tuple[Table, Dialect | None]:
+    """For text that the driver has made."""
+    head = head_from(file.path, lambda size: file.data[:size])
+    if (plan := plan_text(file.path, lambda: iter([head]), wanted, reading, edges)) is None:
+        return empty_table(spark, wanted), None
+    packed = [(f"{file.path}.gz", gzip.compress(file.data, 1, mtime=0))]
+    rows = spark.sparkContext.parallelize(packed, 1)
+    return _of_whole_files(
+        spark.createDataFrame(rows, "path string, content binary"), plan, reading
+    )
+
+
+def _of_whole_files(files: DataFrame, plan: Plan, reading: Reading) -> tuple[Table, Dialect]:
+    lines = files.select("path", "content").mapInArrow(partial(_recode, reading), "line binary")
+    return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")))
+
+
+def _of_lines(lines: DataFrame, plan: Plan) -> tuple[Table, Dialect]:
+    dialect, parser = plan.dialect, plan.parser
+    unused = [name for name in dialect.header if name not in parser.names.values()]
+    table = Table(
+        _without(lines, plan.told_headers),
+        parser.names,
+        parser=parser,
+        rules=plan.rules,
+        unused=unused,
+        column_with=partial(_column_with, dialect, unused),
+        is_undirected=plan.is_undirected,
+    )
+    return table, dialect
 
 
 def _column_with(dialect: Dialect, unused: list[str], value: str) -> str | None:
@@ -53,31 +91,15 @@ def _reads_zstd(spark: SparkSession) -> bool:
 def _load(spark: SparkSession, kind: str, files: list[Entry]) -> DataFrame:
     # Without this option Spark looks for partitions, which takes the square of the files' count.
     paths = [file.location.pattern for file in files]
-    return spark.read.load(paths, kind, recursiveFileLookup=True)
-
-
-def _split_files(spark: SparkSession, files: list[Entry]) -> DataFrame:
-    lines = _load(spark, "text", files)
-    return lines.select(F.col("value").cast("binary").alias("line"))
-
-
-def _whole_files(spark: SparkSession, files: list[Entry], reading: Reading) -> DataFrame:
-    for file in files:
-        require_small(file, _IN_ONE_PIECE)
-    whole = _load(spark, "binaryFile", files)
-    return map_batches(whole.select("path", "content"), partial(_recode, reading), "line binary")
+    return spark.read.load(paths, kind, recursiveFileLookup=True, **STRICT)
 
 
 def _recode(reading: Reading, batches: Iterable[Any]) -> Iterator[Any]:
     for file in (row for batch in batches for row in batch.to_pylist()):
         codec = {"gz": "gzip", "bz2": "bz2", "zst": "zstd"}.get(file["path"].rpartition(".")[2])
         data = pa.input_stream(pa.py_buffer(file["content"]), codec).read()
-        encoding = encoding_of(data, reading.encoding)
-        # What cannot be decoded goes on as a byte that the parser refuses, with its line.
-        text = data.decode(encoding, "replace")
-        lines = [
-            line.encode().replace("\ufffd".encode(), b"\x81") for line in lines_of(text, reading)
-        ]
+        text = decoded(data, encoding_of(data, reading.encoding), file["path"])
+        lines = lines_of(text, reading)
         yield from pa.table({"line": pa.array(lines, pa.binary())}).to_batches(1 << 16)
 
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from bpa_spark.errors import InputError
-from bpa_spark.reading.columns import WEIGHT_LIKE, Wanted, simplified
+from bpa_spark.reading.columns import Wanted, simplified
 from bpa_spark.reading.hints import DELIMITERS, Reading
-from bpa_spark.reading.sides import ONE_NUMBER
 from bpa_spark.reading.text.decorations import is_decoration, subheadings
 from bpa_spark.reading.text.fields import (
     COLONS,
@@ -27,10 +26,12 @@ from bpa_spark.reading.text.headers import (
     header_index,
     numbered_header_warnings,
     require_data,
+    require_header,
 )
-from bpa_spark.reading.text.kinds import refuse_packed_lists, shape_warnings
-from bpa_spark.reading.text.places import are_ratings, place_warnings
+from bpa_spark.reading.text.kinds import refuse_packed_lists, require_edges
+from bpa_spark.reading.text.places import require_places
 from bpa_spark.reading.text.rewrites import Rewrites, of_boxes, of_dicts, rewritten_lines
+from bpa_spark.reading.vocabulary import STRENGTHS
 
 SAMPLE_LINES = 2000
 
@@ -42,6 +43,7 @@ class Dialect:
     has_header: bool
     above: Sequence[str]  # the lines of the title and the header
     rows: Sequence[Sequence[str]]  # a sample
+    is_konect: bool = False  # Its first line then says what the columns are.
     is_two_mode: bool = False
     rewrites: Rewrites = ()  # They come first, and all else here is of their result.
     is_framed: bool = False  # as a table that was printed
@@ -89,6 +91,8 @@ def _plain(
     start = lines.index(content[0])
     index = None if stated == "no" else header_index(rows, wanted, delimiter == SPACES)
     is_ruled = not reading.is_literal and any(map(is_decoration, lines[start + 1 : start + 2]))
+    if index is not None and stated is None and not is_ruled:
+        require_header(rows, index, wanted, source)
     if index is None and is_ruled and stated != "no" and not any(map(is_number, rows[0])):
         index = 0
     comments = [line for line in lines[:start] if line.strip()] if stated != "no" else []
@@ -110,19 +114,15 @@ def _plain(
     dialect = _numbered(delimiter, hint, rows, wanted)
     if wanted.role != "edges":
         return _of_listing(dialect, source, wanted, stated, edges)
-    is_two_mode = bool(re.match(r"%\s*bip\b", lines[0]))  # KONECT's first line.
-    dialect = _of_edges(replace(dialect, is_two_mode=is_two_mode), content, source, wanted, reading)
-    is_konect = bool(re.match(r"%\s*(bip|a?sym)\b", lines[0]))
-    if not (is_konect or wanted.columns.bipartite) and are_ratings(rows):
-        doubt = f"The rows of {source} look like ratings, and a user and an item {ONE_NUMBER}"
-        dialect = replace(dialect, warnings=[*dialect.warnings, doubt])
     third = commented.names[2] if commented and commented.names[3:] else "weight"
-    if wanted.columns.weight is None and not WEIGHT_LIKE.search(simplified(third)):
-        doubt = (
-            f"Column 3 of {source}, {third!r}, is taken for the weight. If not, add --weight none."
+    if wanted.columns.weight is None and not STRENGTHS.search(simplified(third)):
+        raise InputError(
+            f"Cannot tell whether column 3 of {source}, {third!r}, is the weight. Add "
+            "--weight none to ignore it, or --weight 3."
         )
-        return replace(dialect, warnings=[*dialect.warnings, doubt])
-    return dialect
+    if konect := re.match(r"%\s*(bip|a?sym)\b", lines[0]):
+        dialect = replace(dialect, is_konect=True, is_two_mode=konect[1] == "bip")
+    return _of_edges(dialect, content, source, wanted, reading)
 
 
 def _numbered(delimiter: str, above: list[str], rows: list[list[str]], wanted: Wanted) -> Dialect:
@@ -152,17 +152,18 @@ def _of_edges(
     """Refuse rows without a header that may be something other than edges."""
     rows, counted, warnings = dialect.rows, frozenset[int](), list[str]()
     if not wanted.columns.src and not reading.input_format:
-        warnings += shape_warnings(content, rows, wanted, source)
+        require_edges(content, rows, wanted, source)
     if reading.header is None:
         counted = counted_rows(rows)
         # KONECT adds a time to some rows only, so a fourth field may be lacking.
         if counted and len(rows[0]) not in {min(len(row), 3) for row in rows[1:]}:
             raise InputError(count_line_message(source, content[0]))
-    warnings = warnings or list(place_warnings(rows, wanted.columns, source))
+    if not dialect.is_konect:
+        require_places(rows, wanted.columns, source)
     if reading.header is None:
         require_data(rows, source, "--header", frozenset())
     if reading.header is None and wanted.columns.src in (None, "1"):
-        warnings = warnings or list(numbered_header_warnings(rows, dialect.delimiter, source))
+        warnings = list(numbered_header_warnings(rows, dialect.delimiter, source))
     return replace(dialect, counted_rows=counted, warnings=warnings)
 
 
@@ -176,7 +177,7 @@ def _of_listing(
         wanted.role == "vertices"
         or wanted.named("label")
         or wanted.named("id")
-        or wanted.columns.bipartite
+        or wanted.columns.has_sides
     ):
         return replace(dialect, has_groups=wanted.named("label") == "line")
     rows, fields = dialect.rows, [field for row in dialect.rows for field in row]

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from bpa_spark.errors import InputError
-from bpa_spark.reading.columns import WEIGHT_LIKE, Wanted, simplified
+from bpa_spark.reading.columns import Wanted, simplified
+from bpa_spark.reading.spellings import NULL_MARKS
 from bpa_spark.reading.text.fields import (
     SPACES,
     Rows,
@@ -14,9 +15,9 @@ from bpa_spark.reading.text.fields import (
     is_number,
     split_line,
 )
+from bpa_spark.reading.vocabulary import STRENGTHS, is_column_name, words_of
 
 MOST_TITLE_LINES = 10
-_CHANCE_ROWS = 3  # In so small a file, a first edge often equals the counts.
 Row = Sequence[str]
 _NO_WEIGHT = re.compile(
     r"time|date|stamp|^ts?$|year|^day|id$|key|type|kind|label|name|layer|relation|class|node|index"
@@ -36,7 +37,11 @@ def header_index(rows: Rows, wanted: Wanted, is_spaced: bool) -> int | None:
     width = commonest_width(rows[-100:])
     for index, row in enumerate(rows[:MOST_TITLE_LINES]):
         later = [each for each in rows[index + 1 :] if each != row]
+        if index and any(map(is_number, row)) and _may_be_edge(row, later):
+            return None
         if wanted.is_header(row) and not _recurs(row, later, all):
+            return index
+        if _name_ids(row) and not _recurs(row, later, any):
             return index
         if len(row) > 2 and not row[0] and _count_up(row[1:]):  # pandas, with its index
             return index
@@ -52,6 +57,28 @@ def header_index(rows: Rows, wanted: Wanted, is_spaced: bool) -> int | None:
     return None
 
 
+def require_header(rows: Rows, index: int, wanted: Wanted, source: str) -> None:
+    """Refuse to skip a header or a title that could as well be an edge."""
+    header, later = rows[index], rows[index + 1 :]
+    if wanted.role != "edges" or not later:
+        return
+    is_named = wanted.is_header(header) or any(map(is_column_name, header[:2]))
+    is_like_an_edge, widths = _may_be_edge(header, later), set(map(len, later))
+    suspects = [
+        row
+        for row in rows[:index]
+        if _may_be_edge(row, later) and (len(row) in widths or is_like_an_edge)
+    ]
+    if is_like_an_edge and not wanted.columns.src and (not is_named or any(map(is_number, header))):
+        suspects.append(header)
+    if suspects:
+        raise InputError(
+            f"Cannot tell whether the row {', '.join(suspects[0])[:200]!r} of {source} is an edge. "
+            f"Add --header no if all rows are, or --header yes if they begin below "
+            f"{', '.join(header)[:200]!r}."
+        )
+
+
 def commented_header(
     comments: Sequence[str], delimiter: str, width: int, wanted: Wanted
 ) -> Commented | None:
@@ -60,7 +87,7 @@ def commented_header(
         if len(names) != width or width < 2:
             continue
         third = simplified(names[2]) if width > 2 else "weight"
-        is_no_weight = bool(_NO_WEIGHT.search(third)) and not WEIGHT_LIKE.search(third)
+        is_no_weight = bool(_NO_WEIGHT.search(third)) and not STRENGTHS.search(third)
         if wanted.is_header(names):
             has_weight = "weight" in map(str.casefold, names) or wanted.columns.weight
             is_plain = (
@@ -97,17 +124,24 @@ def numbered_header_warnings(rows: Rows, delimiter: str, source: str) -> Iterato
     first, later = rows[0], rows[1:]
     if not later or not _count_up(first):
         return
-    # With pandas' own delimiter, nothing tells the two apart. With another, the weight 2 would be
-    # written as the others are, the next ids would be small too, and the edge would not come again.
+    message = (
+        f"The first row of {source} may be an edge from 0 to 1. If it numbers the columns, add "
+        f"--header yes --src 0 --dst 1{' --weight 2' if first[2:] else ''}. If it is an edge, add "
+        "--header no."
+    )
+    # After such an edge, the weights would be written like its 2, and the next ids be small too.
     are_weights_unlike = all("." in "".join(row[2:3]) for row in later)
-    are_ids_unlike = not {"0", "1", "2"} & {field for row in later for field in row[:2]}
-    is_unlike = are_weights_unlike or are_ids_unlike or any(row[:2] == first[:2] for row in later)
-    if delimiter == "," or (len(later) > 2 and is_unlike):
-        yield (
-            f"The first row of {source} is taken for an edge from 0 to 1. If it numbers the "
-            f"columns, add --header yes --src 0 --dst 1{' --weight 2' if first[2:] else ''}. "
-            "If it is an edge, add --header no."
-        )
+    next_rows = later[:1] if delimiter == "," else later
+    are_ids_unlike = not {"0", "1", "2"} & {field for row in next_rows for field in row[:2]}
+    is_repeated = delimiter == "," and later[0][:2] == first[:2]
+    if (are_weights_unlike or are_ids_unlike or is_repeated) and (delimiter == "," or later[2:]):
+        raise InputError(message)
+    if delimiter == ",":  # At worst, this is one edge too many between ids that are there anyway.
+        yield message
+
+
+def _name_ids(row: Row) -> bool:
+    return [words_of(name)[1:][-1:] for name in row[:2]] == [["id"], ["id"]]
 
 
 def _count_up(names: Row) -> bool:
@@ -117,14 +151,22 @@ def _count_up(names: Row) -> bool:
 
 def _tops_numbers(row: Row, later: Rows) -> bool:
     """Return whether some column has a name here and only numbers below."""
-    return (
-        bool(later)
-        and any(
-            name and all(index < len(each) and is_number(each[index]) for each in later[:20])
-            for index, name in enumerate(row)
-        )
-        and not _recurs(row, later, any)
+    return any(row[index] for index in _numeric(len(row), later)) and not _recurs(row, later, any)
+
+
+def _numeric(width: int, rows: Rows) -> list[int]:
+    """Return the columns that hold numbers, and perhaps gaps."""
+    columns = ([row[at] for row in rows[:20] if at < len(row)] for at in range(width))
+    filled = (
+        [cell for cell in each if cell and cell.casefold() not in NULL_MARKS] for each in columns
     )
+    return [at for at, cells in enumerate(filled) if cells and all(map(is_number, cells))]
+
+
+def _may_be_edge(row: Row, later: Rows) -> bool:
+    """Words may be ids, unless all ids below them are numbers. They are never weights."""
+    unlike = [at for at in _numeric(len(row), later) if not is_number(row[at])]
+    return len(row) > 1 and all(row[:2]) and unlike in ([], [0], [1])
 
 
 def _recurs(row: Row, later: Rows, how_many: Callable[[Iterable[bool]], bool]) -> bool:
@@ -147,11 +189,6 @@ def counted_rows(rows: Rows) -> frozenset[int]:
         readings = [(max(one, other), int(first[2])), *([] if one == other else [(one, other)])]
     edges = (m for n, m in readings if n >= max(map(int, ids)))
     return frozenset(times * count for count in edges for times in (1, 2))
-
-
-def is_surely_counts(first: Sequence[str], following: int) -> bool:
-    """Judge a first row whose count is right. Three unlike numbers have more chances to be."""
-    return following > _CHANCE_ROWS and (len(first) < 3 or first[0] == first[1])
 
 
 def count_line_message(source: str, line: str) -> str:

@@ -5,12 +5,12 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 from bpa_spark.errors import InputError
 from bpa_spark.reading.columns import Wanted
-from bpa_spark.reading.files import HEAD_BYTES, Head
+from bpa_spark.reading.files import HEAD_BYTES, Head, encoding_of
 from bpa_spark.reading.graph_files.metis import begins_metis
 from bpa_spark.reading.graph_files.named_matrix import incidence_delimiter, matrix_delimiter
 from bpa_spark.reading.hints import Reading
@@ -26,7 +26,7 @@ _BY_TEXT = [
     (r"(?i)\*(vertices|network|links|bipartite)\b|(.*+\n){1,10}?\*vertices[ \t]+\d", "pajek"),
     (r"(?s)((Creator|Version)\s[^\n\r]*\s+)*graph\s*\[", "gml"),
     (r"(?s)(?=<).*?<graphml\b", "graphml"),
-    (r"(?s)(?=<).*?<gexf\b", "GEXF"),
+    (r"(?s)(?=<).*?<gexf\b", "gexf"),
     (r"(?i)<(\?xml|!doctype|html|graph)\b", "XML or HTML"),
     (r"(?s)(/[/*].*?\n\s*)?(strict\s+)?(di)?graph\b[^\n,]*\s*\{", "Graphviz DOT"),
     (r"(?i)dl[\s,]+n[rcm]?\s*=", "UCINET DL"),
@@ -38,6 +38,7 @@ _BY_TEXT = [
     (r">>(graph|sparse|digraph)6", "graph6"),
     (r"@prefix\b|<\w+:\S+>\s+<\w+:\S+>\s+\S.*\.\s", "RDF"),
     (r"version https://git-lfs", "a Git LFS pointer"),
+    (r'(?s)\{(?!.*"elements"\s*:).*"(nodes|links|edges)"\s*:\s*\[', "node-link"),
     (r"\[\s*[\[{]|\{\s*\"", "a JSON document that is not JSON Lines"),
 ]
 _BY_SUFFIX = {
@@ -77,7 +78,8 @@ def refusal(source: str, kind: str, example: str = "") -> InputError:
 
 def kind_of(head: Head, wanted: Wanted, reading: Reading) -> str:
     """Return one of the formats that we read, or what to call another."""
-    text = head.text(reading.encoding)
+    # A format may declare an encoding of its own, so what cannot be decoded is no fault yet.
+    text = head.whole_lines(head.data.decode(encoding_of(head.data, reading.encoding), "replace"))
     if re.match(r"(?i)\s*%+\s*MatrixMarket", text):
         return "matrix-market"
     # Hive parts its fields with the byte 1, and their items with 2 and 3.
@@ -92,7 +94,7 @@ def kind_of(head: Head, wanted: Wanted, reading: Reading) -> str:
             return name
     if matrix_delimiter(text, head.is_whole):
         return "matrix"
-    stem = re.sub(r"\.(gz|bz2|zst)$", "", head.file.location.name.lower())
+    stem = re.sub(r"\.(gz|bz2|zst)$", "", head.path.rpartition("/")[2].lower())
     if "." in stem and (name := _BY_SUFFIX.get(stem.rpartition(".")[2], "")):
         return name
     if wanted.role != "edges" or wanted.columns.src or wanted.columns.dst:
@@ -121,8 +123,8 @@ def refuse_packed_lists(rows: Rows, source: str) -> None:
         raise refusal(source, _ADJACENCY, lists[0])
 
 
-def shape_warnings(lines: Sequence[str], rows: Rows, wanted: Wanted, source: str) -> Iterator[str]:
-    """Stop where rows without a header are plainly no edges. Yield a warning where they may be."""
+def require_edges(lines: Sequence[str], rows: Rows, wanted: Wanted, source: str) -> None:
+    """Stop where rows without a header have the shape of something else."""
     for pattern, name in _BY_EACH_LINE.items():
         if all(re.fullmatch(pattern, line.strip()) for line in lines):
             raise refusal(source, name, lines[-1])
@@ -132,7 +134,7 @@ def shape_warnings(lines: Sequence[str], rows: Rows, wanted: Wanted, source: str
     if matrix := _matrix_kind(rows):
         raise refusal(source, matrix, lines[-1])
     if wanted.columns.weight != "3" and not is_ragged and _lists_neighbors(rows):
-        yield (
+        raise InputError(
             f"In {source}, each row's further fields look like neighbours of its first. If so, "
             "add --input-format adjacency. If it is an edge list, add --input-format text."
         )

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -12,12 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.tally import Tally
-from bpa_spark.reading.files import LONGEST_LINE
+from bpa_spark.reading.files import LONGEST_LINE, decoded
 from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.missing import KEYS, are_missing
 from bpa_spark.reading.text.decorations import note_abridged, undecorated
 from bpa_spark.reading.text.fields import SPACES, ending, padding, split_line
-from bpa_spark.reading.text.headers import count_line_message, is_surely_counts
+from bpa_spark.reading.text.headers import count_line_message
 from bpa_spark.reading.text.rewrites import Rewrites, rewritten
 from bpa_spark.reading.text.widths import Widths
 
@@ -34,8 +37,8 @@ class LineParser:
     names: Mapping[str, str]
     widths: Widths
     above: Mapping[str, int]  # the lines of titles and headers, and how often each is expected
-    starts_as_unicode: bool  # If so, --encoding applies only to the lines that are not UTF-8.
-    is_legacy: bool  # whether every line is in `reading.encoding`
+    encoding: str
+    skipped: str | None  # the value that stands for no vertex
     allows_decimal_comma: bool
     rewrites: Rewrites
     is_framed: bool
@@ -44,7 +47,7 @@ class LineParser:
     warnings: Sequence[str]
 
     def parse(self, batch: pa.Table, tally: Tally) -> pa.Table:
-        lines = self._decoded(self._short(batch["line"].combine_chunks(), tally), tally)
+        lines = self._decoded(self._short(batch["line"].combine_chunks(), tally))
         lines = pc.utf8_trim(rewritten(lines, self.rewrites), padding(self.delimiter))
         is_decorated = self.is_framed or not self.reading.is_literal
         if self.is_framed and not self.reading.is_literal:
@@ -69,36 +72,20 @@ class LineParser:
         )
         return lines.filter(pc.invert(is_long))
 
-    def _decoded(self, lines: Any, tally: Tally) -> Any:
-        try:
-            text = lines.cast(pa.string())
-            if not self.is_legacy or pc.all(pc.string_is_ascii(text)).as_py():
-                return text
-        except pa.ArrowInvalid:
-            pass
-        return pa.array(
-            [self._decoded_line(line, tally) for line in lines.to_pylist()], pa.string()
-        )
-
-    def _decoded_line(self, line: bytes, tally: Tally) -> str:
-        try:
-            text = line.decode("ascii" if self.is_legacy else "utf-8")
-            tally.counts["unicode_lines"] += not text.isascii()
-            return text
-        except UnicodeDecodeError:
-            tally.notice("recoded", 1, line)
-        try:
-            return line.decode(self.reading.encoding)
-        except UnicodeDecodeError:
-            problem = f"{self.source} has lines that are neither UTF-8 nor {self.reading.encoding}"
-            tally.fault(problem, 1, line, "Name their encoding with --encoding.")
-            return ""
+    def _decoded(self, lines: pa.Array) -> pa.Array:
+        if self.encoding.startswith("utf-8"):
+            with suppress(pa.ArrowInvalid):  # Python then says which line it is.
+                return lines.cast(pa.string())
+        text = decoded(b"\n".join(lines.to_pylist()), self.encoding, self.source)
+        return pa.array(text.split("\n"), pa.string())
 
     def _rows(self, lines: Any, tally: Tally) -> Any:
         """Drop and count the lines that hold no row."""
         lines = pc.utf8_rtrim(lines, ending(self.delimiter))
         marks = [pc.starts_with(lines, mark) for mark in self.reading.comment_marks]
         is_other = reduce(pc.or_, marks, pc.equal(pc.binary_length(lines), 0))
+        if self.skipped:  # It may be `#N/A`.
+            is_other = pc.and_not(is_other, pc.starts_with(lines, self.skipped))
         if self.above:
             is_other = pc.or_(is_other, pc.is_in(lines, pa.array(list(self.above), pa.string())))
         if not pc.any(is_other).as_py():
@@ -109,7 +96,8 @@ class LineParser:
                 continue
             if _SPREADSHEET_ERROR.match(line):
                 problem = f"{self.source} has rows that start with a spreadsheet's error"
-                tally.fault(problem, 1, repr(line), "Correct or remove them.")
+                tally.fault(problem, 1, repr(line), "Correct them, or skip them with --missing.")
+                continue
             tally.counts["comment_lines" if line else "empty_lines"] += 1
             fields = split_line(line, self.delimiter) or []
             if line[1:2] not in " \t#%" and self.widths.least <= len(fields) <= self.widths.most:
@@ -133,38 +121,43 @@ class LineParser:
             "Close each quote and double those inside, or if fields span lines add --multiline."
         )
         refuse(widths < 0, "with a stray quote", remedy)
-        is_whole, values, columns = widths > 0, fields.flatten(), {}
         remedy = self.widths.remedy(self.delimiter, is_split=bool((widths > 1).any()))
         refuse(widths > self.widths.most, f"with more than {self.widths.most} fields", remedy)
-        is_whole &= widths <= self.widths.most
-        for role, index in self.columns.items():
-            if index < self.widths.least:
-                is_short = is_whole & (widths <= index)
-                refuse(is_short, f"that lack column {self.names[role]!r}", remedy)
-                is_whole &= ~is_short
-        self.widths.notice(lines, np.where(is_whole, widths, 0), tally)
-        starts = (np.cumsum(np.maximum(widths, 0)) - widths)[is_whole]
+        is_whole, values = (widths > 0) & (widths <= self.widths.most), fields.flatten()
         if trims and self.delimiter != SPACES and (_holds(values, " ") or _holds(values, "\t")):
             values = pc.utf8_trim(values, padding(self.delimiter))
+        starts, cells = np.cumsum(np.maximum(widths, 0)) - widths, {}
         for role, index in self.columns.items():
-            has_it = widths[is_whole] > index
-            column = values.take(starts + index * has_it)
-            column = column if has_it.all() else pc.if_else(has_it, column, "1")
-            is_empty = pc.binary_length(column).to_numpy() == 0
-            if is_empty.any():
-                is_bad = np.zeros(len(widths), np.bool_)
-                is_bad[np.flatnonzero(is_whole)[is_empty]] = True
-                refuse(is_bad, f"with nothing in column {self.names[role]!r}", "Fill them in.")
-                column = pc.if_else(is_empty, "1", column)  # Or it would be reported twice.
-            columns[role] = column
-        return pa.table(columns)
+            lacks = ~is_whole | (widths <= index)
+            places = pa.array(starts + index, mask=lacks) if lacks.any() else starts + index
+            cells[role] = values.take(places).fill_null("" if role in KEYS else "1")
+        is_used = is_whole & ~self._are_skipped(cells)
+        for role, index in self.columns.items():
+            name, is_empty = self.names[role], pc.binary_length(cells[role]).to_numpy() == 0
+            is_short = is_used & (widths <= index) & (index < self.widths.least)
+            is_bad = is_used & (is_short | is_empty)
+            or_skip = " If a value is left out on purpose, add --missing ''." * (role in KEYS)
+            refuse(is_short, f"that lack column {name!r}", remedy + or_skip)
+            refuse(
+                is_bad & ~is_short, f"with nothing in column {name!r}", f"Fill them in.{or_skip}"
+            )
+            is_used, is_whole = is_used & ~is_bad, is_whole & ~is_bad
+        self.widths.notice(lines, np.where(is_used, widths, 0), tally)
+        return pa.table(cells) if is_whole.all() else pa.table(cells).filter(is_whole)
+
+    def _are_skipped(self, cells: Mapping[str, pa.Array]) -> Array | np.bool_:
+        """Such a row needs none of its other cells."""
+        if self.skipped is None:
+            return np.False_
+        lacks = (are_missing(cells[role], self.skipped) for role in KEYS if role in cells)
+        return np.asarray(reduce(pc.or_, lacks))
 
     def _finished(self, role: str, column: Any, tally: Tally) -> Any:
         if role in ("weight", "preference") and self.allows_decimal_comma:
             for mark in ",.":
                 if len(marked := column.filter(pc.match_substring(column, mark))):
                     tally.notice(f"decimal {mark}", len(marked), repr(marked[0].as_py()))
-            return pc.replace_substring(column, ",", ".")
+            return pc.replace_substring_regex(column, r"^([^.,]*),([^.,]*)$", r"\1.\2")
         return column
 
     def review(self, tally: Tally, ids_are_text: bool) -> None:
@@ -183,24 +176,11 @@ class LineParser:
                 tally.fault(f"{self.source} repeats its header", surplus, repr(line), remedy)
         tally.warnings += self.warnings
         self.widths.review(self.source, tally, ids_are_text and self.delimiter != "\t")
-        if (following := tally.counts["rows"] - 1) in self.counted_rows:
-            message = count_line_message(self.source, " ".join(self.first_row))
-            if is_surely_counts(self.first_row, following):
-                raise InputError(message)
-            tally.warnings.append(message)
+        if tally.counts["rows"] - 1 in self.counted_rows and not tally.faults:
+            raise InputError(count_line_message(self.source, " ".join(self.first_row)))
         for name in ("comment_lines", "empty_lines", "rules_and_footers"):
             if count := tally.counts.pop(name, 0):
                 log.info("Skipped %s %s in %s", f"{count:,}", name.replace("_", " "), self.source)
-        recoded, is_unicode = tally.take("recoded"), tally.counts.pop("unicode_lines", 0)
-        if recoded and is_unicode:
-            problem = f"{self.source} is UTF-8, but has lines that are not"
-            remedy = "Write all lines as UTF-8."
-            if not self.starts_as_unicode:
-                remedy += " If all are in one other encoding, name it with --encoding."
-            tally.fault(problem, *recoded, remedy)
-        elif recoded:
-            message = "%s is not UTF-8: read %s lines as %s. --encoding sets another."
-            log.warning(message, self.source, f"{recoded[0]:,}", self.reading.encoding)
 
 
 def note_long_lines(source: str, starts: Sequence[bytes], tally: Tally) -> None:

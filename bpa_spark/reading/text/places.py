@@ -1,6 +1,6 @@
-"""Without a header, the columns are taken for two ends and a weight. Notice where they are not."""
+"""Without a header, the columns are taken for two ends and a weight. Stop where they are not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,44 +17,39 @@ _STARS = set(range(1, 11))  # in halves
 _LONG_RUN = 100  # So many rows do not rise by chance.
 
 
-def place_warnings(rows: Rows, named: Columns, source: str) -> Iterator[str]:
-    """Stop where a column plainly has another role. Yield a warning where it may have."""
+def require_places(rows: Rows, named: Columns, source: str) -> None:
+    """Stop where a column seems to have another role."""
     wide = [row for row in rows if len(row) > 2]
-    if len(wide) < 2:
+    # A mark for a missing end would make its column look unlike the other end's.
+    whole = [row for row in wide if not {"", "-1", named.missing} & set(row[:2])]
+    if len(whole) < 2:
         return
-    columns = list(zip(*wide, strict=False))
+    columns = list(zip(*whole, strict=False))
     if named.src is None and named.dst is None and len(wide) == len(rows):
-        doubt = _counts_first(columns, source) or _ends_elsewhere(columns, named.weight, source)
-        yield from filter(None, [doubt])
+        _refuse_counts_first(columns, source)
+        _refuse_ends_elsewhere(columns, named.weight, source)
     is_weight = named.weight is None and "3" not in (named.src, named.dst)
     if is_weight and times.may_be_times(columns[2]):
-        remedy = "Add --weight none to ignore it, or --weight 3 if it is the weight."
-        message = f"Column 3 of {source} looks like a time, such as {columns[2][-1]}. {remedy}"
-        yield _doubt(message, is_sure=times.are_surely_times(columns[2]))
+        raise InputError(
+            f"Column 3 of {source} looks like a time, such as {columns[2][-1]}. Add --weight none "
+            "to ignore it, or --weight 3 if it is the weight."
+        )
 
 
-def _counts_first(columns: Sequence[Column], source: str) -> str | None:
+def _refuse_counts_first(columns: Sequence[Column], source: str) -> None:
     """Look for a time or a row's number before the ends."""
     # A date and a time of day may be two columns.
     first = 2 if len(columns) > 3 and times.are_written_times(columns[1]) else 1
     time, src, dst = columns[0], columns[first], columns[first + 1]
-    is_time = times.are_times(time) and not times.are_times(src)
-    message = (
-        f"Column 1 of {source} looks like a {'time' if is_time else 'count'}, such as {time[0]}, "
-        f"and the next two like an edge's ends. Add --src {first + 1} --dst {first + 2} to read "
-        "it so, or --src 1 --dst 2 if it holds ids."
-    )
-    are_apart, shared = _are_apart(src, dst), _overlap(src, dst)
-    if is_time:
-        are_alike = shared >= _SOME_SHARED or _are_of_one_range(src, dst)
-        return _doubt(message, are_apart and are_alike)
-    if not are_apart or shared < _MANY_SHARED or len(time) < _FEW or not times.ticks(time):
-        return None
-    rival = _overlap(time, src)
-    is_sure = len(set(src) & set(dst)) >= MANY and rival < shared / 2
-    if rival < shared or not _are_apart(time, src):
-        return _doubt(message, is_sure or _are_words(dst))
-    return None
+    is_time, shared = times.are_times(time) and not times.are_times(src), _overlap(src, dst)
+    may_count = _are_apart(src, dst) and shared >= _MANY_SHARED and len(time) >= _FEW
+    is_no_end = _overlap(time, src) < shared or not _are_apart(time, src)
+    if is_time or (may_count and is_no_end and times.ticks(time)):
+        raise InputError(
+            f"Column 1 of {source} looks like a {'time' if is_time else 'count'}, such as "
+            f"{time[0]}, and the next two like an edge's ends. Add --src {first + 1} --dst "
+            f"{first + 2} to read it so, or --src 1 --dst 2 if it holds ids."
+        )
 
 
 def are_ratings(rows: Rows) -> bool:
@@ -66,7 +61,7 @@ def are_ratings(rows: Rows) -> bool:
     return are_stars and are_integers(src + dst) and times.are_times(when)
 
 
-def _ends_elsewhere(columns: Sequence[Column], weight: str | None, source: str) -> str | None:
+def _refuse_ends_elsewhere(columns: Sequence[Column], weight: str | None, source: str) -> None:
     """The two ends of an edge list resemble each other more than any other two columns."""
     later = [(one, other) for other in range(3, min(len(columns), 12)) for one in range(other)]
     for at, other_at in [*([(1, 2), (0, 2)] if weight is None else []), *later]:
@@ -77,15 +72,12 @@ def _ends_elsewhere(columns: Sequence[Column], weight: str | None, source: str) 
             are_ends = _are_strangers(*columns[:2]) and _are_alike(end, other_end, rival)
         if are_ends:
             no_weight = " --weight none" if weight is None and 2 not in (at, other_at) else ""
-            message = (
+            raise InputError(
                 f"Columns {at + 1} and {other_at + 1} of {source} look like an edge's ends, and "
                 f"column {(at == 0) + 1}, such as {rival[0][:50]!r}, does not. "
                 f"Add --src {at + 1} --dst {other_at + 1}{no_weight} to read it so, "
                 "or --src 1 --dst 2 if the ends come first."
             )
-            is_sure = _are_words(columns[2]) or times.are_written_times(rival)
-            return _doubt(message, is_sure and weight is None)
-    return None
 
 
 def _third_is_an_end(end: Column, third: Column, rival: Column) -> bool:
@@ -107,12 +99,6 @@ def _are_alike(one: Column, other: Column, rival: Column) -> bool:
 
 def _are_strangers(one: Column, other: Column) -> bool:
     return _overlap(one, other) < _SOME_SHARED / 2 and _distance(one, other) >= _UNLIKE
-
-
-def _doubt(message: str, is_sure: bool) -> str:
-    if is_sure:
-        raise InputError(message)
-    return message
 
 
 def _distance(one: Column, other: Column) -> float:

@@ -20,8 +20,9 @@ from bpa_spark.reading.files import (
 )
 from bpa_spark.reading.formats import format_of
 from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.missing import skipped_value
 from bpa_spark.reading.rows import IdRules
-from bpa_spark.reading.sides import PREFIXES
+from bpa_spark.reading.sides import PREFIXES, Clue
 from bpa_spark.reading.text.adjacency import NAMES, AdjacencyParser, sniff_lists
 from bpa_spark.reading.text.decorations import subheadings
 from bpa_spark.reading.text.dialect import Dialect, content_lines, sniff
@@ -34,13 +35,14 @@ from bpa_spark.reading.text.fields import (
     split_line,
 )
 from bpa_spark.reading.text.groups import GroupParser, OverlappingGroupParser
-from bpa_spark.reading.text.headers import MOST_TITLE_LINES, header_index
+from bpa_spark.reading.text.headers import MOST_TITLE_LINES, header_index, require_header
 from bpa_spark.reading.text.lines import LineParser, note_long_lines
+from bpa_spark.reading.text.places import are_ratings
 from bpa_spark.reading.text.rewrites import rewritten_lines
 from bpa_spark.reading.text.widths import LISTS, widths_of
-from bpa_spark.storage.location import Entry
 
 log = logging.getLogger(__name__)
+_UNDIRECTED = re.compile(r"(?i)\bundirected\b|^%\s*sym\b")  # as Gephi, SNAP and KONECT say it
 
 
 class Plan(NamedTuple):
@@ -49,12 +51,13 @@ class Plan(NamedTuple):
     rules: IdRules
     is_recoded: bool  # whether each file must be decoded whole before it can be cut into lines
     told_headers: Mapping[str, int]  # lines to drop so many times before the parser sees them
+    is_undirected: bool
 
 
 class _Start(NamedTuple):
     """The first lines of a file."""
 
-    file: Entry
+    path: str
     encoding: str
     lines: list[str]
 
@@ -70,7 +73,7 @@ def plan_text(
     starts = partial(_starts, heads, wanted, reading)
     first = _telling(starts(), reading)
     sniffer = sniff_lists if _has_lists(wanted, reading) else partial(sniff, edges=edges)
-    dialect = sniffer(first.lines, str(first.file.location), wanted, reading)
+    dialect = sniffer(first.lines, first.path, wanted, reading)
     if dialect is None:
         _refuse_only_comments(source, starts(), reading)
         return None
@@ -78,18 +81,20 @@ def plan_text(
     for start in starts():
         encodings.add(start.encoding)
         spans_lines = spans_lines or len(split_lines("".join(start.lines))) > 1
-        if start.file != first.file:
+        if start.path != first.path:
             above.update(_above(start, dialect, wanted, reading))
     log.info(
-        "Reading %s as text: %s, delimiter %s, %s%s",
+        "Reading %s as text: %s, delimiter %s, %s",
         source,
         " and ".join(sorted(encodings)),
         delimiter_name(dialect.delimiter),
         "with a header" if dialect.has_header else "no header",
-        "".join(f", skipping the title {line!r}" for line in dialect.above[:-1]),
     )
+    for line in dialect.above[:-1]:
+        log.debug("Skipping the title %r", line)
     columns, names = _columns(dialect, wanted, reading)
-    is_recoded = spans_lines or any(map(is_wide, encodings))
+    encodings = {each.removesuffix("-sig") for each in encodings}  # Spark drops that mark.
+    is_recoded = spans_lines or len(encodings) > 1 or any(map(is_wide, encodings))
     is_told = (reading.header if wanted.role == "edges" else reading.vertices_header) == "yes"
     is_told &= not dialect.rewrites
     told = {line: above.pop(line) for line in list(above) if is_told and line.isascii()}
@@ -104,8 +109,8 @@ def plan_text(
         names,
         LISTS if _has_lists(wanted, reading) else widths_of(dialect, columns, wanted),
         above=trimmed,
-        starts_as_unicode=encodings != {reading.encoding},
-        is_legacy=not is_recoded and encodings == {reading.encoding} - {"utf-8", Reading.encoding},
+        encoding=min(encodings),
+        skipped=skipped_value(wanted.columns.missing),
         allows_decimal_comma=_allows_decimal_comma(dialect, columns, reading),
         rewrites=dialect.rewrites,
         is_framed=dialect.is_framed,
@@ -113,7 +118,10 @@ def plan_text(
         first_row=dialect.rows[0] if dialect.counted_rows else [],
         warnings=dialect.warnings,
     )
-    return Plan(dialect, parser, _id_rules(dialect, parser, wanted), is_recoded, told)
+    is_undirected = any(map(_UNDIRECTED.search, first.lines[:20]))
+    return Plan(
+        dialect, parser, _id_rules(dialect, parser, wanted), is_recoded, told, is_undirected
+    )
 
 
 def _has_lists(wanted: Wanted, reading: Reading) -> bool:
@@ -133,7 +141,7 @@ def _columns(
     if _has_lists(wanted, reading):
         return {"src": 0, "dst": 1, "weight": 0}, NAMES
     if dialect.has_groups:
-        if wanted.columns.bipartite:
+        if wanted.columns.has_sides:
             raise InputError(f"With --bipartite, the {wanted.role} table needs a column `side`.")
         log.info("Each line of the %s table lists one group", wanted.role)
         return {"id": 0, "community": 0}, {"id": "members", "community": "line"}
@@ -147,23 +155,27 @@ def _id_rules(dialect: Dialect, parser: LineParser, wanted: Wanted) -> IdRules:
     ids = (row[index] for row in dialect.rows for index in ends if index < len(row))
     has_integers = not ends or any(each.lstrip("-").isdecimal() for each in ids)
     is_loose = not parser.reading.is_literal
-    prefixes = wanted.prefixes or _prefixes(dialect, parser.names)
-    return IdRules(prefixes, is_loose, is_loose and has_integers)
+    rules = wanted.rules(parser.names, dialect.header)
+    prefixes, clue = rules.prefixes or _prefixes(dialect, parser.names), rules.clue
+    if prefixes or dialect.is_konect or _has_lists(wanted, parser.reading):
+        clue = Clue.NONE
+    elif clue == Clue.NUMBERS and not dialect.has_header and are_ratings(dialect.rows):
+        clue = Clue.THINGS
+    return IdRules(prefixes, rules.missing, clue, is_loose, respells=is_loose and has_integers)
 
 
 def _starts(
     heads: Callable[[], Iterator[Head]], wanted: Wanted, reading: Reading
 ) -> Iterator[_Start]:
-    is_told = wanted.role == "edges" and reading.input_format
     for head in heads():
-        if not is_told and (other := format_of(head, wanted, reading)) != "text":
-            raise InputError(f"{head.file.location} is {other}, among text files. Use a glob.")
+        if (other := format_of(head, wanted, reading)) not in ("text", "adjacency"):
+            raise InputError(f"{head.path} is {other}, among text files. Use a glob.")
         suspects = head.data.splitlines() if len(head.data) > LONGEST_LINE else []
         if long := [line[:50] for line in suspects if len(line) > LONGEST_LINE]:
-            note_long_lines(str(head.file.location), long, tally := Tally())
+            note_long_lines(head.path, long, tally := Tally())
             tally.raise_faults()
         lines = lines_of(head.text(reading.encoding), reading)
-        yield _Start(head.file, encoding_of(head.data, reading.encoding), lines)
+        yield _Start(head.path, encoding_of(head.data, reading.encoding), lines)
 
 
 def _telling(starts: Iterator[_Start], reading: Reading) -> _Start:
@@ -198,11 +210,13 @@ def _above(start: _Start, dialect: Dialect, wanted: Wanted, reading: Reading) ->
     rows = [split_line(line, dialect.delimiter) or [line] for line in content]
     header = split_line(dialect.above[-1], dialect.delimiter) if dialect.has_header else None
     if header and header in rows[: len(dialect.above) + 1]:
+        if rows.index(header) >= len(dialect.above):
+            require_header(rows, rows.index(header), wanted, start.path)
         return [*subheadings(lines[:20]), *content[: rows.index(header) + 1]]
     index = header_index(rows, wanted, dialect.delimiter == SPACES)
     if index is not None and (dialect.has_header or wanted.is_header(rows[index])):
         raise InputError(
-            f"{start.file.location} has the header {content[index][:200]!r}, unlike the other "
+            f"{start.path} has the header {content[index][:200]!r}, unlike the other "
             "files. Give all files the same columns, or use a glob that matches only some."
         )
     return []

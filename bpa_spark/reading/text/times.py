@@ -30,22 +30,6 @@ def are_times(column: Column) -> bool:
     return bool(_unit(column)) or are_written_times(column) or all(map(_DIGITS.fullmatch, column))
 
 
-def are_surely_times(column: Column) -> bool:
-    """Weights so large would be round, or spread widely and lie in no order."""
-    numbers, unit = numbers_in(column), _unit(column)
-    if not are_times(column):
-        return False
-    if not numbers or not unit:
-        return not numbers or len(set(numbers)) > 1
-    are_round = all(number % (1e6 * unit) == 0 for number in numbers)
-    is_log = len(numbers) >= MANY and numbers == sorted(numbers)
-    return (
-        not are_round
-        and min(numbers) < max(numbers)
-        and (is_log or max(numbers) < 1.25 * min(numbers))
-    )
-
-
 def may_be_times(column: Column) -> bool:
     """Years count too, and so do whole seconds since the start."""
     numbers = list(map(int, column)) if are_integers(column) else []

@@ -23,6 +23,7 @@ class Widths(NamedTuple):
     weight: int | None = None  # its place, from 1. A row that ends before it weighs 1.
     is_told: bool = False  # whether the user has said what becomes of the weight
     has_places: bool = False  # whether these are edges whose columns have no names
+    untold_ends: tuple[int, ...] = ()  # their places, unless the user has named them
 
     def remedy(self, delimiter: str, is_split: bool) -> str:
         """If the delimiter splits no line, advice on further fields would mislead."""
@@ -47,26 +48,25 @@ class Widths(NamedTuple):
                 tally.notice(name, int(is_so.sum()), repr(lines[int(is_so.argmax())].as_py()))
 
     def review(self, source: str, tally: Tally, may_cut_ids: bool) -> None:
-        remarks, advice = [], f"Add --weight {self.weight} if that is right"
-        if short := tally.take("short"):
-            if short[0] == 1 and not self.is_told:  # That is how a file looks that was cut off.
-                remedy = "Correct it. --weight none ignores weights, "
-                remedy += f"and with --weight {self.weight} it weighs 1."
-                tally.fault(f"{source} has a row without a weight", *short, remedy)
-            remarks.append(f"{short[0]:,} rows of {source}, such as {short[1]}, get the weight 1.")
-        if long := tally.take("long"):
-            remarks.append(
-                f"{long[0]:,} rows of {source}, such as {long[1]}, have more than {self.named} "
-                "fields. The further ones are not used."
+        if (short := tally.take("short")) and self.is_told:
+            log.info("%s rows of %s get the weight 1", f"{short[0]:,}", source)
+        elif short:
+            remedy = "If the file is whole, --weight none ignores weights, "
+            remedy += f"and with --weight {self.weight} such a row weighs 1."
+            tally.fault(f"{source} has rows without a weight", *short, remedy)
+        if not (long := tally.take("long")):
+            return
+        problem = f"{source} has rows with more than {self.named} fields"
+        if not self.is_told:
+            remedy = f"Add --weight {self.weight} to leave the further ones unused, or "
+            tally.fault(problem, *long, f"{remedy}--input-format adjacency if they are neighbours.")
+        elif may_cut_ids and self.untold_ends:
+            remedy = "Quote any id that holds the delimiter. If none does, add --src {} --dst {}."
+            tally.fault(problem, *long, remedy.format(*self.untold_ends))
+        else:
+            log.info(
+                "%s rows of %s have further fields, which are not used", f"{long[0]:,}", source
             )
-            advice += ", or --input-format adjacency if they are further neighbours"
-            if may_cut_ids and self.is_told:
-                tally.warnings.append(f"{remarks.pop()} Quote any id that holds the delimiter.")
-        for remark in remarks:
-            if self.is_told:
-                log.info(remark)
-            else:
-                tally.warnings.append(f"{remark} {advice}.")
 
 
 LISTS = Widths(1, ANY_NUMBER, ANY_NUMBER)
@@ -79,7 +79,7 @@ def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: Wanted) -> W
     has_times = has_places and dialect.delimiter in (SPACES, "\t") and named == 3
     if wanted.role != "edges":
         return Widths(least, named, named + has_times, is_told=True)
-    is_told = told == "none" or told == str(weight + 1)
+    is_told = told in ("none", str(weight + 1)) or dialect.is_konect
     # Under a header, an empty cell is a value that is missing.
     is_loose = has_places or dialect.delimiter == SPACES or dialect.above[-1][:1] in "#%"
     may_lack = is_told or (is_loose and thirds_are_weights(dialect.rows, dialect.delimiter))
@@ -88,4 +88,5 @@ def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: Wanted) -> W
     # Under a header, the last column may be a list. If all rows are longer, the header is shifted.
     has_list = max(columns.values()) < named - 1 and any(len(r) <= named for r in dialect.rows)
     most = ANY_NUMBER if is_told and (has_places or has_list) else named + has_times
-    return Widths(least, named, most, weight + 1 or None, is_told, has_places)
+    untold = () if wanted.columns.src else (columns["src"] + 1, columns["dst"] + 1)
+    return Widths(least, named, most, weight + 1 or None, is_told, has_places, untold)

@@ -34,7 +34,7 @@ def out_weights(graph):
 def loaded(rows, options=DIRECTED, bipartite=False):
     named = RunColumns(bipartite=bipartite)
     tables, _ = tables_from_arrays(*zip(*rows, strict=True), None, {}, options, named)
-    return load_in_memory(tables, options, bipartite)
+    return load_in_memory(tables, options, RunColumns(bipartite=bipartite))
 
 
 @pytest.mark.parametrize("rows", [ROWS, [(str(a), str(b), 1) for a, b, _ in ROWS], [(1, 1, 2.0)]])

@@ -1,24 +1,29 @@
 import gc
-import os
 
-import pyarrow as pa
 import pytest
+from pyspark import SparkContext
 
 from bpa_spark import detect_communities
-from bpa_spark.storage.sessions import map_batches
 from tests.graphs import KARATE, SMALL_SHARDS
 
 
 @pytest.mark.slow
-def test_a_users_functions_run_in_workers_that_we_never_changed(spark):
-    def state(batches):
-        list(batches)
-        yield pa.record_batch([[os.getpid()], [gc.get_freeze_count()]], ["pid", "frozen"])
+def test_only_the_workers_of_the_commands_own_session_are_changed(spark, monkeypatch):
+    def frozen_after_a_run():
+        edges = spark.createDataFrame(KARATE, ["src", "dst"])
+        detect_communities(edges, max_iterations=1, **SMALL_SHARDS).communities.collect()
+        return max(context.parallelize(range(8), 8).map(lambda _: gc.get_freeze_count()).collect())
 
-    edges = spark.createDataFrame(KARATE, ["src", "dst"])
-    detect_communities(edges, max_iterations=1, **SMALL_SHARDS).communities.collect()
-    tasks, schema = spark.range(0, 8, 1, 8), "pid long, frozen long"
-    ours, theirs = map_batches(tasks, state, schema).collect(), tasks.mapInArrow(state, schema)
-    assert max(row.frozen for row in ours) > 10_000
-    for row in theirs.collect():
-        assert row.frozen < 10_000 and row.pid not in {each.pid for each in ours}
+    context = spark.sparkContext
+    assert frozen_after_a_run() > 10_000, "the tests' session is the command's"
+    of_a_user = {k: v for k, v in context.environment.items() if not k.startswith("BPA_")}
+    seen = []
+    monkeypatch.setattr(context, "environment", of_a_user)
+
+    def note(self, name, value):
+        seen.append(name)
+        vars(self)[name] = value
+
+    monkeypatch.setattr(SparkContext, "__setattr__", note, raising=False)
+    assert frozen_after_a_run() < 10_000
+    assert "environment" not in seen

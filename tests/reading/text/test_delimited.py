@@ -18,7 +18,6 @@ SAVED = {
     "bare CR": (CLEAN.replace("\n", "\r"), NUMBERS),
     "UTF-16": (NAMED.encode("utf-16"), NAMES),
     "UTF-16 without mark": (CLEAN.encode("utf-16-be"), NUMBERS),
-    "Windows-1252": (NAMED.encode("cp1252"), NAMES),
     "decimal commas": ("1;2;0,5\n2;3;2\n", NUMBERS),
     "decimal commas and spaces": ("1 2 0,5\n2 3 2,0\n", NUMBERS),
     "spreadsheet": (
@@ -74,7 +73,14 @@ REFUSED = {
     "error cell": ("src,dst\n1,2\n#N/A,3\n", "spreadsheet's error: 1 found"),
     "pandas' header": ("0,1\nanna,ben\nben,cara\n", "--header yes"),
     "words and decimal commas": ("anna ben 0,5\nben cara 1,5\n", "--delimiter space"),
-    "stray byte": ("src,dst\nZoë,a\n".encode() + b"b\xff,c\n", "is UTF-8, but has lines"),
+    "stray byte": ("src,dst\nZoë,a\n".encode() + b"b\xff,c\n", r"is not utf-8, as in b'b.xff,c'"),
+    "Windows-1252": (NAMED.encode("cp1252"), "--encoding cp1252"),
+    "Windows-1251": ("src,dst\nЮля,Лёля\n".encode("cp1251"), "--encoding"),
+    "a mark between thousands": (
+        "1;2;1.200,5\n2;3;2\n",
+        "not numbers: 1 found, for example '1.200,5'",
+    ),
+    "a negative weight": ("1 2 -3\n2 3 1\n", "set it to 0.$"),
     "undecodable": (b"src,dst\na,\x81\n", "--encoding"),
 }
 
@@ -102,6 +108,10 @@ def test_text_is_refused(read, file, content, message):
         ("1\t2\t1,000\n", {"decimal": "comma"}, [(1, 2, 1)]),
         ("1,2 3,4\n", {"delimiter": "space"}, [("1,2", "3,4", 1)]),
         ("src,dst\nя,ю\n".encode("cp1251"), {"encoding": "cp1251"}, [("я", "ю", 1)]),
+        (NAMED.encode("cp1252"), {"encoding": "cp1252"}, NAMES),
+        (NAMED.encode("utf-16"), {"encoding": "cp1252"}, NAMES),
+        ("src|dst\nポ|表\n".encode("shift-jis"), {"encoding": "shift-jis"}, [("ポ", "表", 1)]),
+        (CLEAN.encode("cp037"), {"encoding": "cp037"}, NUMBERS),
         ("1 2 x\n", {"columns": {"weight": "none"}}, [(1, 2, 1)]),
         (
             "a.b,c d,w\n1,2,3\n",
@@ -116,7 +126,11 @@ def test_a_flag_settles_it(read, file, content, flags, rows):
 
 def test_what_the_first_lines_do_not_show_is_still_read_rightly(read, file):
     lines = "".join(f"{v},{v + 1}\n" for v in range(20_000))
-    rows = read(file(lines.encode() + '"07",é\n'.encode("cp1252")))
+    rows = read(
+        file(lines.encode() + '"07",é\n'.encode("cp1252")),
+        encoding="cp1252",
+        columns={"missing": "none"},
+    )
     assert (len(rows), rows[0], rows[1]) == (20_001, ("0", "1", 1), ("07", "é", 1))
 
 
@@ -166,8 +180,8 @@ def test_an_unknown_word_above_vertices_is_not_taken_for_one(read, file):
 def test_what_lies_far_down_a_file_is_noticed(read, file):
     lines = "".join(f"{v},{v + 1}\n" for v in range(20_000))
     assert read(file(lines + "1e+05,3.0\n"))[-1] == (100_000, 3, 1)
-    with pytest.raises(InputError, match="null id: 2 found"):
-        read(file(lines + "1,\\N\n2,NULL\n"))
+    with pytest.raises(InputError, match="no vertex: 2 found, for example 'NULL'"):
+        read(file(lines + "1,NULL\n2,NULL\n"))
     with pytest.raises(InputError, match="limit of 2 MiB"):
         read(file(lines + "1," * 2_000_000))
 

@@ -64,7 +64,7 @@ READ = {
     ),
     "pandas' index": (",caller,callee\n" + lines("{n},{0},{1}"), TRIANGLES),
     "commented header": (
-        "#node1\tnode2\tnode1_key\tnode2_key\tscore\n" + lines("{0}\t{1}\t700{0}\t700{1}\t.9"),
+        "#node1\tnode2\tnode1_key\tnode2_key\tnote\n" + lines("{0}\t{1}\t700{0}\t700{1}\t.9"),
         TRIANGLES,
     ),
     "commented header, with words": (
@@ -150,7 +150,12 @@ STOPPED = {
         TRIANGLES,
         weighted([2, 2, 2, 2, 2, 1]),
     ),
-    "a negative weight": (lines("{0} {1} -1"), TRIANGLES),
+    "a commented score": (
+        "#src\tdst\tkey\tscore\n" + lines("{0}\t{1}\tx\t2"),
+        weighted(6 * [2]),
+        TRIANGLES,
+    ),
+    "users like times": (lines("{t} {0} 3"),),
     "neighbours after a colon": ("1: 2 3\n2: 1 3\n3: 1 2\n",),
     "a mark after each edge": (lines("{0} {1};"),),
     "arrows": ("src -> 1\n1 -> 2\n",),
@@ -166,20 +171,13 @@ STOPPED = {
     **{
         f"the null {mark}": (
             CSV + f"1,{mark}\n",
+            [*TRIANGLES, (1, 1, 0)],
             [(str(a), str(b), 1) for a, b in [*PAIRS, (1, mark)]],
         )
-        for mark in (r"\N", "NA", "NULL", "None", "nan", "<NA>", "-")
+        for mark in (r"\N", "NA", "NULL", "None", "nan", "<NA>", "-", "unknown", "deleted")
     },
 }
-WARNED = {
-    "a stranger among integers": (CSV + "1,unknown\n", "all integers but for 'unknown' (1)"),
-    "users like times": (lines("{t} {0} 3"), "--src 2 --dst 3"),
-    "-1 for no vertex": (CSV + "1,-1\n-1,2\n", "negative but for -1 (2)"),
-    "NumPy's NaN as an integer": (CSV + f"1,{-(2**63)}\n", f"negative but for {-(2**63)} (1)"),
-    "two kinds": ("user_id,item_id\n" + CSV, "add --bipartite"),
-    "a database's null among words": (lines("{0}\t{1}", NAMED) + "oak\t\\N", r"has \N in 1 rows"),
-}
-# The rows are those that the warning's first advice gives.
+# The rows are those that the first advice gives.
 MISPLACED = {
     "a few numbered rows": (lines("{n},{0},{1}"), TRIANGLES),
     "R's row names": (lines('"{0}" {0} {1}'), TRIANGLES),
@@ -192,6 +190,7 @@ MISPLACED = {
     "years last": (lines("{0} {1} 201{n}"), TRIANGLES),
     "seconds last": (lines("{0} {1} {t}", STRANGERS, start=0), STRANGERS),
     "pandas' own names": ("0,1,2\n" + lines("{0},{1},2.5"), weighted(6 * [2.5])),
+    "pandas' names above the same edge": ("0,1\n0,1\n" + CSV, [(0, 1, 1), *TRIANGLES]),
     "pandas' names above pairs": ("0,1\n" + lines("{0},{1}", CONTACTS), CONTACTS),
     "counts and a format": ("7 6 1\n" + lines("{0} {1} 2"), weighted(6 * [2])),
     "an oblong matrix's counts": ("7 8 6\n" + lines("{0} {1} 2"), weighted(6 * [2])),
@@ -203,13 +202,13 @@ MISPLACED = {
 }
 ADVICE = re.compile(
     r"--header yes --src 0 --dst 1(?: --weight 2)?|--src \d --dst \d(?: --weight none)?|"
-    r"--(?:weight (?:none|\d)|header \w+|comments \S+|decimal comma|"
+    r"--(?:weight (?:none|\d|score)|missing[ =]\S+|header \w+|comments \S+|decimal comma|"
     r"delimiter (?:comma|space|colons)|input-format \w+)"
 )
 
 
 def settings_of(typed):
-    return {k.replace("-", "_"): v for k, v in re.findall(r"--(\S+) '?([^\s']+)", typed)}
+    return {k.replace("-", "_"): v for k, v in re.findall(r"--([a-z-]+)[ =]'?([^\s']*)", typed)}
 
 
 @pytest.mark.parametrize(("content", "rows"), READ.values(), ids=READ)
@@ -230,8 +229,9 @@ def test_a_doubt_stops_the_run_and_the_advice_works_as_typed(name):
 
 @pytest.mark.parametrize(("content", "rows"), MISPLACED.values(), ids=MISPLACED)
 def test_a_column_that_may_have_another_role_gets_advice_that_works_as_typed(content, rows):
-    (warning,) = parse(content)[1]
-    assert parse(content, **settings_of(ADVICE.findall(warning)[0])) == (rows, [])
+    with pytest.raises(InputError) as stopped:
+        parse(content)
+    assert parse(content, **settings_of(ADVICE.findall(str(stopped.value))[0])) == (rows, [])
 
 
 @pytest.mark.parametrize("vertices", [30, 300, 30_000])
@@ -243,20 +243,15 @@ def test_honest_weights_raise_no_doubt(vertices, order, most):
     assert parse(lines("{0} {1} {2}", rows)) == (rows, [])
 
 
-@pytest.mark.parametrize(("content", "words"), WARNED.values(), ids=WARNED)
-def test_a_lesser_doubt_is_a_warning(content, words):
-    (warning,) = parse(content)[1]
-    assert words in warning
+def test_a_first_edge_that_could_be_pandas_header_is_kept():
+    rows, (warning,) = parse("0,1\n" + CSV)
+    assert rows == [(0, 1, 1), *TRIANGLES]
+    assert parse("0,1\n" + CSV, **settings_of(ADVICE.findall(warning)[0])) == (TRIANGLES, [])
 
 
 def test_a_header_of_numbers_names_its_columns():
     content = "2020,2021,2022\n" + lines("{0},{1},{n}")
     assert parse(content, header="yes", src="2020", dst="2021") == (TRIANGLES, [])
-
-
-@pytest.mark.parametrize("header", ["follower_id,followee_id", "item1,item2", "paper,cited_paper"])
-def test_two_ends_of_one_kind_get_no_warning(header):
-    assert parse(f"{header}\n{CSV}") == (TRIANGLES, [])
 
 
 @pytest.mark.parametrize(
@@ -317,4 +312,7 @@ def test_what_is_written_in_any_dialect_is_read_back(
     text.write(title and title + ending)
     writer = csv.writer(text, delimiter=delimiter, lineterminator=ending, quoting=quoting)
     writer.writerows([header, *edges])
-    assert sorted(parse(text.getvalue().encode(encoding))[0]) == sorted(edges)
+    told = {"encoding": encoding} if encoding == "cp1252" else {}
+    assert sorted(parse(text.getvalue().encode(encoding), missing="none", **told)[0]) == sorted(
+        edges
+    )

@@ -1,6 +1,5 @@
 """Files that look like edge lists and are none, and edge lists that look like something else."""
 
-import random
 import re
 
 import networkx as nx
@@ -94,15 +93,12 @@ STOPPED = {
     "tags": ("1\t2\ta\n2\t3\ta\tb\n3\t1\ta\tb\tc\td\n1\t3\ta\n", PAIRS[:3]),
     "tags on a few rows": ("1,2\n2,3,a,b\n3,1\n1,3\n", PAIRS[:3]),
     "no size line": ("%%MatrixMarket matrix coordinate real general\n" + lines("{0} {1} 2"), PAIRS),
-}
-WARNED = {
     "even lists": (lists(nx.Graph(PAIRS)), PAIRS),
     "nearest neighbours": (
         "".join(f"{v} {(v + 1) % 9} {(v + 2) % 9} {(v + 4) % 9}\n" for v in range(9)),
         [(v, (v + step) % 9) for v in range(9) for step in (1, 2, 4)],
     ),
     "later ends in a large graph": (lines("QQ,x,{0},{1}", STRANGERS), STRANGERS),
-    "pandas' names": ("0,1\n" + lines("{0},{1}"), PAIRS),
 }
 
 
@@ -119,32 +115,28 @@ def test_it_stops_and_the_advice_gives_the_graph(content, edges):
     assert pairs(parse(content, **advice)[0]) == pairs(edges)
 
 
-@pytest.mark.parametrize(("content", "edges"), WARNED.values(), ids=WARNED)
-def test_it_warns_and_the_advice_gives_the_graph(content, edges):
-    (warning,) = parse(content)[1]
-    rows, warnings = parse(content, **settings_of(ADVICE.findall(warning)[0]))
-    assert (pairs(rows), warnings) == (pairs(edges), [])
-
-
 def test_ignoring_the_weights_does_not_hide_later_ends():
-    (warning,) = parse(STOPPED["later ends"][0], weight="none")[1]
-    assert "--src 3 --dst 5" in warning
+    with pytest.raises(InputError, match="--src 3 --dst 5"):
+        parse(STOPPED["later ends"][0], weight="none")
 
 
 @pytest.mark.parametrize("mark", [" ", "\t", ","])
 @pytest.mark.parametrize("weights", [{5: 0.25}, {0: 0.5, 1: 2, 2: 3, 4: 1}])
-def test_a_row_without_a_weight_weighs_one(mark, weights):
+def test_a_row_without_a_weight_weighs_one_if_that_is_meant(mark, weights):
     rows = [(*pair, weights[at]) if at in weights else pair for at, pair in enumerate(PAIRS)]
     content = "# from to [weight]\n" + "".join(mark.join(map(str, row)) + "\n" for row in rows)
-    found, (warning,) = parse(content)
-    assert found == [(*row, 1)[:3] for row in rows]
-    assert re.match(f"{6 - len(weights)} rows .* get the weight 1", warning)
-    assert parse(content, weight="3") == (found, [])
+    with pytest.raises(InputError, match=f"without a weight: {6 - len(weights)} found.*--weight 3"):
+        parse(content)
+    assert parse(content, weight="3") == ([(*row, 1)[:3] for row in rows], [])
 
 
 def test_no_field_is_dropped_unseen():
-    (warning,) = parse(lines("{0} {1} 1") * 400 + "1 2 3 4\n")[1]
-    assert "1 rows of file, such as '1 2 3 4', have more than 3 fields" in warning
+    content = lines("{0} {1} 1") * 400 + "1 2 3 4\n"
+    with pytest.raises(
+        InputError, match=r"3 fields: 1 found, for example '1 2 3 4'. Add --weight 3"
+    ):
+        parse(content)
+    assert parse(content, weight="3")[0][-1] == parse(f"% sym\n{content}")[0][-1] == (1, 2, 3)
 
 
 @pytest.mark.parametrize(
@@ -208,42 +200,42 @@ def test_lists_that_hold_more_are_refused(content, message):
         parse(content, input_format="adjacency")
 
 
-def ratings(users, items, count):
-    draw = random.Random(0)
-    return [
-        (draw.randint(1, users), draw.randint(1, items), draw.randint(1, 5)) for _ in range(count)
-    ]
-
-
-@pytest.mark.parametrize(
-    ("content", "flags"),
-    [
-        (lines("{0}\t{1}\t{2}\t{t}", ratings(4, 4, 8)), {}),
-        (lines("{0}::{1}::{2}::{t}", ratings(90, 160, 3000)), {}),
-        (lines("{0} {1}", ratings(90, 160, 3000)), {}),
-        ("p,id_l,id_r\n" + lines("0.9,{0},{1}"), {"src": "id_l", "dst": "id_r"}),
-        ("src_type,src,dst_type,dst\n" + lines("gene,{0},drug,{1}"), {}),
-    ],
-    ids=["ratings", "colons", "two ranges", "linkage", "types"],
-)
-def test_two_kinds_that_share_numbers_get_one_warning(content, flags):
-    (warning,) = parse(content, **flags)[1]
-    assert "add --bipartite" in warning
-    assert not parse(content, bipartite=True, **flags)[1]
-
-
-def test_a_negative_id_is_noticed_in_a_bipartite_graph_too():
-    (warning,) = parse(lines("{0},{1}") + "1,-1\n", bipartite=True)[1]
-    assert "negative but for -1 (1)" in warning
-
-
 def test_further_fields_under_a_header_or_after_words():
     assert parse("src\tdst\ttags\n1\t2\ta\n2\t3\ta\tb\n", weight="none") == (TRIANGLES[:2], [])
-    (warning,) = parse("Rome Oslo\nOslo Bern\nNew York Rome\n", weight="none")[1]
-    assert "'New York Rome'" in warning and "Quote any id" in warning
+    cities = "Rome Oslo\nOslo Bern\nNew York Rome\n"
+    with pytest.raises(InputError, match=r"'New York Rome'. Quote any id.*--src 1 --dst 2"):
+        parse(cities, weight="none")
+    assert parse(cities, weight="none", src="1", dst="2")[0][-1] == ("New", "York", 1)
 
 
 @pytest.mark.parametrize("flags", [{}, {"header": "yes"}])
 def test_a_header_below_merged_cells(flags):
     content = "Link,,Value\nsource,target,weight\nann,bob,1.5\nbob,cy,2\n"
     assert parse(content, **flags) == ([("ann", "bob", 1.5), ("bob", "cy", 2)], [])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "aa bb 3\ncc dd 4\nfrom to 2\ncat sat 1\nsat on 2\non cat 5\n",
+        "aa bb 3\nsource target 2\ncat sat 1\n",
+        "from to 2\naa bb 3\ncat sat 1\n",
+        "aa bb\ncc dd\nfrom to\ncat sat\n",
+        "ann,bob\ncat,7\n",
+        "ann,bob\n7,cat\n8,dan\n9,eve\n",
+        "ann bob\neve dan\nkim lee\ncat 7\n",
+    ],
+)
+def test_a_row_that_could_be_an_edge_is_never_skipped_on_a_guess(content):
+    try:
+        rows = parse(content)[0]
+    except InputError as error:
+        assert "--header no" in str(error)
+        rows = parse(content, header="no")[0]
+    cells = [re.split("[ ,]", line) for line in content.splitlines()]
+    assert rows == [(one, other, float([*weight, 1][0])) for one, other, *weight in cells]
+
+
+def test_rows_that_were_sorted_above_their_header_are_no_title():
+    with pytest.raises(InputError, match="'ann, bob, 3'"):
+        parse("ann bob 3\nfrom to weight\nkim lee 1\n")

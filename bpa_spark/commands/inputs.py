@@ -1,0 +1,56 @@
+"""A command's input tables, and a look at them before Spark starts."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bpa_spark.errors import InputError
+from bpa_spark.reading.hints import TABLE_PREFIX, Columns, Reading
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from bpa_spark.reading.table import Table
+
+_SITE_SETTINGS = ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "SPARK_CONF_DIR", "SPARK_HOME")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    sources: dict[str, str | None]  # by role
+    columns: Columns
+    reading: Reading
+    preference: str | None = None
+
+    def __post_init__(self) -> None:
+        self.columns.require_tables([role for role, source in self.sources.items() if source])
+        if self.preference and not self.sources.get("vertices"):
+            raise InputError(
+                f"--preference {self.preference} names a column of --vertices. Give those too."
+            )
+
+    @property
+    def needs_catalog(self) -> bool:
+        return any((each or "").startswith(TABLE_PREFIX) for each in self.sources.values())
+
+    def preview(self) -> None:
+        """A site's settings may lead a path without a scheme to another file system."""
+        from bpa_spark.reading.preview import preview
+
+        edges, has_site = self.sources["edges"], any(map(os.environ.get, _SITE_SETTINGS))
+        if not edges or any(map(os.environ.get, _SITE_SETTINGS[:2])):
+            return
+        if not has_site and not re.search(r"[:*?\[{\\]", edges) and not os.path.exists(edges):
+            raise InputError(f"There is no file or folder {edges}. Check the path.")
+        files = {
+            role: Path(each) for role, each in self.sources.items() if each and os.path.isfile(each)
+        }
+        if "edges" in files:
+            preview(files, self.columns, self.reading, self.preference)
+
+    def read(self, spark: "SparkSession") -> "dict[str, Table]":
+        from bpa_spark.reading.sources import read_tables
+
+        return read_tables(spark, self.sources, self.columns, self.reading, self.preference)
