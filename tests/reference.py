@@ -184,7 +184,9 @@ class Reference:
             if rule.by_strength and rule.preference[v]:
                 weight = rule.strength[v] / rule.preference[v]
             weight *= rule.factors[v] if rule.factors else 1
-            held = weight * (rule.anchors[v] / rule.strength[v] if rule.anchors and weight else 1)
+            held = weight
+            if rule.anchors and rule.strength[v]:
+                held *= rule.anchors[v] / rule.strength[v]
             scores[view[v]] += 1e-12 * received + rule.inertia * held
             for label in scores:
                 others = sum(rule.strength[u] for u in self.vertices if view[u] == label and u != v)

@@ -56,11 +56,11 @@ def best_score(
     demand = demand_of(voters, vertex, itself, received)
     others = total_of(voters, shifts, table.labels[own]) - voters.masses[vertex]
     held = demand
-    if len(voters.anchors) and demand:
+    if len(voters.anchors) and voters.masses[vertex]:  # A preference of 0 leaves no mass.
         held *= voters.anchors[vertex] / voters.masses[vertex]
     table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * held
     table.sums[own] -= coefficients.penalty * others * demand
-    if len(voters.surpluses) and demand:
+    if len(voters.surpluses) and voters.masses[vertex]:
         _add_surplus_terms(voters, vertex, ballot, met, coefficients.penalty * demand)
     best = float(table.sums[own])
     for index in range(ONE, met):
