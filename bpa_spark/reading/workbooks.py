@@ -18,9 +18,11 @@ _EXACT = 10**15  # Excel keeps fifteen digits.
 
 
 def sheet_as_text(file: Head, role: str, reading: Reading) -> tuple[Head, Reading]:
-    """Return the only sheet with cells, or the one that is named for the role, and its settings."""
+    """Return the sheet that is named for the role, or else the only table, and its settings."""
     sheets, titles = _sheets(file), _TITLES.get(role, (role,))
     named = [title for title in sheets if len(sheets) == 1 or title.strip().casefold() in titles]
+    if not named and role != "vertices":  # A list of vertices looks like a sheet of notes.
+        named = [title for title, rows in sheets.items() if _has_columns(rows)]
     if len(named) != 1:
         raise InputError(
             f"{file.path} has cells on {len(sheets)} sheets, {list(sheets)}. Give just one of them "
@@ -51,6 +53,10 @@ def _sheets(file: Head) -> dict[str, Sheet]:
     except Exception as error:  # The library passes on those of zip and XML.
         raise InputError(f"{file.path} is a damaged workbook ({error}). Save it again.") from error
     return {title: rows for title, rows in sheets.items() if rows}
+
+
+def _has_columns(rows: Sheet) -> bool:
+    return any(sum(map(bool, row)) > 1 for row in rows)
 
 
 def _as_text(value: object) -> str:

@@ -54,6 +54,11 @@ def test_what_a_sheet_cannot_tell_is_refused(sheets, message):
         parse(workbook(**sheets))
 
 
+def test_a_sheet_of_notes_is_passed_over():
+    notes = [["Exported on Monday"], ["Ask the data team"]]
+    assert parse(workbook(Cover=notes, Data=[HEADER, *ROWS], Notes=notes))[0] == ROWS
+
+
 def test_the_limit_is_on_the_unpacked_size(monkeypatch):
     data = workbook(Data=2000 * ROWS)
     monkeypatch.setattr(files, "WHOLE_FILE_BYTES", 2 * len(data))
