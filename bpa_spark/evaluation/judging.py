@@ -3,13 +3,16 @@
 import logging
 from typing import Any
 
+import numpy as np
+
 from bpa_spark.algorithm.groups.labels import count_connected, first_labels
 from bpa_spark.engine.by_name import labels_for
-from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Graph, Labelling
-from bpa_spark.engine.vectors import Vector
+from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.graph.shard import Shard
 from bpa_spark.measures.matching import against_truth
 from bpa_spark.measures.objectives import is_plain_modularity, name_of, quality_of
 from bpa_spark.measures.quality import Quality, Summary, measure
@@ -26,6 +29,11 @@ def measured(graph: Graph, criteria: Criteria, is_bipartite: bool) -> tuple[Summ
     begin("Measuring the communities")
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     labels = _labels(graph, columns.communities)
+    if counts["edges"] and counts.get("communities_lacking") and not engine.run(_fit, labels):
+        raise InputError(
+            "No id of --communities has an edge in the graph. Check that both spell their ids "
+            "alike, or name the column of ids with --communities-id."
+        )
     loops, out_weights = engine.adopt((columns.traits.loops, columns.out_weights))
     summary, quality, value, connected = engine.run(_quality, labels, loops, out_weights, criteria)
     coverage = {
@@ -98,6 +106,15 @@ def _read_warnings(graph: Graph) -> list[str]:
 def _labels(graph: Graph, labelling: Labelling | None) -> Vector:
     assert labelling
     return graph.engine.adopt(graph.id_engine.run(labels_for, labelling))
+
+
+def _fit(engine: Engine, labels: Vector) -> bool:
+    """Return whether any vertex with an edge has a label."""
+
+    def step(shard: Shard, labels: Own) -> Output[bool]:
+        return (), bool(np.diff(shard.offsets)[labels >= 0].any())
+
+    return any(engine.visit(step, own(labels)).results)
 
 
 def _quality(

@@ -28,6 +28,11 @@ def test_the_command_judges_any_partition_and_says_who_is_missing(command, tmp_p
     assert "cover different vertices" in log
 
 
+def test_communities_of_another_graph_are_refused():
+    with pytest.raises(bpa_spark.InputError, match="No id of --communities has an edge"):
+        bpa_spark.evaluate(([1, 2], [2, 3]), {100: 1, 101: 1})
+
+
 @pytest.mark.slow
 def test_the_measures_of_a_graph_on_dataframes(spark):
     edges = spark.createDataFrame([(*edge, 2.0) for edge in two_cliques()], ["a", "b", "w"])
