@@ -209,9 +209,10 @@ def test_decimal_ids_on_two_sides(spark):
         rows = [(Decimal(2**64 - 1 - one), Decimal(other)) for one, other in pairs]
         return spark.createDataFrame(rows, "src decimal(20,0), dst decimal(20,0)")
 
+    star = [(0, v) for v in range(4)]
     for options in ({}, {"bipartite": True}):
-        before = detect_communities(frame([(0, 0), (0, 1), (5, 5)]), **options)
-        now = detect_communities(frame([(0, 0), (0, 1), (7, 7)]), previous=before, **options)
+        before = detect_communities(frame([*star, (5, 5)]), **options)
+        now = detect_communities(frame([*star, (7, 7)]), previous=before, **options)
         assert sorted(row.event for row in now.changes.collect()) == ["born", "died", "same"]
 
 

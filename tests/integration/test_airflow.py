@@ -127,7 +127,7 @@ for key in ("", "more/", "part-0"):
     show(dag["edges_arrive"])
 """
 GROWING = """
-variables["bpa_spark_quiet_minutes"] = 1e-9
+variables["bpa_spark_quiet_minutes"] = 1e-7
 (path := pathlib.Path(root, "2026-03-02", {name!r})).parent.mkdir(exist_ok=True)
 for text in ("1 2", "1 2 3", "1 2 3"):
     path.write_text(text)
