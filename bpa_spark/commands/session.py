@@ -5,12 +5,13 @@ import os
 import signal
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from threading import Thread, current_thread, main_thread
-from typing import TYPE_CHECKING, Any, NoReturn
+from threading import Thread, Timer, current_thread, main_thread
+from typing import TYPE_CHECKING, Any
 
 from bpa_spark import machine
 from bpa_spark.commands.inputs import Inputs
@@ -121,6 +122,7 @@ def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "Spa
     require_packages()
     if inputs and not is_submitted and not any("fs.default" in name for name in properties):
         inputs.preview()
+    _end_quietly_on_interrupt()
     begin("Starting Spark")
     builder = SparkSession.builder.config(map=dict(properties))
     with nullcontext() if cluster.verbose or is_submitted else _quietly():
@@ -130,19 +132,29 @@ def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "Spa
         for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
             logging.getLogger(name).disabled = True
     mark_workers(spark)
-    _end_quietly_on_interrupt(spark)
+    _end_quietly_on_interrupt()  # The new context has put in its own handler.
     _warn_of_gateway(spark)
     return spark
 
 
-def _end_quietly_on_interrupt(spark: "SparkSession") -> None:
+def _end_quietly_on_interrupt() -> None:
     """PySpark's own handler calls Java in the middle of a call, and Py4J logs each failure."""
+    from pyspark.sql import SparkSession
+
+    from bpa_spark.storage.internals import awaits_java
+
+    deadline = time.monotonic() + 20
 
     def cancel() -> None:
         with suppress(Exception):
-            spark.sparkContext.cancelAllJobs()
+            SparkSession.active().sparkContext.cancelAllJobs()
 
-    def interrupt(*_: object) -> NoReturn:
+    def interrupt(*_: object) -> None:
+        # A Java that loses its Python while it starts would never end.
+        if awaits_java() and time.monotonic() < deadline:
+            later = Timer(0.1, signal.raise_signal, [signal.SIGINT])
+            later.daemon = True
+            return later.start()
         logging.disable()
         Thread(target=cancel, daemon=True).start()
         raise KeyboardInterrupt

@@ -36,6 +36,10 @@ def java() -> JVMView:
         return next(e.jvm for e in vars(SparkContext).values() if isinstance(e, JavaGateway))
 
 
+def awaits_java() -> bool:
+    return getattr(SparkContext, "_jvm", True) is None
+
+
 def has_hive() -> bool:
     return isinstance(java().org.apache.hadoop.hive.conf.HiveConf, JavaClass)
 

@@ -114,8 +114,8 @@ def test_an_interrupt_takes_one_line(tmp_path, moment):
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(1)
         os.killpg(process.pid, signal.SIGINT)
-        lines = process.stdout.read().splitlines()
-        assert process.wait() == 1
+        lines = process.communicate(timeout=120)[0].splitlines()  # Java must end too.
+        assert process.returncode == 1
     assert [line for line in lines if not re.match(r"\d\d:\d\d", line)] == [
         "bpa-spark: interrupted."
     ]
