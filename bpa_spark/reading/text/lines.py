@@ -136,7 +136,8 @@ class LineParser:
             name, is_empty = self.names[role], pc.binary_length(cells[role]).to_numpy() == 0
             is_short = is_used & (widths <= index) & (index < self.widths.least)
             is_bad = is_used & (is_short | is_empty)
-            or_skip = " If a value is left out on purpose, add --missing ''." * (role in KEYS)
+            may_skip = role in KEYS and bool((widths > index).any())  # but not all rows
+            or_skip = " If a value is left out on purpose, add --missing ''." * may_skip
             refuse(is_short, f"that lack column {name!r}", remedy + or_skip)
             refuse(
                 is_bad & ~is_short, f"with nothing in column {name!r}", f"Fill them in.{or_skip}"
