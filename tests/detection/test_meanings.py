@@ -169,9 +169,9 @@ def test_digests_of_a_list_both_ways_are_those_of_its_rows():
 
 @pytest.mark.filterwarnings("error")
 def test_overlap_takes_weights_of_any_size():
-    weights = 10.0 ** np.random.default_rng(0).choice([-250, -100, 0, 89], len(KARATE))
-    result = detect_in_memory(*zip(*KARATE, strict=True), weights, overlap=True)
-    assert result.memberships["is_primary"].to_pylist().count(True) == 34
+    for weights in (10.0 ** np.random.default_rng(s).uniform(-250, 89, 78) for s in range(12)):
+        result = detect_in_memory(*zip(*KARATE, strict=True), weights, overlap=True)
+        assert result.memberships["is_primary"].to_pylist().count(True) == 34
 
 
 def test_the_columns_of_labels_can_be_named(spark):

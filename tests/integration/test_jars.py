@@ -28,7 +28,7 @@ def test_from_a_graphframe_to_graphframes(spark):
 def test_our_split_equals_its_connected_components(spark):
     edges = spark.createDataFrame(list(nx.gnm_random_graph(300, 200, seed=1).edges), ["src", "dst"])
     vertices = spark.range(300)
-    one_label = vertices.selectExpr("id", "-1 community")
+    one_label = vertices.selectExpr("id", "1000 community")
     ours = detect_communities(edges, vertices, initial=one_label, partitions=2, blocks=2)
     theirs = GraphFrame(vertices, edges).connectedComponents(algorithm="graphx")
     assert groups(names(ours)) == groups(dict(theirs.select("id", "component").collect()))
