@@ -68,7 +68,9 @@ class _Reader:
     def read(self, source: str, wanted: Wanted) -> dict[str, Table]:
         role, reading = wanted.role, self._reading
         if source.startswith(TABLE_PREFIX):
-            frame = self._spark.read.options(**STRICT).table(source.removeprefix(TABLE_PREFIX))
+            for name, value in STRICT.items():  # Spark 3.5 passes no option on to a table.
+                self._spark.conf.set(f"spark.sql.files.{name}", value)
+            frame = self._spark.table(source.removeprefix(TABLE_PREFIX))
             return {role: _table_of(frame, wanted)}
         location = _communities_in(Location.of(self._spark, source), role)
         kind = (reading.input_format if role == "edges" else None) or _table_format(location)

@@ -69,8 +69,8 @@ _EXPLANATIONS: list[tuple[str, type[Exception], str]] = [
         "it: put it in " + SHARE_IT,
     ),
     (
-        r"(?:FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER|Encountered error while reading file)"
-        r".*?(\w+:/\S*[^\s.])",
+        r"(?:FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER|Encountered error while reading file"
+        r"|Exception:(?= \S+ is not a Parquet file)).*?(\w+:/\S*[^\s.])",
         InputError,
         "Spark could not read {}: it is damaged, cut short, or unlike the other files. "
         "Write it again.",
