@@ -22,7 +22,7 @@ def sheet_as_text(file: Head, role: str, reading: Reading) -> tuple[Head, Readin
     sheets, titles = _sheets(file), _TITLES.get(role, (role,))
     named = [title for title in sheets if len(sheets) == 1 or title.strip().casefold() in titles]
     if not named and role != "vertices":  # A list of vertices looks like a sheet of notes.
-        named = [title for title, rows in sheets.items() if _has_columns(rows)]
+        named = [title for title, rows in sheets.items() if _is_unclaimed_table(title, rows)]
     if len(named) != 1:
         raise InputError(
             f"{file.path} has cells on {len(sheets)} sheets, {list(sheets)}. Give just one of them "
@@ -55,8 +55,9 @@ def _sheets(file: Head) -> dict[str, Sheet]:
     return {title: rows for title, rows in sheets.items() if rows}
 
 
-def _has_columns(rows: Sheet) -> bool:
-    return any(sum(map(bool, row)) > 1 for row in rows)
+def _is_unclaimed_table(title: str, rows: Sheet) -> bool:
+    is_claimed = any(title.strip().casefold() in titles for titles in _TITLES.values())
+    return not is_claimed and any(sum(map(bool, row)) > 1 for row in rows)
 
 
 def _as_text(value: object) -> str:

@@ -5,6 +5,8 @@ import pytest
 
 from bpa_spark import InputError
 from bpa_spark.reading import files
+from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.workbooks import sheet_as_text
 from tests.reading.parsing import parse
 
 HEADER = ["Source", "Target", "Weight"]
@@ -57,6 +59,13 @@ def test_what_a_sheet_cannot_tell_is_refused(sheets, message):
 def test_a_sheet_of_notes_is_passed_over():
     notes = [["Exported on Monday"], ["Ask the data team"]]
     assert parse(workbook(Cover=notes, Data=[HEADER, *ROWS], Notes=notes))[0] == ROWS
+
+
+@pytest.mark.parametrize(("role", "title"), [("initial", "Edges"), ("edges", "Nodes")])
+def test_a_sheet_that_is_named_for_another_role_is_not_taken(role, title):
+    data = workbook(**{title: [(1, 2), (2, 3)], "Other": [["1,2"], ["2,3"]]})
+    with pytest.raises(InputError, match=f"the name '{role}'"):
+        sheet_as_text(files.Head("g.xlsx", data, True), role, Reading())
 
 
 def test_the_limit_is_on_the_unpacked_size(monkeypatch):
