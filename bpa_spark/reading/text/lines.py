@@ -136,7 +136,8 @@ class LineParser:
             name, is_empty = self.names[role], pc.binary_length(cells[role]).to_numpy() == 0
             is_short = is_used & (widths <= index) & (index < self.widths.least)
             is_bad = is_used & (is_short | is_empty)
-            may_skip = role in KEYS and bool((widths > index).any())  # but not all rows
+            # If no row has the column, skipping them would leave no graph.
+            may_skip = role in KEYS and bool((widths > index).any())
             or_skip = " If a value is left out on purpose, add --missing ''." * may_skip
             refuse(is_short, f"that lack column {name!r}", remedy + or_skip)
             refuse(
