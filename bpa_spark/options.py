@@ -72,14 +72,18 @@ class FurtherTables(Settings):
         return [name for name, option in FURTHER_TABLES.items() if getattr(self, option)]
 
 
-# Why --auto does not go with an option.
-_NOT_WITH_AUTO = {
-    "resolution": "chooses a resolution for each community",
-    "objective": "judges splits by their likelihood",
-    "subdivide": "ends with the paper's rule inside each community anyway",
-    "preference": "weighs the evidence of the edges, which preferences would distort",
-    "cycles": "decides itself how many cycles a community needs",
-    "settle": "has no long balanced phase to shorten",
+# Why a method does not go with an option.
+_NOT_WITH = {
+    "auto": {
+        "typical_size": "takes the sizes from the data",
+        "objective": "judges splits by their likelihood",
+    },
+    "typical_size": {
+        "resolution": "searches for the resolution",
+        "objective": "has an objective of its own",
+        "cycles": "makes cycles until it has the size",
+        "preference": "weighs each vertex by its strength",
+    },
 }
 
 
@@ -87,8 +91,11 @@ _NOT_WITH_AUTO = {
 class Options(Scoring):
     """How labels propagate, and where."""
 
+    typical_size: int | None = option(
+        None, int, "find communities of about this many vertices", metavar="N", within=(2, 2**31)
+    )
     auto: bool = option(
-        False, bool, "split communities for as long as the data supports it, with nothing to tune"
+        False, bool, "the default method: broad groups, and balanced propagation inside each"
     )
     multilevel: bool = option(
         None, bool, "maximise modularity as Leiden does, for a few broad groups"
@@ -102,7 +109,11 @@ class Options(Scoring):
         None, int, "merge each smaller community into a neighbour", within=(1, math.inf)
     )
     algorithm: str = option(
-        "bpa", str, "linear, logistic or no balancers", choices=("bpa", "bpa-l", "lpa")
+        None,
+        str,
+        "the paper's rule as published, with linear, logistic or no balancers; beside another "
+        "method, only its balancers",
+        choices=("bpa", "bpa-l", "lpa"),
     )
     seed: int = option(0, int, "the source of all randomness", within=(-(2**63), 2**64 - 1))
     max_iterations: int = option(100, int, "cap on the balanced phase", within=(1, math.inf))
@@ -152,16 +163,9 @@ class Options(Scoring):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_auto_fits()
+        self._choose_method()
         self.require_objective_fits(self.resolution)
-        implying = [name for name in ("auto", "objective", "directed") if getattr(self, name)]
-        if implying and self.multilevel is False:
-            raise InputError(
-                f"{flag(implying[0])} works only in a multilevel run, which is turned off. Leave "
-                "out --no-multilevel, or multilevel=False."
-            )
-        object.__setattr__(self, "multilevel", bool(self.multilevel or implying))
-        needs_resolution = self.multilevel and not self.auto
+        needs_resolution = self.multilevel and not self.typical_size
         if self.resolution is None:
             object.__setattr__(self, "resolution", float(needs_resolution))
         if self.objective == "cpm" and self.preference:
@@ -176,7 +180,7 @@ class Options(Scoring):
                 "--multilevel with resolution 0 would merge all that is connected. Leave out "
                 "--resolution, also in a settings file, to get 1, or give one above 0."
             )
-        if self.cycles != Options.cycles and not self.multilevel:
+        if self.cycles != Options.cycles and not self.has_cycles:
             raise InputError("--cycles counts the cycles of a multilevel run. Add --multilevel.")
         if self.settle and self.multilevel and not self.subdivide:
             raise InputError(
@@ -197,14 +201,29 @@ class Options(Scoring):
                 "--alpha and --beta shape the logistic balancer. Add --algorithm bpa-l."
             )
 
-    def _require_auto_fits(self) -> None:
-        for name, reason in _NOT_WITH_AUTO.items() if self.auto else ():
-            if getattr(self, name) not in (getattr(Options, name), 0):
-                raise InputError(f"--auto {reason}. Leave out {flag(name)}, or --auto.")
-        if self.auto and self.self_loops == "keep":
+    def _choose_method(self) -> None:
+        """Settle `auto` and `multilevel`, so that at most one is true. With neither, it is the
+        paper's rule."""
+        for method, reasons in _NOT_WITH.items():
+            for name, reason in reasons.items() if getattr(self, method) else ():
+                if getattr(self, name) not in (getattr(Options, name), 0):
+                    raise InputError(
+                        f"{flag(method)} {reason}. Leave out {flag(name)}, or {flag(method)}."
+                    )
+        implying = [
+            name
+            for name in ("typical_size", "objective", "directed")
+            if getattr(self, name) and not self.auto
+        ]
+        if implying and self.multilevel is False:
             raise InputError(
-                "--auto weighs the evidence of edges between two vertices. Use --self-loops drop."
+                f"{flag(implying[0])} works only in a multilevel run, which is turned off. Leave "
+                "out --no-multilevel, or multilevel=False."
             )
+        is_auto = self.auto or not (self.multilevel or implying or self.algorithm)
+        object.__setattr__(self, "auto", is_auto)
+        object.__setattr__(self, "multilevel", bool(self.multilevel or implying) and not is_auto)
+        object.__setattr__(self, "algorithm", self.algorithm or "bpa")
 
     def require_fit_for(self, roles: Container[str]) -> None:
         """Refuse what cannot combine with the tables that are given."""
@@ -219,9 +238,9 @@ class Options(Scoring):
                 "--previous gives the communities their start and their names, and so do --initial "
                 "and --pinned. Leave out --previous, or those."
             )
-        if "pinned" in roles and self.wants_levels:
+        if "pinned" in roles and (self.subdivide or self.max_size):
             raise InputError(
-                "--auto, --subdivide and --max-size split communities, and so could part vertices "
+                "--subdivide and --max-size split communities, and so could part vertices "
                 "that --pinned holds together. Leave out one or the other."
             )
         if "pinned" in roles and self.min_size:
@@ -234,6 +253,11 @@ class Options(Scoring):
         """Return just those that shape one run of the paper's rule, without a resolution."""
         names = ("algorithm", "seed", "max_iterations", "settle", "alpha", "beta")
         return Options(**{name: getattr(self, name) for name in names})
+
+    @property
+    def has_cycles(self) -> bool:
+        """Whether the method contracts the graph, as all but the paper's rule do."""
+        return self.auto or self.multilevel
 
     @property
     def wants_levels(self) -> bool:

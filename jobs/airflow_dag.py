@@ -5,7 +5,7 @@ Once a day has ended, it reads EDGES/<date> and writes RESULTS/<date>. Airflow's
     bpa_spark_edges, bpa_spark_results           the two folders, as Spark names them
     bpa_spark_edges_url, bpa_spark_results_url   the same for fsspec, where that needs other names
     bpa_spark_job                                path of detect_communities.py
-    bpa_spark_flags                              further flags, a JSON list (default: --multilevel)
+    bpa_spark_flags                              further flags, a JSON list (default: none)
     bpa_spark_quiet_minutes                      how long edges without _SUCCESS must stand still
 
 Spark's master comes from the connection `spark_default`.
@@ -27,7 +27,6 @@ from airflow.sdk.types import DagRunProtocol, RuntimeTaskInstanceProtocol
 
 LARGEST_SHARE = 0.9  # One of two true groups may well hold over half.
 MOST_LOST = 1 / 3
-DEFAULT_FLAGS = ["--multilevel"]
 QUIET_MINUTES = 10
 UNFINISHED = re.compile(r"/(_temporary|\.spark-staging[^/]*)(/|$)|\._COPYING_$")
 DAY = timedelta(days=1)
@@ -145,7 +144,7 @@ def plan(dag_run: DagRunProtocol = None) -> list[str]:
     )
     arguments = [f"{edges}/{day}", "--output", f"{results}/{day}", "--overwrite"]
     arguments += ["--work-dir", f"{results}/_work/{day}"]
-    flags = [*map(str, Variable.get("bpa_spark_flags", DEFAULT_FLAGS, deserialize_json=True))]
+    flags = [*map(str, Variable.get("bpa_spark_flags", [], deserialize_json=True))]
     if (earlier := last_good_day(day)) and can_update(earlier, flags):
         arguments += ["--previous", f"{results}/{earlier}", "--cold-if-options-differ"]
         return [*arguments, *flags]

@@ -9,12 +9,13 @@ import pytest
 from tests.graphs import as_networkx, names, partitions_of
 
 METHODS = {
-    "paper": {},
-    "resolution": {"resolution": 1},
+    "paper": {"algorithm": "bpa"},
+    "resolution": {"algorithm": "bpa", "resolution": 1},
     "multilevel": {"multilevel": True},
     "subdivide": {"multilevel": True, "subdivide": True},
     "max-size": {"multilevel": True, "max_size": 12},
-    "auto": {"auto": True},
+    "default": {},
+    "typical-size": {"typical_size": 20},
     "cpm": {"objective": "cpm", "resolution": 0.1},
     "directed": {"directed": True},
 }

@@ -20,7 +20,8 @@ from bpa_spark.detection.describing import describe
 ROOT = Path(__file__).parents[1]
 KARATE = list(nx.karate_club_graph().edges)
 RING = list(nx.cycle_graph(400).edges)
-SMALL_SHARDS = {"partitions": 2, "blocks": 2}
+PAPER = {"algorithm": "bpa"}  # Beside another method, this changes nothing.
+SMALL_SHARDS = {"partitions": 2, "blocks": 2, **PAPER}  # That rule needs the fewest stages.
 
 
 def public(*path):

@@ -7,18 +7,20 @@ from functools import partial
 
 import numpy as np
 
+from bpa_spark.algorithm.auto.method import around_pins, two_levels
 from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.isolated import without_isolated
 from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.groups.split import split
-from bpa_spark.algorithm.hierarchy.auto import auto_levels
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.runs import multilevel
+from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
 from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.typical_size import of_typical_size
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.levels import updated
 from bpa_spark.engine.contract import Engine
@@ -58,7 +60,7 @@ def update(setting: Setting, earlier: Earlier) -> Found:
 @contextmanager
 def _without_unit(setting: Setting) -> Iterator[Setting]:
     engine, _, _, traits, options = setting
-    if not options.multilevel:  # The paper's rule rests on the weights as they are, unrounded.
+    if not options.has_cycles:  # The paper's rule rests on the weights as they are, unrounded.
         yield setting
         return
     with in_least_weights(engine, traits.loops) as (scaled, unit):
@@ -73,14 +75,19 @@ def _without_unit(setting: Setting) -> Iterator[Setting]:
 
 def _by_method(setting: Setting, given: Given) -> Found:
     engine, journal, edges, _, options = setting
+    if options.auto and given.has_pinned:
+        return around_pins(setting, given), None
     if options.auto:
-        found, hierarchy = auto_levels(setting)
-        return found, find_levels(setting, hierarchy)
+        found, hierarchy = two_levels(setting, given.earlier if given.is_warm else None)
+        return found, find_levels(setting, hierarchy, applied=["subdivide"])
     if options.wants_levels:
         # An earlier result has only its deepest communities. They are no start for the coarsest.
         given = Given(given.traits)
-    if options.multilevel:
-        found = journal.run_steps(engine, multilevel, edges, given, options)
+    if options.typical_size:
+        found = journal.run_steps(engine, of_typical_size, edges, given, options)
+    elif options.multilevel:
+        objective_of = partial(objective_for, options=options)
+        found = journal.run_steps(engine, multilevel, edges, given, options, objective_of)
     else:
         found = papers_rule(engine, journal, given, options)
     if not options.wants_levels and not options.min_size:

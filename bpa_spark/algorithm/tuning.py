@@ -16,8 +16,8 @@ from bpa_spark.options import Options
 ORDER, TIES, ROUNDS = 0, 1, 2
 # Each part of a run has a seed of its own. These are negative, since phases count up from 0.
 CYCLES, RESTARTS, SUBDIVIDING, LIMITING = -1, -2, -3, -4
-AUTO, TESTING, FLOODING, BINNING, MERGING = -5, -6, -7, -8, -9
-UPDATING, DOUBTING = -10, -11
+BROAD, RESCUING, PROPAGATING, BINNING, MERGING = -5, -6, -7, -8, -9
+UPDATING, DOUBTING, RELEASING = -10, -11, -12
 
 
 def reseeded(options: Options, *path: int) -> Options:
@@ -54,7 +54,6 @@ PAPER_AGREEMENT = Fraction(1, 2)  # of a consensus's runs, for an edge to be kep
 
 # Cycles
 MOST_ITERATIONS = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
-MOST_IF_HASTY = {"plain": 4, "refine": 2, "project": 3}  # for --auto, which makes many cycles
 FEW_MOVES = 0.005  # A phase ends once no more than this share of the vertices moves.
 # Above this many edges, the smaller tiers make up for a shorter phase at a fraction of its cost.
 LARGE, FEW_MOVES_IF_LARGE, BALANCED_IF_LARGE = 500_000, 0.03, 2
@@ -88,38 +87,45 @@ MOST_PARTS, LEAST_MODULARITY = 2, 0.02
 DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6
 
 
-# --auto
-class Flood(NamedTuple):
-    iterations: int  # of the balanced phase
-    most_cut: float  # the share of the weight that may lie between its parts
-    most_density: float  # A denser community would only be flooded.
-    most_size: float = math.inf
-
-
-FURTHER_TRIES = 2  # on the smaller tiers, after that at resolution 1
-STILL_MOVING = 1.1  # A resolution that changes by a larger factor is worth another try.
+# The default
+# Modularity cuts a small graph into more parts than its edges can vouch for. So whole parts are
+# also joined at these resolutions, and the evidence chooses.
+COARSER = (0.5, 0.25)
+INNER_PLAIN_CAP = 30  # Along rising weights, labels slide on for as long as they may.
+# A graph that is too large for one bin gets this share of --max-iterations, and one cycle less.
+# That halves its time, and leaves somewhat finer communities.
+SHARE_IF_LARGE = 0.3
+GLIMPSE = 3  # balanced iterations: enough to form small groups, and too few to swallow them
+# A group is released if this share of its pairs are edges, which no region of a smooth graph has,
+# and its ties to the rest of its community weigh at most this share of its own edges.
+TIGHT, MOST_TIED = 1 / 3, 0.6
+FAINT_TIE = 0.1  # Even a pair is released if its ties weigh under this share of one of its edges.
+# Groups that propagation floods are real if they gain this many times the cost of naming them, and
+# over this share of the weight lies between them. With less between them, propagation would have
+# kept them apart, unless their border is an arbitrary line through a smooth region.
+RESCUE_GAIN, RESCUE_CUT, RESCUES = 2.5, 0.35, 3
+# A vertex costs about ln B to name, and an inner edge gains at most that. So a rescue needs:
+LEAST_RESCUED_DEGREE = 2 * RESCUE_GAIN / (1 - RESCUE_CUT)
+HELD = 1 / 3  # With this share of its weight in its earlier community, no rival has twice as much.
+# Chance makes trees of 6 or more vertices on average. So groups of up to this size are left apart,
+# and a group counts as a tree unless it has a cycle for every so many vertices.
+TINY = 4
+MANY_TREES = 10  # A real graph may have a few.
+FEW_CYCLES = 0.1  # for each vertex. With fewer, a component is nearly a tree itself.
+MOST_UNSPLIT = 0.9  # A community with this share of the vertices is the whole, less a few twigs.
+LEAST_RESIDUAL = 1e-9  # of the weights' squares. A smaller sum of residuals may be rounding.
 RESOLUTION_BITS = 8
-# Where a split cuts over this share of the weight, the first moves mix the groups. A community of
-# this size then gets further whole cycles; in a smaller one they change little.
-NOISY, LEAST_NOISY, NOISY_TRIES = 0.5, 500, 3
-# A community of this size, with less evidence for each vertex, is also searched afresh.
-FAINT, LEAST_FAINT = 1.0, 200
-WORTH_NO_COPY = 0.75  # If a larger share of the vertices tries again, the others do too.
-LEAST_TESTED = 12  # Two cliques of five are too small to give evidence, and two of six are not.
-# Two parts are joined again if they give no evidence of being two, although each could be of the
-# size to be tested, and the weight between them is over this share of the lighter one's.
-TIED, LEAST_MENDED = 0.2, 2 * LEAST_TESTED
-LEAST_FLOODED = 6  # two triangles
-# On a random graph of mean degree 6, every split cuts over a fifth of the weight. A run floods some
-# communities by chance, so the next is for each that kept over PEELED of its vertices in one part.
-FLOODS = (
-    Flood(3, most_cut=0.125, most_density=0.6),
-    Flood(20, most_cut=0.2, most_density=0.25),
-    Flood(20, most_cut=0.2, most_density=0.25, most_size=50),
-)
-PEELED = 0.8
 BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
 MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.
+
+# --typical-size
+FIRST_RATE = 0.5  # over the size. A clique of that size holds together up to a rate of 1.
+# The next rate is the last times (size / wanted) ** step. The last two tries give the step, if any.
+FIRST_STEP, LEAST_STEP, MOST_STEP = 0.7, 0.5, 2.5
+SIZE_TRIES, NEAR_ENOUGH = 6, 1.15
+# Small communities leave most edges between them. So a large tier is not contracted again for less
+# than this share of its vertices.
+LEAST_SHRINK = 0.5
 
 
 # Updates
@@ -141,10 +147,7 @@ class Bars(NamedTuple):
 
 OBJECTIVE_BARS = Bars(Bar(1, 0), Bar(2, 0), Bar(0.5, 0.02, 1))
 SIZE_BARS = OBJECTIVE_BARS._replace(named=Bar(2, 0.3))  # A stray edge joins no two small parts.
-# The paper's rule may have no penalty, and that of --auto suits a split that may have ceased to be.
-PAPER_BARS = Bars(Bar(1, 0.25), Bar(1, 0.6), Bar(0.5, 0.15))
-AUTO_BARS = Bars(Bar(0, 0.25, 1), Bar(0, 0.6, 2), Bar(0.5, 0))
-FADED = 0.25  # A worn split without evidence is undone if it cuts more of the weight: see FLOODS.
+PAPER_BARS = Bars(Bar(1, 0.25), Bar(1, 0.6), Bar(0.5, 0.15))  # It may have no penalty.
 WORN = 1 / 8
 LOOSE = 1 / 4  # A vertex is loose if at least two of its ends, and this share, have changed.
 # What a vertex must gain to leave its community, in mean edges of its own. Half an edge changes a

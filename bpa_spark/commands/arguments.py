@@ -53,11 +53,16 @@ def part_of(settings: type[Settings], names: str) -> type[Settings]:
     )
 
 
-def as_flags(groups: Iterable[Settings]) -> list[str]:
-    """Return the arguments that give these settings again, but for passwords in addresses."""
+def as_flags(groups: Iterable[Settings], **implied: object) -> list[str]:
+    """Return the arguments that give these settings again, but for passwords in addresses.
+
+    They leave out the defaults, and any values that the other flags are known to imply.
+    """
     words = []
     for settings, declared in ((group, each) for group in groups for each in fields(group)):
-        if (value := getattr(settings, declared.name)) == declared.default:
+        if (value := getattr(settings, declared.name)) == implied.get(
+            declared.name, declared.default
+        ):
             continue
         name, text = flag(declared.name), _PASSWORD.sub("USER:PASSWORD@", str(value))
         text = text.removesuffix(".0") if isinstance(value, float) else text

@@ -1,10 +1,10 @@
 """The order of `--help`: flags by the question that they answer, the commonest first."""
 
 QUESTIONS = {
-    "Most runs need only these": "edges output auto previous details overwrite work_dir",
+    "Most runs need only these": "edges output typical_size previous details overwrite work_dir",
     "Which groups to find": (
-        "multilevel resolution max_size min_size subdivide objective directed self_loops "
-        "preference consensus seed"
+        "auto algorithm multilevel resolution max_size min_size subdivide objective directed "
+        "self_loops preference consensus seed"
     ),
     "How to start from labels that you have": (
         "cold cold_if_options_differ initial initial_id initial_label pinned pinned_id pinned_label"
@@ -15,7 +15,7 @@ QUESTIONS = {
         "input_format delimiter header vertices_header decimal comments encoding multiline"
     ),
     "Where and how to run": "config master conf exchange partitions blocks verbose",
-    "How to vary the method": ("algorithm alpha beta max_iterations settle cycles"),
+    "How to vary the method": "alpha beta max_iterations settle cycles",
 }
 PLACES = {
     name: (number, place)

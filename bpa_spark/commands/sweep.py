@@ -62,7 +62,10 @@ Method = part_of(
 SETTINGS = (GraphSource, Grid, GraphColumns, Folder, Method, Reading, Cluster)
 _ADDS_LEVELS = "compares one level of communities. Add {} to the command that it prints"
 REFUSED = {
-    "auto": "tries the resolutions that you give, and {} chooses its own. Use detect for that",
+    **dict.fromkeys(
+        ("auto", "typical_size"),
+        "tries the resolutions that you give, and {} chooses its own. Use detect for that",
+    ),
     "resolution": f"takes several resolutions. Write {_EXAMPLE}",
     "multilevel": "always makes multilevel runs. Leave out {}",
     "subdivide": _ADDS_LEVELS,
@@ -91,7 +94,7 @@ def run(
         folder = Folder(output=f"{output.folder.rstrip('/')}/{name}")
         # Spark's properties change no label, and may hold keys.
         groups = source, folder, chosen, columns, reading, Cluster(master=cluster.master)
-        return shlex.join(["bpa-spark", "detect", *as_flags(groups)])
+        return shlex.join(["bpa-spark", "detect", *as_flags(groups, algorithm="bpa")])
 
     inputs = Inputs(asdict(source), columns, reading, options.preference_column)
     with spark_session(cluster, inputs) as spark:

@@ -36,7 +36,7 @@ def describe(
     if wanted.details:
         begin("Finding central members and links")
         with timed(report.timings, "details"):
-            if options.auto:
+            if report.has_structure is not None:  # The default method, without pins.
                 leans = given_of(named.graph, options).traits.leans
                 of_splits = named.graph.engine.run(supports, named.levels, leans)
             sent = post_links(named)
@@ -54,9 +54,9 @@ def describe(
 
 
 def _deepest_confidence(detected: Detected, options: Options) -> Vector | None:
-    """The runs of a consensus end on level 0. So for the levels below, as many go all the way."""
+    """The runs of other methods than the default end on level 0, so as many go all the way."""
     (graph, levels, depths, *_), of_level_0 = detected.named, detected.found.confidence
-    if not of_level_0 or not depths:
+    if not of_level_0 or not depths or options.auto:
         return of_level_0
     runs, single = [], replace(options, consensus=None)
     for number in range(options.consensus or 0):

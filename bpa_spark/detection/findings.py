@@ -1,15 +1,16 @@
 """What a reader must be told of a result, in warnings."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
-from bpa_spark.algorithm.tuning import PLAIN_CAP
+from bpa_spark.algorithm.groups.consensus import Structure
+from bpa_spark.algorithm.tuning import MOST_UNSPLIT, PLAIN_CAP
 from bpa_spark.detection.changes import Changes
 from bpa_spark.options import Options
 from bpa_spark.reading.observations import count_warnings
 
 LEAST_AGREEMENT = 0.8  # Cycles on real graphs reach 0.95, and on random ones 0.3 to 0.75.
-MOST_UNSPLIT = 0.9  # of the vertices with edges, in a graph that has structure
+MOST_MISS = 0.25  # of --typical-size
 MOST_ALONE = 0.9  # communities for each vertex with edges
 MOST_DRIFT = 0.5  # docs/quality.md has what updates lose against a cold run by then.
 
@@ -18,19 +19,57 @@ class WithoutIds(str):
     """A warning that quotes nothing of the input, so that a page without ids may show it."""
 
 
+class Grain(TypedDict):
+    """What --typical-size reached. docs/output.md describes each field."""
+
+    size: int
+    rate: float
+
+
 class Findings(NamedTuple):
     """Each is there only with its option."""
 
     agreement: float | None = None  # of the runs of a consensus
-    unsplit: int | None = None  # the size of the largest community that --auto found no parts in
+    structure: Structure | None = None
+    grain: Grain | None = None
     too_small: tuple[int, int] | None = None  # for --min-size: whole components, and the others
     changes: Changes | None = None  # since --previous
 
 
 def has_structure(findings: Findings, counts: Mapping[str, int]) -> bool | None:
-    if findings.unsplit is None:
+    """Many small components are structure too."""
+    if not (structure := findings.structure):
         return None
-    return findings.unsplit < MOST_UNSPLIT * (counts["vertices"] - counts.get("isolated", 0))
+    return _has_parts(structure, counts) or 2 * structure.largest <= _connected(counts)
+
+
+def _connected(counts: Mapping[str, int]) -> int:
+    return counts["vertices"] - counts.get("isolated", 0)
+
+
+def _has_parts(structure: Structure, counts: Mapping[str, int]) -> bool:
+    return structure.supported > (1 - MOST_UNSPLIT) * _connected(counts)
+
+
+def _of_structure(structure: Structure, counts: Mapping[str, int]) -> Iterator[str]:
+    if _has_parts(structure, counts) or not counts["edges"]:
+        return
+    but = "" if structure.largest >= MOST_UNSPLIT * _connected(counts) else " but its components"
+    yield (
+        f"The graph shows no community structure{but}: for most vertices, no split of their "
+        "connected component has evidence, so any finer communities could be chance. The largest "
+        f"component has {structure.largest:,} of the {counts['vertices']:,} vertices. If you need "
+        "parts all the same, give their size with --typical-size."
+    )
+
+
+def _of_grain(size: int, wanted: int) -> Iterator[str]:
+    if abs(size - wanted) > MOST_MISS * wanted:
+        yield (
+            f"The typical community has {size:,} vertices, not the {wanted:,} of --typical-size. "
+            "The graph's groups, its connected components or the limits on the size allow nothing "
+            "nearer that the search could find. For a bound that always holds, add --max-size."
+        )
 
 
 def _is_shattered(communities: int, counts: Mapping[str, int], options: Options) -> bool:
@@ -53,14 +92,14 @@ def warnings_of(
             f"The plain phase did not come to rest in {PLAIN_CAP:,} iterations, so some vertices "
             "would still move. Go on from this result with --initial, or use more --blocks."
         )
-    if has_structure(findings, counts) is False:
-        yield (
-            "The graph shows no community structure: the data supports no split of its largest "
-            f"part, which has {findings.unsplit:,} of the {counts['vertices']:,} vertices. That is "
-            "an answer. --multilevel would still give parts, but they could be chance."
-        )
-    if largest_share > 0.5 and not options.auto:
-        remedy = "a higher --resolution, or --max-size" if options.multilevel else "--multilevel"
+    if findings.structure:
+        yield from _of_structure(findings.structure, counts)
+    if findings.grain and options.typical_size:
+        yield from _of_grain(findings.grain["size"], options.typical_size)
+    elif largest_share > 0.5 and not findings.structure:
+        remedy = "a higher --resolution, or --typical-size"
+        if not options.has_cycles:
+            remedy = "the default method, by leaving out --algorithm"
         yield (
             f"One community holds {largest_share:.0%} of the vertices. "
             f"If a label has flooded the graph, as it does around hubs, try {remedy}."

@@ -14,7 +14,9 @@ def begin_search(options: Options, is_update: bool) -> None:
     if is_update:
         phase = "Updating the previous communities"
     elif options.auto:
-        phase = "Splitting communities for as long as the data supports it"
+        phase = "Finding broad groups, and propagating labels inside each"
+    elif options.typical_size:
+        phase = f"Searching for communities of about {options.typical_size:,} vertices"
     elif options.multilevel:
         phase = f"Searching for communities at resolution {options.resolution:g}"
     else:
@@ -38,7 +40,9 @@ class Narrator:
         if "phase" in record:
             _tell_iteration(self._options, cast(Iteration, record))
         else:
-            objective = self._options.objective or "modularity"
+            objective = self._options.objective or (
+                "quality" if self._options.typical_size else "modularity"
+            )
             reached(f"{_in_words(record)}{objective} {record['modularity']:.4f}")
 
 

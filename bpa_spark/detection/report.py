@@ -13,7 +13,7 @@ from typing import Any
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
 from bpa_spark.detection.changes import Changes
-from bpa_spark.detection.findings import Findings, WithoutIds, has_structure, warnings_of
+from bpa_spark.detection.findings import Findings, Grain, WithoutIds, has_structure, warnings_of
 from bpa_spark.graph import digests
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
@@ -44,6 +44,7 @@ class Report:
     moved: int | None
     agreement: float | None = None
     has_structure: bool | None = None
+    grain: Grain | None = None
     changes: Changes | None = None
     digest_version: int | None = None
     resumed_at: int | None
@@ -70,8 +71,10 @@ def shown_phase(phase: str, algorithm: str) -> str:
 def iterations_in_words(report: Report) -> str:
     if report.changes and report.changes["is_update"]:
         return "updated from the previous result"
-    if report.options.get("auto"):
-        return "split for as long as the data supports it"
+    if report.has_structure is not None:
+        return "broad groups, and balanced propagation inside each"
+    if report.grain:
+        return f"a search for the typical size, which reached {report.grain['size']:,}"
     if report.cycles:
         deepest = 1 + max(each["level"] for each in report.cycles)
         cycles = sum(each["level"] == 0 for each in report.cycles)
@@ -126,6 +129,7 @@ def build_report(
         iterations=journal.iterations,
         moved=moved,
         agreement=findings.agreement,
+        grain=findings.grain,
         changes=findings.changes,
         digest_version=digests.VERSION,
         has_structure=has_structure(findings, counts),

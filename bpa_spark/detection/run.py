@@ -19,6 +19,7 @@ from bpa_spark.detection.report import Report, build_report, timed
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.detection.updating import (
     compare_edges,
+    on_todays_levels,
     require_most_remain,
     search_from,
     stored_digests,
@@ -73,7 +74,7 @@ def detect(
         begin_search(options, is_update)
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
         if both and is_update:
-            searched = search_from(graph, options, journal, both.earlier)
+            searched = search_from(graph, options, journal, both)
         else:
             searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
@@ -81,6 +82,8 @@ def detect(
         found, quality, levels = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
+        if both and both.about.is_of_former_default(options):
+            both = on_todays_levels(both, found)
         trace = traced(graph, both, found, is_update) if both else None
         depths, found, moved = found.depths, id_engine.adopt(found), None
         if trace:
@@ -114,7 +117,7 @@ def detect(
 
 
 def _value_of(graph: Graph, found: Found, options: Options, modularity: float) -> float:
-    resolution = options.resolution or 1.0  # `auto` and the paper's rule have none.
+    resolution = options.resolution or 1.0  # Only --multilevel must have one.
     if is_plain_modularity(options, resolution):
         return modularity
     loops, out = graph.engine.adopt((graph.columns.traits.loops, graph.columns.out_weights))

@@ -11,7 +11,8 @@ from bpa_spark.algorithm.methods import find, find_without_isolated
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
 from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.propagation.start import Given
-from bpa_spark.detection.findings import Findings
+from bpa_spark.algorithm.typical_size import typical_size
+from bpa_spark.detection.findings import Findings, Grain
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -42,7 +43,7 @@ class Searched(NamedTuple):
 def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Given:
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     pins = columns.pinned.is_given if columns.pinned else None
-    lacks_all = options.multilevel and counts.get("initial_lacking") == counts["vertices"]
+    lacks_all = options.has_cycles and counts.get("initial_lacking") == counts["vertices"]
     is_warm = columns.initial is not None and not lacks_all
     given = engine.adopt(Given(columns.traits, earlier.labels if earlier else None, pins, is_warm))
     if out_weights := engine.adopt(columns.out_weights):
@@ -55,7 +56,7 @@ def search(
     graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
 ) -> Searched:
     engine, counts, given = graph.engine, graph.counts, given_of(graph, options, earlier)
-    has_cycles = options.multilevel or options.max_size is not None
+    has_cycles = options.has_cycles or options.max_size is not None
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
     return Searched(given, *method(engine, journal, counts["edges"], given, options))
@@ -65,7 +66,7 @@ def conclude(
     engine: Engine, searched: Searched, options: Options
 ) -> tuple[Found, Quality, list[Level]]:
     """Split and measure."""
-    given, (labels, runs, unsplit), hierarchy = searched
+    given, (labels, runs, structure, rate), hierarchy = searched
     levels, depths = hierarchy or Hierarchy([split(engine, labels)])
     (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
     if claims and given.has_pinned:
@@ -74,9 +75,11 @@ def conclude(
     if depths:
         quality["overview"]["levels"] = icicle(engine, levels, depths)
     inherited = inherit(engine, roots, claims) if claims else None
-    steadiness, agreement = confidence(engine, [*above, roots][0], runs) if runs else (None, None)
+    of_runs = roots if options.auto else [*above, roots][0]
+    steadiness, agreement = confidence(engine, of_runs, runs) if runs else (None, None)
+    grain = Grain(size=typical_size(engine, roots), rate=rate) if rate else None
     small = _too_small(engine, summary, options.min_size) if options.min_size else None
-    findings = Findings(agreement, unsplit, small)
+    findings = Findings(agreement, structure, grain, small)
     found = Found(roots, summary, inherited, steadiness, findings, above, depths)
     measured = [measure_level(engine, each, loops) for each in above]
     return found, quality, [*measured, Level(roots, quality, weights)]

@@ -8,7 +8,7 @@ import numpy as np
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.lineage.heirs import Both, Lineage, previous_labels, trace
-from bpa_spark.algorithm.methods import update
+from bpa_spark.algorithm.methods import find, update
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.wear import Digests, compare, digests_of
 from bpa_spark.detection.changes import Changes, count_events, in_words
@@ -66,6 +66,7 @@ def compare_edges(
     with timed(timings, "digest"):
         earlier, changed = engine.run(_earlier, today, *of_previous)
         of_the_gone = _ends_of_the_gone(previous, counts["vertices"])
+    earlier = earlier._replace(rate=about.rate)
     before, now = about.edges, counts["edges"]
     # The edges that came and those that went differ by a known count, and add up to an estimate.
     went = max(0, before - now, ((changed + of_the_gone) / 2 + before - now) / 2)
@@ -125,10 +126,29 @@ def _earlier(
     return Earlier(labels, levels, change), changed
 
 
-def search_from(graph: Graph, options: Options, journal: Journal, earlier: Earlier) -> Searched:
-    given = given_of(graph, options)
-    setting = Setting(graph.engine, journal, graph.counts["edges"], given.traits, options)
-    return Searched(given, *update(setting, earlier))
+def search_from(graph: Graph, options: Options, journal: Journal, both: Compared) -> Searched:
+    given, edges = given_of(graph, options), graph.counts["edges"]
+    if both.about.is_of_former_default(options):  # Its levels mean other things, and it may flood.
+        start = given._replace(earlier=both.earlier.labels[-1], is_warm=True)
+        return Searched(given, *find(graph.engine, journal, edges, start, options))
+    setting = Setting(graph.engine, journal, edges, given.traits, options)
+    return Searched(given, *update(setting, both.earlier))
+
+
+def on_todays_levels(both: Compared, found: Found) -> Compared:
+    """Offer each previous deepest community's name on whatever level its members are today."""
+
+    def deepest(_: Partition, levels: Own, depths: Own | None, *names: Own) -> Output[None]:
+        name = np.select([levels == at + 1 for at in range(len(names))], names, names[0])
+        return [name, (levels > 0) * (1 + (0 if depths is None else depths))], None
+
+    previous, count = both.previous, 1 + len(found.above)
+    given = own(previous.levels), own(previous.id_engine.adopt(found.depths))
+    name, levels = previous.id_engine.map(deepest, *given, *map(own, previous.names)).vectors
+    previous = previous._replace(levels=levels, names=count * [name])
+    labels = previous.id_engine.run(previous_labels, previous.names, levels)
+    adopted = previous.engine.adopt((labels, levels))
+    return both._replace(previous=previous, labels=labels, adopted=adopted)
 
 
 def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Traced:

@@ -33,7 +33,7 @@ class Needs(NamedTuple):
 
 def broadcast_bytes(options: Options, columns: Container[str]) -> int:
     """Return the most that a worker would hold for each vertex, by the broadcast exchange."""
-    has_cycles = options.multilevel or options.max_size is not None
+    has_cycles = options.has_cycles or options.max_size is not None
     sizes = [
         (True, 8),  # labels, with their changes or the roots of the split
         (options.resolution > 0 or has_cycles, 16),  # strengths and totals

@@ -100,9 +100,8 @@ def _degrees(engine: Engine) -> tuple[Array, int]:
 
 
 def _suggestions(loaded: Loaded, edges: Table) -> Iterator[str]:
-    if not loaded.options.multilevel:
-        yield "--auto: for rings, teams or topics of any size, with nothing to tune"
-        yield "--multilevel: for a few broad groups, which grow with the graph"
+    if loaded.options.auto:
+        yield "--typical-size N: if you know about how many vertices a group has"
     if loaded.graph.engine.layout.shards > 1:
         yield "--work-dir DIR: a run of this size can then resume"
     for name in edges.unused if "weight" not in edges.names else ():

@@ -14,9 +14,10 @@ from bpa_spark.settings import flag
 log = logging.getLogger(__name__)
 REPORT = "report.json"
 # These say what a good community is, and so must be those of the previous result.
+_METHODS = ("auto", "multilevel")
 _DEFINING = (
-    "auto", "multilevel", "subdivide", "max_size", "min_size", "objective", "directed",
-    "resolution", "preference", "self_loops",
+    "typical_size", "subdivide", "max_size", "min_size", "objective", "directed", "resolution",
+    "preference", "self_loops",
 )  # fmt: skip
 # These shape only a search, which an update makes only where the graph has changed much.
 _SEARCHING = ("algorithm", "alpha", "beta", "seed", "cycles", "max_iterations", "settle")
@@ -31,6 +32,7 @@ class PreviousReport(NamedTuple):
     options: Mapping[str, object]
     drift: float
     updates: int
+    rate: float | None  # that gave its typical size
     folder: str | None = None
     warnings: tuple[str, ...] = ()  # of today's options
     may_shrink: bool = False  # whether the user asked for a cold run
@@ -46,6 +48,7 @@ class PreviousReport(NamedTuple):
             dict(report["options"]),
             float(changes.get("drift", 0)),
             int(changes.get("updates", 0)),
+            float(report["grain"]["rate"]) if report.get("grain") else None,
         )
 
     @classmethod
@@ -66,6 +69,14 @@ class PreviousReport(NamedTuple):
                 f"{folder}/{REPORT} is damaged ({error!r}). Restore it, or leave out --previous."
             ) from error
         raise InputError(f"{folder} has the format {version!r} of a later release. Upgrade.")
+
+    def is_of_former_default(self, options: Options) -> bool:
+        """Whether today's default goes on from what a release without it did for these flags.
+
+        Those had no --typical-size, and ran the paper's rule, or with --auto a method of any depth.
+        """
+        was_default = self.options.get("auto") or not self.options.get("multilevel")
+        return options.auto and "typical_size" not in self.options and bool(was_default)
 
     def require_whole(self, counts: Mapping[str, int], levels: int) -> None:
         """`counts` are the loader's."""
@@ -92,7 +103,8 @@ class PreviousReport(NamedTuple):
             )
         if options.cold:
             return options, []
-        if differing := self._differences(options, _DEFINING):
+        defining = _DEFINING if self.is_of_former_default(options) else _METHODS + _DEFINING
+        if differing := self._differences(options, defining):
             if not options.cold_if_options_differ:
                 raise InputError(
                     f"The previous result was made with other options ({differing}), and an update "
@@ -119,7 +131,10 @@ class PreviousReport(NamedTuple):
             return _SPELT_OUT.get(name) if given is None else given
 
         pairs = {
-            name: (self.options.get(name, getattr(Options(), name)), getattr(options, name))
+            name: (
+                self.options.get(name, getattr(Options(algorithm="bpa"), name)),
+                getattr(options, name),
+            )
             for name in names
         }
         return ", ".join(

@@ -12,7 +12,7 @@ from scripts.benchmarks.bench import MILLION, SEEDS, Bench
 
 SHAPES = [(8, 20, 0.7), (10, 30, 0.5), (10, 30, 0.8), (15, 40, 0.6), (20, 50, 0.5), (20, 60, 0.3)]
 ON_DBLP: dict[str, dict[str, object]] = {
-    "--auto": {"auto": True},
+    "--auto": {},
     "--objective cpm --resolution 0.1": {"objective": "cpm", "resolution": 0.1},
 }
 NOISE = 0.2  # further edges anywhere, for each that lies in a circle
@@ -57,12 +57,12 @@ def overlap(bench: Bench) -> None:
     rows = []
     for least, most, density in SHAPES:
         shape = Circles(least, most, density, in_two=1 / 3)
-        alone, both, _ = _mean_scores(shape, auto=True)
+        alone, both, _ = _mean_scores(shape)
         by_density = _mean_scores(shape, objective="cpm", resolution=0.4 * density)[1]
-        stray = _mean_scores(shape._replace(in_two=0), auto=True)[2]
+        stray = _mean_scores(shape._replace(in_two=0))[2]
         cells = (f"{score:.3f}" for score in (alone, both, by_density))
         rows.append([f"{least} to {most}", density, *cells, f"{stray:.2%}"])
-    header = ["members", "density", "`--auto`", "with `--overlap`", "`cpm` with `--overlap`"]
+    header = ["members", "density", "the default", "with `--overlap`", "`cpm` with `--overlap`"]
     header += ["memberships added where none overlap"]
     print_table("Mean best F1 on 100 circles, with a third of the vertices in two", header, rows)
     with gzip.open(bench.file("com-dblp.groups.txt"), "rt") as lines:

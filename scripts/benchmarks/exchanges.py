@@ -57,7 +57,9 @@ def _loaded(
     cluster = Cluster(conf={"spark.local.dir": str(bench.folder)})
     with spark_session(cluster) as spark, Scratch(spark) as scratch:
         tables = {"edges": table_of(spark.read.parquet(str(path / "edges")), Wanted("edges"))}
-        options = (Options(partitions=each, exchange=exchange) for each in partitions)
+        options = (
+            Options(algorithm="bpa", partitions=each, exchange=exchange) for each in partitions
+        )
         yield (load(scratch, tables, each).graph for each in options)
 
 

@@ -30,7 +30,7 @@ def skew(bench: Bench) -> None:
             "rolling.enabled": "false",
         }
         flags = [f"--conf=spark.eventLog.{key}={value}" for key, value in logging.items()]
-        job = bench.detect(graph, "--max-iterations", 5, *flags)
+        job = bench.detect(graph, "--algorithm=bpa", "--max-iterations", 5, *flags)
         stages = _task_seconds(next(events.glob("local*")), job.report["options"]["partitions"])
         worst = max(stages, key=lambda tasks: max(tasks) - np.median(tasks))
         waiting = sum(map(max, stages)) / sum(map(np.mean, stages))
@@ -59,6 +59,7 @@ def flat(bench: Bench) -> None:
     starts = np.arange(20_000)
     pq.write_table(pa.table({"src": starts, "dst": starts + 1}), path / "edges" / "path.parquet")
     flags = ["--exchange", "join", "--partitions", 2, "--blocks", 2, "--max-iterations", 300]
+    flags += ["--algorithm", "bpa"]
     seconds = [each["seconds"] for each in bench.detect(path, *flags).report["iterations"]]
     spans = {
         f"{start + 1} to {start + 50}": seconds[start : start + 50] for start in range(0, 300, 50)

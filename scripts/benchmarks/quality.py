@@ -19,8 +19,8 @@ from scripts.benchmarks.peers import GRAPHFRAMES
 
 VARIANTS: list[dict[str, Any]] = [
     {"algorithm": "lpa"},
-    {},
-    {"resolution": 1},
+    {"algorithm": "bpa"},
+    {"algorithm": "bpa", "resolution": 1},
     {"multilevel": True},
 ]
 NAMES = ["`lpa`", "`bpa`", "`--resolution 1`", "`--multilevel`"]
@@ -35,7 +35,7 @@ def settle(bench: Bench) -> None:
     rows = []
     for name, edges in graphs.items():
         for fraction in (None, 0.001, 0.01, 0.05):
-            result = detect_in_memory(*edges, settle=fraction)
+            result = detect_in_memory(*edges, algorithm="bpa", settle=fraction)
             report = result.report
             score = f"{nmi(network.truth, result.communities):.4f}" if "LFR" in name else ""
             timing = [report.balanced_iterations, f"{report.timings['propagate']:.1f}"]

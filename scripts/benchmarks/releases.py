@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import LARGE, MILLION, ROOT, Bench
 
-RELEASE = "dbee33f"
+RELEASE = "d9f0b49"
 TURNS = 3
 # Only public names, which every release has. The first, small runs compile the kernel.
 _PROGRAM = """

@@ -24,9 +24,9 @@ def billion(bench: Bench) -> None:
     print_jobs(_against_release(bench, graph, "--multilevel", *BROADCAST))
 
 
-def billion_by_auto(bench: Bench) -> None:
+def billion_by_default(bench: Bench) -> None:
     graph = bench.like("ego-twitter", 1001 * MILLION)
-    print_jobs({"`--auto`": _compiled_first(bench, graph, ROOT, "--auto", *BROADCAST)})
+    print_jobs({"the default": _compiled_first(bench, graph, ROOT, *BROADCAST)})
 
 
 def _against_release(bench: Bench, graph: Path, *flags: object) -> dict[str, Job]:
@@ -58,8 +58,8 @@ def threads(bench: Bench) -> None:
 def quiet(bench: Bench) -> None:
     """`--multilevel` ends a phase long before it is quiet. The paper's rule goes on to rest."""
     graph, rows = bench.like("ego-twitter", 25 * MILLION), []
-    options = dict[str, object](resolution=1, max_iterations=5)
-    flags = ["--resolution=1", "--max-iterations=5", *BROADCAST]
+    options = dict[str, object](algorithm="bpa", resolution=1, max_iterations=5)
+    flags = ["--algorithm=bpa", "--resolution=1", "--max-iterations=5", *BROADCAST]
     runs: dict[str, Callable[[Path], list[tuple[int, float]]]] = {
         "in memory": lambda at: run_apart(graph, options, at).iterations,
         "by broadcast": lambda at: _iterations(bench.detect(graph, *flags, checkout=at)),

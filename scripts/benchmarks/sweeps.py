@@ -5,11 +5,13 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import kneighbors_graph
 
+from bpa_spark.research.networks import Network
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import COMMAND, MILLION, Bench, columns
-from scripts.benchmarks.known_groups import digit_graph
 
 FIVE = (0.25, 0.5, 1, 2, 4)
 
@@ -33,7 +35,7 @@ def sweeps(bench: Bench) -> None:
 
 
 def _on_digits(bench: Bench) -> None:
-    digits, edges = digit_graph(), bench.folder / "digits.tsv"
+    digits, edges = _digit_graph(), bench.folder / "digits.tsv"
     assert digits.truth is not None
     bench.folder.mkdir(parents=True, exist_ok=True)
     np.savetxt(edges, digits.edges, "%d", "\t")
@@ -58,3 +60,11 @@ def _seconds(bench: Bench, command: str, edges: Path, *flags: object) -> float:
     output = ["--output", bench.folder / command, "--overwrite"]
     spill = ["--conf", f"spark.local.dir={bench.folder}"]
     return bench.timed([*COMMAND, command, edges, *output, *spill, *flags]).seconds
+
+
+def _digit_graph() -> Network:
+    """Each of scikit-learn's handwritten digits is joined to its 15 nearest."""
+    digits = load_digits()
+    nearest = kneighbors_graph(digits.data, 15)
+    pairs = np.unique(np.sort(np.column_stack(nearest.nonzero())), axis=0)
+    return Network(pairs, np.arange(len(digits.data)), digits.target)

@@ -154,12 +154,13 @@ def steadiness(bench: Bench) -> None:
         for name, method in METHODS.items()
     ]
     others: dict[str, Options] = {
-        "--max-size 10": LIMITED | {"max_size": 10},
-        "--auto": {"auto": True},
+        "`--previous --max-size 10`": LIMITED | {"max_size": 10},
+        "`--previous`, the default method": {},
+        "`--previous --typical-size 10`": {"typical_size": 10},
     }
-    for flags, options in others.items():
+    for name, options in others.items():
         method: Days = partial(_ours, "previous", options)
-        cases += [(f"`--previous {flags}`", share, method, options) for share in (0.01, 0.001)]
+        cases += [(name, share, method, options) for share in (0.01, 0.001)]
     header = ["method", "a day", "keep name and members", "keep members"]
     header += ["level 0, of cold", "deepest, less cold"]
     for change in CHANGES:
@@ -207,7 +208,7 @@ def _timed(edges: Array, options: Options) -> tuple[float, InMemoryResult]:
 
 def in_memory(bench: Bench) -> None:
     cases: dict[str, Options] = {"`--multilevel`": {"multilevel": True}}
-    cases |= {f"with `--max-size {LIMIT}`": LIMITED, "`--auto`": {"auto": True}}
+    cases |= {f"with `--max-size {LIMIT}`": LIMITED, "the default method": {}}
     rows = []
     for name in LARGE:
         before, today = _next_day(bench.like(name, 10 * MILLION))

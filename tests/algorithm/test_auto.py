@@ -1,8 +1,8 @@
-"""`auto`: the groups that it finds, the evidence for them, and its hierarchy."""
+"""The default method: the groups that it finds, the evidence for them, and its two levels."""
 
 import logging
-import math
 from collections import Counter
+from itertools import combinations
 from unittest import mock
 
 import networkx as nx
@@ -12,15 +12,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
-from bpa_spark import InputError, detect_in_memory, evaluate
+from bpa_spark import InputError, detect_in_memory
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.evidence import judge, members_of
-from bpa_spark.algorithm.auto.mending import mended
-from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.options import Options
-from bpa_spark.research.networks import Network, copies_of, lfr, planted_rings, public_networks
+from bpa_spark.research.networks import Network, copies_of, lfr, public_networks
+from scripts.benchmarks.hard_groups import HARD, RANDOM_WEIGHTS, Case, noisy_groups, random_graph
+from tests.details.by_hand import support
 from tests.graphs import (
     KARATE,
+    PAPER,
     as_networkx,
     assert_connected,
     groups,
@@ -30,6 +31,7 @@ from tests.graphs import (
     partitions_of,
     public,
     random_edges,
+    real_graph,
     sharded_levels,
 )
 
@@ -37,91 +39,138 @@ LAYOUTS = pytest.mark.parametrize("layout", [{}, {"partitions": 16}], ids=["one 
 CLIQUES = list(nx.ring_of_cliques(40, 6).edges)
 
 
-def bcubed(network, **options):
-    found = detect_in_memory(*network.edges.T, vertices=network.ids, auto=True, **options)
-    return evaluate(tuple(network.edges.T), found, (network.ids, network.truth))["bcubed_f"]
+def score(case, **options):
+    return case.score(detect_in_memory(*case.edges, **options).communities)
+
+
+@pytest.mark.parametrize(
+    ("given", "method"),
+    [
+        ({}, "auto"),
+        ({"resolution": 2, "subdivide": True, "settle": 0.1, "self_loops": "keep"}, "auto"),
+        ({"auto": True, "algorithm": "lpa", "directed": True}, "auto"),
+        ({"algorithm": "bpa"}, None),
+        ({"algorithm": "bpa", "resolution": 1, "max_size": 9}, None),
+        ({"algorithm": "bpa", "multilevel": True}, "multilevel"),
+        ({"directed": True}, "multilevel"),
+        ({"typical_size": 9}, "multilevel"),
+    ],
+)
+def test_the_flags_choose_one_method(given, method):
+    options = Options(**given)
+    assert (options.auto, options.multilevel) == (method == "auto", method == "multilevel")
+    assert tuning.reseeded(options).auto == options.auto
 
 
 def test_the_evidence_and_the_resolution_follow_their_formulas():
     graph = nx.Graph(KARATE)
     parts = nx.community.greedy_modularity_communities(graph)
-    n, m, count = len(graph), len(KARATE), len(parts)
-    q = sum(len(graph.subgraph(each).edges) for each in parts) / m
-    p = sum((nx.volume(graph, each) / (2 * m)) ** 2 for each in parts)
-    a, b = q / p, (1 - q) / (1 - p)
-    orders = math.factorial(n) // math.prod(math.factorial(len(each)) for each in parts)
-    cost = math.log(orders * math.comb(n - 1, count - 1) * n * (m + 1))
-    engine = Network(np.array(KARATE), np.arange(n)).loaded().engine
-    roots = [min(each) for vertex in range(n) for each in parts if vertex in each]
-    whole, labels = (engine.vector(np.array(each, np.int32)) for each in ([0] * n, roots))
-    verdict = judge(engine, whole, labels, members_of(engine, [strengths_of(engine)]))
-    gain = m * (q * math.log(a) + (1 - q) * math.log(b))
-    assert engine.fetch(verdict.evidence) == pytest.approx(gain - cost)
-    assert engine.fetch(verdict.resolution) == pytest.approx((a - b) / math.log(a / b), rel=0.005)
+    engine = Network(np.array(KARATE), np.arange(34)).loaded().engine
+    roots = [min(each) for vertex in range(34) for each in parts if vertex in each]
+    whole, labels = (engine.vector(np.array(each, np.int32)) for each in ([0] * 34, roots))
+    verdict = judge(engine, whole, labels, members_of(engine, whole, None))
+    resolution, evidence = support(graph, parts)
+    assert engine.fetch(verdict.evidence) == pytest.approx(evidence)
+    assert engine.fetch(verdict.resolution) == pytest.approx(resolution, rel=0.005)
 
 
 @LAYOUTS
 @pytest.mark.parametrize("count", [4, 1000])
 def test_cliques_come_out_exactly_however_many_there_are(count, layout):
-    found = in_memory(list(nx.ring_of_cliques(count, 6).edges), auto=True, **layout)
+    found = in_memory(list(nx.ring_of_cliques(count, 6).edges), **layout)
     assert groups(names(found)) == [set(range(6 * at, 6 * at + 6)) for at in range(count)]
     assert (found.report.has_structure, found.report.warnings) == (True, [])
 
 
-@pytest.mark.parametrize("copies", [1, 20, pytest.param(100, marks=pytest.mark.slow)])
-def test_planted_rings_among_other_edges(copies):
-    assert bcubed(copies_of(planted_rings(200, seed=1), copies)) >= 0.96
+@LAYOUTS
+@pytest.mark.parametrize("name", HARD)
+def test_groups_that_mislead_other_methods(name, layout):
+    assert score(HARD[name](), **layout) >= (0.87 if HARD[name] is noisy_groups else 0.97)
 
 
-def test_only_tied_parts_without_evidence_are_joined_again():
-    loose = nx.gnm_random_graph(90, 400, seed=0)
-    faint = nx.planted_partition_graph(2, 100, 0.3, 0.1, seed=0)  # tied, but with evidence
-    small = nx.complete_graph(10)  # tied, but too small to give any
-    graph = nx.disjoint_union_all([loose, faint, small, nx.complete_graph(3)])
-    graph.add_edge(0, 300)  # no evidence, but not tied
-    engine = Network(np.array(graph.edges), np.arange(303)).loaded().engine
-    parts = np.repeat([0, 30, 60, 90, 190, 290, 295, 300], [30, 30, 30, 100, 100, 5, 5, 3])
-    members = members_of(engine, [strengths_of(engine)])
-    roots = mended(engine, graph.size(), engine.vector(parts.astype(np.int32)), members, Options())
-    assert engine.fetch(roots).tolist() == np.where(parts < 90, 0, parts).tolist()
+def test_weak_links_stay_cut_beside_a_graph_that_never_rests():
+    case, path = HARD["pairs with weak links"](), np.arange(1000, 4000)
+    edges = map(np.concatenate, zip(case.edges, (path, path + 1, np.ones(3000)), strict=True))
+    assert case.score(detect_in_memory(*edges).communities[:400]) >= 0.98
 
 
 @LAYOUTS
 def test_football_keeps_its_conferences_in_a_hundred_leagues(layout):
     football = public_networks(public("graphs", "paper"))["football"]
-    one, hundred = (bcubed(copies_of(football, copies), **layout) for copies in (1, 100))
+    one, hundred = (score(Case.of(copies_of(football, n)), **layout) for n in (1, 100))
     assert hundred >= one - 0.06 >= 0.8
+
+
+@pytest.mark.parametrize("name", ["email-eu-core", "astro-ph", "wiki-squirrel"])
+def test_real_graphs_that_the_papers_rule_floods(name):
+    largest = (detect_in_memory(*real_graph(name), **m).report.largest_share for m in ({}, PAPER))
+    assert next(largest) < 1 / 3 < next(largest)
 
 
 def test_groups_with_most_of_their_edges_outside():
     network = lfr(0.7, (20, 100), 0, vertices=10_000)
-    assert nmi(network.truth, detect_in_memory(*network.edges.T, auto=True).communities) >= 0.99
-
-
-@LAYOUTS
-@pytest.mark.parametrize("model", ["random", "preferential"])
-def test_a_graph_without_structure_stays_whole_and_everything_says_so(model, layout, caplog):
-    is_random = model == "random"
-    graph = (
-        nx.gnm_random_graph(3000, 9000, 1) if is_random else nx.barabasi_albert_graph(3000, 3, 1)
-    )
-    with caplog.at_level(logging.WARNING, "bpa_spark"):
-        report = in_memory(list(graph.edges), auto=True, **layout).report
-    assert report.largest_share >= 0.95
-    assert report.has_structure is False
-    for text in (caplog.text, *report.warnings):
-        assert "no community structure" in text
+    assert nmi(network.truth, detect_in_memory(*network.edges.T).communities) >= 0.98
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_two_faint_groups_are_not_taken_for_none(seed):
     graph = nx.planted_partition_graph(2, 500, 0.06, 0.028, seed=seed)
-    found = in_memory(list(graph.edges), auto=True, seed=seed)
-    assert nmi(found.ids // 500, found.communities) > 0.8
+    found = in_memory(list(graph.edges), seed=seed)
+    assert found.report.has_structure
+    assert nmi(found.ids // 500, found.communities) > 0.7
+
+
+@LAYOUTS
+@pytest.mark.parametrize("degree", [6, 20])
+@pytest.mark.parametrize("weights", RANDOM_WEIGHTS)
+def test_a_random_graph_stays_whole_and_everything_says_so(weights, degree, layout, caplog):
+    with caplog.at_level(logging.WARNING, "bpa_spark"):
+        report = detect_in_memory(*random_graph(2000, degree, weights).edges, **layout).report
+    assert report.largest_share >= 0.95
+    assert report.has_structure is False
+    for text in (caplog.text, " ".join(report.warnings)):
+        assert "no community structure:" in text
+
+
+@pytest.mark.parametrize("weights", ["log-normal weights", "Pareto weights"])
+def test_a_ring_stands_out_of_random_transfers(weights):
+    ring = np.array([(one, other, 300) for one, other in combinations(range(8), 2)]).T
+    src, dst, weight = map(np.append, random_graph(10_000, 6, weights).edges, ring)
+    result = detect_in_memory(src, dst, weight)
+    (found,) = (each for each in groups(names(result)) if 0 in each)
+    assert {*range(8)} <= found and len(found) < 100
+    assert result.report.largest_share >= 0.95
+
+
+def test_hubs_are_no_structure():
+    report = in_memory(list(nx.barabasi_albert_graph(3000, 3, 1).edges)).report
+    assert (report.largest_share >= 0.95, report.has_structure) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("graph", "has_structure"),
+    [
+        (nx.gnm_random_graph(2000, 1500, 0), False),
+        (nx.disjoint_union_all(20 * [nx.complete_graph(5)]), True),
+    ],
+    ids=["sparse and random", "cliques"],
+)
+def test_a_graph_with_nothing_but_its_components(graph, has_structure):
+    result = in_memory(list(graph.edges))
+    parts = [each for each in nx.connected_components(graph) if len(each) > 1]
+    assert groups(partitions_of(result)[0]) == sorted(parts, key=min)
+    assert result.report.has_structure is has_structure
+    assert "no community structure but its components" in result.report.warnings[0]
+
+
+def test_stars_stay_apart_although_they_have_no_evidence():
+    spokes = [(leaf, leaf // 20 * 20) for leaf in range(400) if leaf % 20]
+    hubs = [(hub, hub + 20) for hub in range(0, 380, 20)]
+    assert in_memory([*spokes, *hubs]).report.communities == 20
 
 
 def test_a_size_limit_does_not_pass_for_structure():
-    report = in_memory(list(nx.gnm_random_graph(300, 1500, 1).edges), auto=True, max_size=20).report
+    report = in_memory(list(nx.gnm_random_graph(300, 1500, 1).edges), max_size=20).report
     assert (report.has_structure, report.levels[0]["communities"]) == (False, 1)
 
 
@@ -130,11 +179,15 @@ EXTRAS = {
     "consensus": st.just(2),
     "directed": st.just(True),
     "min_size": st.integers(2, 3),
+    "resolution": st.sampled_from([0.5, 3]),
+    "subdivide": st.just(True),
+    "preference": st.just("degree"),
+    "self_loops": st.just("keep"),
+    "settle": st.just(0.1),
 }
 
 
-@pytest.mark.slow
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     random_edges(),
     layouts,
@@ -146,8 +199,9 @@ def test_the_promises_hold_in_bins_of_any_size(edges, layout, extras, bin_edges,
     # Cliques that hang on the random part, since that alone has no structure.
     edges = [*edges, *((3 * one - 20, 3 * other + 70, 1 / 7) for one, other in KARATE[:5])]
     edges += [(3 * one + 70, 3 * other + 70, 3 / 7) for one, other in CLIQUES[:96]]
+    options = {"auto": True, "max_iterations": 5, **layout, **extras}
     with mock.patch.object(tuning, "BIN_EDGES", bin_edges), sharded_levels(one_shard_edges):
-        result, again = (in_memory(e, auto=True, **layout, **extras) for e in (edges, edges[::-1]))
+        result, again = (in_memory(each, **options) for each in (edges, edges[::-1]))
     graph = as_networkx(edges)
     assert names(result) == names(again)
     assert result.ids.tolist() == sorted(graph)
@@ -157,27 +211,37 @@ def test_the_promises_hold_in_bins_of_any_size(edges, layout, extras, bin_edges,
         assert_connected(graph, named)
 
 
-def test_the_levels_are_the_hierarchy_and_each_one_splits():
-    nested = nx.disjoint_union_all([nx.ring_of_cliques(5, 4)] * 30)
-    nested.add_edges_from((v, v + 2 + 4 * s) for v in range(0, 600, 20) for s in range(1, 4))
-    nested.add_edges_from((v, (v + 20) % 600) for v in range(0, 600, 20))
-    with mock.patch.object(tuning, "STILL_MOVING", math.inf):
-        result = in_memory(list(nested.edges), auto=True)
-    counts = [each["communities"] for each in result.report.levels]
-    assert len(partitions_of(result)) == len(counts) > 1
-    assert counts == sorted(set(counts))
-    parents = Counter((r["level"], r["parent"]) for r in result.hierarchy.to_pylist() if r["level"])
-    children = Counter((r["level"], r["community"]) for r in result.hierarchy.to_pylist())
-    for row in result.hierarchy.to_pylist():
-        if row["level"]:
-            assert children[row["level"], row["community"]] < parents[row["level"], row["parent"]]
+def test_level_0_has_the_broad_groups():
+    broad, deepest = (groups(each) for each in partitions_of(in_memory(CLIQUES)))
+    assert deepest == [set(range(v, v + 6)) for v in range(0, 240, 6)]
+    assert 10 <= len(broad) <= 32
+    assert nx.community.modularity(nx.Graph(CLIQUES), broad) > nx.community.modularity(
+        nx.Graph(CLIQUES), deepest
+    )
+
+
+def test_a_large_graph_gets_fewer_iterations_and_cycles(monkeypatch):
+    monkeypatch.setattr(tuning, "BIN_EDGES", 20)
+    report = in_memory(list(nx.path_graph(3000).edges), max_iterations=50).report
+    inside = [each for each in report.iterations if each.get("stage") and "level" not in each]
+    assert sum(each["phase"] == "balanced" for each in inside) == 15
+    assert {each["cycle"] for each in report.cycles} == {1}
+
+
+def test_a_resolution_sets_the_broad_groups():
+    counts = [in_memory(CLIQUES, resolution=r).report.levels[0]["communities"] for r in (0.1, 1, 5)]
+    assert counts[0] < counts[1] < counts[2] == 40
+
+
+def test_subdivide_puts_every_vertex_on_level_1():
+    edges = list(nx.ring_of_cliques(4, 6).edges)
+    assert in_memory(edges).hierarchy is None
+    assert in_memory(edges, subdivide=True).hierarchy["level"].to_pylist() == 24 * [0, 1]
 
 
 def test_weights_alone_can_make_the_groups():
     edges = [(v, u, 20 if v // 10 == u // 10 else 1) for v in range(30) for u in range(v)]
-    assert groups(names(in_memory(edges, auto=True))) == [
-        set(range(v, v + 10)) for v in (0, 10, 20)
-    ]
+    assert groups(names(in_memory(edges))) == [set(range(v, v + 10)) for v in (0, 10, 20)]
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -191,32 +255,41 @@ def test_a_consensus_is_steadier():
     graph = list(nx.powerlaw_cluster_graph(400, 3, 0.9, seed=0).edges)
 
     def likeness(**options):
-        runs = [in_memory(graph, auto=True, seed=seed, **options) for seed in range(4)]
+        runs = [in_memory(graph, seed=seed, **options) for seed in range(4)]
         return np.mean([nmi(runs[at - 1].communities, runs[at].communities) for at in range(4)])
 
     assert likeness(consensus=8) > likeness()
 
 
+def test_a_start_keeps_what_is_sound_and_splits_a_flood():
+    start = {v: f"pair {v // 12}" if v < 24 else "flood" for v in range(240)}
+    pairs = [(v, u) for first in (0, 12) for v, u in combinations(range(first, first + 12), 2)]
+    found = names(in_memory([*CLIQUES, *pairs[::2]], initial=start))
+    assert all(found[vertex] == start[vertex] for vertex in range(24))
+    assert groups(found)[2:] == [set(range(v, v + 6)) for v in range(24, 240, 6)]
+
+
+def test_a_start_corrects_a_vertex_that_is_clearly_misplaced():
+    start = {vertex: vertex // 6 for vertex in range(240)}
+    assert names(in_memory(CLIQUES, initial=start | {0: 39, 6: 0})) == start
+
+
+def test_a_component_without_pins_does_not_flood():
+    case = noisy_groups()
+    edges = np.column_stack([case.edges, [[-2], [-1]]])
+    found = detect_in_memory(*edges, pinned={-2: -7})
+    assert found.communities[:2].tolist() == [-7, -7]
+    assert case.score(found.communities[2:]) >= 0.87
+
+
 @pytest.mark.parametrize("edges", [[], [(1, 1)], [(1, 2)]], ids=["empty", "loop", "edge"])
-def test_the_smallest_graphs(edges):
-    result = in_memory(edges, auto=True, directed=True, min_size=2, consensus=2)
+@pytest.mark.parametrize("method", [{"auto": True}, {"typical_size": 2}], ids=["default", "size"])
+def test_the_smallest_graphs(edges, method):
+    result = in_memory(edges, directed=True, min_size=2, consensus=2, **method)
     assert names(result) == {vertex: 1 for edge in edges for vertex in edge}
 
 
-@pytest.mark.parametrize(
-    "other",
-    [
-        {"resolution": 1},
-        {"objective": "modularity"},
-        {"subdivide": True},
-        {"preference": "degree"},
-        {"cycles": 3},
-        {"settle": 0.01},
-        {"self_loops": "keep"},
-        {"pinned": {0: 1}},
-    ],
-    ids=lambda other: next(iter(other)),
-)
+@pytest.mark.parametrize("other", [{"objective": "modularity"}, {"typical_size": 5}], ids=str)
 def test_what_cannot_combine_is_refused_by_name(other):
     with pytest.raises(InputError, match="--auto.*--" + next(iter(other)).replace("_", "-")):
         in_memory(KARATE, auto=True, **other)

@@ -120,7 +120,7 @@ def test_a_two_sided_block_just_above_the_limit_falls_into_few_parts(left, right
 @pytest.mark.parametrize("options", [{"resolution": 1}, {"max_size": 5}])
 def test_weights_too_small_to_compute_with_are_refused(options):
     def run(weight):
-        return names(in_memory([(*edge, weight) for edge in KARATE], **options))
+        return names(in_memory([(*edge, weight) for edge in KARATE], algorithm="bpa", **options))
 
     with pytest.raises(InputError, match="Multiply them all"):
         run(1e-305)

@@ -26,7 +26,7 @@ from tests.graphs import (
 
 @given(random_edges(), layouts, st.integers(1, 8), st.booleans(), st.booleans())
 def test_the_levels_nest_down_to_the_limit(edges, layout, most, multilevel, subdivide):
-    options = {"multilevel": multilevel, "max_iterations": 5, **layout}
+    options = {"algorithm": "bpa", "multilevel": multilevel, "max_iterations": 5, **layout}
     result = in_memory(edges, max_size=most, subdivide=subdivide, **options)
     graph, coarsest = as_networkx(edges), groups(names(in_memory(edges, **options)))
     assert max(Counter(names(result).values()).values()) <= most
@@ -90,8 +90,8 @@ def test_inherited_names_go_to_the_deepest_level_and_name_the_others():
 @pytest.mark.parametrize("multilevel", [False, True])
 def test_an_earlier_result_does_not_flatten_the_levels(multilevel):
     grid = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, 40)).edges)
-    before = in_memory(grid, multilevel=multilevel, max_size=8)
-    after = in_memory(grid, multilevel=multilevel, max_size=8, initial=before)
+    before = in_memory(grid, algorithm="bpa", multilevel=multilevel, max_size=8)
+    after = in_memory(grid, algorithm="bpa", multilevel=multilevel, max_size=8, initial=before)
     assert (after.report.levels, after.report.moved) == (before.report.levels, 0)
 
 

@@ -11,7 +11,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 from bpa_spark import detect_in_memory
 from bpa_spark.measures.between_runs import compare_runs
 from bpa_spark.research.networks import lfr
-from tests.graphs import KARATE, groups, in_memory, names, real_graph, two_cliques
+from tests.graphs import KARATE, PAPER, groups, in_memory, names, real_graph, two_cliques
 
 LAYOUTS = [{}, {"partitions": 16, "blocks": 4}]
 
@@ -24,7 +24,7 @@ def test_resolution_comes_to_rest_near_leidens_modularity(name):
     graph, weights = igraph.Graph(edges=np.c_[src, dst]), weights[0].tolist() if weights else None
     best = graph.modularity(graph.community_leiden("modularity", weights, n_iterations=5), weights)
     for layout in LAYOUTS:
-        report = detect_in_memory(*edges, resolution=1, **layout).report
+        report = detect_in_memory(*edges, algorithm="bpa", resolution=1, **layout).report
         assert report.converged
         assert report.modularity >= 0.9 * best
 
@@ -34,7 +34,7 @@ def test_resolution_finds_groups_that_the_papers_rule_floods(layout):
     networks = [lfr(0.6, (20, 100), seed) for seed in range(5)]
 
     def score(**options):
-        found = (detect_in_memory(*each.edges.T, **options, **layout) for each in networks)
+        found = (detect_in_memory(*each.edges.T, **PAPER, **options, **layout) for each in networks)
         return np.mean([nmi(n.truth, r.communities) for n, r in zip(networks, found, strict=True)])
 
     assert score() < 0.4
@@ -45,7 +45,10 @@ def test_resolution_finds_groups_that_the_papers_rule_floods(layout):
 def test_a_consensus_is_steadier_than_a_run():
     edges, figures = real_graph("email-eu-core"), []
     for runs in (None, 16):
-        results = [detect_in_memory(*edges, resolution=1, consensus=runs, seed=s) for s in range(6)]
+        results = [
+            detect_in_memory(*edges, algorithm="bpa", resolution=1, consensus=runs, seed=s)
+            for s in range(6)
+        ]
         roots = [np.searchsorted(each.ids, each.communities).astype(np.int32) for each in results]
         modularity = np.mean([each.report.modularity for each in results])
         figures.append((compare_runs(roots)["pairwise_voi"], modularity))
@@ -60,15 +63,17 @@ def test_confidence_is_low_only_for_a_vertex_that_is_torn():
     assert confidence[[1, 2, 7, 8]].min() > 0.9
 
 
-def test_a_preferred_vertex_outvotes_the_others():
+@pytest.mark.parametrize("method", [PAPER, {"resolution": 0.01}], ids=["paper", "default"])
+def test_a_preferred_vertex_outvotes_the_others(method):
     edges = [*two_cliques()[:-1], (10, 0), (10, 1), (10, 9)]
     table = {"id": range(11), "fame": [1] * 9 + [50, 1]}
-    assert names(in_memory(edges))[10] == 0
-    assert names(in_memory(edges, vertices=table, preference="fame"))[10] == 5
+    assert names(in_memory(edges, **method))[10] == 0
+    found = names(in_memory(edges, vertices=table, preference="fame", **method))
+    assert found[10] == found[9]
 
 
 def test_settling_ends_the_balanced_phase_early():
-    report = in_memory(list(nx.path_graph(3000).edges), settle=0.1).report
+    report = in_memory(list(nx.path_graph(3000).edges), settle=0.1, **PAPER).report
     assert (report.settled, report.fell_back, report.converged) == (True, False, True)
     assert report.balanced_iterations < 50
 
@@ -96,8 +101,8 @@ def test_the_largest_part_of_a_split_keeps_the_name_and_the_other_gets_a_new_one
 
 def test_a_new_region_gets_the_balanced_phase():
     old, region = [(-1 - a, -1 - b) for a, b in KARATE], list(nx.path_graph(3000).edges)
-    cold = in_memory([*old, *region]).report.modularity
-    warm = in_memory([*old, *region], initial=in_memory(old)).report.modularity
+    cold = in_memory([*old, *region], **PAPER).report.modularity
+    warm = in_memory([*old, *region], initial=in_memory(old, **PAPER), **PAPER).report.modularity
     assert warm == pytest.approx(cold, abs=0.01)
     assert in_memory([*old, *region], algorithm="lpa").report.modularity < cold - 0.2
 
@@ -105,9 +110,9 @@ def test_a_new_region_gets_the_balanced_phase():
 @pytest.mark.slow
 def test_a_small_change_to_a_large_graph_disturbs_little():
     edges, lots = np.c_[real_graph("com-dblp")], np.random.default_rng(0)
-    cold, count = detect_in_memory(*edges.T), len(edges) // 100
+    cold, count = detect_in_memory(*edges.T, **PAPER), len(edges) // 100
     edges[lots.choice(len(edges), count, replace=False)] = lots.choice(cold.ids, (count, 2))
-    warm = detect_in_memory(*edges.T, vertices=cold.ids, initial=cold)
+    warm = detect_in_memory(*edges.T, vertices=cold.ids, initial=cold, **PAPER)
     assert np.mean(warm.communities == cold.communities) >= 0.99
     assert len(warm.report.iterations) <= len(cold.report.iterations) / 10
 
@@ -126,7 +131,7 @@ def test_a_few_pins_spread_and_may_be_in_pieces():
 
 
 def test_a_run_with_a_resolution_in_many_partitions_has_no_long_tail():
-    options = {"resolution": 1, "partitions": 16, "blocks": 4}
+    options = {**PAPER, "resolution": 1, "partitions": 16, "blocks": 4}
     report = detect_in_memory(*real_graph("road-sydney"), **options).report
     plain = [each for each in report.iterations if each["phase"] == "plain"]
     assert 30 < len(plain) <= 55

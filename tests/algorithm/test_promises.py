@@ -13,6 +13,7 @@ from bpa_spark import detect_in_memory
 from bpa_spark.algorithm import tuning
 from tests.graphs import (
     KARATE,
+    PAPER,
     as_networkx,
     assert_at_rest,
     assert_connected,
@@ -27,8 +28,8 @@ from tests.released.cases import GRAPHS
 
 
 @given(random_edges(), layouts, st.integers(0, 1000))
-def test_results_are_whole_connected_and_at_rest(edges, layout, seed):
-    result, graph = in_memory(edges, seed=seed, **layout), as_networkx(edges)
+def test_the_papers_results_are_whole_connected_and_at_rest(edges, layout, seed):
+    result, graph = in_memory(edges, seed=seed, **PAPER, **layout), as_networkx(edges)
     named = names(result)
     assert result.ids.tolist() == sorted(graph)
     assert all(named[min(members)] == min(members) for members in groups(named))
@@ -48,7 +49,13 @@ def test_row_order_and_direction_do_not_matter_even_to_the_last_bit(edges, layou
 
 
 @pytest.mark.parametrize(
-    "method", [{"multilevel": True, "max_size": 15}, {"resolution": 1, "self_loops": "keep"}]
+    "method",
+    [
+        {"multilevel": True, "max_size": 15},
+        {**PAPER, "resolution": 1, "self_loops": "keep"},
+        {},
+        {"typical_size": 9},
+    ],
 )
 def test_no_label_depends_on_how_python_adds_floats(monkeypatch, method):
     """From 3.12 on, `sum` makes up for rounding. Here it errs by enough to show on any graph."""
@@ -71,7 +78,7 @@ def test_a_triangle_is_named_by_its_smallest_id():
 @pytest.mark.parametrize("graph", [nx.path_graph(2), nx.star_graph(6), nx.cycle_graph(4)], ids=str)
 @pytest.mark.parametrize(("partitions", "blocks"), [(1, 1), (1, 4), (2, 2), (3, 4), (16, 4)])
 def test_labels_do_not_swap_for_ever(graph, partitions, blocks):
-    report = in_memory(list(graph.edges), partitions=partitions, blocks=blocks).report
+    report = in_memory(list(graph.edges), partitions=partitions, blocks=blocks, **PAPER).report
     assert (report.communities, report.converged) == (1, True)
 
 
@@ -83,7 +90,7 @@ def test_no_community_of_a_grid_is_in_pieces(seed):
 
 def test_karate_never_stops_early():
     for seed in range(100):
-        assert_at_rest(as_networkx(KARATE), names(in_memory(KARATE, seed=seed)))
+        assert_at_rest(as_networkx(KARATE), names(in_memory(KARATE, seed=seed, **PAPER)))
 
 
 @pytest.mark.parametrize(
@@ -108,7 +115,9 @@ def test_a_star_with_a_million_leaves_is_one_community():
 
 def test_a_community_may_be_a_long_path_over_many_shards():
     order = np.random.default_rng(0).permutation(200_000)
-    result = detect_in_memory(order[1:], order[:-1], initial=(order, 0 * order), partitions=8)
+    result = detect_in_memory(
+        order[1:], order[:-1], initial=(order, 0 * order), partitions=8, **PAPER
+    )
     assert result.report.communities == 1
 
 
@@ -134,20 +143,20 @@ def test_what_gives_no_vote_is_counted():
 
 
 def test_the_cap_of_the_balanced_phase_is_a_fallback():
-    report = in_memory(KARATE, max_iterations=2).report
+    report = in_memory(KARATE, max_iterations=2, **PAPER).report
     assert (report.balanced_iterations, report.fell_back, report.converged) == (2, True, True)
 
 
 def test_the_cap_of_the_plain_phase_is_a_warning(monkeypatch):
     monkeypatch.setattr(tuning, "PLAIN_CAP", 1)
     report = in_memory(
-        list(nx.barabasi_albert_graph(300, 3, seed=0).edges), max_iterations=1
+        list(nx.barabasi_albert_graph(300, 3, seed=0).edges), max_iterations=1, **PAPER
     ).report
     assert not report.converged
     assert "did not come to rest" in report.warnings[0]
 
 
 def test_a_giant_community_gets_advice():
-    (warning,) = in_memory(list(nx.complete_graph(6).edges)).report.warnings
+    (warning,) = in_memory(list(nx.complete_graph(6).edges), **PAPER).report.warnings
     assert "100%" in warning
-    assert "--multilevel" in warning
+    assert "leaving out --algorithm" in warning

@@ -27,6 +27,7 @@ EXTRAS = {
 
 
 def assert_equals_reference(edges, **options):
+    options.setdefault("algorithm", "bpa")
     for role in ("initial", "pinned"):
         if options.get(role):  # Labels of which none fits are refused.
             options[role] = {edges[0][0]: 500} | options[role]

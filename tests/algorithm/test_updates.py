@@ -28,9 +28,14 @@ CLUSTERED = list(nx.powerlaw_cluster_graph(300, 2, 0.6, seed=0).edges)
 GRID = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(8, 8)).edges)
 PLANTED = list(nx.planted_partition_graph(12, 20, 0.6, 0.004, seed=1).edges)
 each_method = pytest.mark.parametrize("options", METHODS.values(), ids=METHODS)
+# A typical size keeps two groups of that size apart, however closely they are tied.
+ANY_SIZE = {name: options for name, options in METHODS.items() if "typical_size" not in options}
+each_method_of_any_size = pytest.mark.parametrize("options", ANY_SIZE.values(), ids=ANY_SIZE)
 FURTHER = [
-    {"max_size": 5},
-    {"subdivide": True},
+    {"algorithm": "bpa", "max_size": 5},
+    {"algorithm": "bpa", "subdivide": True},
+    {"subdivide": True, "preference": "degree", "self_loops": "keep"},
+    {"typical_size": 4, "directed": True, "min_size": 2, "max_size": 6},
     {"auto": True, "max_size": 6, "min_size": 3},
     {"auto": True, "directed": True},
     {"multilevel": True, "subdivide": True, "max_size": 4},
@@ -52,7 +57,7 @@ def test_each_day_follows_from_the_last(graphs, data, options, layout):
         today, is_cold = edges[kept // 2 :] + other[:added], data.draw(st.integers(0, 4)) == 4
         now = in_memory(today, previous=before, cold=is_cold, **options, **layout)
         assert_follows(before, now, edges, today, options.get("max_size", np.inf))
-        if not options:
+        if options == {"algorithm": "bpa"}:
             assert_at_rest(as_networkx(today), names(now))
         again = in_memory(today, previous=now, **options, **layout)
         assert communities_of(again) == communities_of(now)
@@ -106,7 +111,7 @@ def test_a_ring_that_gains_one_member_a_day_is_born(options):
     assert events_of(result, ring)
 
 
-@each_method
+@each_method_of_any_size
 @pytest.mark.parametrize("days", [1, 10])
 def test_groups_that_grow_together_merge(options, days):
     pairs = np.random.default_rng(0).permutation(list(product(range(20), range(20, 40))))[:240]
@@ -127,7 +132,7 @@ def test_groups_that_grow_together_merge(options, days):
     assert events_of(result, range(40))
 
 
-@each_method
+@each_method_of_any_size
 @pytest.mark.parametrize("days", [1, 10])
 def test_a_group_that_falls_apart_splits(options, days):
     pairs = np.random.default_rng(0).permutation(list(product(range(20), range(20, 40))))[:240]
@@ -161,9 +166,9 @@ def test_a_vertex_follows_its_weights():
 
 
 def test_the_papers_rule_stays_at_rest():
-    result, edges = in_memory(CLUSTERED), CLUSTERED
+    result, edges = in_memory(CLUSTERED, algorithm="bpa"), CLUSTERED
     for day in range(20):
-        result = in_memory(edges := churned(edges, 0.1, day), previous=result)
+        result = in_memory(edges := churned(edges, 0.1, day), previous=result, algorithm="bpa")
         assert_at_rest(as_networkx(edges), names(result))
 
 

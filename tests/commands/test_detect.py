@@ -37,7 +37,7 @@ def test_a_run_from_file_to_folder_and_again_from_its_own_result(command, karate
     assert (report["format_version"], report["modularity"]) == (1, expected.report.modularity)
     assert (report["options"]["partitions"], report["options"]["exchange"]) == (1, "broadcast")
     parts = {"communities", "summary", "digests", "report.html", "report.json", "_files.json"}
-    assert set(os.listdir(output)) == parts
+    assert set(os.listdir(output)) == parts | {"hierarchy"}
 
     assert command("detect", karate, "--output", output)[0] == 2
     assert command("detect", karate, "--output", output, "--overwrite", "--initial", output)[0] == 0

@@ -50,7 +50,7 @@ def test_the_log_and_the_report_say_what_was_understood(detect, tmp_path):
 def test_inspect(command, tmp_path):
     rows = [("src", "dst", "call count"), *((*pair, 1) for pair in [*TRIANGLES, (1, 4), (7, 7)])]
     edges = write_edges(tmp_path / "edges.tsv", rows)
-    status, shown, _ = command("inspect", edges, "--partitions", 2)
+    status, shown, _ = command("inspect", edges, "--partitions", 2, "--algorithm", "bpa")
     assert status == 0
     for line in (
         "first edges   (1, 2)",
@@ -169,4 +169,4 @@ def test_help_begins_with_what_most_runs_need_and_files_every_flag(capsys):
     with pytest.raises(SystemExit):
         main(["detect", "--help"])
     first = capsys.readouterr().out.split("Most runs need only these:")[1].split("\n\n")[0]
-    assert re.findall(r"(?m)^  (\S+)", first)[:3] == ["EDGES", "--output", "--auto"]
+    assert re.findall(r"(?m)^  (\S+)", first)[:3] == ["EDGES", "--output", "--typical-size"]

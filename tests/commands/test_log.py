@@ -69,7 +69,7 @@ def test_a_call_from_python_says_how_far_it_is_while_it_is_busy(next_beat, monke
         return found
 
     monkeypatch.setattr(run, "search", slow_search)
-    in_memory(KARATE)
+    in_memory(KARATE, algorithm="bpa")
     assert said[0].startswith("Still propagating labels (")
     assert "s): plain iteration 1: 0 changed" in said[0]
     assert "bpa-spark-log" not in [each.name for each in threading.enumerate()]

@@ -114,8 +114,11 @@ def test_what_does_not_fit_is_refused_with_the_reason(capsys, tmp_path, flags, m
 
 def test_flags_hide_passwords_and_cannot_be_taken_for_others():
     def flags(edges, **options):
-        return as_flags([GraphSource(edges=edges), Options(resolution=1e-7, **options)])
+        return as_flags(
+            [GraphSource(edges=edges), Options(multilevel=True, resolution=1e-7, **options)],
+            algorithm="bpa",
+        )
 
-    assert flags("-e", seed=-1) == ["./-e", "--no-multilevel", "--seed=-1", "--resolution", "1e-07"]
+    assert flags("-e", seed=-1) == ["./-e", "--multilevel", "--seed=-1", "--resolution", "1e-07"]
     assert flags("ftp://ann:hush@host/e")[0] == "ftp://USER:PASSWORD@host/e"
     assert flags("abfss://box@host/a:b@c")[0] == "abfss://box@host/a:b@c"

@@ -98,11 +98,19 @@ def tree(graph, levels):
     return rows
 
 
+def observations(graph):
+    weights = nx.to_numpy_array(graph)
+    strengths, pairs = weights.sum(0), np.triu_indices(len(graph), 1)
+    residuals = weights - np.outer(strengths, strengths) / weights.sum()
+    return weights[pairs].sum() ** 2 / min(np.square(e[pairs]).sum() for e in (weights, residuals))
+
+
 def support(parent, parts):
     """Return the likeliest resolution and the evidence of a split, if it beats chance."""
-    n, m, total = len(parent), parent.number_of_edges(), parent.size("weight")
     if len(parts) < 2:
         return None, None
+    parent.remove_edges_from(list(nx.selfloop_edges(parent)))
+    n, m, total = len(parent), observations(parent), parent.size("weight")
     q = sum(parent.subgraph(part).size("weight") for part in parts) / total
     p = sum((nx.volume(parent, part, "weight") / (2 * total)) ** 2 for part in parts)
     if q <= p:
@@ -154,7 +162,7 @@ def assert_right(result, graph):
             column = [row[name] for row in expected]
             is_float = found[name].type == "double"
             assert found[name].to_pylist() == (pytest.approx(column) if is_float else column), name
-    if result.report.options["auto"]:
+    if result.report.has_structure is not None:
         resolutions, evidence = np.array(supports(graph, levels), float).T
         # A resolution is rounded to a few bits. Nulls are NaN on both sides.
         np.testing.assert_allclose(result.tree["resolution"].to_numpy(), resolutions, rtol=1e-2)

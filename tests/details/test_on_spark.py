@@ -62,6 +62,7 @@ def test_rows_that_cross_between_partitions(command, tmp_path, monkeypatch, exch
         writing, "render_page", lambda _, excerpt, *a, **n: pages.append(excerpt) or ""
     )
     flags = "--partitions", 2, "--blocks", 2, "--max-iterations", 2, "--exchange", exchange
+    flags += "--algorithm", "bpa"
     path, out = write_edges(tmp_path / "edges.tsv", edges), tmp_path / "out"
     flags += "--vertices", listed, "--details", "--overlap"
     assert command("detect", path, "--output", out, *flags)[0] == 0

@@ -1,4 +1,4 @@
-"""`auto`, the other objectives and a least size are the same on Spark as in memory."""
+"""The default, the other objectives and a least size are the same on Spark as in memory."""
 
 import json
 from unittest import mock
@@ -42,8 +42,18 @@ def frame(spark):
         pytest.param({"directed": True, "cycles": 1, **BRIEF}, marks=slow),
         pytest.param({"auto": True, "consensus": 2, "min_size": 4, **BRIEF}, marks=long),
         pytest.param({"directed": True, "cycles": 1, "exchange": "join", **BRIEF}, marks=long),
+        pytest.param({"typical_size": 7, "directed": True, "max_size": 12}, marks=slow),
+        pytest.param({"typical_size": 7, "exchange": "join", **BRIEF}, marks=long),
     ],
-    ids=["auto", "cpm", "directed by broadcast", "auto by broadcast", "directed by join"],
+    ids=[
+        "auto",
+        "cpm",
+        "directed by broadcast",
+        "auto by broadcast",
+        "directed by join",
+        "size",
+        "size by join",
+    ],
 )
 def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
     cached = set(spark.sparkContext._jsc.getPersistentRDDs())
@@ -65,9 +75,16 @@ def test_several_bins_and_a_community_too_large_for_one(frame, exchange, monkeyp
 
 
 @long
-def test_a_killed_run_resumes(frame, tmp_path):
-    save, steps = WorkFolder.save_step, ["split", "bins", "merge"]
-    options = {"auto": True, "min_size": 8}
+@pytest.mark.parametrize(
+    ("options", "steps"),
+    [
+        ({"min_size": 8}, ["components", "cycle", "broad", "bins", "merge"]),
+        ({"typical_size": 7}, ["move", "try-1", "try-2"]),
+    ],
+    ids=["default", "size"],
+)
+def test_a_killed_run_resumes(frame, tmp_path, options, steps):
+    save = WorkFolder.save_step
 
     def save_and_crash(self, name, labels, records):
         save(self, name, labels, records)
@@ -81,6 +98,26 @@ def test_a_killed_run_resumes(frame, tmp_path):
         result = detect_communities(frame, work_dir=tmp_path, **options)
     assert result.report.resumed_at
     assert names(result) == names(in_memory(EDGES, **options))
+    assert not list(tmp_path.iterdir())
+
+
+@long
+def test_a_run_resumes_amid_the_iterations_in_a_large_group(frame, tmp_path, monkeypatch):
+    save, made = WorkFolder.save_loop, []
+
+    def save_and_crash(self, name, state, progress):
+        save(self, name, state, progress)
+        made.append(len(progress.iterations))
+        if len(made) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tuning, "BIN_EDGES", 20)
+    monkeypatch.setattr("bpa_spark.algorithm.journal.journal.CHECKPOINT_EVERY", 2)
+    monkeypatch.setattr(WorkFolder, "save_loop", save_and_crash)
+    with pytest.raises(KeyboardInterrupt):
+        detect_communities(frame, work_dir=tmp_path)
+    assert names(detect_communities(frame, work_dir=tmp_path)) == names(in_memory(EDGES))
+    assert made[:2] == [2, 4]
     assert not list(tmp_path.iterdir())
 
 

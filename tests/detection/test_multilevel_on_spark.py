@@ -73,7 +73,9 @@ def test_a_crowd_without_edges_is_set_aside(spark, frame, layout):
 
 def test_a_refusal_in_a_task_reaches_the_caller_as_one(frame):
     with pytest.raises(InputError, match=r"^The weights.*Multiply them all"):
-        detect_communities(frame.selectExpr("src", "dst", "1e-305d weight"), resolution=1)
+        detect_communities(
+            frame.selectExpr("src", "dst", "1e-305d weight"), algorithm="bpa", resolution=1
+        )
 
 
 def test_pins_and_a_warm_start(spark, frame):

@@ -53,7 +53,7 @@ def test_spark_equals_memory(spark, options):
 @pytest.mark.slow
 def test_the_join_exchange_equals_memory_on_a_sparse_graph_whose_shards_see_little(spark):
     edges = [(one, other, 1 + one % 3) for one, other in nx.caveman_graph(30, 3).edges if one % 9]
-    options = {"partitions": 3, "blocks": 2, "max_iterations": 2}
+    options = {"algorithm": "bpa", "partitions": 3, "blocks": 2, "max_iterations": 2}
     frame = spark.createDataFrame(edges, f"{PLAIN}, weight int")
     assert_same(detect_communities(frame, exchange="join", **options), in_memory(edges, **options))
 

@@ -31,7 +31,13 @@ def test_merged_partitions_and_shards_kept_apart(spark, monkeypatch, exchange, m
     src = random.integers(200_000, size=300_000)
     dst = src + random.integers(9, size=len(src))
     edges = {"src": src, "dst": dst, "weight": 1 / (1 + src % 7)}
-    options = {"partitions": 4, "blocks": 2, "resolution": 1, "max_iterations": 1}
+    options = {
+        "algorithm": "bpa",
+        "partitions": 4,
+        "blocks": 2,
+        "resolution": 1,
+        "max_iterations": 1,
+    }
     options["directed"] = not most_listed
     # A few iterations show it all, and coming to rest takes dozens.
     monkeypatch.setattr("bpa_spark.algorithm.tuning.PLAIN_CAP", 1)
@@ -48,5 +54,7 @@ def test_auto_counts_all_that_a_run_would_broadcast(spark, monkeypatch):
     for given in ({}, {"resolution": 1}, {"multilevel": True}, {"preference": "degree"}):
         with Scratch(spark) as scratch:
             tables = {"edges": table_of(frame, Wanted("edges"))}
-            chosen.append(assembly.load(scratch, tables, Options(**given)).options.exchange)
+            chosen.append(
+                assembly.load(scratch, tables, Options(algorithm="bpa", **given)).options.exchange
+            )
     assert chosen == ["broadcast", "join", "join", "join"]

@@ -14,8 +14,9 @@ from bpa_spark.engine.threads import threads_up_to
 from tests.graphs import KARATE, figures, in_memory, layouts, names, random_edges, sharded_levels
 
 METHODS = [
-    {},
-    {"resolution": 1},
+    {"algorithm": "bpa"},
+    {"algorithm": "bpa", "resolution": 1},
+    {"typical_size": 5},
     {"resolution": 1, "directed": True},
     {"algorithm": "lpa", "preference": "degree"},
     {"multilevel": True, "max_size": 6},
@@ -50,7 +51,7 @@ def test_threads_limits_those_that_sweep(monkeypatch, limit):
 
     monkeypatch.setattr(rounds.Round, "turn", noted)
     with eager(cores=8):
-        in_memory(KARATE, partitions=8, threads=limit)
+        in_memory(KARATE, algorithm="bpa", partitions=8, threads=limit)
     assert len(seen) <= limit
     assert (threading.get_ident() in seen) == (limit == 1)
     assert not [each for each in threading.enumerate() if each.name.startswith("bpa-spark_")]

@@ -63,7 +63,12 @@ def test_the_measures_of_two_partitions_on_dataframes(spark):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("runs", "options"), [(40, {}), (2, {"partitions": 2, "blocks": 2, "max_iterations": 1})]
+    ("runs", "options"),
+    [
+        (40, {"algorithm": "bpa"}),
+        (3, {}),
+        (2, {"algorithm": "bpa", "partitions": 2, "blocks": 2, "max_iterations": 1}),
+    ],
 )
 def test_stability_describes_the_runs_that_detect_would_make(command, tmp_path, runs, options):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]

@@ -56,7 +56,9 @@ def settings(tmp_path):
         "AIRFLOW_VAR_BPA_SPARK_RESULTS": str(tmp_path / "results"),
         "AIRFLOW_VAR_BPA_SPARK_QUIET_MINUTES": "0",
         "AIRFLOW_VAR_BPA_SPARK_JOB": str(JOB),
-        "AIRFLOW_VAR_BPA_SPARK_FLAGS": '["--resolution", 1, "--max-iterations", 25]',
+        "AIRFLOW_VAR_BPA_SPARK_FLAGS": json.dumps(
+            ["--algorithm=bpa", "--resolution", 1, "--max-iterations", 25]
+        ),
     }
     run(AIRFLOW, "db", "migrate", cwd=tmp_path, **settings)
     return settings
@@ -79,10 +81,10 @@ def test_days_with_a_retry_a_gap_a_rerun_and_other_flags(tmp_path, settings):
         )
         return json.loads((results / date / "report.json").read_text()), log
 
-    monday = in_memory(MONDAY, resolution=1, max_iterations=25)
+    monday = in_memory(MONDAY, algorithm="bpa", resolution=1, max_iterations=25)
     assert day("2026-03-02", MONDAY)[0]["resumed_at"] == 10
     assert names(results / "2026-03-02") == names(monday)
-    tuesday = in_memory(TUESDAY, previous=monday, resolution=1, max_iterations=25)
+    tuesday = in_memory(TUESDAY, previous=monday, algorithm="bpa", resolution=1, max_iterations=25)
     # Wednesday comes first and misses a day, as in a backfill that runs backwards.
     for date in ("2026-03-04", "2026-03-03"):
         report = day(date, TUESDAY)[0]
@@ -293,7 +295,7 @@ def test_a_backfill_with_a_late_day_and_a_failure(tmp_path, settings, s3, hadoop
         )
         assert lag == 1, "a scheduled run is for the day that has ended"
         assert list(airflow.days("scheduled").values()) == ["running"], "and waits for its edges"
-    options = {"resolution": 1, "max_iterations": 25}
+    options = {"algorithm": "bpa", "resolution": 1, "max_iterations": 25}
     monday = in_memory(MONDAY, **options)
     assert result("2026-03-02") == names(monday)
     assert result("2026-03-04") == names(in_memory(TUESDAY, previous=monday, **options))

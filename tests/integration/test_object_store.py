@@ -168,10 +168,17 @@ def test_two_jobs_that_publish_together(spark, s3, relay, tmp_path, monkeypatch,
 
 def test_a_kill_at_each_step_of_checkpointing(s3, relay, detect, tmp_path):
     edges, work = list(nx.cycle_graph(300).edges), Prefix(s3)
-    expected, resumed_at = names(in_memory(edges, max_iterations=11)), set()
+    expected, resumed_at = names(in_memory(edges, algorithm="bpa", max_iterations=11)), set()
 
     def run(work):
-        return detect(edges, tmp_path / "out", "--max-iterations=11", "--work-dir", work.uri)
+        return detect(
+            edges,
+            tmp_path / "out",
+            "--algorithm=bpa",
+            "--max-iterations=11",
+            "--work-dir",
+            work.uri,
+        )
 
     states = kills_during(lambda: run(work), work, relay)
     print(len(states), "kills")

@@ -79,7 +79,7 @@ from pyspark.sql import SparkSession
 folder = pathlib.Path(sys.argv[1])
 spark = SparkSession.builder.getOrCreate()
 edges = spark.read.csv(str(folder / "edges.tsv"), "src long, dst long", sep="\\t")
-options = {"partitions": 2, "blocks": 2, "max_iterations": 2, "exchange": "join"}
+options = dict(algorithm="bpa", partitions=2, blocks=2, max_iterations=2, exchange="join")
 result = bpa_spark.detect_communities(edges, work_dir=folder / "work", **options)
 print("returned", flush=True)
 while not (folder / "killed").exists():

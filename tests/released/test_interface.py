@@ -14,8 +14,8 @@ from tests.graphs import KARATE, ROOT, in_memory, write_edges
 from tests.released.cases import FIRST, THIRD, fields_of, flags_of, python_interface, stored
 
 INTERFACE = stored(THIRD, "interface.json")  # It has all that the releases before it had.
-# The changelog has the step for the first. The second is still taken, by place and by name.
-CHANGED = {"--encoding = cp1252", "detect_in_memory(src) at 0"}
+# The changelog has the steps for the first two. The third is still taken, by place and by name.
+CHANGED = {"--algorithm = bpa", "--encoding = cp1252", "detect_in_memory(src) at 0"}
 COMMANDS = [key.split()[-1] for key in INTERFACE if key.startswith("flags of")]
 
 
@@ -46,7 +46,7 @@ def test_flags_with_their_choices_and_defaults(name):
 
 
 def test_python_options_and_their_defaults():
-    assert INTERFACE["options"].items() <= in_memory(KARATE).report.options.items()
+    assert INTERFACE["options"].items() <= in_memory(KARATE, algorithm="bpa").report.options.items()
 
 
 def test_the_fields_that_evaluate_and_stability_print(command, tmp_path):

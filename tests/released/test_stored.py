@@ -3,6 +3,7 @@
 Each `job.zip` has `edges.tsv`, `job.toml` and their `result`. That of the third release is an
 update of a day with 20 more edges, and is there as `result-csv` too. Beside it lie a `sweep`, and
 the `work` of the job without a previous result, killed after its first cycle. The pages are empty.
+The third's `defaults.zip` has `edges.tsv` and its results with no flag and with --auto.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from bpa_spark.commands.arguments import add_flags, gather
 from bpa_spark.commands.detect import SETTINGS
 from bpa_spark.settings import flag
 from tests.days import rows_of
-from tests.graphs import names
+from tests.graphs import names, partitions_of
 from tests.released.cases import FIRST, RELEASES, SECOND, STORED, THIRD, fields_of
 
 SLOW = pytest.mark.slow
@@ -54,7 +55,7 @@ def report_in(result):
 def method_of(result):
     options = report_in(result)["options"]
     kept = ("multilevel", "subdivide", "max_size", "resolution", "preference", "self_loops")
-    return {name: options[name] for name in kept if options.get(name)}
+    return {name: options[name] for name in ("algorithm", *kept) if options.get(name)}
 
 
 def edges_in(folder):
@@ -68,7 +69,7 @@ def columns_in(result):
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_the_sample_settings_still_give_the_defaults(release):
+def test_the_sample_settings_still_give_the_method_that_they_name(release):
     def settings(*flags):
         parser = argparse.ArgumentParser()
         add_flags(parser, SETTINGS)
@@ -76,7 +77,7 @@ def test_the_sample_settings_still_give_the_defaults(release):
 
     sample = ["--config", str(STORED / release / "detect.toml")]
     for flags in (["--no-bipartite"], ["--no-bipartite", "--auto"]):
-        assert settings(*sample, *flags) == settings(*flags)
+        assert settings(*sample, *flags) == settings("--algorithm=bpa", *flags)
 
 
 @pytest.mark.core
@@ -148,6 +149,20 @@ def test_a_result_is_updated_in_place(detect, folder, release):
     has_digests = release == THIRD
     assert set(pq.read_table(result / "changes")["edges_changed"].to_pylist()) == {not has_digests}
     assert report_in(result)["changes"]["replaced_share"] == (0 if has_digests else None)
+
+
+@pytest.mark.parametrize(("name", "method"), [("plain", {}), ("auto", {"auto": True})])
+def test_the_former_defaults_are_updated_under_the_same_flags(tmp_path, name, method):
+    """20 planted groups, which the paper's rule flooded, and 40 cliques with ids from 1000."""
+    shutil.unpack_archive(STORED / THIRD / "defaults.zip", tmp_path)
+    edges, released = np.loadtxt(tmp_path / "edges.tsv", int).T, names(tmp_path / name)
+    now = detect_in_memory(*edges, previous=tmp_path / name, **method)
+    assert (now.report.changes["is_update"], now.report.warnings) == (True, [])
+    sound = {vertex: each for vertex, each in released.items() if name == "auto" or vertex >= 1000}
+    assert sound.items() <= names(now).items()
+    assert report_in(tmp_path / "plain")["largest_share"] > 0.7 > 0.06 > now.report.largest_share
+    assert len(partitions_of(now)) == 2
+    assert names(detect_in_memory(*edges, previous=now, **method)) == names(now)
 
 
 @SLOW

@@ -1,1 +1,1 @@
-"""Communities with nothing to tune: each is split for as long as the data supports it."""
+"""The default method, which --auto also names: balanced propagation that does not flood."""

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import Coarsening, inner_graph
-from bpa_spark.algorithm.groups.labels import chosen
+from bpa_spark.algorithm.groups.labels import chosen, roots_of
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.vectors import Vector
+from bpa_spark.engine.loaded import Traits
+from bpa_spark.engine.vectors import Vector, swap
 from bpa_spark.options import Options
 
 
 class Parents(NamedTuple):
     """The communities that are to be split, and what is known of their graph."""
 
-    labels: Vector  # each is the number of a member
-    leans: Vector | None  # with direction
+    roots: Vector
+    traits: Traits
     edges: int
     options: Options  # with a seed of this split's own
 
@@ -33,6 +34,7 @@ def chosen_apart(
     if not count:
         yield None
         return
-    with inner_graph(engine, parents.edges, labels, parents.labels) as inner:
-        leans = parents.leans and inner.sums(parents.leans)
-        yield inner, Parents(inner.labels_down(parents.labels), leans, inner.edges, parents.options)
+    with inner_graph(engine, parents.edges, labels, parents.roots) as inner:
+        roots = inner.engine.run(roots_of, inner.labels_down(parents.roots))
+        traits = swap(parents.traits, Vector, inner.sums)
+        yield inner, Parents(roots, traits, inner.edges, parents.options)

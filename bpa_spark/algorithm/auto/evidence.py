@@ -1,12 +1,20 @@
 """How well the data supports a split of each community, taken as a graph of its own.
 
-It has n vertices and m edges, with weights scaled to a mean of 1. Let q be the share of the weight
-inside its B parts, and p the share that chance would put there. The *evidence* is what a planted
-partition gains in likelihood, less the cost of naming the parts (after Zhang & Peixoto, 2020):
+It has n vertices, and its weights are worth m observations. Let q be the share of the weight inside
+its B parts, and p the share that chance would put there. The *evidence* is what a planted partition
+gains in likelihood, less the cost of naming the parts (after Zhang & Peixoto, 2020):
 
-    m (q ln(q/p) + (1-q) ln((1-q)/(1-p))) - ln(n! / prod n_c!) - ln C(n-1, B-1) - ln n - ln(m+1)
+    gain = m (q ln(q/p) + (1-q) ln((1-q)/(1-p)))
+    cost = ln(n! / prod n_c!) + ln C(n-1, B-1) + ln n + ln(m+1)
 
 With a = q/p and b = (1-q)/(1-p), the likeliest resolution is (a-b) / (ln a - ln b) (Newman, 2016).
+
+With W for the total weight, and e = s s' / 2W for what chance gives a pair of these strengths,
+
+    m = W^2 / min(sum of w^2 over the edges, sum of (w - e)^2 over all pairs)
+
+So a few huge amounts are few observations, repeating every row adds none, and similarities that
+vary little about their mean are many. In a sparse graph without weights, m counts the edges.
 """
 
 import math
@@ -15,36 +23,37 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.labels import cuts_of, degrees
+from bpa_spark.algorithm.groups.labels import cuts_of
+from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.units import coarsely
-from bpa_spark.engine.contract import Engine, Output, VectorEngine
-from bpa_spark.engine.vectors import Own, Vector, own
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array, compiled
 from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.shard import Shard
 
 
 class Verdict(NamedTuple):
     """Each vertex has its community's figures."""
 
     evidence: Vector  # minus infinity where there is no split, or none better than chance
+    cost: Vector
     resolution: Vector  # the likeliest
     cut: Vector  # the share of the weight between the parts
-    size: Vector
 
 
 class Members(NamedTuple):
-    """What a vertex stands for. After a contraction, these are sums."""
+    """What the evidence of any split of some parents needs to know."""
 
-    vertices: Vector  # of the finest graph
-    ends: Vector
+    observations: Vector  # at each parent's label
     masses: list[Vector]  # the strengths, and with direction the surpluses
 
 
-class Sums(NamedTuple):
+class _Sums(NamedTuple):
     """All that the evidence needs to know of each split."""
 
+    observations: Array
     vertices: Array
-    ends: Array
     volume: Array
     cut: Array  # of the volume
     parts: Array
@@ -52,64 +61,84 @@ class Sums(NamedTuple):
     squares: Array  # of the parts' volumes, less those of their surpluses
 
 
-def members_of(engine: Engine, masses: list[Vector]) -> Members:
-    ones = engine.compute(lambda part: part.is_vertex.astype(np.float64))
-    return Members(ones, degrees(engine), masses)
+def members_of(engine: Engine, parents: Vector, leans: Vector | None) -> Members:
+    """There is no edge between two parents. Self-loops say nothing of groups, and do not count."""
+    masses = [strengths := strengths_of(engine)]
+    if leans:
+        masses.append(engine.compute(lambda _, s, lean: s * lean, own(strengths), own(leans)))
+    moments = engine.visit(_moments, near(strengths)).vectors
+    sums = engine.sum_by_label(parents, strengths, *moments)[1:]
+    return Members(engine.compute(_observations, *(own(each) for each in sums)), masses)
 
 
 def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> Verdict:
     """There is no edge between two parents, and a part's label is the number of a member."""
-    at_parents = judge_cuts(engine, parents, parts, members, cuts_of(engine, parts))
+    sums = engine.sum_by_label(parts, *members.masses)
+    at_parts = engine.map(_terms_of_parts, *(own(each) for each in sums)).vectors
+    sums = engine.sum_by_label(parents, members.masses[0], cuts_of(engine, parts), *at_parts)
+    at_parents = engine.map(_verdicts, *(own(v) for v in (members.observations, *sums))).vectors
     return Verdict(*(engine.gather(each, parents) for each in at_parents))
 
 
-def judge_cuts(
-    engine: VectorEngine, parents: Vector, parts: Vector, members: Members, cuts: Vector
-) -> Verdict:
-    """`judge`, given each vertex's weight to other parts. Figures are at the parents' labels."""
-
-    def of_parts(_: Partition, *sums: Own) -> Output[None]:
-        return terms_of_parts(*sums), None
-
-    def of_parents(_: Partition, *sums: Own) -> Output[None]:
-        return verdicts(Sums(*sums)), None
-
-    sums = engine.sum_by_label(parts, members.vertices, *members.masses)[1:]
-    at_parts = engine.map(of_parts, *(own(each) for each in sums)).vectors
-    given = members.vertices, members.ends, members.masses[0], cuts, *at_parts
-    sums = engine.sum_by_label(parents, *given)[1:]
-    return Verdict(*engine.map(of_parents, *(own(each) for each in sums)).vectors)
+def _moments(shard: Shard, strengths: Near) -> Output[None]:
+    squares = np.square(strengths[shard.own])
+    return [*_sums_over_ends(shard, strengths), squares, np.square(squares)], None
 
 
-def terms_of_parts(sizes: Array, volumes: Array, *surpluses: Array) -> list[Array]:
-    """Return what each part adds to the last three of the `Sums`."""
+@compiled
+def _sums_over_ends(shard: Shard, strengths: Array) -> tuple[Array, Array]:
+    """Return each vertex's sums of w^2 and of w s s'."""
+    size = len(shard.offsets) - 1
+    squares, products = np.zeros(size), np.zeros(size)
+    for vertex in range(size):
+        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            weight = float(shard.weights[end]) if len(shard.weights) else 1.0
+            squares[vertex] += weight * weight
+            products[vertex] += weight * strengths[shard.neighbors[end]]
+        products[vertex] *= strengths[shard.first + vertex]
+    return squares, products
+
+
+def _observations(_: Partition, volumes: Own, *moments: Own) -> Array:
+    found, at = np.zeros(len(volumes)), np.flatnonzero(moments[0])
+    volume, squares, products, second, fourth = (each[at] for each in (volumes, *moments))
+    # All of these sums meet each pair twice.
+    residuals = squares - 2 * products / volume + (second * second - fourth) / np.square(volume)
+    variance = np.clip(residuals, tuning.LEAST_RESIDUAL * squares, squares)
+    found[at] = np.square(volume) / (2 * variance)
+    return found
+
+
+def _terms_of_parts(_: Partition, sizes: Own, volumes: Own, *surpluses: Own) -> Output[None]:
+    """Return what each part adds to the last three of the `_Sums`."""
     squares = np.square(volumes) - (np.square(surpluses[0]) if surpluses else 0)
-    return [sizes > 0, _log_factorials(sizes.ravel()).reshape(sizes.shape), squares]
+    return [sizes > 0, _log_factorials(sizes), squares], None
 
 
-def verdicts(sums: Sums) -> list[Array]:
+def _verdicts(part: Partition, *of_parents: Own) -> Output[None]:
     """Return the fields of a `Verdict`."""
-    count = len(sums.vertices)
-    evidence, resolution, cuts = np.full(count, -np.inf), np.ones(count), np.zeros(count)
+    evidence, resolution = np.full(part.size, -np.inf), np.ones(part.size)
+    costs, cuts, sums = np.zeros(part.size), np.zeros(part.size), _Sums(*of_parents)
     at = np.flatnonzero(_beats_chance(sums))
-    n, ends, volume, cut, counts, orders, squares = (each[at] for each in sums)
-    m, q, p = ends / 2, 1 - cut / volume, squares / np.square(volume)
+    m, n, volume, cut, counts, orders, squares = (each[at] for each in sums)
+    q, p = 1 - cut / volume, squares / np.square(volume)
     # With no edge between the parts, half of one stands in.
     a, b = q / p, np.maximum(1 - q, 0.5 / m) / np.maximum(1 - p, 1 / m)
-    gain = m * (q * np.log(a) + (1 - q) * np.log(b))
     sizes = _log_factorials(n - 1) - _log_factorials(counts - 1) - _log_factorials(n - counts)
-    evidence[at] = gain - (_log_factorials(n) - orders) - sizes - np.log(n) - np.log(m + 1)
+    costs[at] = _log_factorials(n) - orders + sizes + np.log(n) + np.log(m + 1)
+    evidence[at] = m * (q * np.log(a) + (1 - q) * np.log(b)) - costs[at]
     with np.errstate(invalid="ignore"):
         likeliest = np.where(a == b, a, (a - b) / np.log(a / b))
     # Rounded, so that the last digit of a logarithm, which differs among machines, moves no one.
     resolution[at] = coarsely(likeliest, tuning.RESOLUTION_BITS)
     cuts[at] = 1 - q
-    return [evidence, resolution, cuts, sums.vertices]
+    return [evidence, costs, resolution, cuts], None
 
 
-def _beats_chance(sums: Sums) -> Array:
-    _, _, volume, cut, counts, _, squares = sums
-    return np.asarray((counts > 1) & (squares > 0) & ((volume - cut) * volume > squares))
+def _beats_chance(sums: _Sums) -> Array:
+    observations, _, volume, cut, counts, _, squares = sums
+    has_parts = (counts > 1) & (observations > 0) & (squares > 0)
+    return np.asarray(has_parts & ((volume - cut) * volume > squares))
 
 
 @compiled

@@ -14,12 +14,20 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 
 
+class Structure(NamedTuple):
+    """Counts of vertices with edges."""
+
+    supported: int  # in components whose parts are more than chance
+    largest: int  # in the largest component
+
+
 class Communities(NamedTuple):
     """What a method finds."""
 
     labels: Vector
     runs: tuple[Vector, ...] = ()  # the communities of each run, if this is their consensus
-    unsplit: int | None = None  # the largest size, if the data supports no split of any
+    structure: Structure | None = None  # of the default method
+    rate: float | None = None  # that gave the typical size
 
 
 def agreed_edges(

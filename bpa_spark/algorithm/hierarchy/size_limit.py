@@ -32,7 +32,7 @@ from bpa_spark.options import Options
 
 def limit_size(setting: Setting, roots: Vector) -> Iterator[Finer]:
     engine, journal, edges, _, options = setting
-    if not (options.resolution or options.multilevel):  # Or the weights are fit already.
+    if not (options.resolution or options.has_cycles):  # Or the weights are fit already.
         engine.run(weigh, Traits(), may_round=False)
     return map(Finer, journal.run_steps(engine, _levels, edges, roots, options))
 

@@ -23,5 +23,6 @@ def subdivide(setting: Setting, roots: Vector) -> Iterator[Finer]:
 
     papers = options.of_the_paper()
     seeded = partial(advance, options=tuning.reseeded(papers, tuning.SUBDIVIDING))
-    ended = journal.loop(engine, begin, seeded, {"stage": "subdivide"})
+    ended, progress = journal.loop("subdivide", engine, begin, seeded, {"stage": "subdivide"})
+    journal.loops.append(progress)
     yield Finer(engine.run(split, ended.labels), is_for_all=True)

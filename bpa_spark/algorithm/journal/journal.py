@@ -36,7 +36,7 @@ class Journal:
         self._listener, self._checkpoints = listener, checkpoints
         self._records: list[Record] = []
         self._saved: list[str] = []
-        self.loops: list[Progress] = []  # those that have ended
+        self.loops: list[Progress] = []  # those that have ended, and were meant to rest
         self.resumed_at: int | None = None  # how many iterations came from checkpoints
 
     @property
@@ -74,13 +74,14 @@ class Journal:
 
     def loop(
         self,
+        name: str,
         engine: Engine,
         start: Callable[[], tuple[State, Progress]],
         advance: Advance,
         place: Place,
-    ) -> State:
+    ) -> tuple[State, Progress]:
         """Run the loop to its end, with a checkpoint every few iterations."""
-        checkpoints, name = self._checkpoints, place.get("stage", "labels")
+        checkpoints = self._checkpoints
         if restored := checkpoints.restore_loop(name, engine) if checkpoints else None:
             self._replay([{**each, **place} for each in restored[1].iterations])
         state, progress = restored or start()
@@ -90,8 +91,7 @@ class Journal:
             state, progress = engine.run(advance, state, progress, watch, until)
             if checkpoints:
                 checkpoints.save_loop(name, state, progress)
-        self.loops.append(progress)
-        return state
+        return state, progress
 
     def step(self, name: str, engine: Engine, compute: Callable[[], Vector]) -> Vector:
         """Return labels that are computed once. Their checkpoint replaces those of inner steps."""

@@ -89,7 +89,8 @@ def _recurse(
         _record(on, journal, score, start)  # The same figure, from fewer edges.
         return task(on, journal, below, start)
 
-    if groups.total == engine.layout.vertices or tier.depth == tuning.DEEPEST:
+    least = tier.least_shrink if tier.depth and tier.edges > tuning.LARGE else 0
+    if groups.total >= (1 - least) * engine.layout.vertices or tier.depth == tuning.DEEPEST:
         _record(engine, journal, score_of(tier.objective), labels)
         return labels
     with coarsened(engine, tier.edges, groups, tier.objective.preferences) as coarser:
@@ -121,7 +122,7 @@ def _is_small(coarser: Coarsening) -> bool:
 def _as_reported(objective: Objective, tier: Tier) -> Objective:
     """The report gives any modularity at resolution 1. Other objectives have no such standard."""
     has_standard = objective.penalty and objective.penalty.is_by_strength
-    return objective.stricter(1 / tier.options.resolution) if has_standard else objective
+    return objective.stricter(1 / (tier.options.resolution or 1)) if has_standard else objective
 
 
 def _best_attempt(engine: Engine, journal: Journal, tier: Tier, labels: Vector) -> Vector:

@@ -9,11 +9,12 @@ from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
 from bpa_spark.algorithm.multilevel.tier import Tier, move
-from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.modularity import weigh
+from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.iteration import Damping
 from bpa_spark.algorithm.propagation.start import Given, Start, start_from
 from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
@@ -22,47 +23,44 @@ from bpa_spark.options import Options
 
 
 def multilevel(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+    engine: Engine,
+    journal: Journal,
+    edges: int,
+    given: Given,
+    options: Options,
+    objective_of: Callable[[Engine, Traits], Objective],
 ) -> Communities:
+    def finest_of(on: Engine, edges: int) -> Tier:
+        return on.run(finest_tier, edges, given, start, on.run(objective_of, start.traits), options)
+
     start = engine.run(start_from, given, options)
-    finest = engine.run(_finest, edges, given, start, options)
+    finest = finest_of(engine, edges)
     if not options.consensus:
         return Communities(_cycles(engine, journal, finest, start))
 
     def one_run(on: Engine, number: int) -> Vector:
-        tier = finest if on is engine else on.run(_finest, _edges_in(on), given, start, options)
+        tier = finest if on is engine else finest_of(on, _edges_in(on))
         return _cycles(on, journal, tier._replace(place={"run": number}), start)
-
-    last = finest._replace(place={"run": options.consensus + 1})
-    return consensus_of(engine, journal, "run", one_run, last)
-
-
-def consensus_of(
-    engine: Engine,
-    journal: Journal,
-    name: str,
-    one_run: Callable[[Engine, int], Vector],
-    finest: Tier,
-) -> Communities:
-    """Make the runs of a consensus, numbered from 1, and one more on the edges they agree on."""
 
     def roots_of(run: int) -> Vector:
         return engine.run(split, one_run(engine, run))
 
-    numbers = range(1, (finest.options.consensus or 0) + 1)
-    runs = tuple(journal.step(f"{name}-{run}", engine, partial(roots_of, run)) for run in numbers)
+    numbers = range(1, options.consensus + 1)
+    runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
     with agreed_edges(engine, runs, tuning.CYCLE_AGREEMENT) as agreed:
         labels = one_run(agreed, numbers.stop)
     # The last iterations see every edge again, so that vertices without an agreed one find a place.
-    last = finest._replace(options=tuning.reseeded(finest.options, tuning.CYCLES))
+    seeded = tuning.reseeded(options, tuning.CYCLES)
+    last = finest._replace(options=seeded, place={"run": numbers.stop})
     return Communities(journal.run(engine, move, last, "project", labels), runs)
 
 
-def _finest(engine: Engine, edges: int, given: Given, start: Start, options: Options) -> Tier:
+def finest_tier(
+    engine: Engine, edges: int, given: Given, start: Start, objective: Objective, options: Options
+) -> Tier:
     def anchors(_: Partition, strengths: Own, earlier: Own) -> Array:
         return strengths * (earlier >= 0)
 
-    objective = objective_for(engine, start.traits, options)
     tier, penalty = Tier(edges, objective, options, {}, given.has_pinned), objective.penalty
     if not (start.is_kept and given.earlier):
         return tier._replace(may_restart=True)

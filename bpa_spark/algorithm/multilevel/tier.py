@@ -25,7 +25,7 @@ class Tier(NamedTuple):
     has_pinned: Vector | None = None
     damping: Damping = Damping()
     may_restart: bool = False  # whether a smaller tier is also tried from single vertices
-    is_hasty: bool = False  # whether its phases end early, whatever its size
+    least_shrink: float = 0.0  # the share of its vertices that a further contraction must save
     depth: int = 0
     stalls: int = 0  # how many of the contractions above it barely shrank the graph
 
@@ -81,9 +81,7 @@ def _run(
     def tell(record: Iteration) -> None:
         journal.add({**record, **tier.place_in(engine)})
 
-    options, caps = tier.options, tuning.MOST_IF_HASTY if tier.is_hasty else tuning.MOST_ITERATIONS
-    cap = caps[kind]
-    is_large = tier.is_hasty or tier.edges > tuning.LARGE
+    options, cap, is_large = tier.options, tuning.MOST_ITERATIONS[kind], tier.edges > tuning.LARGE
     kinds = list(tuning.MOST_ITERATIONS)
     number = len(kinds) * tier.depth + kinds.index(kind)
     stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)

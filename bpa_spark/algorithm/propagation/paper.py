@@ -25,18 +25,28 @@ from bpa_spark.options import Options
 
 
 def papers_rule(engine: Engine, journal: Journal, given: Given, options: Options) -> Communities:
-    def begin() -> tuple[State, Progress]:
-        labels, traits, is_kept, _ = start = engine.run(start_from, given, options)
-        kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
-        if given.has_pinned and not is_kept:
-            # Or a few pins would drown among the labels of everyone else.
-            kinds = ["spread", *kinds]
-        earlier, pins = given.earlier, given.has_pinned
-        state = State(labels, traits.preferences, earlier, pins, is_kept, loops=traits.loops)
-        return state, Progress(_plan(kinds, options.consensus or 0))
-
-    ended = journal.loop(engine, begin, partial(advance, options=options), {})
+    begin = partial(_begin, engine, given, options)
+    ended, progress = journal.loop("labels", engine, begin, partial(advance, options=options), {})
+    journal.loops.append(progress)
     return Communities(ended.labels, ended.runs)
+
+
+def briefly(engine: Engine, journal: Journal, given: Given, options: Options) -> Vector:
+    """The paper's rule as a step of the default method, which does not wait for it to rest."""
+    begin = partial(_begin, engine, given, options)
+    capped = partial(advance, options=options, plain_cap=tuning.INNER_PLAIN_CAP)
+    return journal.loop(f"auto-{options.seed}", engine, begin, capped, {"stage": "auto"})[0].labels
+
+
+def _begin(engine: Engine, given: Given, options: Options) -> tuple[State, Progress]:
+    labels, traits, is_kept, _ = start = engine.run(start_from, given, options)
+    kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
+    if given.has_pinned and not is_kept:
+        # Or a few pins would drown among the labels of everyone else.
+        kinds = ["spread", *kinds]
+    earlier, pins = given.earlier, given.has_pinned
+    state = State(labels, traits.preferences, earlier, pins, is_kept, loops=traits.loops)
+    return state, Progress(_plan(kinds, options.consensus or 0))
 
 
 def _plan(kinds: list[Kind], runs: int) -> list[Planned]:
@@ -55,6 +65,7 @@ def advance(
     watch: Watch[Iteration],
     until: float,
     options: Options,
+    plain_cap: int | None = None,
 ) -> tuple[State, Progress]:
     """Follow the plan until it is done, or has made `until` iterations in all."""
 
@@ -73,6 +84,8 @@ def advance(
             else within(engine, state.within)
         ) as on:
             phase = _phase(on, state, planned.kind, number, options)
+            if plain_cap and planned.kind == "plain":
+                phase = phase._replace(stop=Stop(plain_cap))
             labels, ending = propagate(on, labels, phase, tell, earlier, most)
         state = state._replace(labels=labels)
         if ending:

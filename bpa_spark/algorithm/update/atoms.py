@@ -30,6 +30,7 @@ class Earlier(NamedTuple):
     labels: list[Vector]  # on each level, the deepest repeated below it; none for a new vertex
     levels: Vector  # how many a vertex was on
     change: Change
+    rate: float | None = None  # that gave its typical size
 
 
 class Atoms(NamedTuple):

@@ -57,7 +57,7 @@ def _inside(
     before = earlier.labels[level.number]
     cut = split(engine, first_labels(engine, before))
     shares = engine.compute(share, own(sizes), own(sums_of(engine, before, sizes)), own(before))
-    rule = rule_for(engine, level, cut, coarsest)
+    rule = rule_for(engine, level, coarsest)
     assert traits.loops
     ground = Ground(edges, rule.objective, traits.loops, Makeup(sizes, shares, sizes))
     given = own(sums_of(engine, cut, shares)), own(is_touched), own(sizes)

@@ -1,29 +1,30 @@
 """Update the previous levels from the top down, and then add those that today's graph needs."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
-from bpa_spark.algorithm.auto.splits import split_by_evidence
-from bpa_spark.algorithm.auto.subtrees import finer_levels
-from bpa_spark.algorithm.groups.consensus import Communities
-from bpa_spark.algorithm.groups.labels import first_labels, roots_of, sizes_of
+from bpa_spark.algorithm.auto.communities import Parents
+from bpa_spark.algorithm.auto.inside import with_rescues
+from bpa_spark.algorithm.auto.method import with_preferences
+from bpa_spark.algorithm.auto.splits import likeliest
+from bpa_spark.algorithm.auto.structure import without_chance
+from bpa_spark.algorithm.groups.consensus import Communities, Structure
+from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.groups.split import components
-from bpa_spark.algorithm.hierarchy.auto import concluded
-from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
+from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.objective import Objective
+from bpa_spark.algorithm.objectives.root_mass import root_mass
 from bpa_spark.algorithm.propagation.start import traits_for
 from bpa_spark.algorithm.update.atoms import Atoms, Earlier, atomized
 from bpa_spark.algorithm.update.level import updated_level
 from bpa_spark.algorithm.update.rules import Level
-from bpa_spark.algorithm.update.wear import Wear, are_shaken, are_worn
+from bpa_spark.algorithm.update.wear import are_worn
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -34,82 +35,72 @@ from bpa_spark.options import Options
 
 def updated(setting: Setting, earlier: Earlier) -> tuple[Communities, Hierarchy]:
     engine, journal, edges, traits, options = setting
-    levels = journal.run_steps(engine, _previous_levels, edges, earlier, traits, options)
+    levels, structure = journal.run_steps(engine, _previous_levels, edges, earlier, traits, options)
     hierarchy = engine.run(regrown, levels, options)
-    if options.auto:
-        for roots in _below_deepest(setting, levels[-1], earlier.change.wear):
-            hierarchy = engine.run(deepened, hierarchy, Finer(roots))
-        found, hierarchy = concluded(engine, hierarchy)
-    else:
-        found = Communities(hierarchy.levels[0])
+    found = Communities(levels[0], structure=structure, rate=earlier.rate)
     return found, find_levels(setting, hierarchy, applied=["subdivide"])
 
 
 def _previous_levels(
     engine: Engine, journal: Journal, edges: int, earlier: Earlier, traits: Traits, options: Options
-) -> list[Vector]:
-    """Return the roots of each. With --auto, the connected components come first."""
+) -> tuple[list[Vector], Structure | None]:
+    """Return the roots of each."""
     traits = engine.run(_with_preferences, traits, options)
-    objective = engine.run(objective_for, traits, options) if options.resolution else Objective()
+    objective = engine.run(_coarsest, traits, options, earlier.rate)
     # The paper's rule promises that every vertex is at rest, and only some levels have preferences.
     are_single = not options.multilevel or bool(traits.preferences)
     penalty, is_plain = objective.penalty, not (traits.preferences or traits.loops)
     is_weighed = penalty and penalty.is_by_strength and is_plain
     strengths = penalty.masses.vector if penalty and is_weighed else engine.run(strengths_of)
     with atomized(engine, edges, earlier, traits, strengths, are_single) as (graph, atoms):
-        coarsest = objective.contracted(graph)._replace(preferences=atoms.traits.preferences)
-        found = journal.run_steps(graph.engine, _on_atoms, atoms, coarsest, options)
+        preferences = objective.preferences and atoms.traits.preferences
+        coarsest = objective.contracted(graph)._replace(preferences=preferences)
+        found, structure = journal.run_steps(graph.engine, _on_atoms, atoms, coarsest, options)
         singles = first_labels(engine)
-        return [graph.roots_up(each, singles) for each in found]
+        return [graph.roots_up(each, singles) for each in found], structure
 
 
 def _with_preferences(engine: Engine, traits: Traits, options: Options) -> Traits:
     def raised(_: Partition, preferences: Own) -> Array:
         return np.where(preferences > 0, preferences, tuning.LEAST_PREFERENCE)
 
-    given = traits_for(engine, traits, options).preferences
+    given = (with_preferences if options.auto else traits_for)(engine, traits, options).preferences
     return traits._replace(preferences=given and engine.compute(raised, own(given)))
+
+
+def _coarsest(engine: Engine, traits: Traits, options: Options, rate: float | None) -> Objective:
+    """Return the objective of level 0."""
+    if rate:
+        return root_mass(engine, traits, rate)
+    if options.auto:
+        return objective_for(engine, traits._replace(preferences=None), options)
+    if options.resolution:
+        return objective_for(engine, traits, options)
+    return Objective(traits.preferences)
 
 
 def _on_atoms(
     engine: Engine, journal: Journal, atoms: Atoms, coarsest: Objective, options: Options
-) -> list[Vector]:
-    if options.auto:  # What joins a deepest community may still be a part of it.
-        labels = atoms.earlier.labels
-        atoms = atoms._replace(earlier=atoms.earlier._replace(labels=[*labels, labels[-1]]))
-    whole = engine.compute(lambda part: np.zeros(part.size, np.int32))
-    found = [engine.run(components) if options.auto else whole]
-    for number in range(len(atoms.earlier.labels)):
-        level = Level(number, atoms, found[-1], tuning.reseeded(options, tuning.UPDATING, number))
+) -> tuple[list[Vector], Structure | None]:
+    labels = atoms.earlier.labels
+    if options.auto and len(labels) == 1:  # What joins a broad group may still be a part of it.
+        atoms = atoms._replace(earlier=atoms.earlier._replace(labels=(labels := 2 * labels)))
+
+    def updated_in(parents: Vector, number: int) -> Vector:
+        level = Level(number, atoms, parents, tuning.reseeded(options, tuning.UPDATING, number))
         task = partial(journal.run, engine, updated_level, level, coarsest)
-        found.append(journal.step(f"update-{number}", engine, task))
-    return found if options.auto else found[1:]
+        return journal.step(f"update-{number}", engine, task)
 
-
-def _below_deepest(setting: Setting, roots: Vector, wear: Wear) -> Iterator[Vector]:
-    """Test the worn communities for evidence of parts, and treat the shaken ones as new.
-
-    A flood splits some communities by chance, so one after every small change would grind them up.
-    """
-    engine, journal, edges, traits, options = setting
-    parents = Parents(roots, traits.leans, edges, tuning.reseeded(options, tuning.UPDATING))
-    is_open = engine.run(_testable, roots, engine.run(are_worn, roots, wear))
-    test = partial(journal.run, engine, split_by_evidence, parents, is_open)
-    yield (roots := journal.step("retest-0", engine, test))
-    parents = parents._replace(labels=roots).reseeded(tuning.FLOODING)
-    with chosen_apart(engine, parents, engine.run(are_shaken, roots, wear)) as apart:
-        if not apart:
-            return
-        graph, shaken = apart
-        shaken = shaken._replace(labels=graph.engine.run(roots_of, shaken.labels))
-        is_open = graph.engine.run(_testable, shaken.labels, None)
-        for finer in finer_levels(graph.engine, journal, shaken, is_open):
-            yield graph.roots_up(finer, roots)
-
-
-def _testable(engine: Engine, roots: Vector, is_chosen: Vector | None) -> Vector:
-    def step(part: Partition, sizes: Own, is_chosen: Own | None) -> Array:
-        is_large = part.is_vertex & (sizes >= tuning.LEAST_TESTED)
-        return np.asarray(is_large if is_chosen is None else is_large & is_chosen)
-
-    return engine.compute(step, own(sizes_of(engine, roots)), own(is_chosen))
+    whole = engine.compute(lambda part: np.zeros(part.size, np.int32))
+    found, structure = [updated_in(whole, 0)], None
+    if options.auto:  # Its atoms are single vertices, and its own tests follow each level.
+        parts = Parents(engine.run(components), atoms.traits, atoms.edges, options)
+        broad = found[0] if options.resolution else engine.run(likeliest, parts, found)
+        deepest = updated_in(broad, 1)
+        is_worn = engine.run(are_worn, deepest, atoms.earlier.change.wear)
+        deepest = with_rescues(engine, journal, parts._replace(roots=deepest), is_worn)
+        deepest, structure = engine.run(without_chance, parts.roots, broad, deepest)
+        found = [broad, deepest]
+    for number in range(len(found), len(labels)):
+        found.append(updated_in(found[-1], number))
+    return found, structure

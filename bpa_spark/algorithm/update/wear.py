@@ -5,7 +5,6 @@ is *worn* on the day on which its wear, as a share of its ends, passes a multipl
 small changes add up, and nothing needs to be remembered of when a community was last examined.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,23 +92,10 @@ def compare(
 def are_worn(engine: Engine, labels: Vector, wear: Wear) -> Vector:
     """Return whether each vertex's group is worn."""
 
-    def passes_a_multiple(ends: Array, before: Array, now: Array) -> Array:
-        return np.asarray(now // (tuning.WORN * ends) > before // (tuning.WORN * ends))
-
-    return _of_groups(engine, labels, wear, passes_a_multiple)
-
-
-def are_shaken(engine: Engine, labels: Vector, wear: Wear) -> Vector:
-    """Return whether a large share of the ends of each vertex's group has changed today."""
-    return _of_groups(engine, labels, wear, lambda ends, old, now: now - old >= tuning.LOOSE * ends)
-
-
-def _of_groups(
-    engine: Engine, labels: Vector, wear: Wear, test: Callable[[Array, Array, Array], Array]
-) -> Vector:
-    def step(_: Partition, ends: Own, before: Own, now: Own) -> Array:
+    def passes_a_multiple(_: Partition, ends: Own, before: Own, now: Own) -> Array:
         at = np.flatnonzero(now > before)
-        return scatter(test(np.maximum(ends[at], 1), before[at], now[at]), at, len(ends))
+        step = tuning.WORN * np.maximum(ends[at], 1)
+        return scatter(now[at] // step > before[at] // step, at, len(ends))
 
     sums = (own(each) for each in engine.sum_by_label(labels, *wear)[1:])
-    return engine.gather(engine.compute(step, *sums), labels)
+    return engine.gather(engine.compute(passes_a_multiple, *sums), labels)

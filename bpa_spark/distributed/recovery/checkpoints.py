@@ -42,7 +42,7 @@ _PREFIX = "bpa-spark-"
 _NOTE = "input.json"
 _STEP = "step-"
 _KEPT = count()  # Numbers the results that this process keeps.
-_NAMES = rf"shards|previous|vertices|(?:labels|subdivide)-\d+|{_STEP}[a-z]+-[\d-]+"
+_NAMES = rf"shards|previous|vertices|(?:labels|subdivide|auto-\d+)-\d+|{_STEP}[a-z]+-[\d-]+"
 
 
 def work_dir_of(spark: SparkSession, path: str) -> Location:

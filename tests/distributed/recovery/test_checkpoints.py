@@ -16,7 +16,13 @@ from tests.distributed.recovery.test_checkpoint_files import zero
 from tests.graphs import in_memory, names
 
 EDGES = list(nx.cycle_graph(300).edges)
-OPTIONS = {"max_iterations": 12, "resolution": 1, "consensus": 2, "preference": "degree"}
+OPTIONS = {
+    "algorithm": "bpa",
+    "max_iterations": 12,
+    "resolution": 1,
+    "consensus": 2,
+    "preference": "degree",
+}
 
 
 class Crash(Exception):

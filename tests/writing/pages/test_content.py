@@ -33,7 +33,7 @@ def test_no_structure_is_the_headline(hides_ids):
     found = with_excerpt(list(nx.gnm_random_graph(1000, 4000, 1).edges), auto=True)
     text = text_of(render_page(*found, hides_ids=hides_ids))
     assert "No community structure among" in text
-    assert "That is an answer." in text
+    assert "any finer communities could be chance" in text
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def test_the_copied_query_finds_any_id(show, spark, tmp_path, capsys, kind):
         [(each, f"#{at}#") for at, each in enumerate(ids)], "id string, community string"
     )
     write_frame(rows, len(ids), Location.of(spark, str(tmp_path / "it's")) / "communities", kind)
-    report, excerpt = with_excerpt(KARATE)
+    report, excerpt = with_excerpt(KARATE, algorithm="bpa")  # with one level
     partial = excerpt._replace(directory=None)  # as of a large graph
     tab = show(render_page(report, partial, tables=Tables(str(tmp_path / "it's"), kind)))
     for at, each in enumerate(ids[:2]):

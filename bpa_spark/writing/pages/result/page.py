@@ -40,7 +40,7 @@ def render_page(
         "levels": report.levels,
         "sizes": report.overview["sizes"],
         "solver": (solver := solver_of(report)),
-        "isAuto": bool(report.options.get("auto")),
+        "isAuto": report.has_structure is not None,
         "isBipartite": bool(report.options.get("bipartite")),
         "tables": None if hides_ids else (tables or Tables())._asdict(),
     }

@@ -26,5 +26,7 @@ def solver_of(report: Report) -> Solver:
     return Solver(
         iterations=iterations[:: max(1, -(-len(iterations) // MOST_POINTS))],
         cycles=[(each["cycle"], each["level"], each["modularity"]) for each in cycles],
-        measure="modularity" if report.objective == "modularity" else "quality",
+        measure="modularity"
+        if report.objective == "modularity" and not report.grain
+        else "quality",
     )

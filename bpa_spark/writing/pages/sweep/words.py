@@ -86,7 +86,7 @@ def _without_range(sweep: Sweep) -> Advice:
     if steps[-1]["resolution"] < LEAST_SPAN * steps[0]["resolution"] and len(steps) > 1:
         cause = f"would have to last over a factor of {LEAST_SPAN:g}, so try a wider sweep"
     return Advice(
-        f"No range is stable: the communities {cause}. You can also choose by size, or "
-        f"use detect --auto. The seeds agree best at resolution {best['resolution']:g}:",
+        f"No range is stable: the communities {cause}. You can also choose by size, with "
+        f"detect --typical-size. The seeds agree best at resolution {best['resolution']:g}:",
         best["command"],
     )
