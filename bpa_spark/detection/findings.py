@@ -97,7 +97,7 @@ def warnings_of(
     if findings.grain and options.typical_size:
         yield from _of_grain(findings.grain["size"], options.typical_size)
     elif largest_share > 0.5 and not findings.structure:
-        remedy = "a higher --resolution, or --typical-size"
+        remedy = "a higher --resolution, or --max-size"
         if not options.has_cycles:
             remedy = "the default method, by leaving out --algorithm"
         yield (

@@ -14,7 +14,7 @@ def begin_search(options: Options, is_update: bool) -> None:
     if is_update:
         phase = "Updating the previous communities"
     elif options.auto:
-        phase = "Finding broad groups, and propagating labels inside each"
+        phase = "Propagating labels inside broad groups"
     elif options.typical_size:
         phase = f"Searching for communities of about {options.typical_size:,} vertices"
     elif options.multilevel:

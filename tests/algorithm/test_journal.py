@@ -55,10 +55,11 @@ class Shelf:
         ({"consensus": 2, "cycles": 1}, "move refine recurse cycle run"),
         (
             {"auto": True, "min_size": 8},
-            "components move refine recurse try split test flood bins merge",
+            "components move refine recurse cycle broad bins auto rescue merge",
         ),
+        ({"typical_size": 6}, "move refine recurse try"),
     ],
-    ids=["levels", "consensus", "auto"],
+    ids=["levels", "consensus", "auto", "size"],
 )
 def test_a_kill_after_each_step_of_each_level(given, steps):
     options = Options(multilevel=True, **SMALL_SHARDS, **given)
@@ -67,7 +68,7 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
 
     def run(shelf):
         graph = load_in_memory(tables, options)
-        with sharded_levels(15), mock.patch.object(tuning, "BIN_EDGES", 60):
+        with sharded_levels(5 if options.auto else 15), mock.patch.object(tuning, "BIN_EDGES", 60):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
         levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at

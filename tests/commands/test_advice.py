@@ -66,7 +66,7 @@ CASES = {
     "which labels": ("edges.txt --initial labels.csv", {"--initial-label": "label"}),
     "no settings": ("edges.txt --config absent.toml", {"--config": "seed.toml"}),
     "no property": ("edges.txt --conf a", {"--conf": "spark.sql.shuffle.partitions=2"}),
-    "cycles": ("edges.txt --cycles 3", {}),
+    "cycles": ("edges.txt --algorithm bpa --cycles 3", {}),
     "alpha": ("edges.txt --alpha 0.4", {}),
     "settle": ("edges.txt --multilevel --settle 0.01", {}),
     "settle at once": ("edges.txt --settle 1", {"--settle": "0.01"}),

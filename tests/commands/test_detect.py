@@ -179,7 +179,7 @@ def test_levels_are_written_evaluated_and_replaced(command, tmp_path):
     repeated = json.loads(command("stability", edges, "--runs", 3, *flags)[1])
     scores = [in_memory(KARATE, multilevel=True, max_size=6, seed=s).report for s in range(3)]
     assert repeated["modularity"]["max"] == max(each.modularity for each in scores)
-    assert command("detect", edges, "--output", out, "--overwrite")[0] == 0
+    assert command("detect", edges, "--output", out, "--overwrite", "--multilevel")[0] == 0
     assert not (out / "hierarchy").exists()
 
 

@@ -117,7 +117,7 @@ def support(parent, parts):
         return None, None
     a, b = q / p, max(1 - q, 0.5 / m) / max(1 - p, 1 / m)
     orders = math.factorial(n) // math.prod(math.factorial(len(part)) for part in parts)
-    cost = math.log(orders * math.comb(n - 1, len(parts) - 1) * n * (m + 1))
+    cost = math.log(orders * math.comb(n - 1, len(parts) - 1) * n) + math.log(m + 1)
     return (a - b) / math.log(a / b), m * (q * math.log(a) + (1 - q) * math.log(b)) - cost
 
 

@@ -79,7 +79,7 @@ def test_several_bins_and_a_community_too_large_for_one(frame, exchange, monkeyp
     ("options", "steps"),
     [
         ({"min_size": 8}, ["components", "cycle", "broad", "bins", "merge"]),
-        ({"typical_size": 7}, ["move", "try-1", "try-2"]),
+        ({"typical_size": 7}, ["try-1", "try-2"]),
     ],
     ids=["default", "size"],
 )
@@ -114,9 +114,11 @@ def test_a_run_resumes_amid_the_iterations_in_a_large_group(frame, tmp_path, mon
     monkeypatch.setattr(tuning, "BIN_EDGES", 20)
     monkeypatch.setattr("bpa_spark.algorithm.journal.journal.CHECKPOINT_EVERY", 2)
     monkeypatch.setattr(WorkFolder, "save_loop", save_and_crash)
+    options = {"auto": True, "max_iterations": 10, **SMALL_SHARDS}
     with pytest.raises(KeyboardInterrupt):
-        detect_communities(frame, work_dir=tmp_path)
-    assert names(detect_communities(frame, work_dir=tmp_path)) == names(in_memory(EDGES))
+        detect_communities(frame, work_dir=tmp_path, **options)
+    resumed = detect_communities(frame, work_dir=tmp_path, **options)
+    assert names(resumed) == names(in_memory(EDGES, **options))
     assert made[:2] == [2, 4]
     assert not list(tmp_path.iterdir())
 

@@ -55,7 +55,7 @@ def report_in(result):
 def method_of(result):
     options = report_in(result)["options"]
     kept = ("multilevel", "subdivide", "max_size", "resolution", "preference", "self_loops")
-    return {name: options[name] for name in ("algorithm", *kept) if options.get(name)}
+    return {"algorithm": "bpa"} | {name: options[name] for name in kept if options.get(name)}
 
 
 def edges_in(folder):
