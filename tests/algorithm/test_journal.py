@@ -68,7 +68,7 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
 
     def run(shelf):
         graph = load_in_memory(tables, options)
-        with sharded_levels(5 if options.auto else 15), mock.patch.object(tuning, "BIN_EDGES", 60):
+        with sharded_levels(15), mock.patch.object(tuning, "BIN_EDGES", 60):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
         levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
@@ -84,4 +84,5 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
         assert found == expected
         assert resumed_at > 0 or killed_at[-1] == "components-0"
     assert {name.partition("-")[0] for name in killed_at} == set(steps.split())
-    assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)
+    if not options.auto:  # That graph contracts to one shard at once.
+        assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)
