@@ -93,7 +93,7 @@ DENSE_IF_SHATTERED, LEAST_DEGREE = 0.25, 6
 COARSER = (0.5, 0.25)
 INNER_PLAIN_CAP = 30  # Along rising weights, labels slide on for as long as they may.
 # A graph that is too large for one bin gets this share of --max-iterations, and one cycle less.
-# That halves its time, and leaves somewhat finer communities.
+# That nearly halves its time, and leaves somewhat finer communities.
 SHARE_IF_LARGE = 0.3
 GLIMPSE = 3  # balanced iterations: enough to form small groups, and too few to swallow them
 # A group is released if this share of its pairs are edges, which no region of a smooth graph has,

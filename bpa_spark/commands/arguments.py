@@ -60,9 +60,8 @@ def as_flags(groups: Iterable[Settings], **implied: object) -> list[str]:
     """
     words = []
     for settings, declared in ((group, each) for group in groups for each in fields(group)):
-        if (value := getattr(settings, declared.name)) == implied.get(
-            declared.name, declared.default
-        ):
+        value = getattr(settings, declared.name)
+        if value == implied.get(declared.name, declared.default):
             continue
         name, text = flag(declared.name), _PASSWORD.sub("USER:PASSWORD@", str(value))
         text = text.removesuffix(".0") if isinstance(value, float) else text

@@ -73,8 +73,7 @@ def _of_grain(size: int, wanted: int) -> Iterator[str]:
 
 
 def _is_shattered(communities: int, counts: Mapping[str, int], options: Options) -> bool:
-    isolated = counts.get("isolated", 0)
-    are_alone = communities - isolated > MOST_ALONE * (counts["vertices"] - isolated)
+    are_alone = communities - counts.get("isolated", 0) > MOST_ALONE * _connected(counts)
     return are_alone and options.resolution > 0 and "pinned_lacking" not in counts
 
 

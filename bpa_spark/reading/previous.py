@@ -130,11 +130,9 @@ class PreviousReport(NamedTuple):
         def value(name: str, given: object) -> object:
             return _SPELT_OUT.get(name) if given is None else given
 
+        unstated = Options(algorithm="bpa")  # What a release ran with, if it lacked an option.
         pairs = {
-            name: (
-                self.options.get(name, getattr(Options(algorithm="bpa"), name)),
-                getattr(options, name),
-            )
+            name: (self.options.get(name, getattr(unstated, name)), getattr(options, name))
             for name in names
         }
         return ", ".join(

@@ -12,7 +12,7 @@ from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
 from bpa_spark.algorithm.auto.release import with_releases
 from bpa_spark.algorithm.auto.splits import rescued
 from bpa_spark.algorithm.groups.bins import as_graph, binned, loads_of
-from bpa_spark.algorithm.groups.labels import cuts_of, degrees, first_labels, sizes_of, where
+from bpa_spark.algorithm.groups.labels import cuts_of, first_labels, inner_degrees, sizes_of, where
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
@@ -21,7 +21,6 @@ from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own, swap
-from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
@@ -106,8 +105,7 @@ def _are_dense(engine: Engine, roots: Vector, is_chosen: Vector | None) -> Vecto
         is_dense = ends > tuning.LEAST_RESCUED_DEGREE * sizes
         return np.asarray(is_dense if is_chosen is None else is_dense & is_chosen)
 
-    with within(engine, roots, is_brief=True) as inner:
-        sums = engine.sum_by_label(roots, degrees(inner))
+    sums = engine.sum_by_label(roots, inner_degrees(engine, roots))
     return engine.gather(engine.compute(step, own(is_chosen), *map(own, sums)), roots)
 
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Structure
-from bpa_spark.algorithm.groups.labels import degrees
+from bpa_spark.algorithm.groups.labels import degrees, inner_degrees
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
-from bpa_spark.engine.within import within
 from bpa_spark.graph.layout import Partition
 
 
@@ -24,13 +23,12 @@ def without_chance(
 
     A component that is itself nearly a tree keeps its parts, such as stars, but shows no structure.
     """
-    with within(engine, deepest, is_brief=True) as inner:
-        ends, inner_ends = degrees(engine), degrees(inner)
+    ends = degrees(engine)
     whole = engine.sum_by_label(components, ends)
-    given = broad, *engine.sum_by_label(deepest, ends, inner_ends)
+    given = broad, *engine.sum_by_label(deepest, ends, inner_degrees(engine, deepest))
     given += tuple(engine.gather(each, components) for each in whole)
     (is_solid, is_part, *terms), largest = engine.map(_of_communities, *map(own, given))
-    sums = engine.sum_by_label(components, ends, *terms)
+    sums = *whole, *engine.sum_by_label(components, *terms)[1:]
     of_components = engine.map(_of_components, *map(own, sums)).vectors
     flags = [engine.gather(each, deepest) for each in (is_solid, is_part)]
     flags += [engine.gather(each, components) for each in of_components]

@@ -13,7 +13,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import Coarsening, laid_out
-from bpa_spark.algorithm.groups.labels import degrees
+from bpa_spark.algorithm.groups.labels import inner_degrees
 from bpa_spark.engine.collectives import rank_by_key
 from bpa_spark.engine.contract import NONE, Engine
 from bpa_spark.engine.memory import MemoryEngine
@@ -56,8 +56,7 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
     # Bins are padded to the size of the largest, and the padding too needs numbers.
     has_room = engine.layout.vertices <= MAX_VERTICES // tuning.MOST_PADDING
     most = tuning.BIN_EDGES // 2 if has_room else 0
-    with within(engine, roots, is_brief=True) as inner:
-        sizes, ends = engine.sum_by_label(roots, degrees(inner))
+    sizes, ends = engine.sum_by_label(roots, inner_degrees(engine, roots))
     each = max(1, edges // max(engine.layout.vertices, 1))
     return engine.compute(load, each, most, own(sizes), own(ends))
 

@@ -17,7 +17,7 @@ from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 class Structure(NamedTuple):
     """Counts of vertices with edges."""
 
-    supported: int  # in components whose parts are more than chance
+    supported: int  # in communities that are more than chance
     largest: int  # in the largest component
 
 

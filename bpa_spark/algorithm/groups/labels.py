@@ -6,6 +6,7 @@ import numpy as np
 
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
+from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, cut_weights
@@ -25,6 +26,12 @@ def degrees(engine: Engine) -> Vector:
         return [np.diff(shard.offsets).astype(np.float64)], None
 
     return engine.visit(step).vectors[0]
+
+
+def inner_degrees(engine: Engine, labels: Vector) -> Vector:
+    """Return how many of each vertex's neighbours are in its group."""
+    with within(engine, labels, is_brief=True) as inner:
+        return degrees(inner)
 
 
 def count_connected(engine: Engine) -> int:
