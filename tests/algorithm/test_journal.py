@@ -57,18 +57,22 @@ class Shelf:
             {"auto": True, "min_size": 8},
             "components move refine recurse cycle broad bins auto rescue merge",
         ),
+        (
+            {"auto": True, "consensus": 2},
+            "components move refine recurse cycle broad bins auto rescue run",
+        ),
         ({"typical_size": 6}, "move refine recurse try"),
     ],
-    ids=["levels", "consensus", "auto", "size"],
+    ids=["levels", "consensus", "auto", "auto with consensus", "size"],
 )
 def test_a_kill_after_each_step_of_each_level(given, steps):
     options = Options(multilevel=True, **SMALL_SHARDS, **given)
-    edges = TWO_SIZES if options.auto else EDGES
+    edges, one_shard_edges = (TWO_SIZES, 4) if options.auto else (EDGES, 15)
     tables = tables_from_arrays(*zip(*edges, strict=True), None, None, {}, options)[0]
 
     def run(shelf):
         graph = load_in_memory(tables, options)
-        with sharded_levels(15), mock.patch.object(tuning, "BIN_EDGES", 60):
+        with sharded_levels(one_shard_edges), mock.patch.object(tuning, "BIN_EDGES", 60):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
         levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
@@ -84,5 +88,4 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
         assert found == expected
         assert resumed_at > 0 or killed_at[-1] == "components-0"
     assert {name.partition("-")[0] for name in killed_at} == set(steps.split())
-    if not options.auto:  # That graph contracts to one shard at once.
-        assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)
+    assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)

@@ -104,7 +104,7 @@ def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "steps"),
     [
-        ({"multilevel": True, "max_size": 4}, ["cycle-0-1", "limit-0"]),
+        ({"multilevel": True, "max_size": 4}, ["cycle-0-1-0", "limit-0"]),
         (BRIEF, ["move-.*-0", "refine-.*-1", "recurse-.*-0"]),
     ],
     ids=["one shard", "broadcast"],

@@ -47,7 +47,9 @@ def broad_groups(engine: Engine, journal: Journal, components: Parents) -> Vecto
         below = tier.contracted(graph)
         for resolution in tuning.COARSER:
             coarser = below._replace(objective=below.objective.stricter(resolution))
-            splits.append(graph.roots_up(journal.run(graph.engine, _searched, coarser), parts))
+            # Unsaved: these cycles share a seed, and so would restore each other's steps.
+            joined = Journal(journal.add).run(graph.engine, _searched, coarser)
+            splits.append(graph.roots_up(joined, parts))
     return engine.run(likeliest, components, splits)
 
 

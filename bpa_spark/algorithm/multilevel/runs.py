@@ -87,6 +87,6 @@ def _cycles(engine: Engine, journal: Journal, finest: Tier, start: Start) -> Vec
         options = tuning.reseeded(finest.options, tuning.CYCLES, run, number)
         tier = finest._replace(options=options, place={**finest.place, "cycle": number})
         one_cycle = partial(journal.run, engine, cycle, tier, labels, opening)
-        labels = journal.step(f"cycle-{run}-{number}", engine, one_cycle)
+        labels = journal.step(f"cycle-{run}-{number}-{finest.options.seed}", engine, one_cycle)
         opening = Opening(has_moved=True, fineness=tuning.FINER if number % 2 else 1)
     return labels
