@@ -39,23 +39,79 @@ def rows_of(result):
     return rows
 
 
+def deepest_of(result):
+    """Return the members of each name in `communities`."""
+    members = defaultdict(set)
+    for vertex, name in names(result).items():
+        members[name].add(vertex)
+    return dict(members)
+
+
+class Chain:
+    """What must hold of the names over any number of days."""
+
+    def __init__(self, first):
+        self.before, self.dead = first, set()
+        self.used = {name for _, name in communities_of(first)}
+
+    def add(self, now):
+        old, new = deepest_of(self.before), deepest_of(now)
+        name_of = {frozenset(members): name for name, members in old.items()}
+        assert all(name_of.get(frozenset(each), name) == name for name, each in new.items())
+        assert all(members & old.get(name, members) for name, members in new.items())
+        living = {name for _, name in communities_of(now)}
+        assert not (living - {name for _, name in communities_of(self.before)}) & self.used
+        self.dead |= {k[1] for k, row in rows_of(now).items() if row["event"] == "died"}
+        assert not self.dead & set(new)
+        one, other = names(self.before), names(now)
+        joined = [(v, one.get(v), other.get(v)) for v in sorted(one | other)]
+        moves = [tuple(row.values()) for row in now.moves.to_pylist()]
+        assert moves == [row for row in joined if row[1] != row[2]]
+        assert now.report.changes["moves"] == len(moves)
+        self.before, self.used = now, self.used | living
+
+
+def peers_of(key, own, other):
+    """Return the other day's communities that one of `own` is compared with."""
+    last = {vertex: each for each in sorted(own) for vertex in own[each]}
+    level = np.inf if last[min(own[key])] == key else key[0]
+    ends = {vertex: each for each in sorted(other) if each[0] <= level for vertex in other[each]}
+    return {each: other[each] for each in {ends[v] for v in own[key] if v in ends}}
+
+
 def assert_follows(before, now, edges_before, edges_now, most=np.inf):
-    """Check today's levels, and every cell of `changes` but the kind of a change."""
+    """Check today's levels, `moves`, and every cell of `changes` but the kind of a change."""
     old, new, rows = communities_of(before), communities_of(now), rows_of(now)
     graphs = as_networkx(edges_before, names(before)), as_networkx(edges_now, names(now))
     leaves = partitions_of(now)[-1]
     assert len(set(leaves.values())) == len(set(names(now).values())) == now.report.communities
     assert max(Counter(leaves.values()).values(), default=0) <= most
-    assert set(rows) == set(old) | set(new)
+    Chain(before).add(now)
     events = Counter(row["event"] for row in rows.values())
     assert +Counter(now.report.changes["events"]) == events
-    for key in set(old) - set(new):
-        assert [*rows[key].values()][2:] == ["died", 0, [key[1]], 0, True]
-    for key, members in new.items():
-        row, on_level = rows[key], {k[1]: each for k, each in old.items() if k[0] == key[0]}
+    assert now.report.changes["previous_communities"] == len(old)
+    inherited = {(rows[key]["previous_level"], key[1]) for key in new}
+    dead = {key for key in set(old) - inherited - set(new) if key[1] not in deepest_of(now)}
+    assert set(rows) == set(new) | dead
+    for shown in now._excerpt.changed.rows:
+        name = shown["community"]
+        members = new.get((shown["level"], name), set())
+        had = old.get((shown["previous_level"], name), set())
+        for side, movers in (("joined", members - had), ("left", had - members)):
+            assert (len(shown[side][0]), shown[side][1]) == (min(10, len(movers)), len(movers))
+            assert set(shown[side][0]) <= movers
+    for key, row in rows.items():
+        earlier = None if row["previous_level"] is None else (row["previous_level"], key[1])
+        members, had = new.get(key, set()), old[earlier] if earlier else set()
+        counts = members, had, members - had, had - members, had - set(leaves)
+        told = [row[name] for name in ("size", "previous_size", "joined", "left", "gone")]
+        assert told == list(map(len, counts))
+        _assert_went_to(row, key, had, peers_of(earlier, old, new) if earlier else {})
+        if key in dead:
+            assert [*row.values()][2:8] == ["died", 0, [key[1]], 0, True, key[0]]
+            continue
         assert nx.is_connected(graphs[1].subgraph(members))
-        assert row["size"] == len(members)
-        assert (row["event"] == "same") == (old.get(key) == members)
+        assert (row["event"] == "same") == (had == members)
         assert (
             row["edges_changed"]
             == any(
@@ -65,18 +121,34 @@ def assert_follows(before, now, edges_before, edges_now, most=np.inf):
             or now.report.options["directed"]
             or now.report.options["preference"]
         )
-        shared = {name: len(each & members) for name, each in on_level.items()}
-        jaccards = {name: count / len(on_level[name] | members) for name, count in shared.items()}
-        main = [name for name, count in shared.items() if count == max(shared.values())]
-        assert row["jaccard"] in ([pytest.approx(jaccards[name]) for name in main] or [0])
-        forebears = {k for k, n in shared.items() if 2 * n > min(len(on_level[k]), len(members))}
-        if key in old:
-            assert jaccards[key[1]] >= 0.5
-            assert row["event"] != "born"
-        else:
+        _assert_forebears(row, members, had, peers_of(key, new, old))
+        if not earlier:
             assert key[1] not in {name for _, name in old}
-            assert row["event"] in ("born", "split", "merged")
-        assert row["previous"] == sorted(forebears | ({key[1]} if key in old else set()))
+
+
+def _mostly_shared(members, peers):
+    return {k[1] for k, v in peers.items() if 2 * len(v & members) > min(len(v), len(members))}
+
+
+def _assert_forebears(row, members, had, peers):
+    most = max((len(each & members) for each in peers.values()), default=0)
+    main = [had] if had else [each for each in peers.values() if len(each & members) == most]
+    jaccards = [pytest.approx(len(each & members) / len(each | members)) for each in main]
+    assert row["jaccard"] in (jaccards or [0])
+    if had:
+        assert row["jaccard"] >= 0.5 and row["event"] != "born"
+    else:
+        assert row["event"] in ("born", "split", "merged")
+    others = set() if had == members else _mostly_shared(members, peers)
+    assert row["previous"] == sorted(others | ({row["community"]} if had else set()))
+
+
+def _assert_went_to(row, key, had, peers):
+    """An heir that is no peer of the previous community is one that holds its parts."""
+    others = {k: v for k, v in peers.items() if k != key} if key in peers or not row["size"] else {}
+    assert _mostly_shared(had, others) <= set(row["went_to"]) <= {name for _, name in others}
+    shared = {k[1]: len(v & had) for k, v in others.items()}
+    assert max(map(shared.get, row["went_to"]), default=0) == max(shared.values(), default=0)
 
 
 def churned(edges, share, seed, new_ids=()):

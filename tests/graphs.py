@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 
 from bpa_spark import detect_in_memory
 from bpa_spark.algorithm import tuning
-from bpa_spark.detection.describing import describe
 
 ROOT = Path(__file__).parents[1]
 KARATE = list(nx.karate_club_graph().edges)
@@ -47,15 +46,9 @@ def in_memory(edges, **options):
 
 
 def with_excerpt(edges, **options):
-    """Return the report of a run in memory, and the excerpt that a job would make for its page."""
-    described = []
-
-    def for_a_page(*arguments):
-        described.append(describe(*arguments, has_page=True))
-        return described[0]
-
-    with mock.patch("bpa_spark.detection.in_memory.describe", for_a_page):
-        return in_memory(edges, **options).report, described[0].excerpt
+    """Return the report of a run in memory, and the excerpt for its page."""
+    result = in_memory(edges, **options)
+    return result.report, result._excerpt
 
 
 def sharded_levels(one_shard_edges):
@@ -123,6 +116,9 @@ def assert_same(on_spark, in_memory):
     if in_memory.changes is not None:
         rows = on_spark.changes.orderBy("level", "community").collect()
         assert [row.asDict() for row in rows] == in_memory.changes.to_pylist()
+        rows = on_spark.moves.orderBy("id").collect()
+        assert [row.asDict() for row in rows] == in_memory.moves.to_pylist()
+    assert on_spark._frames.excerpt.changed == in_memory._excerpt.changed
 
 
 def write_edges(path, edges):

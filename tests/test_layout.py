@@ -16,7 +16,8 @@ LAYERS = [
     "algorithm.update", "algorithm.methods", "algorithm.naming", "algorithm.lineage",
     "measures", "details", "distributed.transport", "distributed.loading", "distributed.exchanges",
     "distributed.recovery", "distributed.sizing", "distributed.timing", "distributed.assembly",
-    "distributed.warming", "detection", "evaluation", "writing", "research", "commands", "__main__",
+    "distributed.warming", "detection", "writing", "detection.in_memory", "detection.on_spark",
+    "evaluation", "writing.pages.sweep", "writing.sweep", "research", "commands", "__main__",
 ]  # fmt: skip
 WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures", "details")
 MODULES = {
@@ -27,8 +28,7 @@ MODULES = {
 
 
 def layer_of(module):
-    (index,) = [index for index, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")]
-    return index
+    return LAYERS.index(max((n for n in LAYERS if f"{module}.".startswith(f"{n}.")), key=len))
 
 
 def imports_of(module):

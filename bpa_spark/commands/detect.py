@@ -54,7 +54,8 @@ def run(
     # Imported here, so that help and bad flags need not wait for Spark and numba.
     from bpa_spark.detection.on_spark import detect_on_spark
     from bpa_spark.reading.previous_frames import read_folder
-    from bpa_spark.writing.result import CHANGES, HIERARCHY, ResultWriter
+    from bpa_spark.writing.on_spark import ResultWriter
+    from bpa_spark.writing.result import HIERARCHY, OF_UPDATES
 
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
@@ -62,7 +63,7 @@ def run(
     inputs = Inputs(paths, columns, reading, options.preference_column)
     with spark_session(cluster, inputs, writes_table=bool(table.output_table)) as spark:
         # First, since it puts back an earlier result that may also be an input.
-        further = [HIERARCHY] * options.wants_levels + [CHANGES] * bool(sources.previous)
+        further = [HIERARCHY] * options.wants_levels + [*OF_UPDATES] * bool(sources.previous)
         writer = ResultWriter(spark, output, table, further + wanted.names, page.hide_ids)
         about, previous = read_folder(spark, sources.previous) if sources.previous else (None, {})
         tables = inputs.read(spark)
@@ -73,24 +74,17 @@ def run(
         if output.output_format == "csv":
             tables = {role: each.bound_for_csv(role) for role, each in tables.items()}
         report = detect_on_spark(tables, options, wanted, columns.has_sides, writer.write, about)
-        print(_summary(report, str(writer.folder.location), wanted.names), file=sys.stderr)
+        print(_summary(report, str(writer.location), wanted.names), file=sys.stderr)
 
 
 def _summary(report: "Report", folder: str, further: list[str]) -> str:
-    from bpa_spark.detection.changes import in_words
-    from bpa_spark.detection.report import iterations_in_words
+    from bpa_spark.detection.report import summary_lines
 
-    state = "converged" if report.converged else "NOT converged"
+    further = ["hierarchy"] * bool(report.levels[1:]) + further
+    further += ["changes", "moves"] if report.changes else []
     lines = [
-        f"{report.communities:,} {'community' if report.communities == 1 else 'communities'} "
-        f"among {report.vertices:,} vertices and {report.edges:,} edges",
-        f"  modularity {report.modularity:.3f}, mean conductance {report.mean_conductance:.3f}, "
-        f"{report.largest_share:.1%} in the largest",
-        f"  {iterations_in_words(report)}, {state}, {sum(report.timings.values()):.0f} s",
-        *([f"  {len(report.levels)} levels, in {folder}/hierarchy"] if report.levels[1:] else []),
-        *([f"  {report.moved:,} vertices moved"] if report.moved is not None else []),
-        *([f"  {in_words(report.changes)}, in {folder}/changes"] if report.changes else []),
-        *([f"  more in {folder}: {', '.join(further)}"] if further else []),
-        f"  see {folder}/communities and {folder}/report.html",
+        *summary_lines(report),
+        *([f"more in {folder}: {', '.join(further)}"] if further else []),
+        f"see {folder}/communities and {folder}/report.html",
     ]
-    return "\n" + "\n".join(lines)
+    return "\n" + "\n  ".join(lines)

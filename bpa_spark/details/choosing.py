@@ -125,8 +125,10 @@ def _add_central(engine: Engine, entries: list[Entry], roots: Vector, inside: Ve
 def _directory(
     engine: Engine, chosen: list[list[Entry]], roots: Vector, depths: Vector | None
 ) -> list[tuple[Name, int, int]]:
-    order = engine.layout.positions(np.arange(engine.layout.vertices))
-    levels = engine.fetch(depths)[order].tolist() if depths else [0] * len(order)
+    def step(part: Partition, roots: Own, depths: Own | None) -> list[list[int]]:
+        levels = np.zeros(part.size, np.int32) if depths is None else depths
+        return list(np.column_stack([part.numbers, levels, roots])[part.is_vertex].tolist())
+
+    rows = sorted(row for some in engine.survey(step, own(roots), own(depths)) for row in some)
     places = [{root: at for at, root in enumerate(roots_of(each))} for each in chosen]
-    rows = zip(levels, engine.fetch(roots)[order].tolist(), strict=True)
-    return [(number, level, places[level][root]) for number, (level, root) in enumerate(rows)]
+    return [(number, level, places[level][root]) for number, level, root in rows]

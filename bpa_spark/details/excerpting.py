@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bpa_spark.details.changes import Traced
 from bpa_spark.details.choosing import choose, roots_of
+from bpa_spark.details.choosing_changes import choose_changes
 from bpa_spark.details.evidence import Support
 from bpa_spark.details.links import heaviest_links
 from bpa_spark.details.named import Named
@@ -14,8 +16,13 @@ from bpa_spark.engine.vectors import Mail
 from bpa_spark.measures.excerpt import Entry, Excerpt, Name, Neighbour, Node
 
 
-def excerpt_of(named: Named, supports: Sequence[Support], links: Mail | None) -> Excerpt:
+def excerpt_of(
+    named: Named, supports: Sequence[Support], links: Mail | None, traced: Traced | None
+) -> Excerpt:
     excerpt = named.graph.engine.run(choose, named.levels, named.depths, supports)
+    if traced:
+        changed = choose_changes(traced, list(map(roots_of, excerpt.levels)))
+        excerpt = excerpt._replace(changed=changed)
     if links:
         _add_neighbours(named, links, excerpt.levels)
     rows: list[list[Entry | Node | Neighbour]] = [

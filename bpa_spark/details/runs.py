@@ -41,24 +41,21 @@ def ranked(groups: Array, scores: Array, numbers: Array) -> Array:
 
 def leaders(groups: Array, scores: Array, numbers: Array) -> Array:
     """Return the first few of each group's indexes in `ranked`, without sorting the others."""
-    by_group = np.sort(paired(groups, np.arange(len(groups), dtype=np.int32)))
-    kept = np.empty(len(groups), np.int32)
-    return kept[: _lead(by_group, scores.astype(np.float64), numbers, kept)]
+    distinct, group = factorize(groups)
+    kept = np.full((len(distinct), FEW + 1), -1, np.int32)
+    _lead(group, scores.astype(np.float64, copy=False), numbers, kept)
+    return np.asarray(kept[:, :FEW][kept[:, :FEW] >= 0])
 
 
 @compiled
-def _lead(by_group: Array, scores: Array, numbers: Array, kept: Array) -> int:
-    first = count = 0
-    for at in range(len(by_group)):
-        if at == 0 or by_group[at] >> 32 != by_group[at - 1] >> 32:
-            first = count
-        index, place = by_group[at] & 0xFFFFFFFF, count
-        while place > first:
-            ahead = kept[place - 1]
-            if (scores[ahead], numbers[index]) > (scores[index], numbers[ahead]):
+def _lead(groups: Array, scores: Array, numbers: Array, kept: Array) -> None:
+    """Each group's last place takes what drops out."""
+    for index in range(len(groups)):
+        group, place = groups[index], FEW
+        while place > 0:
+            ahead = kept[group, place - 1]
+            if ahead >= 0 and (scores[ahead], numbers[index]) > (scores[index], numbers[ahead]):
                 break
-            kept[place] = ahead
+            kept[group, place] = ahead
             place -= 1
-        kept[place] = index
-        count = min(count + 1, first + FEW)
-    return count
+        kept[group, place] = index

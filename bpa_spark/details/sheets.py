@@ -12,16 +12,22 @@ from bpa_spark.graph.layout import Partition
 
 Columns = Mapping[str, Array | pa.Array]
 # A column has one of these types, which depend on the graph, or one of the others, by Spark's name.
-ID, IDS, NAME = "id", "ids", "name"
-_FIXED = {"integer": pa.int32(), "long": pa.int64(), "double": pa.float64(), "boolean": pa.bool_()}
+ID, IDS, NAME, NAMES = "id", "ids", "name", "names"
+ANY_ID = "any id"  # of today's graph, or of the previous one
+_FIXED = {
+    "integer": pa.int32(),
+    "long": pa.int64(),
+    "double": pa.float64(),
+    "boolean": pa.bool_(),
+    "string": pa.string(),
+}
 NAME_COLUMNS = ("community", "parent", "runner_up", "src", "dst")  # in any table of a result
 
 
 class Sheet(NamedTuple):
-    """Its step reads from the graph's `id_engine`."""
-
     types: Mapping[str, str]
     call: Call[Columns]
+    engine: VectorEngine | None = None  # that its step reads from, unless the graph's `id_engine`
 
     @classmethod
     def of(
@@ -34,12 +40,14 @@ class Sheet(NamedTuple):
         return cls(types, Call(step, args, named))
 
     def schema(self, id_type: pa.DataType, name_type: pa.DataType) -> pa.Schema:
-        known = {ID: id_type, IDS: pa.list_(id_type), NAME: name_type, **_FIXED}
+        known = {ID: id_type, ANY_ID: id_type, IDS: pa.list_(id_type), **_FIXED}
+        known |= {NAME: name_type, NAMES: pa.list_(name_type)}
         return pa.schema({name: known[kind] for name, kind in self.types.items()})
 
     def fetch(self, engine: VectorEngine, schema: pa.Schema) -> pa.Table:
         """Return all rows. That is for a graph in memory."""
-        return pa.concat_tables(as_table(each, schema) for each in engine.results_of(self.call))
+        found = (self.engine or engine).results_of(self.call)
+        return pa.concat_tables(as_table(each, schema) for each in found)
 
 
 def as_table(columns: Columns, schema: pa.Schema) -> pa.Table:

@@ -1,5 +1,6 @@
 """The further tables of a result in memory: in order, and with ids in the form they were given."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.details.named import Named
-from bpa_spark.details.sheets import NAME, Columns, Sheet
+from bpa_spark.details.sheets import ANY_ID, NAME, Columns, Sheet
 from bpa_spark.detection.run import Detected
 from bpa_spark.engine.vectors import Own, own
 from bpa_spark.graph.compiled import Array
@@ -27,12 +28,20 @@ class Restoring(NamedTuple):
 
     def table_of(self, sheet: Sheet) -> pa.Table:
         engine, id_type = self.named.graph.id_engine, _type_of(self.ids)
+        has_gone = ANY_ID in sheet.types.values()
         ids = pa.string() if self.is_bipartite else id_type  # There they are `side:id`.
+        if has_gone and (previous := self.named.graph.previous):
+            ids = _type_of(previous.engine.fetch(previous.ids))
         table = sheet.fetch(engine, sheet.schema(ids, _type_of(self.communities)))
         if self.is_bipartite and "id" in sheet.types:
             parts = pc.split_pattern(table["id"], ":", max_splits=1)
-            table = table.set_column(0, "id", pc.list_element(parts, 1).cast(id_type))
+            table = table.set_column(0, "id", pc.list_element(parts, 1))
             table = table.add_column(1, "side", pc.list_element(parts, 0))
+        if "id" in sheet.types and pa.types.is_string(table["id"].type):
+            with suppress(pa.ArrowInvalid):  # The id of a vertex that is gone may not fit.
+                typed = table["id"].cast(id_type)
+                if typed.cast(pa.string()).equals(table["id"]):
+                    table = table.set_column(0, "id", typed)
         keys = [name for name in _ORDER if name in table.column_names]
         return table.sort_by(
             [(k, "descending" if k == "is_primary" else "ascending") for k in keys]
@@ -47,6 +56,10 @@ def summary_of(detected: Detected) -> Sheet:
     vectors = {"community": detected.named.names[-1], **detected.found.summary._asdict()}
     types = {"community": NAME, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
     return Sheet.of(types, rows, **{name: own(each) for name, each in vectors.items()})
+
+
+def typed_array(values: Array) -> pa.Array:
+    return pa.array(values, _type_of(values))
 
 
 def _type_of(values: Array) -> pa.DataType:

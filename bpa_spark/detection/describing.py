@@ -1,4 +1,4 @@
-"""The further tables that a run was asked for, and the excerpt for its page."""
+"""The further tables of a run, and the excerpt for its page."""
 
 from dataclasses import asdict, replace
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import confidence
 from bpa_spark.algorithm.journal.journal import Journal
+from bpa_spark.details.changes import changes, moves
 from bpa_spark.details.evidence import Support, supports
 from bpa_spark.details.excerpting import excerpt_of
 from bpa_spark.details.links import links, post_links
@@ -24,15 +25,15 @@ from bpa_spark.phases import begin
 
 class Described(NamedTuple):
     sheets: dict[str, Sheet]  # by their names in the result
-    excerpt: Excerpt | None
+    excerpt: Excerpt
 
 
-def describe(
-    detected: Detected, options: Options, wanted: FurtherTables, has_page: bool = False
-) -> Described:
-    named, report = detected.named, detected.report
+def describe(detected: Detected, options: Options, wanted: FurtherTables) -> Described:
+    named, report, traced = detected.named, detected.report, detected.traced
     report.options.update(asdict(wanted))
-    sheets, of_splits, sent, excerpt = dict[str, Sheet](), list[Support](), None, None
+    sheets, of_splits, sent = dict[str, Sheet](), list[Support](), None
+    if traced:
+        sheets |= {"changes": changes(traced), "moves": moves(traced)}
     if wanted.details:
         begin("Finding central members and links")
         with timed(report.timings, "details"):
@@ -47,9 +48,8 @@ def describe(
         with timed(report.timings, "overlap"):
             loops = report.input["self_loops"] if options.self_loops == "keep" else 0
             sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
-    if has_page:
-        with timed(report.timings, "page"):
-            excerpt = excerpt_of(named, of_splits, sent)
+    with timed(report.timings, "page"):
+        excerpt = excerpt_of(named, of_splits, sent, traced)
     return Described(sheets, excerpt)
 
 

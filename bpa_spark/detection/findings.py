@@ -5,7 +5,6 @@ from typing import NamedTuple, TypedDict
 
 from bpa_spark.algorithm.groups.consensus import Structure
 from bpa_spark.algorithm.tuning import MOST_UNSPLIT, PLAIN_CAP
-from bpa_spark.detection.changes import Changes
 from bpa_spark.options import Options
 from bpa_spark.reading.observations import count_warnings
 
@@ -24,6 +23,26 @@ class Grain(TypedDict):
 
     size: int
     rate: float
+
+
+class Changes(TypedDict):
+    """What has changed since the previous result. docs/output.md describes each field."""
+
+    is_update: bool
+    events: dict[str, int]
+    levels: list[dict[str, int]]
+    edges_changed: int
+    previous_communities: int
+    moves: int
+    next_name: int
+    replaced_share: float | None
+    drift: float
+    updates: int
+
+
+def changes_in_words(changes: Changes) -> str:
+    counts = [f"{count:,} {event}" for event, count in changes["events"].items() if count]
+    return ", ".join(counts) or "no communities"
 
 
 class Findings(NamedTuple):

@@ -1,14 +1,12 @@
 """From a run's vectors to the DataFrames of its result."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from bpa_spark.details.sheets import ID, IDS, NAME, Sheet, as_table
-from bpa_spark.detection.changes import COLUMNS, links_in
+from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Sheet, as_table
 from bpa_spark.detection.describing import Described
 from bpa_spark.detection.given_ids import restorer, with_names
 from bpa_spark.detection.run import Detected
@@ -29,13 +27,8 @@ from bpa_spark.storage.sessions import has_executors
 
 
 class Frames(NamedTuple):
-    communities: DataFrame
-    summary: DataFrame
-    digests: DataFrame
-    hierarchy: DataFrame | None
-    changes: DataFrame | None
-    further: dict[str, DataFrame]  # the tables of `details` and `overlap`
-    excerpt: Excerpt | None
+    tables: dict[str, DataFrame]  # by their names in the result
+    excerpt: Excerpt
 
 
 def frames_of(
@@ -46,7 +39,7 @@ def frames_of(
     outlives: bool,
 ) -> Frames:
     """If they are to outlive the run, they depend on none of its caches."""
-    named, found, report, digests, changes = detected
+    named, found, report, digests, _ = detected
     communities = named.names[-1]
     vectors = {"id": loaded.graph.columns.ids, "community": communities, **digests}
     of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
@@ -64,15 +57,14 @@ def frames_of(
 
     restored = restorer(tables, rows := rows_with(of_vertices), report.options["bipartite"])
     of_digests = rows_with({"id": loaded.id_type, **dict.fromkeys(digests, "long")})
-    return Frames(
-        with_names(restored(rows), tables["edges"]),
-        restored(rows_with(summary_types(loaded.name_type), "size")),
-        restored(of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))),
-        restored(_hierarchy(rows_with, list(levels), loaded)) if found.depths else None,
-        _changes(_aligned(changes, loaded, outlives), loaded.name_type) if changes else None,
-        {name: restored(_of_sheet(e, loaded, outlives)) for name, e in described.sheets.items()},
-        described.excerpt,
-    )
+    of_digests = of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))
+    frames = {"summary": rows_with(summary_types(loaded.name_type), "size"), "digests": of_digests}
+    if found.depths:
+        frames["hierarchy"] = _hierarchy(rows_with, list(levels), loaded)
+    frames |= {name: _of_sheet(each, loaded, outlives) for name, each in described.sheets.items()}
+    frames = {name: restored(each, name == "moves") for name, each in frames.items()}
+    of_communities = with_names(restored(rows, False), tables["edges"])
+    return Frames({"communities": of_communities, **frames}, described.excerpt)
 
 
 def _aligned(vectors: Mapping[str, Vector], loaded: Loaded, outlives: bool) -> Aligned:
@@ -88,16 +80,18 @@ def _lasting(parcels: DataFrame, layout: Layout, loaded: Loaded) -> DataFrame:
 
 
 def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
-    engine = loaded.graph.id_engine
+    engine = sheet.engine or loaded.graph.id_engine
     assert isinstance(engine, FrameEngine)
     frame, run = engine.gathered_for(sheet.call)
     parcels = frame.drop("slot")
-    kinds = {ID: loaded.id_type, IDS: f"array<{loaded.id_type}>", NAME: loaded.name_type}
-    schema = sheet.schema(ARROW_TYPES[loaded.id_type], ARROW_TYPES[loaded.name_type])
+    ids = loaded.any_id_type if ANY_ID in sheet.types.values() else loaded.id_type
+    kinds = {ID: ids, ANY_ID: ids, IDS: f"array<{ids}>"}
+    kinds |= {NAME: loaded.name_type, NAMES: f"array<{loaded.name_type}>"}
+    schema = sheet.schema(ARROW_TYPES[ids], ARROW_TYPES[loaded.name_type])
     return rows_of(
         _lasting(parcels, engine.layout.merged, loaded) if outlives else parcels,
         lambda key, parcels: as_table(run(key, parcels), schema),
-        ", ".join(f"{name} {kinds.get(kind, kind)}" for name, kind in sheet.types.items()),
+        ", ".join(f"`{name}` {kinds.get(kind, kind)}" for name, kind in sheet.types.items()),
     )
 
 
@@ -110,14 +104,3 @@ def _hierarchy(
     rows = paths.select("id", "path", F.posexplode("path").alias("level", "community"))
     parent = F.get("path", F.col("level") - 1)
     return rows.select("id", "level", "community", parent.alias("parent"))
-
-
-def _changes(aligned: Aligned, name_type: str) -> DataFrame:
-    kinds = "integer", name_type, "string", "long", name_type, "double", "boolean"
-    schema = ", ".join(f"{name} {kind}" for name, kind in zip(COLUMNS, kinds, strict=True))
-    links = aligned.tables(partial(links_in, name_type=ARROW_TYPES[name_type]), schema)
-    forebears = F.sort_array(F.collect_list("previous"))
-    others = (
-        (forebears if name == "previous" else F.max(name)).alias(name) for name in COLUMNS[2:]
-    )
-    return links.groupBy(*COLUMNS[:2]).agg(*others)

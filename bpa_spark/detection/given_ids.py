@@ -13,8 +13,8 @@ from bpa_spark.reading.table import Table, widest
 
 def restorer(
     tables: Mapping[str, Table], communities: DataFrame, is_bipartite: bool
-) -> Callable[[DataFrame], DataFrame]:
-    """Return what to apply to each table of the result."""
+) -> Callable[[DataFrame, bool], DataFrame]:
+    """Return a function of each table of the result, and of whether it has ids that are gone."""
     edges = tables["edges"]
     decimal = _decimal(edges)
     id_type = _type_of_sides(edges, communities) if is_bipartite else decimal
@@ -22,16 +22,24 @@ def restorer(
     has_own_names = is_bipartite or PREVIOUS in tables
     has_own_names |= not all("community" in each.decimals for each in labellings)
 
-    def columns(name: str) -> list[Column]:
+    def columns(name: str, id_type: str | None) -> list[Column]:
         if name == "id" and is_bipartite:
             side = F.substring_index("id", ":", 1)
             return [_without_side().cast(id_type or "string").alias("id"), side.alias("side")]
         if name == "central" and decimal and not is_bipartite:
             return [F.col(name).cast(f"array<{decimal}>")]
         is_id = name == "id" or (name in NAME_COLUMNS and not has_own_names)
-        return [F.col(name).cast(decimal) if is_id and decimal else F.col(name)]
+        return [F.col(name).cast(id_type) if is_id and id_type else F.col(name)]
 
-    return lambda frame: frame.select([each for name in frame.columns for each in columns(name)])
+    def restored(frame: DataFrame, has_gone: bool) -> DataFrame:
+        kind = id_type
+        if has_gone and kind and kind != "string":  # Their ids may be of another kind.
+            kind = decimal or "long"
+            ids = frame.select((_without_side() if is_bipartite else F.col("id")).alias("id"))
+            kind = kind if _are_all(kind, ids) else "string"
+        return frame.select([each for name in frame.columns for each in columns(name, kind)])
+
+    return restored
 
 
 def with_names(communities: DataFrame, edges: Table) -> DataFrame:
@@ -70,5 +78,8 @@ def _type_of_sides(edges: Table, communities: DataFrame) -> str:
     if edges.types or edges.decimals:
         return _decimal(edges) or widest({edges.types.get(end) for end in ("src", "dst")})
     ids = communities.select(_without_side().alias("id"))
-    words = ids.where("not id <=> cast(try_cast(id as long) as string)")
-    return "long" if words.isEmpty() else "string"
+    return "long" if _are_all("long", ids) else "string"
+
+
+def _are_all(kind: str, ids: DataFrame) -> bool:
+    return ids.where(f"not string(id) <=> string(try_cast(id as {kind}))").isEmpty()

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.detection.arrow_tables import Restoring, summary_of
-from bpa_spark.detection.changes import links_in, table_of_links
+from bpa_spark.detection.arrow_tables import Restoring, summary_of, typed_array
 from bpa_spark.detection.describing import describe
 from bpa_spark.detection.loading import load_in_memory
-from bpa_spark.detection.report import Report, timed
+from bpa_spark.detection.report import Report, summary_html, timed
 from bpa_spark.detection.run import Detected, detect, logged_journal
-from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.threads import threads_up_to
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.previous import PREVIOUS
+from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
@@ -46,9 +45,10 @@ class InMemoryResult:
     A bipartite graph has its left side first, and `sides` says which each vertex is on.
 
     With more than one level, `hierarchy` is an Arrow table of `id`, `level`, `community`, `parent`.
-    After a run with `previous`, `changes` is one with a row for each community of each level.
-    `summary` has one for each deepest community. `details=True` adds `members`, `links` and `tree`,
-    and `overlap=True` adds `memberships`.
+    After a run with `previous`, `changes` is one with a row for each community of each level,
+    and `moves` has one for each vertex whose community has another name. `summary` has one for each
+    deepest community. `details=True` adds `members`, `links` and `tree`, and `overlap=True` adds
+    `memberships`.
     """
 
     ids: Array
@@ -64,6 +64,39 @@ class InMemoryResult:
     links: pa.Table | None = None
     tree: pa.Table | None = None
     memberships: pa.Table | None = None
+    moves: pa.Table | None = None
+    _excerpt: Excerpt | None = field(default=None, repr=False, compare=False)
+
+    def write(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, hide_ids: bool = False
+    ) -> None:
+        """Write the folder that the command would, page included: whole, or not at all.
+
+        It must be on a local disk. `overwrite` lets it replace an earlier result, and `hide_ids`
+        keeps all ids off the page.
+        """
+        from bpa_spark.writing.in_memory import write_tables  # It loads PySpark, though no Java.
+
+        if self._excerpt is None:
+            raise InputError("This result has nothing for a page. Update it, and write that.")
+        write_tables(folder, self._tables(), self.report, self._excerpt, overwrite, hide_ids)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.report)
+
+    def _tables(self) -> dict[str, pa.Table]:
+        """Return its tables by their names in a folder."""
+        columns = {"id": self.ids, "side": self.sides}
+        keys = {name: typed_array(each) for name, each in columns.items() if each is not None}
+        of_vertices = {**keys, "community": typed_array(self.communities)}
+        if self.confidence is not None:
+            of_vertices["confidence"] = self.confidence
+        tables = {name: each for name, each in vars(self).items() if isinstance(each, pa.Table)}
+        if self._digests:
+            no_wear = np.zeros(len(self.ids), np.int64)
+            stored = {name: each.astype(np.int64) for name, each in self._digests.items()}
+            tables["digests"] = pa.table({**keys, "wear": no_wear, **stored})
+        return tables | {"communities": pa.table(of_vertices)}
 
 
 @heartbeat()
@@ -130,16 +163,18 @@ def detect_in_memory(
         )
         detected.report.options["bipartite"] = named.has_sides
         names_are_ids = not labellings and not about and not named.has_sides
-        sheets = {"summary": summary_of(detected), **describe(detected, settings, wanted).sheets}
+        sheets, excerpt = describe(detected, settings, wanted)
+        sheets["summary"] = summary_of(detected)
         result = _result(graph, detected, id_type, names_are_ids)
         restoring = Restoring(detected.named, result.ids, result.communities, named.has_sides)
-        return replace(result, **{name: restoring.table_of(each) for name, each in sheets.items()})
+        further = {name: restoring.table_of(each) for name, each in sheets.items()}
+        return replace(result, _excerpt=excerpt, **further)
 
 
 def _result(
     graph: Graph, detected: Detected, id_type: np.dtype[np.generic], names_are_ids: bool
 ) -> InMemoryResult:
-    named, found, report, digests, changes = detected
+    named, found, report, digests, _ = detected
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
     ids = graph.engine.fetch(graph.columns.ids)[order]
     if report.options["bipartite"]:
@@ -162,14 +197,8 @@ def _result(
         by_id(found.confidence) if found.confidence else None,
         _hierarchy(ids, sides, levels, by_id(found.depths)) if found.depths else None,
         sides,
-        _changes(graph.previous.engine, changes, levels[-1]) if graph.previous else None,
-        {name: by_id(each) for name, each in digests.items()},
+        _digests={name: by_id(each) for name, each in digests.items()},
     )
-
-
-def _changes(engine: Engine, vectors: Mapping[str, Vector], names: Array) -> pa.Table:
-    arrays = {name: engine.fetch(each) for name, each in vectors.items()}
-    return table_of_links(links_in(arrays, pa.string() if names.dtype == object else pa.int64()))
 
 
 def _tables_of(
@@ -183,14 +212,7 @@ def _tables_of(
             f"{type(previous).__name__}. For labels from elsewhere, use initial."
         )
     about = PreviousReport.of(vars(previous.report))
-    keys = {"id": previous.ids, **({} if previous.sides is None else {"side": previous.sides})}
-    parts = {"communities": pa.table({**keys, "community": previous.communities})}
-    if about.has_digests:
-        no_wear = np.zeros(len(previous.ids), np.int64)
-        parts["digests"] = pa.table({**keys, "wear": no_wear, **previous._digests})
-    return about, previous_arrays.tables_of(
-        about, parts | {"hierarchy": previous.hierarchy}, "result"
-    )
+    return about, previous_arrays.tables_of(about, previous._tables(), "result")
 
 
 def _as_arrays(result: InMemoryResult) -> tuple[Array, ...]:

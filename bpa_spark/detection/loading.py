@@ -106,7 +106,7 @@ def _vectors(engine: MemoryEngine, columns: Mapping[str, Array]) -> dict[str, Ve
 def _previous(given: PreviousColumns, layout: Layout) -> Previous:
     columns = {name: np.concatenate([each[name] for each in given]) for name in given.gone}
     engine = MemoryEngine(layout.widened(len(columns["ids"])), [])
-    return Previous.of(engine, engine, _vectors(engine, columns))
+    return Previous.of(engine, _vectors(engine, columns))
 
 
 def _chunks(rows: pa.Table, threads: Threads, tally: Tally) -> list[Edges]:

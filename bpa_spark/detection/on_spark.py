@@ -12,7 +12,7 @@ from bpa_spark.detection.describing import describe
 from bpa_spark.detection.frames import Frames, frames_of
 from bpa_spark.detection.given_ids import with_columns_of
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
-from bpa_spark.detection.report import Report, timed
+from bpa_spark.detection.report import Report, summary_html, timed
 from bpa_spark.detection.run import detect, logged_journal
 from bpa_spark.distributed.assembly import Loader
 from bpa_spark.distributed.recovery.restarts import attempt
@@ -26,6 +26,9 @@ from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.reading.table import Table, table_of
 from bpa_spark.settings import split_settings
+from bpa_spark.storage.faults import patiently
+from bpa_spark.writing.destination import Output, TableOutput
+from bpa_spark.writing.on_spark import ResultWriter
 
 Delivered = TypeVar("Delivered")
 
@@ -38,8 +41,8 @@ class Result:
     bipartite, and the other columns of the vertices. `summary` has `community`, `size`,
     `internal_weight`, `cut` and `conductance`. With more than one level, `hierarchy` has `id`,
     `level`, `community` and `parent`. After a run with `previous`, `changes` has a row for each
-    community of each level. `details=True` adds `members`, `links` and `tree`, and `overlap=True`
-    adds `memberships`.
+    community of each level, and `moves` one for each vertex whose community has another name.
+    `details=True` adds `members`, `links` and `tree`, and `overlap=True` adds `memberships`.
     """
 
     communities: DataFrame
@@ -47,13 +50,30 @@ class Result:
     report: Report
     _edges: Table = field(repr=False)
     _given_edges: DataFrame = field(repr=False)
+    _frames: Frames = field(repr=False)
     hierarchy: DataFrame | None = None
     changes: DataFrame | None = None
-    _digests: DataFrame | None = field(default=None, repr=False)
+    moves: DataFrame | None = None
     members: DataFrame | None = None
     links: DataFrame | None = None
     tree: DataFrame | None = None
     memberships: DataFrame | None = None
+
+    def write(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, hide_ids: bool = False
+    ) -> None:
+        """Write the folder that the command would, page included: whole, or not at all.
+
+        `overwrite` lets it replace an earlier result, and `hide_ids` keeps all ids off the page.
+        """
+        output = Output(output=os.fspath(folder), overwrite=overwrite)
+        spark = self.communities.sparkSession
+        writer = ResultWriter(spark, output, TableOutput(), self._frames.tables, hide_ids)
+        writer.require_apart("edges", "", self._given_edges)
+        patiently(lambda: writer.write(self._frames, self.report))
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.report)
 
     def to_graphframe(self) -> Any:
         """Return the graph as a `GraphFrame` whose vertices are `communities`."""
@@ -105,12 +125,11 @@ def detect_communities(
         tables |= of_previous
 
     def deliver(frames: Frames, report: Report) -> Result:
-        communities, summary, digests, hierarchy, changes, further, _ = frames
+        public = {name: each for name, each in frames.tables.items() if name != "digests"}
         if vertices is not None:
-            communities = with_columns_of(vertices, communities)
-        read = tables["edges"]
+            public["communities"] = with_columns_of(vertices, public["communities"])
         return Result(
-            communities, summary, report, read, edges, hierarchy, changes, digests, **further
+            report=report, _edges=tables["edges"], _given_edges=edges, _frames=frames, **public
         )
 
     return detect_on_spark(
@@ -126,12 +145,8 @@ def _tables_of(previous: object, spark: SparkSession) -> previous_frames.Previou
             "previous must be a result of detect_communities, or the folder of a job's result, "
             f"got {type(previous).__name__}. For labels from elsewhere, use initial."
         )
-    parts = {
-        "communities": previous.communities,
-        "hierarchy": previous.hierarchy,
-        "digests": previous._digests,
-    }
-    return previous_frames.tables_of(PreviousReport.of(vars(previous.report)), parts)
+    about = PreviousReport.of(vars(previous.report))
+    return previous_frames.tables_of(about, previous._frames.tables)
 
 
 def detect_on_spark(
@@ -146,7 +161,7 @@ def detect_on_spark(
     """Return what `deliver` makes of the result. Only then go the checkpoints.
 
     `about` is the report of a previous result among the tables. Frames that outlive the run are
-    a program's, and the others get an excerpt for their page.
+    a program's.
     """
     options.require_fit_for(tables)
     if about:
@@ -163,7 +178,7 @@ def detect_on_spark(
         detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
         report = detected.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
-        described = describe(detected, loaded.options, wanted, has_page=not outlives)
+        described = describe(detected, loaded.options, wanted)
         delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
         if loaded.work:
             loaded.work.clear()

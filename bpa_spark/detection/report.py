@@ -1,5 +1,6 @@
 """The report of a run: the fields of `report.json`."""
 
+import html
 import json
 import platform
 import sys
@@ -12,8 +13,15 @@ from typing import Any
 
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import CycleLevel, Iteration
-from bpa_spark.detection.changes import Changes
-from bpa_spark.detection.findings import Findings, Grain, WithoutIds, has_structure, warnings_of
+from bpa_spark.detection.findings import (
+    Changes,
+    Findings,
+    Grain,
+    WithoutIds,
+    changes_in_words,
+    has_structure,
+    warnings_of,
+)
 from bpa_spark.graph import digests
 from bpa_spark.measures.hierarchy import LevelFigures
 from bpa_spark.measures.quality import Overview, Quality
@@ -82,6 +90,33 @@ def iterations_in_words(report: Report) -> str:
     phases = (shown_phase(each["phase"], report.options["algorithm"]) for each in report.iterations)
     counts = [f"{count} {phase}" for phase, count in Counter(phases).items()]
     return " and ".join(filter(None, [", ".join(counts[:-1]), counts[-1]])) + " iterations"
+
+
+def summary_lines(report: Report) -> list[str]:
+    """Return a headline, and the main figures."""
+    state = "converged" if report.converged else "NOT converged"
+    lines = [
+        f"{report.communities:,} {'community' if report.communities == 1 else 'communities'} "
+        f"among {report.vertices:,} vertices and {report.edges:,} edges",
+        f"modularity {report.modularity:.3f}, mean conductance {report.mean_conductance:.3f}, "
+        f"{report.largest_share:.1%} in the largest",
+        f"{iterations_in_words(report)}, {state}, {sum(report.timings.values()):.0f} s",
+    ]
+    if report.levels[1:]:
+        lines.append(f"{len(report.levels)} levels")
+    if report.moved is not None:
+        lines.append(f"{report.moved:,} vertices moved")
+    if report.changes:
+        lines.append(f"since the previous result: {changes_in_words(report.changes)}")
+    return lines
+
+
+def summary_html(report: Report) -> str:
+    """For a notebook. The warnings may quote ids."""
+    headline, *lines = map(html.escape, summary_lines(report))
+    lines += [f"<b>Warning:</b> {html.escape(each)}" for each in report.warnings]
+    lines.append("<code>.write(folder)</code> saves the tables, and a page to explore")
+    return f"<p><b>{headline}</b></p><ul>{''.join(f'<li>{each}</li>' for each in lines)}</ul>"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -12,14 +12,15 @@ from bpa_spark.algorithm.naming import (
     names_at_roots,
     read_names,
 )
+from bpa_spark.details.changes import Traced
 from bpa_spark.details.named import Named
-from bpa_spark.detection.changes import vectors_of
+from bpa_spark.detection.findings import WithoutIds
 from bpa_spark.detection.progress import Narrator, begin_search
 from bpa_spark.detection.report import Report, build_report, timed
 from bpa_spark.detection.search import Found, conclude, search
 from bpa_spark.detection.updating import (
+    changes_of,
     compare_edges,
-    on_todays_levels,
     require_most_remain,
     search_from,
     stored_digests,
@@ -48,7 +49,7 @@ class Detected(NamedTuple):
     found: Found
     report: Report
     digests: dict[str, Vector]  # the columns that tomorrow's update needs
-    changes: dict[str, Vector]  # with a previous result, in its `id_engine`: see `links_in`
+    traced: Traced | None  # with a previous result
 
 
 def logged_journal(options: Options, checkpoints: Checkpoints | None = None) -> Journal:
@@ -82,12 +83,11 @@ def detect(
         found, quality, levels = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
-        if both and both.about.is_of_former_default(options):
-            both = on_todays_levels(both, found)
-        trace = traced(graph, both, found, is_update) if both else None
+        trace = traced(graph, both, found) if both else None
+        changes = changes_of(both, trace, is_update) if both and trace else None
         depths, found, moved = found.depths, id_engine.adopt(found), None
         if trace:
-            *above, communities = trace.names
+            *above, communities = id_engine.adopt(trace.lineage.names)
         else:
             communities, moved = id_engine.run(
                 _name, found.roots, found.inherited, columns, earlier
@@ -98,7 +98,7 @@ def detect(
     names, roots = [*above, communities], [*found.above, found.roots]
     named = Named(graph, levels, depths, roots, names, names if trace else names[-1:] * len(names))
     figures = figures_of(levels)
-    findings = found.findings._replace(changes=trace and trace.changes)
+    findings = found.findings._replace(changes=changes)
     resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
     report = build_report(counts, journal, resolved, quality, figures, moved, findings, timings)
     report = replace(report, objective=name_of(options, is_bipartite), quality=value)
@@ -108,12 +108,13 @@ def detect(
         read = {k: v for k, v in understood.items() if k not in ("warnings", "direction")}
         report = replace(report, read=read, warnings=understood["warnings"] + report.warnings)
     if about:
-        report = replace(report, warnings=[*about.warnings, *report.warnings])
+        # Of the options, only --preference names anything of the user's.
+        told = [each if "--preference" in each else WithoutIds(each) for each in about.warnings]
+        report = replace(report, warnings=[*told, *report.warnings])
         report.options["previous"] = about.folder
     with timed(timings, "write"):
-        digests = stored_digests(graph, today, both if is_update else None)
-        changes = vectors_of(both.previous, trace.lineage) if both and trace else {}
-    return Detected(named, found, report, digests, changes)
+        digests = stored_digests(graph, today, both if is_update else None, trace)
+    return Detected(named, found, report, digests, trace)
 
 
 def _value_of(graph: Graph, found: Found, options: Options, modularity: float) -> float:

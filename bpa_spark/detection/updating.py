@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
+from bpa_spark.algorithm.hierarchy.levels import Setting
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.lineage.heirs import Both, Lineage, previous_labels, trace
+from bpa_spark.algorithm.lineage.cells import Day, Days
+from bpa_spark.algorithm.lineage.heirs import FIRST_NAME, previous_labels, trace
 from bpa_spark.algorithm.methods import find, update
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.wear import Digests, compare, digests_of
-from bpa_spark.detection.changes import Changes, count_events, in_words
+from bpa_spark.details.changes import Traced, counts_of
+from bpa_spark.detection.findings import Changes, changes_in_words
 from bpa_spark.detection.report import timed
 from bpa_spark.detection.search import Found, Searched, given_of
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Graph, Previous
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.errors import InputError
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.digests import keys_of, least_degrees
 from bpa_spark.graph.directions import MIRRORED
 from bpa_spark.graph.layout import Partition
@@ -33,17 +36,10 @@ class Compared(NamedTuple):
     previous: Previous
     about: PreviousReport
     is_foreign: bool  # whether it has none of today's vertices
-    labels: list[Vector]  # of its communities, in its `id_engine`
-    adopted: tuple[list[Vector], Vector]  # those and its `levels`, in its `engine`
+    labels: list[Vector]  # of its communities, in its engine
     earlier: Earlier  # in the graph's
     replaced_share: float
     lost_edges: int  # about how many of its edges are gone
-
-
-class Traced(NamedTuple):
-    lineage: Lineage
-    names: list[Vector]  # on each level, in the graph's `id_engine`
-    changes: Changes
 
 
 def compare_edges(
@@ -60,9 +56,8 @@ def compare_edges(
         return stored, None
     about.require_whole(counts, len(previous.names))
     with timed(timings, "load"):
-        labels = previous.id_engine.run(previous_labels, previous.names, previous.levels)
-        adopted = previous.engine.adopt((labels, previous.levels))
-        of_previous = engine.adopt((*adopted, previous.digests, previous.wear))
+        labels = previous.engine.run(previous_labels, previous.names, previous.levels)
+        of_previous = engine.adopt((labels, previous.levels, previous.digests, previous.wear))
     with timed(timings, "digest"):
         earlier, changed = engine.run(_earlier, today, *of_previous)
         of_the_gone = _ends_of_the_gone(previous, counts["vertices"])
@@ -76,7 +71,7 @@ def compare_edges(
         went = max(0, before - now, of_the_gone / 2)
     is_foreign = counts["previous_lacking"] == counts["vertices"]
     lost = min(before, round(went))
-    return stored, Compared(previous, about, is_foreign, labels, adopted, earlier, share, lost)
+    return stored, Compared(previous, about, is_foreign, labels, earlier, share, lost)
 
 
 def _ends_of_the_gone(previous: Previous, vertices: int) -> int:
@@ -85,7 +80,7 @@ def _ends_of_the_gone(previous: Previous, vertices: int) -> int:
     def count(part: Partition, digests: Own) -> int:
         return int(least_degrees(digests[part.is_vertex & (part.numbers >= vertices)]).sum())
 
-    return sum(previous.id_engine.survey(count, own(previous.digests))) if previous.digests else 0
+    return sum(previous.engine.survey(count, own(previous.digests))) if previous.digests else 0
 
 
 def require_most_remain(graph: Graph, both: Compared) -> None:
@@ -103,10 +98,16 @@ def require_most_remain(graph: Graph, both: Compared) -> None:
             )
 
 
-def stored_digests(graph: Graph, today: Vector, updated: Compared | None) -> dict[str, Vector]:
+def stored_digests(
+    graph: Graph, today: Vector, updated: Compared | None, trace: Traced | None
+) -> dict[str, Vector]:
     """A cold run leaves no wear."""
-    wear = {"wear": updated.earlier.change.wear.now} if updated else {}
-    return {name: graph.id_engine.adopt(v) for name, v in {"digest": today, **wear}.items()}
+    stored = {"digest": today}
+    if updated:
+        stored["wear"] = updated.earlier.change.wear.now
+    if trace:
+        stored["owned"] = trace.lineage.owned
+    return {name: graph.id_engine.adopt(each) for name, each in stored.items()}
 
 
 def _earlier(
@@ -135,36 +136,35 @@ def search_from(graph: Graph, options: Options, journal: Journal, both: Compared
     return Searched(given, *update(setting, both.earlier))
 
 
-def on_todays_levels(both: Compared, found: Found) -> Compared:
-    """Offer each previous deepest community's name on whatever level its members are today."""
+def traced(graph: Graph, both: Compared, found: Found) -> Traced:
+    """Match today's communities with the previous ones, and name them."""
 
-    def deepest(_: Partition, levels: Own, depths: Own | None, *names: Own) -> Output[None]:
-        name = np.select([levels == at + 1 for at in range(len(names))], names, names[0])
-        return [name, (levels > 0) * (1 + (0 if depths is None else depths))], None
+    def levels_of(part: Partition, depths: Own | None) -> Array:
+        return np.asarray(part.is_vertex * (1 if depths is None else depths + 1), np.int32)
 
-    previous, count = both.previous, 1 + len(found.above)
-    given = own(previous.levels), own(previous.id_engine.adopt(found.depths))
-    name, levels = previous.id_engine.map(deepest, *given, *map(own, previous.names)).vectors
-    previous = previous._replace(levels=levels, names=count * [name])
-    labels = previous.id_engine.run(previous_labels, previous.names, levels)
-    adopted = previous.engine.adopt((labels, levels))
-    return both._replace(previous=previous, labels=labels, adopted=adopted)
+    previous, engine = both.previous, both.previous.engine
+    today = Day([*found.above, found.roots], graph.engine.compute(levels_of, own(found.depths)))
+    today, is_changed = engine.adopt((today, both.earlier.change.is_changed))
+    days = Days(
+        Day(both.labels, previous.levels), today, previous.names, previous.owned, is_changed
+    )
+    lineage = engine.run(trace, days, previous.ids, both.about.next_name or FIRST_NAME)
+    return Traced(previous, days, lineage)
 
 
-def traced(graph: Graph, both: Compared, found: Found, is_update: bool) -> Traced:
-    previous, about, _, labels, adopted, earlier, share, _ = both
-    now = Hierarchy([*found.above, found.roots], found.depths)
-    results = Both(*adopted, now, graph.counts["vertices"], earlier.change.is_changed)
-    lineage = trace(previous, labels, results)
-    of_levels, edges_changed = count_events(previous.engine, lineage)
+def changes_of(both: Compared, trace: Traced, is_update: bool) -> Changes:
+    counts, about, has_digests = counts_of(trace), both.about, both.previous.digests is not None
     changes = Changes(
         is_update=is_update,
-        events={event: sum(each[event] for each in of_levels) for event in of_levels[0]},
-        levels=of_levels,
-        edges_changed=edges_changed,
-        replaced_share=share if previous.digests else None,
-        drift=about.drift + share * bool(previous.digests) if is_update else 0.0,
+        events={event: sum(each[event] for each in counts.levels) for event in counts.levels[0]},
+        levels=counts.levels,
+        edges_changed=counts.edges_changed,
+        previous_communities=counts.previous_communities,
+        moves=counts.moves,
+        next_name=trace.lineage.next_name,
+        replaced_share=both.replaced_share if has_digests else None,
+        drift=about.drift + both.replaced_share * has_digests if is_update else 0.0,
         updates=about.updates + 1 if is_update else 0,
     )
-    log.info("Communities since the previous result: %s", in_words(changes))
-    return Traced(lineage, graph.id_engine.adopt(lineage.names), changes)
+    log.info("Communities since the previous result: %s", changes_in_words(changes))
+    return changes

@@ -22,6 +22,7 @@ from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
 from bpa_spark.errors import InputError, SetupError
+from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.phases import begin, reached
@@ -37,6 +38,7 @@ class Loaded(NamedTuple):
     options: Options  # with the exchange resolved
     id_type: str
     name_type: str  # of the communities
+    any_id_type: str  # It also holds the ids of a previous result.
     work: WorkFolder | None
 
 
@@ -70,7 +72,8 @@ class Loader:
         names = "long" if set(EARLIER_ROLES) & set(self._tables) else ids
         if ids == "string" or any("community" in columns for columns in labellings):
             names = "string"
-        return Loaded(graph, options, ids, names, work)
+        were_text = ids == "string" or "id" in text_columns.get(PREVIOUS, ())
+        return Loaded(graph, options, ids, names, "string" if were_text else "long", work)
 
     def _packed(self, scratch: Scratch) -> tuple[Packed, TextColumns, WorkFolder | None]:
         tables, options, work_dir = self._tables, self._options, self._work_dir
@@ -132,13 +135,11 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     vectors = held(layout, Store(packed.vectors), packed.columns)
     graph = Graph(engine, joining, VertexColumns.of(vectors), packed.counts, packed.understood)
     if packed.previous:
-        graph = graph._replace(previous=_previous(scratch, packed.previous, engine is not joining))
+        graph = graph._replace(previous=_previous(scratch, packed.previous))
     return graph, options
 
 
-def _previous(scratch: Scratch, packed: PackedPrevious, is_by_broadcast: bool) -> Previous:
+def _previous(scratch: Scratch, packed: PackedPrevious) -> Previous:
     layout, nothing = packed.layout, empty_parcels(scratch.spark, 1)
-    no_shards = ShardStore(scratch, nothing, nothing)
-    joining = JoinEngine(scratch, layout, no_shards)
-    engine = BroadcastEngine(scratch, layout, no_shards) if is_by_broadcast else joining
-    return Previous.of(engine, joining, held(layout, Store(packed.vectors), packed.columns))
+    engine = JoinEngine(scratch, layout, ShardStore(scratch, nothing, nothing))
+    return Previous.of(engine, held(layout, Store(packed.vectors), packed.columns))

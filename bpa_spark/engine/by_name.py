@@ -7,10 +7,11 @@ import numpy as np
 from bpa_spark.engine.collectives import least_at, opened
 from bpa_spark.engine.contract import NONE, Messages, VectorEngine
 from bpa_spark.engine.loaded import Labelling
+from bpa_spark.engine.rows import keepers_of, shares_of
 from bpa_spark.engine.vectors import Inbox, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.numbering import as_ids, as_numpy, factorize, factorize_arrays, hash_ids
+from bpa_spark.graph.numbering import as_ids, as_numpy, factorize, factorize_arrays
 
 
 def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labelling) -> Vector:
@@ -60,6 +61,4 @@ def _distinct(names: Array) -> tuple[Array, Array]:
 
 def _rows_by_hash(part: Partition, names: Array) -> list[Array]:
     """Return, for each partition, the rows of the names that it looks after."""
-    keepers = (hash_ids(names) % np.uint64(part.layout.partitions)).astype(np.int32)
-    sizes = np.bincount(keepers, minlength=part.layout.partitions)
-    return np.split(np.argsort(keepers, kind="stable"), np.cumsum(sizes)[:-1])
+    return shares_of(part, keepers_of(part, names))

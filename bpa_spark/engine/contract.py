@@ -77,6 +77,10 @@ class VectorEngine(ABC):
         """`map`, for a step that returns messages. A later step gets them by `inbox`."""
         return self._post(Call(step, args, named))
 
+    def kept(self, mail: Mail) -> Mail:
+        """Return mail that several steps can read, without its being written again for each."""
+        return mail
+
     def adopt(self, vectors: Tree) -> Tree:
         """Return another engine's vector, or tuples of them, as this engine holds vectors.
 

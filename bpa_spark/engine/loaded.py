@@ -46,24 +46,24 @@ class VertexColumns(NamedTuple):
 
 
 class Previous(NamedTuple):
-    """A previous result. Its engines have no edges, and its gone vertices follow the graph's."""
+    """A previous result. Its engine has no edges, and its gone vertices follow the graph's."""
 
-    engine: Engine
-    id_engine: Engine  # as in `Graph`. It holds the vectors.
-    ids: Vector
+    engine: Engine  # like the `id_engine` of `Graph`
+    ids: Vector  # text, if that of a vertex that is gone may be
     levels: Vector  # how many each vertex is on: none, if it is new
     names: list[Vector]  # on each level
     digests: Vector | None  # Results of the first two releases have none.
     wear: Vector | None  # about how many of its ends have changed since a cold run
+    owned: Vector | None  # which communities own their names: see `algorithm/lineage`
 
     @classmethod
-    def of(cls, engine: Engine, id_engine: Engine, columns: Mapping[str, Vector]) -> "Previous":
+    def of(cls, engine: Engine, columns: Mapping[str, Vector]) -> "Previous":
         """Take the columns of `previous_columns`."""
         names = [
             columns[name] for name in takewhile(columns.__contains__, map(name_column, count()))
         ]
-        digests, wear = columns.get("digest"), columns.get("wear")
-        return cls(engine, id_engine, columns["ids"], columns["levels"], names, digests, wear)
+        stored = map(columns.get, ("digest", "wear", "owned"))
+        return cls(engine, columns["ids"], columns["levels"], names, *stored)
 
 
 class Graph(NamedTuple):

@@ -14,8 +14,9 @@ from bpa_spark.graph.numbering import as_text, scatter
 from bpa_spark.graph.tally import Tally
 
 PREVIOUS = "previous"  # the role of its rows of (id, level, community)
-DIGESTS = "digests"  # and of those of (id, digest, wear)
+DIGESTS = "digests"  # and of those of (id, digest, wear), and after an update `owned`
 PREVIOUS_ROLES = (PREVIOUS, DIGESTS)
+SPELT = "spelt"  # a further column with the previous ids, if they are text and today's are not
 MOST_LEVELS = 256
 _DAMAGED = "Its files were changed after the run. Restore them, or leave out --previous."
 
@@ -42,15 +43,16 @@ def previous_columns(
     """Return `ids`, the count of `levels` that each is on, its name on each, and its digest."""
     (at, rows), size = tables[PREVIOUS], len(ids)
     counts = np.bincount(at, minlength=size)
-    names = rows["community"]
-    if object in (ids.dtype, names.dtype):  # A fresh name may be an id, so the two need one type.
-        ids, names = as_text(ids), as_text(names)
+    names = as_text(rows["community"]) if ids.dtype == object else rows["community"]
+    if SPELT in rows:
+        ids = as_text(ids)
+        ids[at] = rows[SPELT]
     columns = {"ids": ids, "levels": counts.astype(np.int32)}
-    is_whole = np.ones(size, np.bool_)
-    for level in range(levels):
-        here = np.flatnonzero(rows["level"] == level)
-        columns[name_column(level)] = scatter(names[here], at[here], size)
-        is_whole &= np.bincount(at[here], minlength=size) == (level < counts)
+    places = rows["level"].clip(0, levels - 1) * size + at
+    of_levels = scatter(names, places, levels * size).reshape(levels, size)
+    columns |= {name_column(level): each for level, each in enumerate(of_levels)}
+    is_on = scatter(rows["level"] >= 0, places, levels * size).reshape(levels, size)
+    is_whole = (is_on == (np.arange(levels)[:, None] < counts)).all(axis=0)
     if len(broken := ids[~is_whole | (counts > levels)]):
         problem = "The previous result has ids that are not once on each of their levels"
         tally.fault(problem, len(broken), repr(broken[:1].tolist()[0]), _DAMAGED)
@@ -63,5 +65,5 @@ def previous_columns(
     is_gone = ~is_vertex & (counts > 0)
     tally.counts["previous_vanished"] += int(np.count_nonzero(is_gone))
     tally.counts["previous_lacking"] += int(np.count_nonzero(is_vertex & (counts == 0)))
-    kept = (np.flatnonzero(is_vertex), np.flatnonzero(is_gone))
+    kept = slice(None) if is_vertex.all() else np.flatnonzero(is_vertex), np.flatnonzero(is_gone)
     return PreviousColumns(*({name: each[at] for name, each in columns.items()} for at in kept))

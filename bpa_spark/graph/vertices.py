@@ -28,6 +28,7 @@ from bpa_spark.graph.pairs import halves, paired
 from bpa_spark.graph.previous import (
     PREVIOUS,
     PREVIOUS_ROLES,
+    SPELT,
     PreviousColumns,
     Rows,
     previous_columns,
@@ -63,6 +64,7 @@ def listing_of(role: str, rows: pa.Table, ids_are_text: bool, tally: Tally) -> L
     if not ids_are_text and not pa.types.is_integer(ids.type):
         # Yesterday's ids may have been text for the sake of a few that are gone.
         is_integer = are_plain_integers(ids)
+        rows = rows.append_column(SPELT, ids) if role == PREVIOUS else rows
         if role in PREVIOUS_ROLES:  # Those still count there, and their hashes stand in for them.
             ids = pc.if_else(is_integer, ids, pa.array(hash_ids(ids).view(np.int64)).cast(ids.type))
         else:

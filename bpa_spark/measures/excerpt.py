@@ -39,8 +39,36 @@ class Map(TypedDict):
     links: list[list[float]]
 
 
+Some = tuple[list[Name], int]  # the first few, and how many there are
+
+
+class Change(TypedDict):
+    """A row of the table `changes`."""
+
+    kind: str  # its event, but `gone` or `dissolved` for one that died
+    community: Name
+    level: int
+    is_deepest: bool
+    previous_level: int | None
+    size: int
+    previous_size: int
+    gone: int
+    edges_changed: bool
+    joined: Some  # members
+    left: Some
+    previous: Some  # communities
+    went_to: Some
+    is_listed: bool  # whether it is among the largest of its kind
+
+
+class Changed(NamedTuple):
+    rows: list[Change]  # the largest first
+    counts: dict[str, int]  # of each kind, in the whole table
+
+
 class Excerpt(NamedTuple):
     levels: list[list[Entry]]  # the coarsest first, and on each the largest first
     maps: list[Map]  # of each level
     # Of a small graph: every id, with the level and the index of its deepest community's entry.
     directory: list[tuple[Name, int, int]] | None
+    changed: Changed | None = None

@@ -33,6 +33,7 @@ class PreviousReport(NamedTuple):
     drift: float
     updates: int
     rate: float | None  # that gave its typical size
+    next_name: int | None  # for a new community, if it had a previous result itself
     folder: str | None = None
     warnings: tuple[str, ...] = ()  # of today's options
     may_shrink: bool = False  # whether the user asked for a cold run
@@ -49,6 +50,7 @@ class PreviousReport(NamedTuple):
             float(changes.get("drift", 0)),
             int(changes.get("updates", 0)),
             float(report["grain"]["rate"]) if report.get("grain") else None,
+            int(changes["next_name"]) if "next_name" in changes else None,
         )
 
     @classmethod
@@ -156,7 +158,8 @@ def parts_of(report: PreviousReport) -> dict[str, str]:
 
 def columns_of(role: str, report: PreviousReport) -> list[str]:
     """A result with one level has no column `level`, and it is taken to be 0."""
-    others = ["level", "community"] if role == "previous" else ["digest", "wear"]
+    stored = ["digest", "wear", *(["owned"] if report.next_name else [])]
+    others = ["level", "community"] if role == "previous" else stored
     return ["id", *(["side"] if report.options.get("bipartite") else []), *others]
 
 

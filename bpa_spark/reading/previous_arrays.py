@@ -41,13 +41,14 @@ def tables_of(
 
 
 def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Integers beyond a signed 64 bits travel as text."""
-    if not pa.types.is_string(column.type) and not pa.types.is_large_string(column.type):
-        try:
-            return column.cast(pa.int64())
-        except pa.ArrowInvalid:
-            pass
-    return column.cast(pa.large_string())
+    """Text that spells only integers is those. Integers beyond a signed 64 bits travel as text."""
+    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        integers = as_plain_integers(column)
+        return column.cast(pa.large_string()) if integers is None else integers
+    try:
+        return column.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return column.cast(pa.large_string())
 
 
 def _read(folder: Path, names: list[str]) -> pa.Table:
@@ -59,8 +60,6 @@ def _read(folder: Path, names: list[str]) -> pa.Table:
     parsing = pyarrow.csv.ParseOptions(newlines_in_values=True)
     as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
     read = (pyarrow.csv.read_csv(each, None, parsing, as_text) for each in files)
-    rows = pa.concat_tables(
+    return pa.concat_tables(
         each.select([n for n in names if n in each.column_names]) for each in read
     )
-    integers = {name: as_plain_integers(rows[name]) for name in rows.column_names}
-    return pa.table({name: rows[name] if each is None else each for name, each in integers.items()})

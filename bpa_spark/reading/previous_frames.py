@@ -5,7 +5,7 @@ from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.types import DecimalType, StringType
+from pyspark.sql.types import DecimalType
 
 from bpa_spark.reading.previous import REPORT, PreviousReport, columns_of, parts_of, unreadable
 from bpa_spark.reading.table import Table
@@ -34,30 +34,26 @@ def _read_folder(folder: Location) -> PreviousTables:
             if is_passing(error):
                 raise
             raise unreadable(folder, part, cause_of(error)) from error
-        tables[role] = _table(report, role, frame, folder, has_types=not is_csv)
+        tables[role] = _table(report, role, frame, folder)
     return report, tables
 
 
-def tables_of(report: PreviousReport, parts: Mapping[str, DataFrame | None]) -> PreviousTables:
+def tables_of(report: PreviousReport, parts: Mapping[str, DataFrame]) -> PreviousTables:
     """Take a result's tables by their names."""
-    frames = {role: parts[part] for role, part in parts_of(report).items()}
-    found = {role: frame for role, frame in frames.items() if frame is not None}
-    return report, {role: _table(report, role, each, "result") for role, each in found.items()}
+    roles = parts_of(report).items()
+    return report, {role: _table(report, role, parts[part], "result") for role, part in roles}
 
 
-def _table(
-    report: PreviousReport, role: str, frame: DataFrame, origin: object, has_types: bool = True
-) -> Table:
-    """A column without a declared type is taken for integers, unless it proves to hold others."""
+def _table(report: PreviousReport, role: str, frame: DataFrame, origin: object) -> Table:
+    """A column is taken for integers unless it proves to hold others, whatever its type."""
     part, names = parts_of(report)[role], columns_of(role, report)
     if part == "communities":
         frame = frame.select(*(n for n in names if n in frame.columns), F.lit(0).alias("level"))
     if lacking := set(names) - set(frame.columns):
         raise unreadable(origin, part, f"It has no column {min(lacking)!r}.")
     kinds = {name: frame.schema[name].dataType for name in names}
-    types = {n: "string" for n, kind in kinds.items() if has_types and isinstance(kind, StringType)}
     columns = (
         F.col(name).cast("string") if isinstance(kind, DecimalType) else F.col(name)
         for name, kind in kinds.items()
     )
-    return Table(frame.select(*columns), {name: name for name in names}, types)
+    return Table(frame.select(*columns), {name: name for name in names}, {})

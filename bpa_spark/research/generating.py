@@ -26,6 +26,7 @@ from bpa_spark.reading.table import Table
 from bpa_spark.research import generators
 from bpa_spark.research.recipe import Recipe
 from bpa_spark.storage.location import Location
+from bpa_spark.storage.probing import writable_folder
 from bpa_spark.writing.destination import Output
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.frames import write_frame
@@ -41,7 +42,8 @@ def write_graph(
 ) -> None:
     """`like` has the tables of the graph to copy, or is empty."""
     parts = ("edges", "truth", "graph.json")
-    folder = OutputFolder(spark, output.folder, parts, output.overwrite, others=["truth"])
+    location = writable_folder(spark, output.folder, "--output")
+    folder = OutputFolder(location, parts, output.overwrite, others=["truth"])
     facts = {"format_version": 1, **asdict(recipe), "vertices": recipe.vertex_count}
     if like:
         sample, copies = attempt(spark, partial(_sample, like)), recipe.copies or 1

@@ -16,7 +16,7 @@ from time import sleep
 
 from bpa_spark.storage.drafts import Draft
 from bpa_spark.storage.faults import STORE_ERRORS
-from bpa_spark.storage.location import Location
+from bpa_spark.storage.place import SomePlace
 
 log = logging.getLogger(__name__)
 CLAIM = "_bpa-spark-claim-"
@@ -24,7 +24,7 @@ BEAT_SECONDS, LEASE_SECONDS = 5, 60
 
 
 @contextmanager
-def claimed(folder: Location) -> Iterator[Draft]:
+def claimed(folder: SomePlace) -> Iterator[Draft[SomePlace]]:
     claim, is_over = _acquire(folder), Event()
     heart = Thread(target=_beat, args=(claim, is_over), daemon=True)
     heart.start()
@@ -36,7 +36,7 @@ def claimed(folder: Location) -> Iterator[Draft]:
         claim.discard()
 
 
-def _acquire(folder: Location) -> Draft:
+def _acquire(folder: SomePlace) -> Draft[SomePlace]:
     while True:
         _wait_until_free(folder)
         claim = Draft.named(folder, CLAIM)
@@ -46,7 +46,7 @@ def _acquire(folder: Location) -> Draft:
         sleep(SystemRandom().random())  # Or both might go on announcing together.
 
 
-def _wait_until_free(folder: Location) -> None:
+def _wait_until_free(folder: SomePlace) -> None:
     """Seconds are counted and not read from a clock, so that our own pause ends no lease."""
     seen: dict[str, int] = {}
     still_seconds = 0
@@ -64,11 +64,11 @@ def _wait_until_free(folder: Location) -> None:
             claim.discard()
 
 
-def _claims_on(folder: Location) -> list[Draft]:
+def _claims_on(folder: SomePlace) -> list[Draft[SomePlace]]:
     return [claim for claim in Draft.all_in(folder, CLAIM) if claim.is_intact()]
 
 
-def _beat(claim: Draft, is_over: Event) -> None:
+def _beat(claim: Draft[SomePlace], is_over: Event) -> None:
     beats = count()
     while not is_over.wait(BEAT_SECONDS):
         with suppress(*STORE_ERRORS):  # The next may arrive, and the holder checks its claim.

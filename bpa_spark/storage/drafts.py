@@ -7,11 +7,11 @@ before anything else: while its owner still finds that, nothing has been taken.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, TypeVar
 from uuid import uuid4
 
 from bpa_spark.storage.faults import STORE_ERRORS, is_passing
-from bpa_spark.storage.location import Location
+from bpa_spark.storage.place import SomePlace
 
 Result = TypeVar("Result")
 TOKEN = "_in-use"
@@ -23,16 +23,16 @@ class Displaced(OSError):
 
 
 @dataclass(frozen=True)
-class Draft:
-    folder: Location
+class Draft(Generic[SomePlace]):
+    folder: SomePlace
 
     @classmethod
-    def named(cls, parent: Location, prefix: str) -> "Draft":
+    def named(cls, parent: SomePlace, prefix: str) -> "Draft[SomePlace]":
         """Return one that no other job has, and that is not made yet."""
         return cls(parent / f"{prefix}{uuid4().hex[:16]}")
 
     @classmethod
-    def all_in(cls, parent: Location, *prefixes: str) -> list["Draft"]:
+    def all_in(cls, parent: SomePlace, *prefixes: str) -> list["Draft[SomePlace]"]:
         folders = (child.location for child in parent.children() if child.is_folder)
         return [cls(folder) for folder in folders if folder.name.startswith(prefixes)]
 
@@ -40,7 +40,7 @@ class Draft:
     def name(self) -> str:
         return self.folder.name
 
-    def fill(self, write: Callable[[Location], Result]) -> Result:
+    def fill(self, write: Callable[[SomePlace], Result]) -> Result:
         """Make the folder and write to it. If that fails, nothing is left."""
         self._make()
         try:

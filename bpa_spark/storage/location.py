@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import final
 
 from py4j.java_gateway import JavaObject
 from py4j.protocol import Py4JJavaError
@@ -13,6 +13,7 @@ from pyspark.sql import SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.storage.internals import hadoop_conf, java
+from bpa_spark.storage.place import Child, Place
 from bpa_spark.storage.sessions import has_context
 
 _READ_BYTES = 1 << 24
@@ -53,8 +54,14 @@ def _umask() -> int:
     return mask
 
 
+def escaped(path: str) -> str:
+    """Return a path for Spark's readers, which take every path for a glob."""
+    return _WILD.sub(r"\\\1", path)
+
+
+@final
 @dataclass(frozen=True, slots=True)
-class Location:
+class Location(Place):
     """A path that is taken literally: no character in it is a pattern."""
 
     _client: _Client
@@ -64,8 +71,8 @@ class Location:
     def of(cls, spark: SparkSession, path: str) -> "Location":
         if not has_context(spark):
             raise InputError(
-                f"Spark Connect cannot manage files such as {path}. Use spark-submit, or call "
-                "detect_communities on DataFrames without work_dir, and with a result as previous."
+                f"Spark Connect cannot manage files such as {path}. Use spark-submit. Or leave "
+                "out work_dir, give a result as previous, and write its DataFrames yourself."
             )
         # Hadoop would take all before a name's colon for a scheme.
         is_scheme_like = ":" in path.partition("/")[0] and not re.match(r"[a-zA-Z][\w+.-]*:/", path)
@@ -97,8 +104,7 @@ class Location:
 
     @property
     def pattern(self) -> str:
-        """The path for Spark's readers, which take every path for a glob."""
-        return _WILD.sub(r"\\\1", self.uri)
+        return escaped(self.uri)
 
     @property
     def write_options(self) -> dict[str, str]:
@@ -148,17 +154,6 @@ class Location:
         children = (child.location for parent in parents for child in parent.children())
         return [child for child in children if glob.matches(child.name)]
 
-    def sizes(self) -> dict[str, int]:
-        """Return the size of every file below, by relative path."""
-        return dict(self._sizes(""))
-
-    def _sizes(self, prefix: str) -> Iterator[tuple[str, int]]:
-        for child in self.children():
-            if child.is_folder:
-                yield from child.location._sizes(f"{prefix}{child.location.name}/")
-            else:
-                yield prefix + child.location.name, child.size
-
     def _entry(self) -> "Entry":
         return self._entries([self._client.files.getFileStatus(self._path)])[0]
 
@@ -205,37 +200,15 @@ class Location:
             most = most if len(piece) == size else len(data)
         return bytes(data)
 
-    def write(self, text: str) -> None:
-        """Make the file appear whole, or not at all."""
-        draft = Location(self._client, f"{self.uri}.tmp")
-        with closing(draft._created()) as stream:
-            stream.write(text.encode())
-        draft.move(self)
-
-    def touch(self) -> None:
-        """Make an empty file, and the folders above it."""
-        self._created().close()
-
-    def _created(self) -> JavaObject:
-        return self._client.maker.create(self._path, True)
+    def _create(self, data: bytes) -> None:
+        with closing(self._client.maker.create(self._path, True)) as stream:
+            stream.write(data)
 
     def make_folder(self) -> None:
         if not self._client.maker.mkdirs(self._path):
             raise OSError(f"Could not make the folder {self}")
 
-    def move(self, target: "Location") -> None:
-        """Replace a file, or merge into a folder. So a move that was cut off can be done again.
-
-        An object store copies and then removes, file by file. And nothing is ever renamed onto a
-        name in use, which one store refuses, another replaces, and a third takes for the parent.
-        """
-        if target.is_folder() and self.is_folder():
-            for child in self.children():
-                child.location.move(target / child.location.name)
-            self.remove()
-            return
-        if target.exists() and self.exists():  # Another job may have taken it away.
-            target.remove()
+    def _rename(self, target: "Location") -> None:
         if not self._client.files.rename(self._path, target._path):
             raise OSError(f"Could not move {self} to {target}")
 
@@ -255,7 +228,4 @@ class Location:
         self._client.files.deleteOnExit(self._path)
 
 
-class Entry(NamedTuple):
-    location: Location
-    is_folder: bool
-    size: int
+Entry = Child[Location]

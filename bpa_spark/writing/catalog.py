@@ -52,7 +52,9 @@ class OutputTable:
             self._require_replaceable()
         mode = "overwrite" if self._overwrite or self._is_begun else "error"
         self._is_begun = True
-        frame.write.options(**self._write_options()).saveAsTable(self._name, self._format, mode)
+        # Delta would keep the old columns' types, but names become 64-bit with the first update.
+        writer = frame.write.options(overwriteSchema=mode == "overwrite", **self._write_options())
+        writer.saveAsTable(self._name, self._format, mode)
         self._sql(f"ALTER TABLE IDENTIFIER(:name) SET TBLPROPERTIES ('{_MARK}' = 'true')")
         require_rows(self._spark.table(self._name), rows, f"the table {self._name}")
 

@@ -8,15 +8,14 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-
-from pyspark.sql import SparkSession
+from typing import Generic
 
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.storage.claims import CLAIM, claimed
 from bpa_spark.storage.drafts import Displaced, Draft, until_undisturbed
 from bpa_spark.storage.faults import STORE_ERRORS, is_passing, patiently
-from bpa_spark.storage.location import Location
-from bpa_spark.storage.probing import PROBE, writable_folder
+from bpa_spark.storage.place import SomePlace
+from bpa_spark.storage.probing import PROBE
 from bpa_spark.writing.swap import (
     FILES,
     NEW,
@@ -29,21 +28,20 @@ from bpa_spark.writing.swap import (
 )
 
 log = logging.getLogger(__name__)
-Write = Callable[[Location], None]
+Write = Callable[[SomePlace], None]
 
 
-class OutputFolder:
+class OutputFolder(Generic[SomePlace]):
     """The last of `parts` is the marker. `others` are parts that only some runs write."""
 
     def __init__(
         self,
-        spark: SparkSession,
-        path: str,
+        location: SomePlace,
         parts: Sequence[str],
         overwrite: bool,
         others: Sequence[str] = (),
     ) -> None:
-        self.location = writable_folder(spark, path, "--output")
+        self.location = location
         self._wanted, self._overwrite = parts, overwrite
         self._required = [part for part in parts if part not in others]
         self._parts = list(dict.fromkeys([FILES, *others, *parts]))
@@ -51,7 +49,9 @@ class OutputFolder:
         self._swapped: set[str] = set()  # The parts that no stranger held when it last swapped.
         patiently(partial(self._persist, self._inspect))
 
-    def publish(self, write: Write, once_accepted: Callable[[], None] = lambda: None) -> None:
+    def publish(
+        self, write: Write[SomePlace], once_accepted: Callable[[], None] = lambda: None
+    ) -> None:
         """Publish the parts that `write` puts in the folder it is given. It may be called again.
 
         `once_accepted` is called just before the swap, when no other job can get in between.
@@ -78,7 +78,7 @@ class OutputFolder:
         with self._turn():
             self._require_replaceable()
 
-    def _publish(self, write: Write, once_accepted: Callable[[], None]) -> None:
+    def _publish(self, write: Write[SomePlace], once_accepted: Callable[[], None]) -> None:
         self._inspect()
         staged = Draft.named(self.location, NEW)
         files = staged.fill(partial(self._stage, write))
@@ -99,7 +99,7 @@ class OutputFolder:
                 if not aside_of(self.location, staged).exists():  # Or the undoing needs it.
                     staged.discard()
 
-    def _stage(self, write: Write, staging: Location) -> dict[str, int]:
+    def _stage(self, write: Write[SomePlace], staging: SomePlace) -> dict[str, int]:
         write(staging)
         files = sizes_of(staging, self._parts)
         if missing := [part for part in self._required if part not in parts_of(files)]:
@@ -111,7 +111,7 @@ class OutputFolder:
         return files | sizes_of(staging, [FILES])
 
     @contextmanager
-    def _turn(self) -> Iterator[Swap]:
+    def _turn(self) -> Iterator[Swap[SomePlace]]:
         """Have the folder to ourselves, in its last finished state."""
         with claimed(self.location) as claim:
             swap = Swap(self.location, self._parts, claim)
@@ -127,7 +127,7 @@ class OutputFolder:
                     swap.recover()
                 raise
 
-    def _tidy(self, swap: Swap) -> None:
+    def _tidy(self, swap: Swap[SomePlace]) -> None:
         swap.recover()
         for draft in Draft.all_in(self.location, NEW, PROBE, CLAIM):
             if draft.name != swap.claim.name:

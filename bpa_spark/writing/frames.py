@@ -10,10 +10,8 @@ from bpa_spark.storage.probing import SHARE_IT
 _DISTINCT = ("id", "digest")
 
 
-def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: str) -> DataFrame:
-    """Return the frame as its files have it."""
-    require_rows(written := _written(frame, folder, output_format), rows, str(folder))
-    return written
+def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: str) -> None:
+    require_rows(_written(frame, folder, output_format), rows, str(folder))
 
 
 def write_counted(frame: DataFrame, folder: Location, output_format: str) -> None:

@@ -8,24 +8,27 @@ rename: after a kill, a file may lie in both places.
 import json
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Generic
 
 from bpa_spark.errors import SetupError
 from bpa_spark.storage.drafts import Draft
-from bpa_spark.storage.location import Location
+from bpa_spark.storage.place import Place, SomePlace
 
 FILES = "_files.json"
 NEW, OLD = "_bpa-spark-new-", "_bpa-spark-old-"  # A job's own suffix follows.
 
 
 @dataclass(frozen=True)
-class Swap:
+class Swap(Generic[SomePlace]):
     """`parts` runs from `FILES` to the marker. Each change is made only under an intact `claim`."""
 
-    folder: Location
+    folder: SomePlace
     parts: Sequence[str]
-    claim: Draft
+    claim: Draft[SomePlace]
 
-    def run(self, staged: Draft, files: Mapping[str, int], replaced: Sequence[str]) -> None:
+    def run(
+        self, staged: Draft[SomePlace], files: Mapping[str, int], replaced: Sequence[str]
+    ) -> None:
         """Publish these files, in the place of the parts `replaced`."""
         new, old, marker = staged.folder, aside_of(self.folder, staged), self.parts[-1]
         self.claim.require_intact()
@@ -36,7 +39,7 @@ class Swap:
         self._move(new, self.folder, [marker])
         self.require_files(self.folder, {marker: files[marker]})
 
-    def require_files(self, folder: Location, files: Mapping[str, int]) -> None:
+    def require_files(self, folder: SomePlace, files: Mapping[str, int]) -> None:
         found = sizes_of(folder, parts_of(files))
         self.claim.require_intact()
         if differing := sorted(found.items() ^ files.items()):
@@ -67,7 +70,7 @@ class Swap:
     def _is_finished(self) -> bool:
         return (self.folder / self.parts[-1]).exists()
 
-    def _undo(self, new: Location, old: Location) -> None:
+    def _undo(self, new: SomePlace, old: SomePlace) -> None:
         if not (new / FILES).exists():  # It has arrived, and lists what may have followed.
             listed = parts_of(listed_files(self.folder))
             self._move(self.folder, new, [part for part in self.parts[::-1] if part in listed])
@@ -75,7 +78,7 @@ class Swap:
         if sizes_of(self.folder, self.parts).keys() == {FILES}:  # It lay in both places.
             self._move(self.folder, new, [FILES])
 
-    def _give_back(self, old: Location) -> None:
+    def _give_back(self, old: SomePlace) -> None:
         """A job that woke after its swap was undone may have moved one more part aside."""
         for part in self.parts:
             taken = sizes_of(old, [part]).keys() - sizes_of(self.folder, [part]).keys()
@@ -83,23 +86,23 @@ class Swap:
                 (self.folder / name.rpartition("/")[0]).make_folder()
                 self._move(old, self.folder, [name])
 
-    def _move(self, source: Location, target: Location, names: Sequence[str]) -> None:
+    def _move(self, source: SomePlace, target: SomePlace, names: Sequence[str]) -> None:
         for name in names:
             if (source / name).exists():
                 self.claim.require_intact()
                 (source / name).move(target / name)
 
 
-def aside_of(folder: Location, staged: Draft) -> Location:
+def aside_of(folder: SomePlace, staged: Draft[SomePlace]) -> SomePlace:
     """Return where the parts go that `staged` replaces."""
     return folder / (OLD + staged.name.removeprefix(NEW))
 
 
-def write_list(folder: Location, files: Iterable[str]) -> None:
+def write_list(folder: Place, files: Iterable[str]) -> None:
     (folder / FILES).write(json.dumps(sorted(files), indent=0))
 
 
-def listed_files(folder: Location) -> set[str]:
+def listed_files(folder: Place) -> set[str]:
     """Return the files that the last job wrote, which tells ours from everyone else's."""
     listing = folder / FILES
     try:
@@ -112,7 +115,7 @@ def parts_of(files: Iterable[str]) -> set[str]:
     return {name.partition("/")[0] for name in files}
 
 
-def sizes_of(folder: Location, parts: Container[str]) -> dict[str, int]:
+def sizes_of(folder: Place, parts: Container[str]) -> dict[str, int]:
     """Return the size of each file of these parts, by its path in the folder."""
     sizes: dict[str, int] = {}
     for location, is_folder, size in folder.children():

@@ -7,6 +7,7 @@ from bpa_spark.evaluation.sweeping import Sweep
 from bpa_spark.phases import begin
 from bpa_spark.storage.faults import patiently
 from bpa_spark.storage.location import Location
+from bpa_spark.storage.probing import writable_folder
 from bpa_spark.writing.destination import Folder
 from bpa_spark.writing.folder import OutputFolder
 from bpa_spark.writing.pages.sweep.page import render_sweep
@@ -19,7 +20,8 @@ class SweepWriter:
     """Refuses at once what it could not write later."""
 
     def __init__(self, spark: SparkSession, output: Folder) -> None:
-        self.folder = OutputFolder(spark, output.folder, (PAGE, FIGURES), output.overwrite)
+        location = writable_folder(spark, output.folder, "--output")
+        self.folder = OutputFolder(location, (PAGE, FIGURES), output.overwrite)
         # A folder has one list of our files, and the other output would lose its place on it.
         listed = parts_of(patiently(lambda: listed_files(self.folder.location)))
         if others := sorted(listed - {FILES, PAGE, FIGURES}):

@@ -107,8 +107,9 @@ def _month(days: Iterator[Communities], most: float = np.inf) -> Month:
     shares, before = [], next(days)
     for now in days:
         _require_levels(now, most)
-        counted, earlier = [item for item in now.items() if len(item[1]) > 1], set(before.values())
-        shares.append(np.mean([(before.get(k) == v, v in earlier) for k, v in counted], axis=0))
+        counted = [(name, each) for (_, name), each in now.items() if len(each) > 1]
+        pairs, earlier = {(name, each) for (_, name), each in before.items()}, set(before.values())
+        shares.append(np.mean([(each in pairs, each[1] in earlier) for each in counted], axis=0))
         before = now
     named, unnamed = np.mean(shares, axis=0)
     return Month(named, unnamed, before)

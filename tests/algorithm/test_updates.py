@@ -81,7 +81,9 @@ def test_a_new_edge_whose_ids_sort_first_moves_nobody(options):
         assert communities_of(now) == communities_of(before) | new
         assert all(each == {-2, -3} for each in new.values())
         changed = [row for row in rows_of(now).values() if row["edges_changed"]]
-        assert [(row["community"], row["event"]) for row in changed] == [(-3, "born")] * len(new)
+        assert [(row["community"], row["event"]) for row in changed] == [
+            (name, "born") for name in range(-1001, -1001 - len(new), -1)
+        ]
 
 
 def events_of(result, members):

@@ -45,4 +45,9 @@ def test_two_days_give_the_communities_to_summarise(command, tmp_path, monkeypat
     expected = {key: ids for key, ids in members.items() if {"DAHLIA", "ZEPHINE", "ADA"} & {*ids}}
     assert found["to_summarise"].to_dict() == expected
     assert NEWCOMERS in expected.values() and len(expected) <= 4 < len(members)
-    assert found["to_delete"].to_numpy().tolist() == [[0, "GONE"]]
+    # Each summary that is carried over was made of the same members.
+    monday = (
+        pd.read_parquet("groups/monday/hierarchy").groupby(["level", "community"])["id"].agg(sorted)
+    )
+    kept = {key: monday[before] for key, before in found["to_keep"].items()}
+    assert kept | expected == members.to_dict()

@@ -100,7 +100,7 @@ def test_ids_that_were_text_for_the_sake_of_one_that_is_gone():
     found = [
         (row["community"], row["event"], row["edges_changed"]) for row in rows_of(now).values()
     ]
-    assert found == [("0", "changed", True), ("5", "same", False)]
+    assert found == [(0, "changed", True), (5, "same", False)]
 
 
 @pytest.mark.parametrize(("one", "other"), [([], KARATE), (KARATE, []), ([(90, 91)], KARATE)])

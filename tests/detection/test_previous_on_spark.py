@@ -15,7 +15,8 @@ from bpa_spark import InputError, detect_communities
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
 from bpa_spark.engine.arrays import ArrayVector
-from bpa_spark.writing import result as writing
+from bpa_spark.graph.layout import Layout
+from bpa_spark.writing import on_spark as writing
 from bpa_spark.writing.swap import Swap
 from tests.days import churned, rows_of
 from tests.graphs import (
@@ -201,6 +202,45 @@ def test_a_result_in_csv(spark, command, tmp_path, spell):
         (int(r["level"]), r["community"]): (r["event"], json.loads(r["previous"])) for r in rows
     }
     assert found == {(k[0], str(k[1])): (v["event"], v["previous"]) for k, v in expected.items()}
+
+
+@slow
+def test_a_day_with_a_text_id(spark):
+    stray = [*((str(one), str(other)) for one, other in two_cliques()), ("0", "x")]
+    days = [(stray, "src string, dst string"), ([*two_cliques(), (11, 12)], "src int, dst int")]
+    for options in ({}, {"bipartite": True}):
+        found = expected = None
+        for edges, schema in days:
+            found = detect_communities(
+                spark.createDataFrame(edges, schema), previous=found, **options
+            )
+            expected = in_memory(edges, previous=expected, **options)
+        assert {tuple(row) for row in found.moves.collect()} == {
+            tuple(row.values()) for row in expected.moves.to_pylist()
+        }
+        assert "x" in expected.moves["id"].to_pylist()
+        assert dict(found.communities.dtypes)["community"] == ("string" if options else "bigint")
+
+
+@slow
+@pytest.mark.parametrize("exchange", ["broadcast", pytest.param("join", marks=long)])
+def test_names_are_matched_between_partitions(spark, exchange):
+    options = {"max_iterations": 2, "exchange": exchange, **SMALL_SHARDS}
+    monday = [edge for at in range(0, 2000, 10) for edge in two_cliques(range(at, at + 10))]
+    tuesday = [tuple(map(int, edge)) for edge in churned(monday[40:], 0.1, 0)]
+    days = (monday, range(161_000)), (tuesday, range(160_900))  # Most are isolated.
+    assert Layout(161_000, 2, 2).merged.partitions == 2
+    found = expected = None
+    for edges, ids in days:
+        tables = (
+            spark.createDataFrame(edges, "src long, dst long"),
+            spark.range(ids.start, ids.stop),
+        )
+        found = detect_communities(*tables, previous=found, **options)
+        expected = in_memory(
+            edges, vertices=ids, previous=expected, **options | {"exchange": "auto"}
+        )
+    assert_same(found, expected)
 
 
 @slow

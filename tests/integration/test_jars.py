@@ -49,3 +49,14 @@ def test_delta_lake_in_and_out(spark, command, tmp_path):
         )
         assert status == 0, log
     assert dict(spark.table("found").collect()) == names(in_memory(KARATE, vertices=range(35)))
+
+    # An update turns narrow integer names into 64-bit ones.
+    narrow, job = (
+        str(tmp_path / "narrow"),
+        ["--output", tmp_path / "out", "--overwrite", *flags[2:]],
+    )
+    spark.createDataFrame(KARATE, "src int, dst int").write.parquet(narrow)
+    for previous in ([], ["--previous", tmp_path / "out"]):
+        status, _, log = command("detect", narrow, *job, *previous)
+        assert status == 0, log
+    assert dict(spark.table("found").collect()) == names(in_memory(KARATE))

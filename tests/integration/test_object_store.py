@@ -24,7 +24,7 @@ from bpa_spark.storage import claims, faults
 from bpa_spark.storage.location import Location
 from bpa_spark.writing import result
 from bpa_spark.writing.destination import Output, TableOutput
-from bpa_spark.writing.result import ResultWriter
+from bpa_spark.writing.on_spark import ResultWriter
 from tests.graphs import in_memory, names, write_edges
 from tests.integration.processes import JOB, SPARK, running, wait_for
 from tests.integration.relay import relay_to

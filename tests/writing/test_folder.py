@@ -3,6 +3,8 @@
 import pytest
 
 from bpa_spark import InputError
+from bpa_spark.storage.location import Location
+from bpa_spark.storage.probing import writable_folder
 from bpa_spark.writing import result
 from bpa_spark.writing.folder import OutputFolder
 from tests.graphs import in_memory, names, two_cliques, write_edges
@@ -18,7 +20,7 @@ def write(spark, path, text, overwrite=True):
         for name in finished(text):
             (staging / name).write(text)
 
-    OutputFolder(spark, str(path), parts, overwrite, ["extra"]).publish(write_parts)
+    OutputFolder(Location.of(spark, str(path)), parts, overwrite, ["extra"]).publish(write_parts)
 
 
 def contents(path):
@@ -63,7 +65,7 @@ def test_a_folder_with_the_name_of_a_part_that_this_run_lacks_stays(spark, tmp_p
 def test_an_unwritable_output_is_refused_at_once(spark, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot write to"):
-        OutputFolder(spark, str(tmp_path / "file" / "out"), PARTS, overwrite=False)
+        writable_folder(spark, str(tmp_path / "file" / "out"), "--output")
 
 
 OLD, A, B = (two_cliques(range(first, first + 10)) for first in (0, 10, 20))

@@ -8,7 +8,6 @@ import pytest
 
 from bpa_spark import InputError
 from bpa_spark.storage import claims
-from bpa_spark.writing import folder
 from bpa_spark.writing.folder import OutputFolder
 from tests.storage.memory import Client, Job
 
@@ -17,7 +16,6 @@ OUT, PARTS, DONE = "store:/out", ("data", "done.json"), "done"
 
 @pytest.fixture(autouse=True)
 def in_memory(monkeypatch):
-    monkeypatch.setattr(folder, "writable_folder", lambda client, path, flag: client.at(path))
     monkeypatch.setattr(claims, "sleep", lambda seconds: None)
     monkeypatch.setattr(claims, "LEASE_SECONDS", 1)
 
@@ -46,7 +44,7 @@ def visible(store):
 
 
 def start(client, overwrite=True):
-    return OutputFolder(client, OUT, PARTS, overwrite, ["extra"])
+    return OutputFolder(client.at(OUT), PARTS, overwrite, ["extra"])
 
 
 def job(store, name, overwrite=True, accepted=lambda: None):

@@ -77,6 +77,10 @@ class FrameEngine(VectorEngine):
     def count_labels(self, labels: Vector) -> int:
         return count_labels_by_mail(self, labels)
 
+    def kept(self, mail: Mail) -> Mail:
+        assert isinstance(mail, Posted)
+        return posted_now(self.scratch, mail.frame)
+
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
         members = self.layout.partitions // self.layout.merged.partitions
         return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
@@ -115,7 +119,9 @@ class FrameEngine(VectorEngine):
 
     def outcome(self, frame: DataFrame) -> Outcome[R]:
         """Compute a frame of `output_parcels`."""
-        store = self.scratch.pin(frame)
+        return self.outcome_in(self.scratch.pin(frame))
+
+    def outcome_in(self, store: Store) -> Outcome[R]:
         counts, results = zip(*collect_results(store.frame), strict=True)
         vectors = held(self.layout, store, map(str, range(counts[0])))
         return Outcome(list(vectors.values()), list(results))

@@ -6,11 +6,18 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, output_parcels, select
+from bpa_spark.distributed.exchanges.held_vectors import (
+    FrameEngine,
+    Posted,
+    mail_parcels,
+    output_parcels,
+    select,
+)
 from bpa_spark.distributed.exchanges.relay import relayed
-from bpa_spark.distributed.transport.parcels import COLUMNS, Parcel, transform, union
+from bpa_spark.distributed.transport.parcels import COLUMNS, MAIL, Parcel, transform, union
 from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.shards import shards_among
+from bpa_spark.engine.arrays import Inboxes
 from bpa_spark.engine.contract import Outcome, R, Watch
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.engine.vectors import Tree, Vector, swap
@@ -21,6 +28,13 @@ class _Index:
     """Stands for a vector while the values around it travel."""
 
     of_vector: int
+
+
+@dataclass(frozen=True)
+class _Letter:
+    """Stands for mail that the task returns."""
+
+    sender: int
 
 
 def run_in_one_task(
@@ -44,15 +58,33 @@ def run_in_one_task(
             by_name = dict(zip(names, filled[positional:], strict=True))
             returned = _take_out(task(local, *filled[:positional], **by_name), vectors)
             new = list(map(local.fetch, vectors[count:]))
-            return output_parcels(key, (new, (returned, relay.records if relay else [])))
+            returned, letters = _without_mail(returned)
+            yield from output_parcels(key, (new, (returned, relay.records if relay else [])))
+            yield from letters
 
         # Shards that were placed for a join, as pruned ones are, have a further column.
         together = union([of_shards(shards, None).select(*COLUMNS), *frames]).coalesce(1)
-        outcome: Outcome[tuple[R, list[Any]]] = engine.outcome(transform(together, work))
+        store = engine.scratch.pin(transform(together, work))
+        outcome: Outcome[tuple[R, list[Any]]] = engine.outcome_in(store)
         [(returned, records)] = outcome.results
         if relay:
             relay.records = records
-    return _put_back(returned, given + outcome.vectors)
+
+    def posted(letter: _Letter) -> Posted:
+        return Posted(store.frame.where(f"topic = {MAIL} and sender = {letter.sender}"), store)
+
+    return swap(_put_back(returned, given + outcome.vectors), _Letter, posted)
+
+
+def _without_mail(tree: Tree) -> tuple[Tree, list[Parcel]]:
+    """With one partition, any mail is one message."""
+    parcels: list[Parcel] = []
+
+    def letter(mail: Inboxes) -> _Letter:
+        parcels.extend(mail_parcels(len(parcels), mail.of_partitions[0].items()))
+        return _Letter(len(parcels) - 1)
+
+    return swap(tree, Inboxes, letter), parcels
 
 
 def _take_out(tree: Tree, vectors: list[Vector]) -> Tree:

@@ -11,7 +11,6 @@ from bpa_spark.distributed.exchanges.held_vectors import Slices, select
 from bpa_spark.distributed.transport.parcels import SCHEMA, Parcel, by_keys
 from bpa_spark.distributed.transport.placement import deliver
 from bpa_spark.engine.vectors import Vector
-from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.measures.quality import Summary
 from bpa_spark.storage.internals import with_one_shuffle
@@ -59,11 +58,6 @@ class Aligned(NamedTuple):
                     yield pa.record_batch(columns, schema=schema)
 
         return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
-
-    def tables(self, of_slices: Callable[[dict[str, Array]], pa.Table], schema: str) -> DataFrame:
-        """Return the rows that a function makes of each partition's slices."""
-        slices = self.slices
-        return rows_of(self.frame, lambda _, parcels: of_slices(slices(parcels)), schema)
 
 
 def detached(parcels: DataFrame) -> DataFrame:

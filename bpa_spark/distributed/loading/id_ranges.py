@@ -24,6 +24,7 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.numbering import Ids, concatenate
+from bpa_spark.graph.previous import PREVIOUS, SPELT
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import Listing, number_vertices
 
@@ -76,12 +77,15 @@ def _blanks(scan: Scan) -> dict[str, Listing]:
             return np.empty(0)
         return np.empty(0, object if column in scan.text_columns.get(role, ()) else np.int64)
 
-    return {
+    blanks = {
         role: Listing(
             ids, {each: blank(role, each) for each in names if each not in ("id", "side")}
         )
         for role, names in scan.names.items()
     }
+    if "id" in scan.text_columns.get(PREVIOUS, ()) and not scan.ids_are_text:
+        blanks[PREVIOUS] = Listing(ids, {**blanks[PREVIOUS].columns, SPELT: np.empty(0, object)})
+    return blanks
 
 
 def _cut(

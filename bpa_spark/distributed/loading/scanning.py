@@ -30,6 +30,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
 from bpa_spark.graph.pairs import paired, sorted_pairs
+from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.tally import Tally, Understood
 from bpa_spark.graph.vertices import EARLIER_ROLES, LOOPS, OUT_WEIGHTS, in_order, listing_of
 from bpa_spark.options import Scoring
@@ -99,6 +100,8 @@ def scan(
         for role, table in tables.items():
             if ids_are_text or (role in EARLIER_ROLES and table.parser):
                 text[role] |= ID_COLUMNS & set(table.names)
+        if ids_are_text and PREVIOUS in tables:  # Names are then text, whatever they look like.
+            text[PREVIOUS].add("community")
         frames, readers = [], {}
         for number, (role, table) in enumerate(tables.items()):
             readers[role] = RowReader(

@@ -7,9 +7,8 @@ import networkx as nx
 import pytest
 
 from bpa_spark.writing.pages import document
-from bpa_spark.writing.pages.result.changes import Change
 from bpa_spark.writing.pages.result.page import render_page
-from tests.graphs import KARATE, in_memory, two_cliques, with_excerpt
+from tests.graphs import KARATE, with_excerpt
 
 pytestmark = [pytest.mark.core, pytest.mark.xdist_group("browser")]
 HOSTILE = [
@@ -143,22 +142,6 @@ def test_a_large_result_is_listed_in_part(show, large):
     tab.click("#parts >> text=Show 50 more")
     assert tab.locator("#parts tbody tr").count() == 60
     assert "This page holds the largest" in tab.inner_text("#parts")
-
-
-def test_what_changed(show):
-    edges = [*two_cliques(), *[(99, v) for v in range(5, 10)], (70, 71)]
-    options = {"multilevel": True, "previous": in_memory(two_cliques(), multilevel=True)}
-    changed = [
-        Change(0, "0", "same", 5, ("0",), 1, 1.0, False),
-        Change(0, "5", "changed", 6, ("5",), 1, 5 / 6, True),
-        Change(0, "70", "born", 2, (), 0, 0.0, True),
-    ]
-    tab = show(render_page(*with_excerpt(edges, **options), changed))
-    assert "1 of 3 communities has stayed the same" in tab.inner_text(".lead")
-    rows = tab.locator("#changed tbody tr").all_inner_texts()
-    assert rows == ["5\tchanged\t5\t0\t6\t83%", "70\tborn\t\t0\t2\t0%"]
-    tab.click("#changed button:has-text('70')")
-    assert "It is new." in tab.inner_text("#card")
 
 
 def test_hostile_ids_stay_text_on_a_phone(show):

@@ -101,19 +101,20 @@ def test_a_job_puts_its_changes_on_the_page(command, tmp_path, output_format):
     previous = "--previous", tmp_path / "monday"
     data = data_of(detect("tuesday", edges, *previous))
     found = {
-        data["names"][row["community"][0]]: (row["event"], row["size"], row["isListed"])
-        for row in data["changes"]
+        data["names"][row["community"][0]]: (row["kind"], row["size"], row["is_listed"])
+        for row in data["changes"]["rows"]
     }
     assert found == {
         "it's0\\": ("same", 5, False),
         "it's5\\": ("changed", 6, True),
-        "it's70\\": ("born", 2, True),
+        "-1001": ("born", 2, True),
     }
-    assert [data["names"][name] for name in data["changes"][0]["previous"]] == ["it's5\\"]
+    (changed,) = [row for row in data["changes"]["rows"] if row["kind"] == "changed"]
+    assert [data["names"][name] for name in changed["joined"][0]] == ["it's99\\"]
     assert data["tables"] == {"folder": f"file:{tmp_path}/tuesday", "format": output_format}
 
     if output_format == "parquet":
         page = without_plotly(detect("hidden", edges, *previous, "--hide-ids"))
-        assert len(data_of(page)["changes"]) == 3
+        assert len(data_of(page)["changes"]["rows"]) == 3
         assert not re.search(r"it('|&#39;)s\d|monday|hidden/", page)
         assert "it's0" in (tmp_path / "hidden" / "report.json").read_text()

@@ -32,7 +32,7 @@ function ofGraph() {
       note("Level 0 is the broadest. A community that is not split counts on deeper levels too."),
     ],
     heading("How to read it"),
-    !HIDES_IDS && note("A community is named after a member, as a rule its smallest id."),
+    !HIDES_IDS && note("A community is named after a member, as a rule its smallest id, or has a negative number from an update."),
     defined("Inside", "is the share of its members' edge weight that stays in it."),
     defined("Modularity", "is how much more of the weight is inside communities than by chance."),
     defined("Conductance", "is near 0 for a community that is well apart from the rest."),
@@ -103,12 +103,12 @@ function evidenceOf({ evidence, resolution, neighbours }) {
 function membersOf(entry) {
   const isWithin = ([, index]) => pathTo(ENTRIES[index]).includes(entry);
   const isListed = DATA.directory !== null && entry.size <= MOST_MEMBERS;
-  const members = isListed ? DATA.directory.filter(isWithin).map(([name]) => name) : [];
+  const names = isListed ? DATA.directory.filter(isWithin).map(([name]) => name) : [];
   return element(
     "details",
     {},
     element("summary", {}, "All members"),
-    isListed && element("p", {}, joined(members.map((name) => nameTag(name, 80)))),
+    isListed && element("p", {}, joined(names.map((name) => nameTag(name, 80)))),
     CUT_SHORT.has(entry.name)
       ? note("Its name is too long for this page. Search for a member to get a query.")
       : membersQuery(entry),

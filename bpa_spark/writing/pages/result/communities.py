@@ -1,12 +1,10 @@
 """Turn an excerpt into the page's data, where all levels' entries are in one list."""
 
 import math
-from collections.abc import Sequence
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
-from bpa_spark.measures.excerpt import Entry, Excerpt, Map, Name
-from bpa_spark.writing.pages.result.changes import LISTED, Change
+from bpa_spark.measures.excerpt import Change, Entry, Excerpt, Map, Name, Some
 from bpa_spark.writing.pages.result.names import Names
 
 
@@ -32,19 +30,13 @@ class _Row(NamedTuple):
     evidence: float | None
 
 
-def communities_of(
-    excerpt: Excerpt, changed: Sequence[Change], hides_ids: bool
-) -> dict[str, object]:
+def communities_of(excerpt: Excerpt, hides_ids: bool) -> dict[str, object]:
     index = _Index(excerpt, Names(hides_ids))
     rows = [index.row(level, each) for level, some in enumerate(excerpt.levels) for each in some]
     maps = [index.map(each) for each in excerpt.maps]
-    ordered = sorted(changed, key=lambda row: (-row.size, row.level, row.community))
-    listed = set([row for row in ordered if row.event != "same"][:LISTED])
-    changes = [
-        index.change(row) | {"isListed": row in listed}
-        for row in ordered
-        if row in listed or (row.level, row.community) in index.entries
-    ]
+    changes = None
+    if changed := excerpt.changed:
+        changes = {"rows": list(map(index.change, changed.rows)), "counts": changed.counts}
     directory = None
     if excerpt.directory is not None and not hides_ids:
         directory = [
@@ -113,16 +105,31 @@ class _Index:
         }
 
     def change(self, row: Change) -> dict[str, object]:
+        def members(some: Some) -> tuple[list[int], int]:
+            return [] if self.names.hides_ids else list(map(self.names.index, some[0])), some[1]
+
+        def communities(some: Some) -> tuple[list[_Reference], int]:
+            return [self._peer(each, level, is_deepest) for each in some[0]], some[1]
+
+        name, level, is_deepest = row["community"], row["level"], row["is_deepest"]
         return {
-            "community": self.reference(row.community, row.level),
-            "level": row.level,
-            "event": row.event,
-            "size": row.size,
-            "previous": [self.names.index(name, row.level) for name in row.previous],
-            "forebears": row.forebears,
-            "jaccard": _rounded(row.jaccard),
-            "edgesChanged": row.edges_changed,
+            **row,
+            "community": self._peer(name, level, False) if row["size"] else self._named(name),
+            "joined": members(row["joined"]),
+            "left": members(row["left"]),
+            "previous": communities(row["previous"]),
+            "went_to": communities(row["went_to"]),
         }
+
+    def _peer(self, name: Name, level: int, is_deepest: bool) -> _Reference:
+        """Refer to the community that has this name today, if the page has it."""
+        if is_deepest:
+            level = self._unsplit.get(str(name), -1)
+        found = self._neighbour(name, level) if level >= 0 else None
+        return found if found and found.entry is not None else self._named(name)
+
+    def _named(self, name: Name) -> _Reference:
+        return _Reference(self.names.index(name), None)
 
 
 def _rounded(value: float | None) -> float | None:

@@ -47,7 +47,7 @@ function showMap(level) {
     number(size),
   ];
   const headings = ["", `community${onLevel(level)}`, "links", "members"];
-  fill(byId("map-list"), paged(headings, nodes, rowOf, 2, 12));
+  fill(byId("map-list"), pagedTable(headings, nodes, rowOf, 2, 12));
   const onClick = ({ points }) => {
     const { community } = nodes[points[0].pointNumber];
     if (isEntry(community)) visit(community);

@@ -59,23 +59,25 @@ function linkTo(community) {
   return opener(community, dot, name);
 }
 
-/** A table of the first few items, and a button for more. */
-function paged(headings, items, rowOf, texts, first = 10) {
+/** The first few items as `listOf` shows them, and a button for more. `row` selects each. */
+function paged(items, listOf, row, first = 10) {
   const holder = element("div");
   function list(count) {
     const lacking = items.length - count;
     const more = () => {
-      list(count + 50);
-      const row = holder.querySelectorAll("tbody tr")[count];
-      row.tabIndex = -1;
-      row.focus();
+      const next = list(count + 50).querySelectorAll(row)[count];
+      next.tabIndex = -1;
+      next.focus();
     };
     const button = element("button", { type: "button", class: "more", onclick: more });
     return fill(
       holder,
-      table(headings, items.slice(0, count).map(rowOf), texts),
+      listOf(items.slice(0, count)),
       lacking > 0 && fill(button, `Show ${Math.min(lacking, 50)} more`),
     );
   }
   return list(first);
 }
+
+const pagedTable = (headings, items, rowOf, texts, first) =>
+  paged(items, (some) => table(headings, some.map(rowOf), texts), "tbody tr", first);

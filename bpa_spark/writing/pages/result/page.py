@@ -1,6 +1,5 @@
 """Make report.html of a report and an excerpt of the result."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from bpa_spark.detection.findings import WithoutIds
@@ -8,7 +7,6 @@ from bpa_spark.detection.report import Report, iterations_in_words
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.measures.quality import SizeBin
 from bpa_spark.writing.pages.document import render_document
-from bpa_spark.writing.pages.result.changes import Change
 from bpa_spark.writing.pages.result.communities import communities_of
 from bpa_spark.writing.pages.result.solver import solver_of
 
@@ -29,13 +27,11 @@ class Tables(NamedTuple):
 def render_page(
     report: Report,
     excerpt: Excerpt,
-    changed: Sequence[Change] = (),
     hides_ids: bool = False,
     tables: Tables | None = None,
 ) -> str:
-    """`changed` are rows of the table `changes`: the largest, and those of the excerpt."""
     data = {
-        **communities_of(excerpt, changed, hides_ids),
+        **communities_of(excerpt, hides_ids),
         "vertices": report.vertices,
         "levels": report.levels,
         "sizes": report.overview["sizes"],

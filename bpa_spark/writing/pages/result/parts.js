@@ -23,7 +23,7 @@ function showParts(entry) {
       shareInside(part),
       hasParts && (part.partCount ? number(part.partCount) : "–"),
     ].filter(isShown);
-  const list = paged(
+  const list = pagedTable(
     [...headings, hasParts && "parts"].filter(isShown),
     parts,
     rowOf,

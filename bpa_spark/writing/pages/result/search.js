@@ -76,7 +76,7 @@ function startSearch() {
     }
   });
   addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.target === box || event.ctrlKey || event.metaKey) return;
+    if (event.key !== "/" || event.target.matches("input") || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
     box.focus();
     box.select();

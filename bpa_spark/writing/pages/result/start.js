@@ -9,9 +9,14 @@ function select(entry) {
   showOnMap(entry);
 }
 
+// What had the focus at each step of the history, so that Back returns it.
+const focused = [];
+let step = 0;
+
 function visit(entry) {
+  focused[step] = document.activeElement;
   try {
-    if (entry !== selected) history.pushState(null, "", entry === GRAPH ? "#" : `#c${entry.index}`);
+    if (entry !== selected) history.pushState(++step, "", entry === GRAPH ? "#" : `#c${entry.index}`);
   } catch {
     // A notebook's frame has no address of its own.
   }
@@ -27,6 +32,10 @@ if (DATA.vertices > 0) {
   if (!HIDES_IDS) startSearch();
   select(addressed());
   showFigures();
-  addEventListener("popstate", () => select(addressed()));
+  addEventListener("popstate", ({ state }) => {
+    step = state ?? 0;
+    select(addressed());
+    (focused[step]?.isConnected ? focused[step] : byId("card-title")).focus();
+  });
 }
-showChanges();
+if (DATA.changes) startChanges();
