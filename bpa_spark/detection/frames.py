@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import ArrayType, StructType
 
 from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Sheet, as_table
 from bpa_spark.detection.describing import Described
@@ -85,14 +86,22 @@ def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
     frame, run = engine.gathered_for(sheet.call)
     parcels = frame.drop("slot")
     ids = loaded.any_id_type if ANY_ID in sheet.types.values() else loaded.id_type
-    kinds = {ID: ids, ANY_ID: ids, IDS: f"array<{ids}>"}
-    kinds |= {NAME: loaded.name_type, NAMES: f"array<{loaded.name_type}>"}
     schema = sheet.schema(ARROW_TYPES[ids], ARROW_TYPES[loaded.name_type])
     return rows_of(
         _lasting(parcels, engine.layout.merged, loaded) if outlives else parcels,
         lambda key, parcels: as_table(run(key, parcels), schema),
-        ", ".join(f"`{name}` {kinds.get(kind, kind)}" for name, kind in sheet.types.items()),
+        _struct_of(sheet.types, ids, loaded.name_type),
     )
+
+
+def _struct_of(types: Mapping[str, str], id_type: str, name_type: str) -> StructType:
+    known: dict[str, str | ArrayType] = {ID: id_type, ANY_ID: id_type, NAME: name_type}
+    known[IDS] = ArrayType.fromJson({"elementType": id_type, "containsNull": True})
+    known[NAMES] = ArrayType.fromJson({"elementType": name_type, "containsNull": False})
+    struct = StructType()
+    for name, kind in types.items():
+        struct.add(name, known.get(kind, kind), nullable=kind != NAMES)
+    return struct
 
 
 def _hierarchy(

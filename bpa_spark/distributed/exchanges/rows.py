@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql.types import StructType
 
 from bpa_spark.distributed.exchanges.held_vectors import Slices, select
 from bpa_spark.distributed.transport.parcels import SCHEMA, Parcel, by_keys
@@ -73,7 +74,7 @@ def detached(parcels: DataFrame) -> DataFrame:
 
 
 def rows_of(
-    frame: DataFrame, table_of: Callable[[int, list[Parcel]], pa.Table], schema: str
+    frame: DataFrame, table_of: Callable[[int, list[Parcel]], pa.Table], schema: StructType
 ) -> DataFrame:
     """Return the rows that a function makes of each key's parcels."""
 
