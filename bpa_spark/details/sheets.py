@@ -41,7 +41,7 @@ class Sheet(NamedTuple):
 
     def schema(self, id_type: pa.DataType, name_type: pa.DataType) -> pa.Schema:
         known = {ID: id_type, ANY_ID: id_type, IDS: pa.list_(id_type), **_FIXED}
-        known |= {NAME: name_type, NAMES: pa.list_(name_type)}
+        known |= {NAME: name_type, NAMES: pa.list_(pa.field("item", name_type, nullable=False))}
         return pa.schema({name: known[kind] for name, kind in self.types.items()})
 
     def fetch(self, engine: VectorEngine, schema: pa.Schema) -> pa.Table:
