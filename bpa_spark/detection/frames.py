@@ -95,6 +95,7 @@ def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
 
 
 def _struct_of(types: Mapping[str, str], id_type: str, name_type: str) -> StructType:
+    """Spark 3.5 would convert the Arrow schema without the mark that a list holds no null."""
     known: dict[str, str | ArrayType] = {ID: id_type, ANY_ID: id_type, NAME: name_type}
     known[IDS] = ArrayType.fromJson({"elementType": id_type, "containsNull": True})
     known[NAMES] = ArrayType.fromJson({"elementType": name_type, "containsNull": False})
