@@ -44,10 +44,9 @@ def cores() -> int:
 
 
 def memory_bytes() -> int:
-    import psutil  # Executors need not have it.
-
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     limits = _limits("memory", "memory.max") + _limits("memory", "memory.limit_in_bytes")
-    return min([int(psutil.virtual_memory().total), *(limit for (limit,) in limits)])
+    return min([physical, *(limit for (limit,) in limits)])
 
 
 def _limits(controller: str, *files: str) -> list[list[int]]:

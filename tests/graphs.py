@@ -53,7 +53,8 @@ def with_excerpt(edges, **options):
 
 def sharded_levels(one_shard_edges):
     """Let contracted graphs above this size keep the layout that was asked for, as huge ones do."""
-    return mock.patch.multiple(tuning, ONE_SHARD_EDGES=one_shard_edges, SHARD_EDGES=1e-4)
+    sizes = dict.fromkeys(["ONE_SHARD_EDGES", "ONE_TASK_EDGES"], one_shard_edges)
+    return mock.patch.multiple(tuning, **sizes, SHARD_EDGES=1e-4)
 
 
 def names(result):

@@ -48,7 +48,7 @@ def rule_for(graph, preference, resolution):
 class Reference:
     """Vertices are known by the rank of their id, and so are labels."""
 
-    tail = 30
+    tail, in_rounds = 30, 8
 
     def __init__(self, edges, *, partitions=1, blocks=1, initial=None, pinned=None, **options):
         self.options = {"algorithm": "bpa", "seed": 0, "max_iterations": 100} | options
@@ -108,6 +108,7 @@ class Reference:
         return sum(d["weight"] * (-1 if u in self.earlier else 1) for u, d in self.graph[v].items())
 
     def run_phase(self, kind, graph, labels, frozen):
+        self.rests = [0 for _ in self.vertices]
         live, settle = [], self.options.get("settle")
         for iteration in range(self.options["max_iterations"] if kind == "balanced" else 1000):
             before, preference = labels, self.preference
@@ -147,6 +148,9 @@ class Reference:
         balancers = [self.balancer(place) if kind == "balanced" else 1.0 for place in places]
         unused = set(self.vertices) - set(labels) if rule.may_leave else set()
         is_restless = False
+        is_at_once = kind == "balanced" and self.partitions > 1 and iteration >= self.in_rounds
+        if is_at_once and not rule.penalty and self.options["algorithm"] != "lpa":
+            return self.at_once(graph, labels, frozen, rule, balancers, tie_key)
         for round_ in range(self.blocks):
             seen = {shard: list(labels) for shard in rounds if rounds[shard] == round_}
             for v in sorted(self.vertices, key=lambda v: (turn[v], v)):
@@ -167,6 +171,28 @@ class Reference:
                         view[v] = best[(lot >> 32) * len(best) >> 32]
             labels = [seen.get(self.shard[v], labels)[v] for v in self.vertices]
         return labels, is_restless
+
+    def at_once(self, graph, labels, frozen, rule, balancers, tie_key):
+        new = list(labels)
+        for v in self.vertices:
+            if self.rests[v] or v in frozen:
+                self.rests[v] = max(0, self.rests[v] - 1)
+                continue
+            votes = [
+                (labels[u], balancers[u] * graph[v][u]["weight"] * rule.preference[u])
+                for u in sorted(graph[v], key=self.position.__getitem__)
+            ]
+            scores, lot = self.scores(v, labels, votes, rule), draw(tie_key, self.position[v])
+            own = scores.pop(labels[v])
+            rival = max(scores.values(), default=0)
+            if rival > own:
+                best = [label for label in scores if scores[label] == rival]
+                new[v], self.rests[v] = best[(lot >> 32) * len(best) >> 32], lot % 2
+            elif own:
+                share = (own + rival) / sum(vote for _, vote in votes)
+                deviation = math.sqrt(share * sum(vote**2 for _, vote in votes) / 4)
+                self.rests[v] = 1 + lot % 8 if own - rival > 4 * deviation else 0
+        return new, new != labels
 
     def balancer(self, place):
         alpha, beta = self.options.get("alpha", 0.5), self.options.get("beta", 5)

@@ -24,6 +24,7 @@ from bpa_spark.algorithm.typical_size import of_typical_size
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.levels import updated
 from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Vector, own, swap
 from bpa_spark.options import Options
 
@@ -51,10 +52,12 @@ def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Op
         return _by_method(setting, given._replace(traits=setting.traits))
 
 
-def update(setting: Setting, earlier: Earlier) -> Found:
+def update(
+    engine: Engine, journal: Journal, edges: int, traits: Traits, options: Options, earlier: Earlier
+) -> Found:
     """`find`, from a previous result."""
-    with _without_unit(setting) as scaled:
-        return updated(scaled, earlier)
+    with _without_unit(Setting(engine, journal, edges, traits, options)) as setting:
+        return updated(setting, earlier)
 
 
 @contextmanager
@@ -84,10 +87,10 @@ def _by_method(setting: Setting, given: Given) -> Found:
         # An earlier result has only its deepest communities. They are no start for the coarsest.
         given = Given(given.traits)
     if options.typical_size:
-        found = journal.run_steps(engine, of_typical_size, edges, given, options)
+        found = of_typical_size(engine, journal, edges, given, options)
     elif options.multilevel:
         objective_of = partial(objective_for, options=options)
-        found = journal.run_steps(engine, multilevel, edges, given, options, objective_of)
+        found = multilevel(engine, journal, edges, given, options, objective_of)
     else:
         found = papers_rule(engine, journal, given, options)
     if not options.wants_levels and not options.min_size:

@@ -26,8 +26,11 @@ def reseeded(options: Options, *path: int) -> Options:
 
 
 # Shards
-ONE_SHARD_EDGES = 20_000_000  # Below this, the cost of a round outweighs a second core.
+ONE_SHARD_EDGES = 4_000_000  # Below this, threads would mostly wait for each other.
+ONE_TASK_EDGES = 20_000_000  # Below this, Spark's rounds cost more than further machines gain.
 SHARD_EDGES = 4_000_000
+# A graph whose shards would be fewer still gets this many partitions, of at least so many edges.
+FEW_PARTITIONS, SMALL_PARTITION_EDGES = 8, 1_500_000
 DEFAULT_BLOCKS = 4
 BATCH_BITS = 10  # A shard that is swept in batches has at most 2 ** this many.
 
@@ -43,6 +46,9 @@ WIDEST_RANGE = 2.0**100  # The unit is the least weight, unless the greatest is 
 # The paper's rule
 PLAIN_CAP = 1000
 SETTLE_WINDOW = 3
+IN_ROUNDS = 8  # balanced iterations. Later ones move so few that several partitions need no rounds.
+# A vertex whose label leads by this many standard deviations rests for up to so many iterations.
+CLEAR_LEAD, LONGEST_REST = 4.0, 8
 # Partitions do not see each other's totals, and may all leave a full label at once. So after this
 # many plain iterations with a resolution, a vertex that wants to move does so ever more rarely.
 EAGER_ITERATIONS = 4
@@ -115,7 +121,9 @@ FEW_CYCLES = 0.1  # for each vertex. With fewer, a component is nearly a tree it
 MOST_UNSPLIT = 0.9  # A community with this share of the vertices is the whole, less a few twigs.
 LEAST_RESIDUAL = 1e-9  # of the weights' squares. A smaller sum of residuals may be rounding.
 RESOLUTION_BITS = 8
-BIN_EDGES = 2_000_000  # A community of up to half as many is finished in one task.
+BIN_EDGES = 2_000_000  # unless a community has over half as many
+MOST_BINNED = 2  # A community of up to this many times as many is finished in one task.
+CACHED_VERTICES = 20_000  # Smaller groups make their iterations together, about so many at a time.
 MOST_PADDING = 4  # Bins need at most this many numbers for each vertex.
 
 # --typical-size

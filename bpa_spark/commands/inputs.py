@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bpa_spark.reading.table import Table
 
 _SITE_SETTINGS = ("HADOOP_CONF_DIR", "YARN_CONF_DIR", "SPARK_CONF_DIR", "SPARK_HOME")
+_SMALL_BYTES = 20 << 20
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Inputs:
     @property
     def needs_catalog(self) -> bool:
         return any((each or "").startswith(TABLE_PREFIX) for each in self.sources.values())
+
+    @property
+    def are_small(self) -> bool:
+        """Whether they are files here, on which a job mostly waits for Spark to start."""
+        files = [Path(each) for each in self.sources.values() if each]
+        return all(map(os.path.isfile, files)) and sum(map(os.path.getsize, files)) < _SMALL_BYTES
 
     def preview(self) -> None:
         """A site's settings may lead a path without a scheme to another file system."""

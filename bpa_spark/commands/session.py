@@ -14,6 +14,7 @@ from threading import Thread, Timer, current_thread, main_thread
 from typing import TYPE_CHECKING, Any
 
 from bpa_spark import machine
+from bpa_spark.commands.compiling import compiling_meanwhile
 from bpa_spark.commands.inputs import Inputs
 from bpa_spark.commands.spark_home import require_same_spark
 from bpa_spark.errors import InputError, SetupError
@@ -47,6 +48,8 @@ _JAVA_OPTIONS = (
     "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:MaxNewSize=512m "
     "-XX:+UseTransparentHugePages"
 )
+# Java's optimizing compiler takes a core for the first half minute, which a short job never repays.
+_FOR_A_SHORT_JOB = " -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,11 +74,13 @@ def spark_session(
     from bpa_spark.distributed.warming import warming_up
     from bpa_spark.storage.faults import is_passing, unavailable
 
-    active = SparkSession.getActiveSession()
-    spark = active or _start(cluster, inputs, writes_table or bool(inputs and inputs.needs_catalog))
+    active, spark = SparkSession.getActiveSession(), None
+    needs_catalog = writes_table or bool(inputs and inputs.needs_catalog)
     try:
-        with nullcontext() if active else warming_up(spark):
-            yield spark
+        with nullcontext() if active else compiling_meanwhile():
+            spark = active or _start(cluster, inputs, needs_catalog)
+            with nullcontext() if active else warming_up(spark):
+                yield spark
     except Exception as error:
         if is_passing(error):
             raise unavailable(error) from error
@@ -83,7 +88,7 @@ def spark_session(
             raise
         raise clearer from error
     finally:
-        if active is None:
+        if spark and not active:
             with suppress(Exception):  # Spark may be gone, and the cause matters more.
                 spark.stop()
 
@@ -93,14 +98,12 @@ def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "Spa
     from pyspark.sql import SparkSession
 
     from bpa_spark.distributed.loading.batching import BATCH_LIMITS
-    from bpa_spark.distributed.transport.worker import keep_freed_memory
     from bpa_spark.storage.internals import has_hive, join_submitted_java
     from bpa_spark.storage.sessions import mark_workers, require_packages
 
     if (cluster.master or "").startswith("sc://"):
         raise InputError("The command cannot use Spark Connect. Call detect_communities instead.")
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # We use Arrow.
-    keep_freed_memory()  # The process is ours, and the driver's vectors come and go as a task's do.
     properties = _TUNING | BATCH_LIMITS
     properties |= {"spark.master": cluster.master} if cluster.master else {}
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
@@ -116,7 +119,8 @@ def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "Spa
     else:
         require_same_spark(pyspark.__version__)
         machine.require_java(pyspark.__version__)
-        properties |= {"spark.app.name": "bpa-spark", **_local_properties(cluster.master)}
+        properties |= _local_properties(cluster.master, bool(inputs and inputs.are_small))
+        properties |= {"spark.app.name": "bpa-spark"}
         properties |= _HIVE if needs_catalog else {}
     properties |= _flat(cluster.conf or {}) | _STRICT
     require_packages()
@@ -175,7 +179,7 @@ def _warn_of_gateway(spark: "SparkSession") -> None:
         )
 
 
-def _local_properties(master: str | None) -> dict[str, str]:
+def _local_properties(master: str | None, is_short: bool) -> dict[str, str]:
     # Python's workers and the driver's vectors need the rest.
     memory = {"spark.driver.memory": f"{max(1024, int(0.4 * machine.memory_bytes()) >> 20)}m"}
     if master and not master.startswith("local"):
@@ -184,7 +188,7 @@ def _local_properties(master: str | None) -> dict[str, str]:
     os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
     return memory | {
         "spark.master": master or f"local[{machine.cores()}]",
-        "spark.driver.defaultJavaOptions": _JAVA_OPTIONS,
+        "spark.driver.defaultJavaOptions": _JAVA_OPTIONS + _FOR_A_SHORT_JOB * is_short,
         "spark.python.unix.domain.socket.enabled": str(os.access("/tmp", os.W_OK)).lower(),
         "spark.python.unix.domain.socket.dir": "/tmp",  # A socket's path must be short.
         "spark.shuffle.checksum.enabled": "false",

@@ -27,8 +27,8 @@ def supports(engine: Engine, levels: Sequence[Level], leans: Vector | None) -> l
     found = []
     for parents, parts in pairwise([components(engine), *(each.roots for each in levels)]):
         with within(engine, parents, is_brief=True) as inner:
-            verdict = judge(inner, parents, parts, members_of(inner, parents, leans))
-        figures = own(verdict.resolution), own(verdict.evidence)
+            verdict = judge(inner, parents, parts, members_of(inner, leans))
+        figures = (own(engine.gather(v, parents)) for v in (verdict.resolution, verdict.evidence))
         found.append(Support(*engine.map(_at_roots, own(parts), *figures).vectors))
     return found
 

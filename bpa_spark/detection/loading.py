@@ -79,9 +79,7 @@ def load_in_memory(
     tally.raise_faults()
     layout, shards, pairs = None, list[Shard](), sum(len(each.src) for each in chunks)
     # The layout follows the distinct pairs, which only packing counts.
-    while layout != (
-        fit := choose_layout(len(columns["ids"]), pairs, options.partitions, options.blocks)
-    ):
+    while layout != (fit := choose_layout(len(columns["ids"]), pairs, options)):
         layout, shards = fit, _pack(chunks, numbers, fit, sharing)
         pairs = sum(len(shard.neighbors) for shard in shards) // 2
     counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}

@@ -59,7 +59,7 @@ def search(
     has_cycles = options.has_cycles or options.max_size is not None
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
-    return Searched(given, *method(engine, journal, counts["edges"], given, options))
+    return Searched(given, *journal.run_steps(engine, method, counts["edges"], given, options))
 
 
 def conclude(

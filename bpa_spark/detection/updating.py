@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.hierarchy.levels import Setting
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.lineage.cells import Day, Days
 from bpa_spark.algorithm.lineage.heirs import FIRST_NAME, previous_labels, trace
@@ -131,9 +130,9 @@ def search_from(graph: Graph, options: Options, journal: Journal, both: Compared
     given, edges = given_of(graph, options), graph.counts["edges"]
     if both.about.is_of_former_default(options):  # Its levels mean other things, and it may flood.
         start = given._replace(earlier=both.earlier.labels[-1], is_warm=True)
-        return Searched(given, *find(graph.engine, journal, edges, start, options))
-    setting = Setting(graph.engine, journal, edges, given.traits, options)
-    return Searched(given, *update(setting, both.earlier))
+        return Searched(given, *journal.run_steps(graph.engine, find, edges, start, options))
+    found = journal.run_steps(graph.engine, update, edges, given.traits, options, both.earlier)
+    return Searched(given, *found)
 
 
 def traced(graph: Graph, both: Compared, found: Found) -> Traced:

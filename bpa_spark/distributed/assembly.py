@@ -15,7 +15,7 @@ from bpa_spark.distributed.loading.packing import Packed, PackedPrevious, pack
 from bpa_spark.distributed.loading.scanning import TextColumns, scan
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder, work_dir_of
 from bpa_spark.distributed.recovery.identity import checksum, fingerprint
-from bpa_spark.distributed.sizing import broadcast_bytes, python_needs, warn_of_small_overhead
+from bpa_spark.distributed.sizing import choose_exchange, python_needs, warn_of_small_overhead
 from bpa_spark.distributed.transport.placement import empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
 from bpa_spark.distributed.transport.shard_store import ShardStore
@@ -30,7 +30,6 @@ from bpa_spark.reading.table import Table, id_type, with_id_advice
 from bpa_spark.storage.sessions import has_context, require_packages
 
 log = logging.getLogger(__name__)
-MOST_BROADCAST_BYTES = 512 << 20
 
 
 class Loaded(NamedTuple):
@@ -109,28 +108,22 @@ class Loader:
 
 def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, Options]:
     """Return the graph in its engines, and the options with the exchange resolved."""
-    spark = scratch.spark
-    layout, exchange = packed.layout, options.exchange
+    spark, layout, edges = scratch.spark, packed.layout, packed.counts["edges"]
     columns = [*packed.columns, *(packed.previous.columns if packed.previous else [])]
-    if exchange == "auto":
-        fits = layout.size * broadcast_bytes(options, columns) <= MOST_BROADCAST_BYTES
-        exchange = "broadcast" if fits and has_context(spark) else "join"
-    options = replace(options, exchange=exchange)
+    if options.exchange == "auto":
+        options = replace(options, exchange=choose_exchange(spark, layout, edges, options, columns))
     if has_context(spark):
-        needs = python_needs(layout, packed.counts["edges"], options, columns)
+        needs = python_needs(layout, edges, options, columns)
         warn_of_small_overhead(dict(spark.sparkContext.getConf().getAll()), needs)
     engine: Engine
-    engine = joining = JoinEngine(scratch, layout, packed.shards)
-    if exchange == "broadcast" and layout.shards > 1:
+    engine = joining = JoinEngine(scratch, layout, packed.shards, edges)
+    if options.exchange == "broadcast" and not joining.is_one_task:
         engine = BroadcastEngine(scratch, layout, packed.shards)
-    elif layout.shards > 1:
+    elif not joining.is_one_task:
         joining.build_routes()
-    shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {exchange} exchange"
     log.info(
         "Packed %s distinct edges among %s vertices: %s",
-        f"{packed.counts['edges']:,}",
-        f"{layout.vertices:,}",
-        shape if layout.shards > 1 else "one shard, in one task",
+        *(f"{edges:,}", f"{layout.vertices:,}", shape_of(engine, options)),
     )
     vectors = held(layout, Store(packed.vectors), packed.columns)
     graph = Graph(engine, joining, VertexColumns.of(vectors), packed.counts, packed.understood)
@@ -139,7 +132,14 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     return graph, options
 
 
+def shape_of(engine: Engine, options: Options) -> str:
+    layout = engine.layout
+    shards = f"{layout.partitions} partitions x {layout.blocks} blocks"
+    place = "in one task" if engine.is_one_task else f"{options.exchange} exchange"
+    return f"{shards if layout.shards > 1 else 'one shard'}, {place}"
+
+
 def _previous(scratch: Scratch, packed: PackedPrevious) -> Previous:
     layout, nothing = packed.layout, empty_parcels(scratch.spark, 1)
-    engine = JoinEngine(scratch, layout, ShardStore(scratch, nothing, nothing))
+    engine = JoinEngine(scratch, layout, ShardStore(scratch, nothing, nothing), 0)
     return Previous.of(engine, held(layout, Store(packed.vectors), packed.columns))

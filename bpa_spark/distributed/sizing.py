@@ -1,25 +1,29 @@
-"""How much memory Python needs for a graph, and whether the containers leave it that much."""
+"""How much memory Python needs for a graph, and whether driver and executors have that much."""
 
 import logging
 import math
 import re
 from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
+
+from pyspark.sql import SparkSession
 
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.previous import MOST_LEVELS, name_column
+from bpa_spark.machine import cores, memory_bytes
 from bpa_spark.options import Options
+from bpa_spark.storage.sessions import has_context, has_executors
 
 log = logging.getLogger(__name__)
 MIB = 1 << 20
+_ALWAYS_BROADCAST = 64 * MIB  # The join would save next to nothing.
 # Fitted to the peaks in docs/clusters.md and docs/performance.md.
 _LIBRARIES = 400 * MIB
 _TASK_BYTES_AN_EDGE = 70
-_TASK_BYTES_A_VERTEX_WITH_AUTO = 40  # beside what is broadcast
 _LOADED_AT_ONCE = 8_000_000  # edges, however small the partitions
-_DRIVER_BYTES_A_VERTEX = 45
+_DRIVER_BYTES_A_VERTEX = 51
 _DRIVER_BYTES_A_VERTEX_WITH_MORE = 130  # any option that makes it hold further vectors
-_DRIVER_BYTES_A_VERTEX_WITH_AUTO = 180
 _DRIVER_BYTES_A_PREVIOUS_NAME = 60  # A vertex has one on each level of --previous.
 _HELD_AT_ONCE = 0.75  # of all that is broadcast
 
@@ -29,6 +33,11 @@ class Needs(NamedTuple):
 
     task: int
     driver: int
+
+
+class Machine(NamedTuple):
+    cores: int
+    memory: int
 
 
 def broadcast_bytes(options: Options, columns: Container[str]) -> int:
@@ -52,14 +61,50 @@ def python_needs(layout: Layout, edges: int, options: Options, columns: Containe
     replicated = layout.size if options.exchange == "broadcast" else 0
     of_shards = _TASK_BYTES_AN_EDGE * max(edges // layout.partitions, min(edges, _LOADED_AT_ONCE))
     of_vectors = int(_HELD_AT_ONCE * replicated * broadcast_bytes(options, columns))
-    of_vectors += _TASK_BYTES_A_VERTEX_WITH_AUTO * replicated if options.auto else 0
     levels = sum(name_column(at) in columns for at in range(MOST_LEVELS))
-    is_plain = not levels and not options.wants_levels and not options.directed
-    is_plain &= broadcast_bytes(options, columns) <= broadcast_bytes(Options(multilevel=True), ())
+    is_plain = not (levels or options.subdivide or options.max_size or options.directed)
+    is_plain &= broadcast_bytes(options, columns) <= broadcast_bytes(Options(), ())
     on_driver = _DRIVER_BYTES_A_VERTEX if is_plain else _DRIVER_BYTES_A_VERTEX_WITH_MORE
-    on_driver = _DRIVER_BYTES_A_VERTEX_WITH_AUTO if options.auto else on_driver
     on_driver += _DRIVER_BYTES_A_PREVIOUS_NAME * levels
     return Needs(_LIBRARIES + of_shards + of_vectors, _LIBRARIES + on_driver * replicated)
+
+
+def choose_exchange(
+    spark: SparkSession, layout: Layout, edges: int, options: Options, columns: Container[str]
+) -> str:
+    """Broadcast is the faster one, so take it wherever its copies of the vectors fit."""
+    if not has_context(spark):
+        return "join"
+    if layout.size * broadcast_bytes(options, columns) <= _ALWAYS_BROADCAST:
+        return "broadcast"
+    context, here = spark.sparkContext, _this_machine()
+    there = context.parallelize([0], 1).map(_this_machine).first() if has_executors(spark) else None
+    conf = dict(context.getConf().getAll())
+    if not there:
+        conf["spark.executor.cores"] = str(context.defaultParallelism)
+    elif not _has_containers(conf):
+        conf.setdefault("spark.executor.cores", str(there.cores))
+    needs = python_needs(layout, edges, replace(options, exchange="broadcast"), columns)
+    return "broadcast" if fits(needs, conf, here, there) else "join"
+
+
+def fits(needs: Needs, conf: Mapping[str, str], driver: Machine, worker: Machine | None) -> bool:
+    """Without a `worker`, tasks run beside the driver."""
+    if any(given < needed for _, needed, given in _containers(conf, needs)):
+        return False
+    beside_driver = driver.memory - _bytes(conf.get("spark.driver.memory", "1g")) - needs.driver
+    if not worker:
+        return beside_driver >= _tasks(conf) * needs.task
+    if _has_containers(conf):
+        return beside_driver >= 0
+    # A machine may have several executors, and each then has the share of its cores.
+    share = min(1, int(conf["spark.executor.cores"]) / worker.cores) * worker.memory
+    beside_heap = share - _bytes(conf.get("spark.executor.memory", "1g"))
+    return beside_driver >= 0 and beside_heap >= _tasks(conf) * needs.task
+
+
+def _this_machine(_: object = None) -> Machine:
+    return Machine(cores(), memory_bytes())
 
 
 def warn_of_small_overhead(conf: Mapping[str, str], needs: Needs) -> None:
@@ -74,13 +119,21 @@ def warn_of_small_overhead(conf: Mapping[str, str], needs: Needs) -> None:
 
 def _containers(conf: Mapping[str, str], needs: Needs) -> Iterator[tuple[str, int, int]]:
     """Yield who runs under a limit, with the bytes that its Python needs and those it has."""
-    if not conf.get("spark.master", "").startswith(("yarn", "k8s")):
+    if not _has_containers(conf):
         return
-    tasks = int(conf.get("spark.executor.cores", 1)) // float(conf.get("spark.task.cpus", 1))
     for_python = _bytes(conf.get("spark.executor.pyspark.memory", "0"))
-    yield "executor", int(tasks) * needs.task, _overhead(conf, "executor") + for_python
+    yield "executor", _tasks(conf) * needs.task, _overhead(conf, "executor") + for_python
     if conf.get("spark.submit.deployMode") == "cluster":
         yield "driver", needs.driver, _overhead(conf, "driver")
+
+
+def _has_containers(conf: Mapping[str, str]) -> bool:
+    return conf.get("spark.master", "").startswith(("yarn", "k8s"))
+
+
+def _tasks(conf: Mapping[str, str]) -> int:
+    """Return how many an executor runs at once."""
+    return int(int(conf.get("spark.executor.cores", 1)) // float(conf.get("spark.task.cpus", 1)))
 
 
 def _overhead(conf: Mapping[str, str], role: str) -> int:

@@ -12,17 +12,18 @@ from bpa_spark.engine.contract import NONE, Engine, Messages, Outcome, Output, R
 from bpa_spark.engine.ledger import NO_VALUES, label_sums
 from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
+from bpa_spark.graph.compact import Held, Narrowed, end_to_end, whole
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import scatter
-from bpa_spark.graph.sparse import Sparse, end_to_end, whole
 
 _MOST_NUMBERS_KEPT = 1 << 24  # Beyond that, their memory counts for more than their time.
+_MOVED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
 class ArrayVector(Vector):
-    held: Array | Sparse
+    held: Held
 
     @property
     def values(self) -> Array:
@@ -57,6 +58,9 @@ class ArrayEngine(Engine):
         return self._ours(vector).values
 
     def gather(self, values: Vector, labels: Vector) -> Vector:
+        if isinstance(held := self._ours(values).held, Narrowed):
+            narrow = self.gather(ArrayVector(self.layout, held.values), labels)
+            return ArrayVector(self.layout, Narrowed(self.fetch(narrow)))
         table, wanted = self.fetch(values), self._ours(labels)
         return self.compute(lambda part: take(table, self.layout.positions(wanted.of(part.span))))
 
@@ -89,9 +93,12 @@ class ArrayEngine(Engine):
 
     def _adopt(self, vector: Vector) -> Vector:
         assert isinstance(vector, ArrayVector)
-        return vector if vector.layout == self.layout else self.vector(moved(vector, self.layout))
+        if vector.layout == self.layout:
+            return vector
+        held = moved(vector, self.layout)
+        return ArrayVector(self.layout, self._kept(held) if isinstance(held, np.ndarray) else held)
 
-    def _kept(self, values: Array) -> Array | Sparse:
+    def _kept(self, values: Array) -> Held:
         """Return a new vector's values, or a part of them, as this engine holds them."""
         return values
 
@@ -127,7 +134,7 @@ class ArrayEngine(Engine):
         return self.threads.map(run, range(self.layout.merged.partitions))
 
     def _outcome(self, outputs: Iterable[Output[R]]) -> Outcome[R]:
-        columns, results = defaultdict[int, list[Array | Sparse]](list), []
+        columns, results = defaultdict[int, list[Held]](list), []
         for arrays, result in outputs:
             results.append(result)
             for index, piece in enumerate(arrays):
@@ -136,15 +143,18 @@ class ArrayEngine(Engine):
         return Outcome([ArrayVector(self.layout, each) for each in joined], results)
 
 
-def moved(vector: ArrayVector, layout: Layout) -> Array:
+def moved(vector: ArrayVector, layout: Layout) -> Held:
     """Return a vector's values by their positions in another layout."""
+    if isinstance(vector.held, Narrowed):
+        return Narrowed(whole(moved(ArrayVector(vector.layout, vector.held.values), layout)))
     values, count = vector.values, min(layout.vertices, vector.layout.vertices)
     if layout.shards == vector.layout.shards and values.dtype != object:
         return _resized(values, layout, count)
-    shared = np.arange(count, dtype=np.int32)
-    return scatter(
-        take(values, vector.layout.positions(shared)), layout.positions(shared), layout.size
-    )
+    placed = scatter(values[:0], np.empty(0, np.int32), layout.size)
+    for start in range(0, count, _MOVED_AT_ONCE):
+        some = np.arange(start, min(start + _MOVED_AT_ONCE, count), dtype=np.int32)
+        placed[layout.positions(some)] = take(values, vector.layout.positions(some))
+    return placed
 
 
 def _resized(values: Array, layout: Layout, count: int) -> Array:

@@ -122,6 +122,11 @@ class VectorEngine(ABC):
 
 
 class Engine(VectorEngine):
+    @property
+    def is_one_task(self) -> bool:
+        """Whether `run` may move a task, in its entirety, to where the graph is."""
+        return self.layout.shards == 1
+
     def visit(
         self, step: Callable[Concatenate[Shard, P], Output[R]], *args: P.args, **named: P.kwargs
     ) -> Outcome[R]:
@@ -166,7 +171,7 @@ class Engine(VectorEngine):
     def run(
         self, task: Callable[Concatenate["Engine", P], R], *args: P.args, **named: P.kwargs
     ) -> R:
-        """Return `task(engine, ...)`. An engine may move all of the task to where the graph is."""
+        """Return `task(engine, ...)`."""
         return task(self, *args, **named)
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple, TypeVar
 
 from bpa_spark.machine import cores
@@ -27,13 +27,16 @@ class Threads(NamedTuple):
 ONE_THREAD = Threads()
 
 
-@contextmanager
-def threads_up_to(limit: int | None) -> Iterator[Threads]:
+def threads_up_to(limit: int | None) -> AbstractContextManager[Threads]:
     """Lend a thread for each core, or for each that Spark gave to the task that we are in."""
     pyspark = sys.modules.get("pyspark")
     task = pyspark.TaskContext.get() if pyspark else None
     count = max(1, int(task.cpus())) if task else cores()
-    count = min(count, limit or count)
+    return so_many_threads(min(count, limit or count))
+
+
+@contextmanager
+def so_many_threads(count: int) -> Iterator[Threads]:
     if count == 1:
         yield ONE_THREAD
         return

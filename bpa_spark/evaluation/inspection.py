@@ -7,7 +7,7 @@ from shlex import quote
 
 import numpy as np
 
-from bpa_spark.distributed.assembly import Loaded, load
+from bpa_spark.distributed.assembly import Loaded, load, shape_of
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.sizing import MIB, python_needs
 from bpa_spark.distributed.timing import estimate
@@ -65,8 +65,7 @@ def _size(loaded: Loaded) -> Iterator[tuple[str, str]]:
         shown = f"{median:,}{' or more' if median == _COUNTED_DEGREES else ''}"
         spread = f"median {shown}, mean {2 * edges / layout.vertices:.1f}, greatest {greatest:,}"
         yield "degrees", f"{spread}; {histogram[0]:,} isolated"
-    shape = f"{layout.partitions} partitions x {layout.blocks} blocks, {options.exchange} exchange"
-    yield "layout", shape if layout.shards > 1 else "one shard, in one task"
+    yield "layout", shape_of(engine, options)
     yield from _costs(layout, edges, options)
 
 
@@ -102,7 +101,7 @@ def _degrees(engine: Engine) -> tuple[Array, int]:
 def _suggestions(loaded: Loaded, edges: Table) -> Iterator[str]:
     if loaded.options.auto:
         yield "--typical-size N: if you know about how many vertices a group has"
-    if loaded.graph.engine.layout.shards > 1:
+    if not loaded.graph.engine.is_one_task:
         yield "--work-dir DIR: a run of this size can then resume"
     for name in edges.unused if "weight" not in edges.names else ():
         if STRENGTHS.search(simplified(name)) and not DISTANCES.search(simplified(name)):

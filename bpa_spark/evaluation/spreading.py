@@ -1,11 +1,14 @@
-"""Many runs on a graph of one shard: it is copied to a task on each core, and those share them."""
+"""Many runs on a small graph: it is copied to a task on each core, and those share them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from pyspark.sql import DataFrame
 
-from bpa_spark.distributed.exchanges.held_vectors import held, select
+from bpa_spark.distributed.exchanges.held_vectors import held, joined
 from bpa_spark.distributed.exchanges.join import JoinEngine
+from bpa_spark.distributed.exchanges.one_task import under_one_key
 from bpa_spark.distributed.transport.parcels import (
     RESULT,
     VECTORS,
@@ -14,9 +17,8 @@ from bpa_spark.distributed.transport.parcels import (
     collect_results,
     result_parcel,
     transform,
-    union,
 )
-from bpa_spark.distributed.transport.placement import deliver, of_shards
+from bpa_spark.distributed.transport.placement import deliver
 from bpa_spark.distributed.transport.shards import shards_among
 from bpa_spark.engine.loaded import Graph, VertexColumns
 from bpa_spark.engine.memory import MemoryEngine
@@ -30,7 +32,7 @@ def held_runs(
     graph: Graph, variants: Sequence[Options]
 ) -> list[tuple[Vector, Run]] | Iterator[tuple[Vector, Run]]:
     """Return the roots that each finds. Spread runs come as a list, which `Engine.run` can move."""
-    if not (engine := _of_one_shard(graph)):
+    if not (engine := _in_one_task(graph)):
         return in_turn(graph, variants)
     store = engine.scratch.pin(_spread(graph, engine, variants))
     vectors = held(engine.layout, store, map(str, range(len(variants))))
@@ -39,20 +41,21 @@ def held_runs(
 
 def fetched_runs(graph: Graph, variants: Sequence[Options]) -> list[tuple[Array, Run]]:
     """`held_runs`, with the roots on the driver, by position."""
-    if not (engine := _of_one_shard(graph)):
+    if not (engine := _in_one_task(graph)):
         return [(graph.engine.fetch(roots), run) for roots, run in in_turn(graph, variants)]
-    roots, runs = dict[str, Array](), list[Run]()
+    slices, runs = defaultdict[str, list[Array]](list), list[Run]()
     for parcel in collect(_spread(graph, engine, variants)):
         if parcel.topic == RESULT:
             runs.append(parcel.contents["result"])
         else:
-            roots |= parcel.contents
-    return [(roots[str(index)], run) for index, run in enumerate(runs)]
+            for name, values in parcel.contents.items():
+                slices[name].append(values)
+    return [(joined(slices[str(index)]), run) for index, run in enumerate(runs)]
 
 
-def _of_one_shard(graph: Graph) -> JoinEngine | None:
+def _in_one_task(graph: Graph) -> JoinEngine | None:
     engine = graph.engine
-    return engine if isinstance(engine, JoinEngine) and engine.layout.shards == 1 else None
+    return engine if isinstance(engine, JoinEngine) and engine.is_one_task else None
 
 
 def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> DataFrame:
@@ -61,7 +64,9 @@ def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> Da
     tasks = min(len(variants), spark.sparkContext.defaultParallelism)
     ids, traits, out_weights = graph.columns.ids, graph.columns.traits, graph.columns.out_weights
     columns = {"ids": ids, **traits._asdict(), "out_weights": out_weights}.items()
-    frames, slices = select({name: each for name, each in columns if each})
+    rows, slices = under_one_key(
+        engine.shards.frame, {name: each for name, each in columns if each}
+    )
 
     def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
         local = MemoryEngine(layout, list(shards_among(parcels)))
@@ -69,9 +74,11 @@ def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> Da
         copy = Graph(local, local, VertexColumns.of(vectors), counts)
         for turn, (roots, run) in enumerate(in_turn(copy, variants[key::tasks])):
             index = key + turn * tasks
-            yield Parcel(0, VECTORS, 0, {str(index): local.fetch(roots)})
+            for partition, some in enumerate(np.split(local.fetch(roots), layout.partitions)):
+                yield Parcel(partition, VECTORS, 0, {str(index): some})
             yield result_parcel(0, run, index)
 
-    rows = union([of_shards(engine.shards.frame, None), *frames]).drop("key")
-    copies = spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows)
+    copies = (
+        spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows.drop("key"))
+    )
     return transform(deliver([copies], tasks), work)

@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -34,6 +35,15 @@ def compiled(function: Function) -> Function:
         dispatcher = numba.njit(**options)(function)
     read_shipped_code(dispatcher)
     return cast(Function, dispatcher)
+
+
+def awaits_compiling(function: Callable[..., object]) -> bool:
+    """Return whether a `compiled` function has a place on disk for its code, but none there yet."""
+    if not (folder := cast(Any, function).stats.cache_path):
+        return False
+    shipped = Path(inspect.getfile(inspect.unwrap(function))).with_name("__pycache__")
+    index = f"*.{function.__qualname__}-*.nbi"
+    return not any(any(Path(each).glob(index)) for each in (folder, shipped))
 
 
 @cache

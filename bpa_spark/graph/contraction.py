@@ -55,6 +55,11 @@ def pack_rows(pieces: Sequence[Rows], number: int, layout: Layout) -> Shard:
     starts = offsets[layout.positions(rows.vertices) - first]
     neighbors, weights = np.empty_like(positions), np.empty_like(rows.weights)
     _sort_rows(rows._replace(neighbors=positions), starts, neighbors, weights)
+    for row in np.flatnonzero(np.diff(rows.offsets) > _LONGEST_COUNTED).tolist():
+        ends = rows.offsets[row] + np.argsort(positions[rows.offsets[row] : rows.offsets[row + 1]])
+        neighbors[starts[row] :][: len(ends)] = positions[ends]
+        if len(weights):
+            weights[starts[row] :][: len(ends)] = rows.weights[ends]
     return Shard(number, first, offsets, neighbors, narrowed(weights))
 
 
@@ -160,14 +165,10 @@ def _merge(
 
 @compiled
 def _sort_rows(rows: Rows, starts: Array, neighbors: Array, weights: Array) -> None:
-    """Copy each row to its start, in the order of its neighbours, which must be distinct."""
+    """Copy each short row to its start, in the order of its neighbours, which must be distinct."""
     for row in range(len(rows.vertices)):
         start, stop = np.uint64(rows.offsets[row]), np.uint64(rows.offsets[row + 1])
         if stop - start > _LONGEST_COUNTED:
-            for rank, index in enumerate(np.argsort(rows.neighbors[start:stop])):
-                neighbors[starts[row] + rank] = rows.neighbors[rows.offsets[row] + index]
-                if len(weights):
-                    weights[starts[row] + rank] = rows.weights[rows.offsets[row] + index]
             continue
         for end in range(start, stop):
             neighbor, smaller = rows.neighbors[end], np.int32(0)

@@ -32,6 +32,11 @@ class Shard(NamedTuple):
         return slice(self.first, self.first + len(self.offsets) - 1)
 
     @property
+    def unweighted(self) -> "Shard":
+        """For a loop that reads no weight, and so need not be compiled for each of their types."""
+        return self._replace(weights=_ALL_ONES)
+
+    @property
     def connected(self) -> int:
         """How many of its vertices have an edge."""
         return int(np.count_nonzero(self.offsets[1:] > self.offsets[:-1]))

@@ -8,7 +8,7 @@ from functools import partial
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.algorithm.tuning import ONE_SHARD_EDGES
+from bpa_spark.algorithm.tuning import ONE_TASK_EDGES
 from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.recovery.restarts import attempt
@@ -74,13 +74,13 @@ def write_graph(
 
 def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:
     """Return the distinct edges in order, so that the rows' order in the input plays no part."""
-    engine, _, _, counts, *_ = load(scratch, tables, Options()).graph
+    engine, _, _, counts, *_ = load(scratch, tables, Options(algorithm="bpa")).graph
     if not counts["edges"]:
         raise InputError("The graph of --like has no edge. Give one that has some.")
     if not isinstance(engine, JoinEngine) or engine.layout.shards > 1:
         raise InputError(
             f"The graph of --like has {counts['edges']:,} edges and {counts['vertices']:,} "
-            f"vertices, and every task would hold it. Give a sample of up to {ONE_SHARD_EDGES:,}."
+            f"vertices, and every task would hold it. Give a sample of up to {ONE_TASK_EDGES:,}."
         )
     (shard,) = shards_among(list(collect(of_shards(engine.shards.frame, None))))
     edges = edges_of(shard, engine.layout)

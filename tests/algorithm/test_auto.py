@@ -14,6 +14,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import InputError, detect_in_memory
 from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.auto import propagating
 from bpa_spark.algorithm.auto.evidence import judge, members_of
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, copies_of, lfr, public_networks
@@ -68,10 +69,10 @@ def test_the_evidence_and_the_resolution_follow_their_formulas():
     engine = Network(np.array(KARATE), np.arange(34)).loaded().engine
     roots = [min(each) for vertex in range(34) for each in parts if vertex in each]
     whole, labels = (engine.vector(np.array(each, np.int32)) for each in ([0] * 34, roots))
-    verdict = judge(engine, whole, labels, members_of(engine, whole, None))
+    verdict = judge(engine, whole, labels, members_of(engine, None))
     resolution, evidence = support(graph, parts)
-    assert engine.fetch(verdict.evidence) == pytest.approx(evidence)
-    assert engine.fetch(verdict.resolution) == pytest.approx(resolution, rel=0.005)
+    assert engine.fetch(verdict.evidence)[0] == pytest.approx(evidence)
+    assert engine.fetch(verdict.resolution)[0] == pytest.approx(resolution, rel=0.005)
 
 
 @LAYOUTS
@@ -226,6 +227,18 @@ def test_a_large_graph_gets_fewer_iterations_and_cycles(monkeypatch):
     inside = [each for each in report.iterations if each.get("stage") and "level" not in each]
     assert sum(each["phase"] == "balanced" for each in inside) == 15
     assert {each["cycle"] for each in report.cycles} == {1}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_the_loop_for_large_bins_does_as_well_as_the_kernel(name, monkeypatch):
+    def mean_score():
+        return np.mean([score(case, seed=seed) for seed in range(3)])
+
+    case = HARD[name]()
+    by_the_kernel = mean_score()
+    monkeypatch.setattr(propagating, "tuning", mock.Mock(LARGE=0, INNER_PLAIN_CAP=30))
+    monkeypatch.setattr(propagating, "briefly", None)
+    assert mean_score() >= by_the_kernel - 0.02
 
 
 def test_a_resolution_sets_the_broad_groups():

@@ -55,11 +55,11 @@ class Shelf:
         ({"consensus": 2, "cycles": 1}, "move refine recurse cycle run"),
         (
             {"auto": True, "min_size": 8},
-            "components move refine recurse cycle broad bins auto rescue merge",
+            "move refine recurse cycle broad bins auto rescue merge",
         ),
         (
             {"auto": True, "consensus": 2},
-            "components move refine recurse cycle broad bins auto rescue run",
+            "move refine recurse cycle broad bins auto rescue run",
         ),
         ({"typical_size": 6}, "move refine recurse try"),
     ],
@@ -72,7 +72,7 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
 
     def run(shelf):
         graph = load_in_memory(tables, options)
-        with sharded_levels(one_shard_edges), mock.patch.object(tuning, "BIN_EDGES", 60):
+        with sharded_levels(one_shard_edges), mock.patch.object(tuning, "BIN_EDGES", 15):
             detected = detect(graph, options, {}, logged_journal(options, shelf))
         levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
@@ -86,6 +86,6 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
             killed_at.append(str(killed))
         found, resumed_at = run(shelf)
         assert found == expected
-        assert resumed_at > 0 or killed_at[-1] == "components-0"
+        assert resumed_at > 0
     assert {name.partition("-")[0] for name in killed_at} == set(steps.split())
     assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)

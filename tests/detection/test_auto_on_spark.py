@@ -66,7 +66,7 @@ def test_spark_equals_memory_and_keeps_nothing(spark, frame, options):
 @pytest.mark.parametrize("exchange", ["broadcast", "join"])
 def test_several_bins_and_a_community_too_large_for_one(frame, exchange, monkeypatch):
     options = {"auto": True, "directed": True, "min_size": 3, **BRIEF}
-    with mock.patch.object(tuning, "BIN_EDGES", 60), sharded_levels(1000):
+    with mock.patch.object(tuning, "BIN_EDGES", 15), sharded_levels(1000):
         expected = in_memory(EDGES, **options)
         if exchange == "join":  # No vector may come to the driver, or start there.
             monkeypatch.delattr(FrameEngine, "fetch")
@@ -78,7 +78,7 @@ def test_several_bins_and_a_community_too_large_for_one(frame, exchange, monkeyp
 @pytest.mark.parametrize(
     ("options", "steps"),
     [
-        ({"min_size": 8}, ["components", "cycle", "broad", "bins", "merge"]),
+        ({"min_size": 8}, ["cycle", "broad", "bins", "merge"]),
         ({"typical_size": 7}, ["try-1", "try-2"]),
     ],
     ids=["default", "size"],
@@ -111,7 +111,7 @@ def test_a_run_resumes_amid_the_iterations_in_a_large_group(frame, tmp_path, mon
         if len(made) == 1:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(tuning, "BIN_EDGES", 20)
+    monkeypatch.setattr(tuning, "BIN_EDGES", 5)
     monkeypatch.setattr("bpa_spark.algorithm.journal.journal.CHECKPOINT_EVERY", 2)
     monkeypatch.setattr(WorkFolder, "save_loop", save_and_crash)
     options = {"auto": True, "max_iterations": 10, **SMALL_SHARDS}

@@ -6,15 +6,12 @@ import pytest
 
 from bpa_spark import detect_communities, detect_in_memory
 from bpa_spark.algorithm.groups import split
-from bpa_spark.distributed import assembly
 from bpa_spark.distributed.exchanges import join
+from bpa_spark.distributed.sizing import choose_exchange
 from bpa_spark.distributed.transport import shards
-from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
-from bpa_spark.reading.table import table_of
-from tests.graphs import KARATE, assert_same
+from tests.graphs import assert_same
 
 
 @pytest.mark.long
@@ -48,13 +45,11 @@ def test_merged_partitions_and_shards_kept_apart(spark, monkeypatch, exchange, m
 
 
 def test_auto_counts_all_that_a_run_would_broadcast(spark, monkeypatch):
-    monkeypatch.setattr(assembly, "MOST_BROADCAST_BYTES", 34 * 8)
-    frame = spark.createDataFrame(KARATE, ["src", "dst"])
-    chosen = []
-    for given in ({}, {"resolution": 1}, {"multilevel": True}, {"preference": "degree"}):
-        with Scratch(spark) as scratch:
-            tables = {"edges": table_of(frame, Wanted("edges"))}
-            chosen.append(
-                assembly.load(scratch, tables, Options(algorithm="bpa", **given)).options.exchange
-            )
-    assert chosen == ["broadcast", "join", "join", "join"]
+    monkeypatch.setattr("bpa_spark.distributed.sizing.memory_bytes", lambda: 16 << 30)
+
+    def chosen(vertices, **options):
+        layout = Layout(vertices, 256, 4)
+        return choose_exchange(spark, layout, 16 * vertices, Options(**options), [])
+
+    assert chosen(60_000_000) == chosen(150_000_000, algorithm="bpa") == "broadcast"
+    assert chosen(150_000_000) == chosen(60_000_000, directed=True, consensus=9) == "join"

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from bpa_spark.distributed.sizing import Needs, python_needs, warn_of_small_overhead
+from bpa_spark.distributed.sizing import Machine, Needs, fits, python_needs, warn_of_small_overhead
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
 from tests.graphs import ROOT
@@ -44,6 +44,27 @@ def test_a_small_overhead_gets_a_value_that_is_enough(advice, conf, expected):
     assert not advice(conf | advised, needs)
 
 
+@pytest.mark.parametrize(
+    ("conf", "driver", "worker", "expected"),
+    [
+        ({"master": "local[2]", "executor.cores": "2"}, 8, None, True),
+        ({"master": "local[4]", "executor.cores": "4"}, 8, None, False),
+        ({"master": "local[2]", "executor.cores": "2", "driver.memory": "2g"}, 8, None, False),
+        ({"executor.cores": "4"}, 4, Machine(4, 9 * GIB), True),
+        ({"executor.cores": "4"}, 3, Machine(4, 9 * GIB), False),
+        ({"executor.cores": "4"}, 4, Machine(8, 16 * GIB), False),
+        ({"master": "yarn"}, 4, Machine(64, 512 * GIB), False),
+        ({"master": "yarn", "executor.memoryOverhead": "2g"}, 4, Machine(64, 8 * GIB), True),
+    ],
+)
+def test_broadcast_must_fit_the_driver_and_each_executor(conf, driver, worker, expected):
+    conf = {f"spark.{name}": value for name, value in ({"master": "spark://host"} | conf).items()}
+    assert (
+        fits(Needs(task=2 * GIB, driver=3 * GIB), conf, Machine(2, driver * GIB), worker)
+        is expected
+    )
+
+
 def test_the_driver_has_a_limit_in_cluster_mode(advice):
     conf = {"master": "yarn", "submit.deployMode": "cluster"}
     assert advice(conf, Needs(task=1, driver=9 * GIB)) == {"driver.memoryOverhead": "9g"}
@@ -51,7 +72,7 @@ def test_the_driver_has_a_limit_in_cluster_mode(advice):
 
 @pytest.mark.parametrize(
     ("method", "vertices", "measured"),
-    [("multilevel", 61_199_217, 2.8), ("auto", 6_074_625, 1.3), ("auto", 61_199_217, 10.3)],
+    [("multilevel", 61_199_217, 2.8), ("auto", 12_224_957, 0.84)],
 )
 def test_the_estimate_for_the_driver_covers_its_measured_peak(method, vertices, measured):
     options = Options(**{method: True}, exchange="broadcast")
@@ -59,17 +80,10 @@ def test_the_estimate_for_the_driver_covers_its_measured_peak(method, vertices, 
     assert measured * GIB <= needs.driver <= 1.2 * measured * GIB
 
 
-def test_the_estimate_for_a_task_of_auto_covers_its_measured_peak():
-    options = Options(auto=True, exchange="broadcast")
-    needs = python_needs(Layout(61_199_217, 64, 4), 1_001_366_340, options, [])
-    assert 5.0 * GIB <= needs.task <= 5.5 * GIB
-
-
 def test_our_own_properties_suffice_for_a_billion_edges(advice):
     text = (ROOT / "conf" / "cluster.properties").read_text()
     conf = dict(re.findall(r"^spark\.(\S+)\s+(\S+)", text, re.M))
-    options = Options(multilevel=True, exchange="broadcast")
-    needs = python_needs(Layout(61_000_000, 64, 4), 10**9, options, [])
+    needs = python_needs(Layout(61_000_000, 64, 4), 10**9, Options(exchange="broadcast"), [])
     assert not advice(conf | {"master": "yarn", "submit.deployMode": "cluster"}, needs)
 
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bpa_spark.graph.compact import Sparse, compacted, end_to_end, whole
 from bpa_spark.graph.numbering import factorize
-from bpa_spark.graph.sparse import Sparse, end_to_end, sparse_if_smaller, whole
 
 
 @pytest.mark.parametrize(
@@ -26,11 +26,11 @@ def test_values_are_ranked_however_far_apart(dtype, low, high, data):
 
 @given(st.lists(st.lists(st.sampled_from([0.0] * 8 + [-0.0, 1.5, np.nan]), min_size=1), min_size=1))
 def test_a_sparse_vector_keeps_every_bit(pieces):
-    held = end_to_end([sparse_if_smaller(np.array(each)) for each in pieces])
+    held = end_to_end([compacted(np.array(each)) for each in pieces])
     expected = np.concatenate(pieces)
     assert whole(held).tobytes() == expected.tobytes()
     assert whole(held[1 : len(held)]).tobytes() == expected[1:].tobytes()
 
 
 def test_mostly_zeros_are_held_sparsely():
-    assert isinstance(sparse_if_smaller(np.eye(1, 100)[0]), Sparse)
+    assert isinstance(compacted(np.eye(1, 100)[0]), Sparse)

@@ -12,6 +12,7 @@ from bpa_spark.graph.ends import Ends, pack_shard
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import are_plain_integers, as_plain_integers, factorize
+from bpa_spark.options import Options
 
 integers = st.lists(st.integers(-(2**63), 2**63 - 1)) | st.lists(st.integers(-50, 200))
 
@@ -56,17 +57,25 @@ def test_regularly_spaced_hubs_do_not_pile_up():
 
 
 @pytest.mark.parametrize(
-    ("edges", "expected"),
-    [(20_000_000, (1, 1)), (10**8, (8, 4)), (10**9, (64, 4)), (10**11, (8192, 4))],
+    ("edges", "algorithm", "expected"),
+    [
+        (20_000_000, "bpa", (1, 1)),
+        (4_000_000, None, (1, 1)),
+        (5_000_000, None, (2, 4)),
+        (25_000_000, "bpa", (8, 4)),
+        (10**8, None, (8, 4)),
+        (10**9, None, (64, 4)),
+        (10**11, None, (8192, 4)),
+    ],
 )
-def test_the_default_layout_follows_the_graphs_size(edges, expected):
-    layout = choose_layout(min(edges // 20, 10**9), edges, None, None)
+def test_the_default_layout_follows_the_graphs_size(edges, algorithm, expected):
+    layout = choose_layout(min(edges // 20, 10**9), edges, Options(algorithm=algorithm))
     assert (layout.partitions, layout.blocks) == expected
 
 
 def test_too_many_vertices_are_refused():
     with pytest.raises(InputError, match="limit is 2,000,000,000"):
-        choose_layout(2_000_000_001, 1, None, None)
+        choose_layout(2_000_000_001, 1, Options())
 
 
 def test_the_last_positions_of_the_largest_graph_pack():

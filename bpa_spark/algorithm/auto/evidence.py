@@ -23,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.contraction import Coarsening
 from bpa_spark.algorithm.groups.labels import cuts_of
 from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.units import coarsely
@@ -34,7 +35,7 @@ from bpa_spark.graph.shard import Shard
 
 
 class Verdict(NamedTuple):
-    """Each vertex has its community's figures."""
+    """At each parent's label."""
 
     evidence: Vector  # minus infinity where there is no split, or none better than chance
     cost: Vector
@@ -43,10 +44,11 @@ class Verdict(NamedTuple):
 
 
 class Members(NamedTuple):
-    """What the evidence of any split of some parents needs to know."""
+    """What the evidence needs to know of each vertex. All of it adds up over a group."""
 
-    observations: Vector  # at each parent's label
     masses: list[Vector]  # the strengths, and with direction the surpluses
+    moments: list[Vector]  # for the count of observations
+    sizes: Vector | None  # in a contracted graph
 
 
 class _Sums(NamedTuple):
@@ -61,28 +63,41 @@ class _Sums(NamedTuple):
     squares: Array  # of the parts' volumes, less those of their surpluses
 
 
-def members_of(engine: Engine, parents: Vector, leans: Vector | None) -> Members:
-    """There is no edge between two parents. Self-loops say nothing of groups, and do not count."""
+def members_of(engine: Engine, leans: Vector | None, graph: Coarsening | None = None) -> Members:
+    """Return them for the vertices of a contracted `graph`, if there is one.
+
+    Self-loops say nothing of groups, and do not count.
+    """
+
+    def summed(values: Vector) -> Vector:
+        return graph.sums(values) if graph else values
+
+    def power(exponent: int) -> Vector:
+        return engine.compute(lambda _, strengths: strengths**exponent, own(strengths))
+
     masses = [strengths := strengths_of(engine)]
     if leans:
         masses.append(engine.compute(lambda _, s, lean: s * lean, own(strengths), own(leans)))
-    moments = engine.visit(_moments, near(strengths)).vectors
-    sums = engine.sum_by_label(parents, strengths, *moments)[1:]
-    return Members(engine.compute(_observations, *(own(each) for each in sums)), masses)
+    moments = [*map(summed, engine.visit(_moments, near(strengths)).vectors)]
+    moments += [summed(power(exponent)) for exponent in (2, 4)]
+    return Members([*map(summed, masses)], moments, graph.sizes() if graph else None)
 
 
 def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> Verdict:
     """There is no edge between two parents, and a part's label is the number of a member."""
-    sums = engine.sum_by_label(parts, *members.masses)
-    at_parts = engine.map(_terms_of_parts, *(own(each) for each in sums)).vectors
-    sums = engine.sum_by_label(parents, members.masses[0], cuts_of(engine, parts), *at_parts)
-    at_parents = engine.map(_verdicts, *(own(v) for v in (members.observations, *sums))).vectors
-    return Verdict(*(engine.gather(each, parents) for each in at_parents))
+
+    def summed(labels: Vector, *values: Vector) -> list[Own]:
+        if not members.sizes:
+            return [own(each) for each in engine.sum_by_label(labels, *values)]
+        return [own(each) for each in engine.sum_by_label(labels, members.sizes, *values)[1:]]
+
+    at_parts = engine.map(_terms_of_parts, *summed(parts, *members.masses)).vectors
+    sums = summed(parents, members.masses[0], cuts_of(engine, parts), *at_parts, *members.moments)
+    return Verdict(*engine.map(_verdicts, *sums).vectors)
 
 
 def _moments(shard: Shard, strengths: Near) -> Output[None]:
-    squares = np.square(strengths[shard.own])
-    return [*_sums_over_ends(shard, strengths), squares, np.square(squares)], None
+    return _sums_over_ends(shard, strengths), None
 
 
 @compiled
@@ -99,7 +114,7 @@ def _sums_over_ends(shard: Shard, strengths: Array) -> tuple[Array, Array]:
     return squares, products
 
 
-def _observations(_: Partition, volumes: Own, *moments: Own) -> Array:
+def _observations(volumes: Own, *moments: Own) -> Array:
     found, at = np.zeros(len(volumes)), np.flatnonzero(moments[0])
     volume, squares, products, second, fourth = (each[at] for each in (volumes, *moments))
     # All of these sums meet each pair twice.
@@ -118,7 +133,8 @@ def _terms_of_parts(_: Partition, sizes: Own, volumes: Own, *surpluses: Own) -> 
 def _verdicts(part: Partition, *of_parents: Own) -> Output[None]:
     """Return the fields of a `Verdict`."""
     evidence, resolution = np.full(part.size, -np.inf), np.ones(part.size)
-    costs, cuts, sums = np.zeros(part.size), np.zeros(part.size), _Sums(*of_parents)
+    costs, cuts = np.zeros(part.size), np.zeros(part.size)
+    sums = _Sums(_observations(of_parents[1], *of_parents[-4:]), *of_parents[:-4])
     at = np.flatnonzero(_beats_chance(sums))
     m, n, volume, cut, counts, orders, squares = (each[at] for each in sums)
     q, p = 1 - cut / volume, squares / np.square(volume)

@@ -9,14 +9,14 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents, chosen_apart
+from bpa_spark.algorithm.auto.propagating import briefly, in_each_group
 from bpa_spark.algorithm.auto.release import with_releases
 from bpa_spark.algorithm.auto.splits import rescued
 from bpa_spark.algorithm.groups.bins import as_graph, binned, loads_of
-from bpa_spark.algorithm.groups.labels import cuts_of, first_labels, inner_degrees, sizes_of, where
+from bpa_spark.algorithm.groups.labels import cuts_of, inner_degrees, sizes_of
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.propagation.paper import briefly
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
@@ -25,13 +25,14 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
+from bpa_spark.phases import reached
 
 
 def communities_in(engine: Engine, journal: Journal, groups: Parents) -> Vector:
     """Return the roots. The groups' traits must have the preferences."""
     loads = engine.run(loads_of, groups.edges, groups.roots)
-    is_large = engine.compute(lambda _, loads: loads == 0, own(engine.gather(loads, groups.roots)))
-    in_bins = partial(_in_bins, engine, groups.reseeded(tuning.BINNING), loads, is_large)
+    is_large = engine.gather(engine.compute(lambda _, loads: loads == 0, own(loads)), groups.roots)
+    in_bins = partial(engine.run, _in_bins, groups.reseeded(tuning.BINNING), loads)
     roots = journal.step(f"bins-{groups.options.seed}", engine, in_bins)
     return propagated_in(engine, journal, groups._replace(roots=roots), is_large)
 
@@ -79,13 +80,14 @@ def _propagated(
     engine: Engine, journal: Journal, groups: Parents, start: Vector | None, rescues: int
 ) -> Vector:
     """There is no edge between two groups."""
-    given = Given(Traits(groups.traits.preferences))
+    seeded = groups.reseeded(tuning.PROPAGATING)
     if start:
-        given = Given(given.traits, start, engine.run(are_held, start), is_warm=True)
-    options = tuning.reseeded(groups.options.of_the_paper(), tuning.PROPAGATING)
-    roots = engine.run(split, briefly(engine, journal, given, options))
-    if not start:
-        roots = engine.run(with_releases, groups._replace(roots=roots))
+        traits, is_held = Traits(groups.traits.preferences), engine.run(are_held, start)
+        given = Given(traits, start, is_held, is_warm=True)
+        roots = engine.run(split, briefly(engine, journal, given, seeded.options.of_the_paper()))
+    else:
+        labels = in_each_group(engine, journal, seeded)
+        roots = engine.run(with_releases, groups._replace(roots=engine.run(split, labels)))
     if not rescues:
         return roots
     return with_rescues(engine, journal, groups._replace(roots=roots), rescues=rescues)
@@ -114,36 +116,27 @@ def _have_shrunk(engine: Engine, before: Vector, now: Vector) -> Vector:
     return engine.compute(lambda _, earlier, later: later < earlier, earlier, later)
 
 
-def _in_bins(engine: Engine, groups: Parents, loads: Vector, is_large: Vector) -> Vector:
+def _in_bins(engine: Engine, groups: Parents, loads: Vector) -> Vector:
     with binned(engine, groups.roots, loads) as bins:
         if not bins:
             return groups.roots
-        numbers, roots, traits = swap(
-            (first_labels(engine), groups.roots, groups.traits), Vector, bins.values_down
-        )
-        given = own(bins.ranks), own(numbers), own(roots)
-        (found,), _ = bins.engine.visit(
-            _finish_bin, groups.options, *given, *(own(v) for v in traits)
-        )
-        return where(engine, is_large, [groups.roots], [bins.values_up(found)])[0]
+        reached(f"Finishing the communities in {bins.engine.layout.shards:,} bins")
+        traits = (own(each) for each in swap(groups.traits, Vector, bins.values_down))
+        (found,), _ = bins.engine.visit(_finish_bin, groups.options, own(bins.ranks), *traits)
+        return bins.roots_up(found, groups.roots)
 
 
-def _finish_bin(
-    shard: Shard, options: Options, ranks: Own, numbers: Own, roots: Own, *traits: Own | None
-) -> Output[None]:
-    """`numbers` and `roots`, and the new roots, are those in the whole graph."""
-    found, size = roots.copy(), int(np.count_nonzero(ranks >= 0))
+def _finish_bin(shard: Shard, options: Options, ranks: Own, *traits: Own | None) -> Output[None]:
+    """Return the rank of each vertex's root."""
+    found, size = ranks.copy(), int(np.count_nonzero(ranks >= 0))
     if not size:
         return [found], None
     engine = as_graph(shard, size)
-    # A group's vertices are consecutive, and its root is the first.
-    firsts = np.where(numbers[:size] == roots[:size], np.arange(size, dtype=np.int32), 0)
-    groups = Parents(
-        engine.vector(np.maximum.accumulate(firsts)),
+    as_one = Parents(
+        engine.vector(np.zeros(size, np.int32)),
         Traits(*(None if each is None else engine.vector(each[:size]) for each in traits)),
         len(shard.neighbors) // 2,
         tuning.reseeded(options, shard.number),
     )
-    in_bin = _propagated(engine, Journal(), groups, None, tuning.RESCUES)
-    found[:size] = numbers[engine.fetch(in_bin)]
+    found[:size] = ranks[engine.fetch(_propagated(engine, Journal(), as_one, None, tuning.RESCUES))]
     return [found], None

@@ -18,15 +18,16 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.auto.evidence import judge, members_of
 from bpa_spark.algorithm.auto.inside import are_held, communities_in, propagated_in
-from bpa_spark.algorithm.auto.splits import broad_groups
+from bpa_spark.algorithm.auto.propagating import briefly
+from bpa_spark.algorithm.auto.splits import Broad, broad_groups
 from bpa_spark.algorithm.auto.structure import without_chance
 from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
 from bpa_spark.algorithm.groups.labels import chosen, first_labels, sums_of, where
 from bpa_spark.algorithm.groups.split import components, split
 from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
-from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.propagation.paper import briefly, papers_rule
+from bpa_spark.algorithm.objectives.units import coarsely
+from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given, traits_for
 from bpa_spark.engine.collectives import commonest_by_label
 from bpa_spark.engine.contract import NONE, Engine, Output
@@ -40,12 +41,22 @@ from bpa_spark.options import Options
 
 def two_levels(setting: Setting, start: Vector | None) -> tuple[Communities, Hierarchy]:
     """`start` has communities to go on from, and none for a vertex that is in none."""
-    engine, journal, edges, traits, options = setting
-    if edges <= tuning.BIN_EDGES:  # One task does it all.
-        return journal.run_steps(engine, _two_levels, edges, traits, options, start)
-    iterations = math.ceil(tuning.SHARE_IF_LARGE * options.max_iterations)
-    shorter = replace(options, max_iterations=iterations, cycles=max(1, options.cycles - 1))
-    return _two_levels(engine, journal, edges, traits, shorter, start)
+
+    def one_run(number: int) -> Vector:
+        seeded = tuning.reseeded(options, tuning.CYCLES, number)
+        return _levels(setting._replace(options=seeded), start)[1]
+
+    engine, journal, _, traits, options = setting = _shortened(setting)
+    numbers = range(options.consensus or 0)
+    runs = tuple(journal.step(f"run-{run}", engine, partial(one_run, run)) for run in numbers)
+    if runs:
+        given = Given(Traits(engine.run(with_preferences, traits, options).preferences))
+        with agreed_edges(engine, runs, tuning.PAPER_AGREEMENT) as agreed:
+            start = briefly(agreed, journal, given, options.of_the_paper())
+    (broad, whole), deepest = _levels(setting, start)
+    deepest, structure = engine.run(without_chance, whole, broad, deepest)
+    hierarchy = engine.run(deepened, Hierarchy([broad]), Finer(deepest, options.subdivide))
+    return Communities(broad, runs, structure), hierarchy
 
 
 def around_pins(setting: Setting, given: Given) -> Communities:
@@ -69,53 +80,33 @@ def with_preferences(engine: Engine, traits: Traits, options: Options) -> Traits
     """Those that the user gave replace the method's own."""
 
     def damped(_: Partition, strengths: Own) -> Array:
-        return np.asarray(1 / np.sqrt(np.where(strengths > 0, strengths, 1)))
+        # Rounded, so that they take half of the memory.
+        return coarsely(1 / np.sqrt(np.where(strengths > 0, strengths, 1)))
 
     if options.preference:
         return traits_for(engine, traits, options)
     return traits._replace(preferences=engine.compute(damped, own(strengths_of(engine))))
 
 
-def _two_levels(
-    engine: Engine,
-    journal: Journal,
-    edges: int,
-    traits: Traits,
-    options: Options,
-    start: Vector | None,
-) -> tuple[Communities, Hierarchy]:
-    roots = journal.step("components-0", engine, partial(engine.run, components))
-    whole = Parents(roots, engine.run(with_preferences, traits, options), edges, options)
-    runs = tuple(
-        journal.step(f"run-{run}", engine, partial(_one_run, engine, journal, whole, start, run))
-        for run in range(options.consensus or 0)
-    )
-    if runs:
-        with agreed_edges(engine, runs, tuning.PAPER_AGREEMENT) as agreed:
-            given = Given(Traits(whole.traits.preferences))
-            start = briefly(agreed, journal, given, options.of_the_paper())
-    broad, deepest = _levels(engine, journal, whole, start)
-    deepest, structure = engine.run(without_chance, roots, broad, deepest)
-    hierarchy = engine.run(deepened, Hierarchy([broad]), Finer(deepest, options.subdivide))
-    return Communities(broad, runs, structure), hierarchy
+def _shortened(setting: Setting) -> Setting:
+    if setting.edges <= tuning.BIN_EDGES:
+        return setting
+    options = setting.options
+    iterations = math.ceil(tuning.SHARE_IF_LARGE * options.max_iterations)
+    shorter = replace(options, max_iterations=iterations, cycles=max(1, options.cycles - 1))
+    return setting._replace(options=shorter)
 
 
-def _one_run(
-    engine: Engine, journal: Journal, whole: Parents, start: Vector | None, run: int
-) -> Vector:
-    return _levels(engine, journal, whole.reseeded(tuning.CYCLES, run), start)[1]
-
-
-def _levels(
-    engine: Engine, journal: Journal, whole: Parents, start: Vector | None
-) -> tuple[Vector, Vector]:
-    search = partial(journal.run_steps, engine, broad_groups, whole.reseeded(tuning.BROAD))
-    broad = journal.step(f"broad-{whole.options.seed}", engine, search)
+def _levels(setting: Setting, start: Vector | None) -> tuple[Broad, Vector]:
+    engine, journal, edges, traits, options = setting
+    broad = broad_groups(engine, journal, edges, traits, tuning.reseeded(options, tuning.BROAD))
+    groups = Parents(broad.groups, engine.run(with_preferences, traits, options), edges, options)
     if not start:
-        return broad, communities_in(engine, journal, whole._replace(roots=broad))
-    broad, sound = engine.run(_around_the_sound, broad, start)
+        return broad, communities_in(engine, journal, groups)
+    roots, sound = engine.run(_around_the_sound, broad.groups, start)
     everyone = engine.compute(lambda part: part.is_vertex)
-    return broad, propagated_in(engine, journal, whole._replace(roots=broad), everyone, sound)
+    deepest = propagated_in(engine, journal, groups._replace(roots=roots), everyone, sound)
+    return broad._replace(groups=roots), deepest
 
 
 def _around_the_sound(engine: Engine, broad: Vector, start: Vector) -> tuple[Vector, Vector]:
@@ -131,8 +122,8 @@ def _around_the_sound(engine: Engine, broad: Vector, start: Vector) -> tuple[Vec
 
     roots = split(engine, first_labels(engine, start))
     with within(engine, roots, is_brief=True) as inner:
-        members = members_of(inner, roots, None)
-        evidence = judge(inner, roots, split(inner, broad), members).evidence
+        verdict = judge(inner, roots, split(inner, broad), members_of(inner, None))
+    evidence = engine.gather(verdict.evidence, roots)
     commonest = engine.gather(commonest_by_label(engine, roots, broad), roots)
     given = evidence, are_held(engine, roots), start, roots, broad, commonest
     broad, sound = engine.map(placed, *map(own, given)).vectors

@@ -10,14 +10,12 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
+from bpa_spark.algorithm.auto.propagating import in_each_group
 from bpa_spark.algorithm.groups.labels import degrees, sums_of
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.propagation.paper import briefly
-from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.engine.contract import NONE, Engine
-from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
@@ -30,10 +28,10 @@ def with_releases(engine: Engine, communities: Parents) -> Vector:
     def released(_: Partition, is_apart: Own, parts: Own) -> Array:
         return np.where(is_apart, parts, NONE)
 
-    roots, traits, _, options = communities.reseeded(tuning.RELEASING)
-    glimpse = replace(options.of_the_paper(), max_iterations=tuning.GLIMPSE)
+    roots, seeded = communities.roots, communities.reseeded(tuning.RELEASING)
+    glimpse = seeded._replace(options=replace(seeded.options, max_iterations=tuning.GLIMPSE))
     with within(engine, roots) as inner:
-        parts = split(inner, briefly(inner, Journal(), Given(Traits(traits.preferences)), glimpse))
+        parts = split(inner, in_each_group(inner, Journal(), glimpse))
         strengths = strengths_of(inner)
         with within(inner, parts, is_brief=True) as of_parts:
             sums = inner.sum_by_label(parts, degrees(of_parts), strengths_of(of_parts), strengths)

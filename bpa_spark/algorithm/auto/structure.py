@@ -10,7 +10,7 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Structure
 from bpa_spark.algorithm.groups.labels import degrees, inner_degrees
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import joined_along_edges
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
@@ -23,18 +23,27 @@ def without_chance(
 
     A component that is itself nearly a tree keeps its parts, such as stars, but shows no structure.
     """
+    parts, joined, structure = _to_join(engine, components, broad, deepest)
+    return joined_along_edges(engine, joined, parts, deepest) if joined else deepest, structure
+
+
+def _to_join(
+    engine: Engine, components: Vector, broad: Vector, deepest: Vector
+) -> tuple[Vector, int, Structure]:
+    """Return the roots of the communities that are undone, and their count of vertices."""
     ends = degrees(engine)
     whole = engine.sum_by_label(components, ends)
     given = broad, *engine.sum_by_label(deepest, ends, inner_degrees(engine, deepest))
-    given += tuple(engine.gather(each, components) for each in whole)
-    (is_solid, is_part, *terms), largest = engine.map(_of_communities, *map(own, given))
+    (is_solid, is_part, *terms), largest = engine.map(
+        _of_communities, *map(own, given), *(own(engine.gather(v, components)) for v in whole)
+    )
     sums = *whole, *engine.sum_by_label(components, *terms)[1:]
     of_components = engine.map(_of_components, *map(own, sums)).vectors
     flags = [engine.gather(each, deepest) for each in (is_solid, is_part)]
     flags += [engine.gather(each, components) for each in of_components]
     (labels,), counts = engine.map(_of_vertices, own(deepest), *map(own, flags))
     supported, joined = map(sum, zip(*counts, strict=True))
-    return split(engine, labels) if joined else deepest, Structure(supported, max(largest))
+    return labels, joined, Structure(supported, max(largest))
 
 
 def _of_communities(part: Partition, broad: Own, *sums: Own) -> Output[int]:
@@ -59,4 +68,4 @@ def _of_components(_: Partition, *sums: Own) -> Output[None]:
 def _of_vertices(part: Partition, deepest: Own, *flags: Own) -> Output[tuple[int, int]]:
     is_solid, is_part, is_chance, is_undone = (each & part.is_vertex for each in flags)
     is_supported, is_joined = is_part & (is_solid | ~is_chance), is_undone & ~is_solid
-    return [np.where(is_joined, NONE, deepest)], (int(is_supported.sum()), int(is_joined.sum()))
+    return [np.where(is_joined, deepest, NONE)], (int(is_supported.sum()), int(is_joined.sum()))

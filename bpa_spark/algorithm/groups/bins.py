@@ -13,7 +13,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import Coarsening, laid_out
-from bpa_spark.algorithm.groups.labels import inner_degrees
+from bpa_spark.algorithm.groups.labels import degrees
 from bpa_spark.engine.collectives import rank_by_key
 from bpa_spark.engine.contract import NONE, Engine
 from bpa_spark.engine.memory import MemoryEngine
@@ -38,9 +38,9 @@ class Bins(NamedTuple):
         """The padding gets arbitrary ones."""
         return self.engine.gather(self.by_rank.least(values), self.ranks)
 
-    def values_up(self, values: Vector) -> Vector:
-        """So does a vertex in no bin."""
-        return self.by_rank.values_up(self.engine.least_by_label(self.ranks, values))
+    def roots_up(self, labels: Vector, others: Vector) -> Vector:
+        """The labels are ranks. A vertex in no bin keeps the root that it has in `others`."""
+        return self.by_rank.roots_up(self.engine.least_by_label(self.ranks, labels), others)
 
 
 def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
@@ -55,8 +55,8 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
 
     # Bins are padded to the size of the largest, and the padding too needs numbers.
     has_room = engine.layout.vertices <= MAX_VERTICES // tuning.MOST_PADDING
-    most = tuning.BIN_EDGES // 2 if has_room else 0
-    sizes, ends = engine.sum_by_label(roots, inner_degrees(engine, roots))
+    most = tuning.MOST_BINNED * tuning.BIN_EDGES if has_room else 0
+    sizes, ends = engine.sum_by_label(roots, degrees(engine))
     each = max(1, edges // max(engine.layout.vertices, 1))
     return engine.compute(load, each, most, own(sizes), own(ends))
 
@@ -64,19 +64,31 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
 @contextmanager
 def binned(engine: Engine, roots: Vector, loads: Vector) -> Iterator[Bins | None]:
     """Lend the graph of the communities that have a load, if any, with only their inner edges."""
-    sums = engine.survey(lambda _, loads: int(loads.sum()), own(loads))
-    if not (total := sum(sums)):
+    if not (plan := _plan(engine, roots, loads)):
         yield None
         return
-    count = 2 ** max(0, math.ceil(math.log2(total / tuning.BIN_EDGES)))
-    starts, capacity = np.cumsum([0, *sums]), -(-total // count)
-    bins = engine.gather(engine.compute(_bins, starts, capacity, own(loads)), roots)
-    ranks = rank_by_key(engine, engine.compute(_keys, own(roots), own(bins)))[0]
-    sizes = np.sum(engine.survey(_sizes, count, own(bins)), axis=0)
-    layout, firsts = Layout(count * int(sizes.max()), count), np.cumsum([0, *sizes])
-    numbers = engine.compute(_numbers, layout, firsts, own(bins), own(ranks))
+    layout, firsts, ranks = plan
+    numbers = engine.compute(_numbers, layout, firsts, own(ranks))
     with within(engine, roots, is_brief=True) as inner, laid_out(inner, layout, numbers) as dealt:
         yield Bins(dealt._replace(groups=ranks), dealt.engine.compute(_ranks, firsts))
+
+
+def _plan(engine: Engine, roots: Vector, loads: Vector) -> tuple[Layout, Array, Vector] | None:
+    """Return the bins' layout, the first rank in each, and each vertex's rank."""
+    of_parts = engine.survey(lambda _, loads: (int(loads.sum()), int(loads.max())), own(loads))
+    sums, largest = zip(*of_parts, strict=True)
+    if not (total := sum(sums)):
+        return None
+    count = 2 ** max(0, math.ceil(math.log2(total / max(tuning.BIN_EDGES, 2 * max(largest)))))
+    starts, capacity = np.cumsum([0, *sums]), -(-total // count)
+    bins = engine.gather(engine.compute(_bins, starts, capacity, own(loads)), roots)
+    sizes = np.sum(engine.survey(_sizes, count, own(bins)), axis=0)
+    keys = engine.compute(_keys, own(roots), own(bins))
+    return (
+        Layout(count * int(sizes.max()), count),
+        np.cumsum([0, *sizes]),
+        rank_by_key(engine, keys)[0],
+    )
 
 
 def as_graph(shard: Shard, vertices: int) -> MemoryEngine:
@@ -99,7 +111,8 @@ def _sizes(part: Partition, count: int, bins: Own) -> Array:
     return np.bincount(bins[part.is_vertex & (bins >= 0)], minlength=count)
 
 
-def _numbers(_: Partition, layout: Layout, firsts: Array, bins: Own, ranks: Own) -> Array:
+def _numbers(_: Partition, layout: Layout, firsts: Array, ranks: Own) -> Array:
+    bins = np.searchsorted(firsts, ranks, "right") - 1
     positions = np.where(ranks >= 0, bins * layout.shard_size + (ranks - firsts[bins]), 0)
     return np.where(ranks >= 0, layout.numbers(positions), NONE)
 

@@ -35,6 +35,9 @@ class Coarsening(NamedTuple):
     def sums(self, values: Vector) -> Vector:
         return self.engine.adopt(self.finer.sum_by_label(self.groups, values)[1])
 
+    def sizes(self) -> Vector:
+        return self.engine.adopt(self.finer.sum_by_label(self.groups)[0])
+
     def least(self, values: Vector) -> Vector:
         return self.engine.adopt(self.finer.least_by_label(self.groups, values))
 
@@ -92,8 +95,8 @@ def number_groups(engine: Engine, labels: Vector) -> Groups:
         return np.where(part.is_vertex & (labels >= 0), numbers, NONE)
 
     (ranks,), counts = engine.map(rank, own(engine.sum_by_label(labels)[0]))
-    numbers = engine.gather(engine.compute(shift, np.cumsum([0, *counts]), own(ranks)), labels)
-    return Groups(engine.compute(drop, own(numbers), own(labels)), sum(counts))
+    ranks = engine.compute(shift, np.cumsum([0, *counts]), own(ranks))
+    return Groups(engine.compute(drop, own(engine.gather(ranks, labels)), own(labels)), sum(counts))
 
 
 @contextmanager

@@ -38,6 +38,6 @@ def without_isolated(
 
     reasons = (own(each) for each in (degrees(engine), *needed) if each)
     groups = Groups(*rank_by_key(engine, engine.compute(keys, *reasons)))
-    layout = choose_layout(groups.total, edges, options.partitions, options.blocks)
+    layout = choose_layout(groups.total, edges, options)
     with laid_out(engine, layout, groups.numbers) as core:
         yield core

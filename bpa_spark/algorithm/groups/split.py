@@ -51,6 +51,15 @@ def components(engine: Engine) -> Vector:
     return split(engine, engine.compute(lambda part: np.zeros(part.size, np.int32)))
 
 
+def joined_along_edges(engine: Engine, edges: int, parts: Vector, others: Vector) -> Vector:
+    """Return the roots of the sets that edges make of some connected parts, in a single pass.
+
+    A vertex in no part keeps its root in `others`. `edges` is about how many lie between parts.
+    """
+    with inner_graph(engine, edges, parts, None) as coarser:
+        return coarser.roots_up(coarser.engine.run(components), others)
+
+
 def _by_contraction(engine: Engine, edges: int, labels: Vector, parts: Vector) -> Vector:
     """Finish `split`, given labels for parts of the sets."""
     with inner_graph(engine, edges, parts, labels) as coarser:
@@ -72,7 +81,7 @@ def _marks(_: Partition, labels: Own, roots: Own) -> Array:
 
 def _look_around(shard: Shard, marks: Near) -> Output[_Seen]:
     roots = marks[shard.own].astype(np.int32)
-    found, open_ends = _smallest_roots(shard, marks, roots.copy())
+    found, open_ends = _smallest_roots(shard.unweighted, marks, roots.copy())
     return [found], _Seen(not np.array_equal(found, roots), open_ends)
 
 

@@ -116,14 +116,19 @@ class Journal:
         *args: P.args,
         **named: P.kwargs,
     ) -> R:
-        """`Engine.run`. On one shard, the task may be far from the checkpoints, and makes none."""
-        if engine.layout.shards > 1:
+        """`Engine.run`. A task that it moves is far from the checkpoints, and makes none."""
+        if not engine.is_one_task:
             return task(engine, self, *args, **named)
 
-        def apart(engine: Engine, watch: Watch[Record], /, *args: P.args, **named: P.kwargs) -> R:
-            return task(engine, Journal(watch.tell), *args, **named)
+        def apart(
+            engine: Engine, watch: Watch[Record], /, *args: P.args, **named: P.kwargs
+        ) -> tuple[R, list[Progress]]:
+            journal = Journal(watch.tell)
+            return task(engine, journal, *args, **named), journal.loops
 
-        return engine.run(apart, Watch(self.add), *args, **named)
+        returned, loops = engine.run(apart, Watch(self.add), *args, **named)
+        self.loops += loops
+        return returned
 
     def run_steps(
         self,

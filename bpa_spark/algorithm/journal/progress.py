@@ -19,6 +19,7 @@ class State(NamedTuple):
     within: Vector | None = None  # communities that no vote leaves
     runs: tuple[Vector, ...] = ()  # the communities of a consensus's finished runs
     loops: Vector | None = None
+    rests: Vector | None = None  # the balanced iterations that each vertex still sits out
 
     def vectors(self) -> dict[str, Vector]:
         """Return all that it has, by name. `of` is the reverse."""

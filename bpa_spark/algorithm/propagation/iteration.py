@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm.objectives.objective import Objective
+from bpa_spark.algorithm.sweep.at_once import sweep_at_once
 from bpa_spark.algorithm.sweep.kernel import Moves, sweep
 from bpa_spark.algorithm.sweep.schedule import CONSTANT, Schedule
 from bpa_spark.algorithm.sweep.votes import NO_FACTORS, Coefficients, Voters
@@ -79,12 +80,36 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
     return labels, Moves(*map(sum, zip(*moves, strict=True)))
 
 
+def iterate_at_once(
+    engine: Engine, labels: Vector, rests: Vector | None, schedule: Schedule, rule: Rule
+) -> tuple[Vector, Vector, Moves]:
+    """An iteration in one round, without a penalty. Also return the vertices' new rests."""
+
+    def step(
+        shard: Shard, /, labels: Near, rests: Own | None, **terms: Array | None
+    ) -> Output[int]:
+        given = {name: each for name, each in terms.items() if each is not None}
+        before = labels[shard.own]
+        waits = np.zeros(len(before), np.uint8) if rests is None else rests
+        voters = Voters(labels, **given, coefficients=Coefficients())
+        after, waits = sweep_at_once(shard, schedule, voters, waits)
+        return [after, waits], int(np.count_nonzero(after != before))
+
+    preferences, frozen = near(rule.objective.preferences), own(rule.constraints.frozen)
+    (labels, rests), moves = engine.visit(
+        step, near(labels), own(rests), preferences=preferences, frozen=frozen
+    )
+    return labels, rests, Moves(sum(moves), 0)
+
+
 def _coefficients(rule: Rule) -> Coefficients:
     damped = Coefficients(inertia=rule.damping.inertia, move_chance=rule.damping.move_chance)
     if not (penalty := rule.objective.penalty):
         return damped
     return damped._replace(
-        penalty=penalty.rate, demands_votes=penalty.demands_votes, is_exact=penalty.masses.is_exact
+        penalty=float(penalty.rate),
+        demands_votes=penalty.demands_votes,
+        is_exact=penalty.masses.is_exact,
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.journal.records import Ending, Iteration, Kind
-from bpa_spark.algorithm.propagation.iteration import Rule, iterate
+from bpa_spark.algorithm.propagation.iteration import Rule, iterate, iterate_at_once
 from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
@@ -26,6 +26,13 @@ class Phase(NamedTuple):
     stream: Stream
     stop: Stop
     rule_at: Callable[[Vector, int], Rule]  # for these labels, after this many iterations
+    in_rounds: float = math.inf  # After so many iterations, all shards are swept at once.
+
+
+class Reached(NamedTuple):
+    labels: Vector
+    ending: Ending | None  # None in a pause
+    rests: Vector | None  # to go on with after it
 
 
 def propagate(
@@ -35,13 +42,18 @@ def propagate(
     tell: Callable[[Iteration], None],
     earlier: Sequence[Iteration] = (),
     most: float = math.inf,
-) -> tuple[Vector, Ending | None]:
-    """Go on after the phase's `earlier` iterations. After `most` further ones, pause: no ending."""
+    rests: Vector | None = None,
+) -> Reached:
+    """Go on after the phase's `earlier` iterations. After `most` further ones, pause."""
     records, ending = list(earlier), None
     while not ending and len(records) - len(earlier) < most:
         started, count = time.perf_counter(), len(records)
         schedule = schedule_for(engine.layout, phase.stream, count)
-        labels, moves = iterate(engine, labels, schedule, phase.rule_at(labels, count))
+        rule = phase.rule_at(labels, count)
+        if count < phase.in_rounds:
+            labels, moves = iterate(engine, labels, schedule, rule)
+        else:
+            labels, rests, moves = iterate_at_once(engine, labels, rests, schedule, rule)
         record = Iteration(phase=phase.kind, number=count + 1, changed=moves.made, seconds=0.0)
         if moves.put_off:
             record["hesitated"] = moves.put_off
@@ -51,7 +63,7 @@ def propagate(
         records.append(record)
         tell(record)
         ending = _ending(records, phase.stop, engine.layout.vertices)
-    return labels, ending
+    return Reached(labels, ending, None if ending else rests)
 
 
 def _ending(records: list[Iteration], stop: Stop, vertices: int) -> Ending | None:

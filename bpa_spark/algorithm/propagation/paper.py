@@ -15,7 +15,7 @@ from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
 from bpa_spark.algorithm.propagation.start import Given, start_from
-from bpa_spark.algorithm.sweep.schedule import Stream
+from bpa_spark.algorithm.sweep.schedule import CONSTANT, Stream
 from bpa_spark.engine.contract import Engine, Output, Watch
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -25,20 +25,13 @@ from bpa_spark.options import Options
 
 
 def papers_rule(engine: Engine, journal: Journal, given: Given, options: Options) -> Communities:
-    begin = partial(_begin, engine, given, options)
-    ended, progress = journal.loop("labels", engine, begin, partial(advance, options=options), {})
+    start = partial(begin, engine, given, options)
+    ended, progress = journal.loop("labels", engine, start, partial(advance, options=options), {})
     journal.loops.append(progress)
     return Communities(ended.labels, ended.runs)
 
 
-def briefly(engine: Engine, journal: Journal, given: Given, options: Options) -> Vector:
-    """The paper's rule as a step of the default method, which does not wait for it to rest."""
-    begin = partial(_begin, engine, given, options)
-    capped = partial(advance, options=options, plain_cap=tuning.INNER_PLAIN_CAP)
-    return journal.loop(f"auto-{options.seed}", engine, begin, capped, {"stage": "auto"})[0].labels
-
-
-def _begin(engine: Engine, given: Given, options: Options) -> tuple[State, Progress]:
+def begin(engine: Engine, given: Given, options: Options) -> tuple[State, Progress]:
     labels, traits, is_kept, _ = start = engine.run(start_from, given, options)
     kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
     if given.has_pinned and not is_kept:
@@ -86,8 +79,8 @@ def advance(
             phase = _phase(on, state, planned.kind, number, options)
             if plain_cap and planned.kind == "plain":
                 phase = phase._replace(stop=Stop(plain_cap))
-            labels, ending = propagate(on, labels, phase, tell, earlier, most)
-        state = state._replace(labels=labels)
+            labels, ending, rests = propagate(on, labels, phase, tell, earlier, most, state.rests)
+        state = state._replace(labels=labels, rests=rests)
         if ending:
             progress.endings.append(ending)
             progress.begun = len(progress.iterations)
@@ -108,7 +101,12 @@ def _phase(engine: Engine, state: State, kind: Kind, number: int, options: Optio
         return Phase(kind, stream, stop, _plain_rules(objective, state, engine.layout.partitions))
     rule = Rule(objective.by_votes(), Constraints(state.is_kept or state.has_pinned))
     stream = stream.balanced(options.algorithm, options.alpha, options.beta)
-    return Phase(kind, stream, Stop(options.max_iterations, settle=options.settle), lambda *_: rule)
+    phase = Phase(
+        kind, stream, Stop(options.max_iterations, settle=options.settle), lambda *_: rule
+    )
+    if engine.layout.partitions == 1 or objective.penalty or stream.balancer == CONSTANT:
+        return phase
+    return phase._replace(in_rounds=tuning.IN_ROUNDS)
 
 
 def _plain_rules(

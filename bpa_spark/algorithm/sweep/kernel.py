@@ -35,6 +35,7 @@ from bpa_spark.algorithm.sweep.votes import (
     Voters,
     ends_of,
     has_bare_votes,
+    of_one_type,
     vote_of,
 )
 from bpa_spark.engine.ledger import shift_totals
@@ -58,6 +59,7 @@ def sweep(
 
     The arrays of `voters` are written to during the sweep, and are as before when it returns.
     """
+    shard, voters = of_one_type(shard, voters)
     own, size, coefficients = shard.own, len(shard.offsets) - 1, voters.coefficients
     before, (limits, is_blank) = voters.labels[own].copy(), memo or (np.empty(size), True)
     if is_blank and not screen(shard, schedule, voters, limits):

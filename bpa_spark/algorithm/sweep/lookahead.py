@@ -89,5 +89,9 @@ def _prefetch_rows(shard: Shard, voters: Voters, near: np.uint32, far: np.uint32
     for lead in (0, 16):
         prefetch(shard.neighbors, shard.offsets[near] + lead)
     if len(shard.weights):
-        for lead in (0, 8, 16):
-            prefetch(shard.weights, shard.offsets[near] + lead)
+        prefetch(shard.weights, shard.offsets[near])
+    for lead in (0, 8, 16):
+        if len(voters.singles):
+            prefetch(voters.singles, shard.offsets[near] + lead)
+        elif len(voters.doubles):
+            prefetch(voters.doubles, shard.offsets[near] + lead)

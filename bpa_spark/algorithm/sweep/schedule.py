@@ -81,6 +81,11 @@ def balancer(schedule: Schedule, position: Integer) -> float:
     if len(schedule.rounds) > 1:
         shard = np.uint32(np.int64((np.int64(position) + 0.5) * schedule.per_shard))
         place = (schedule.rounds[shard] + place) * schedule.per_block
+    return balancer_at(schedule, place)
+
+
+@inlined
+def balancer_at(schedule: Schedule, place: float) -> float:
     if schedule.balancer == LINEAR:
         return place
     return 1.0 / (1.0 + math.exp(-schedule.beta * (place - schedule.alpha)))

@@ -38,6 +38,18 @@ class Voters(NamedTuple):
     free_labels: Array = NO_LABELS  # an unused label to leave for, or none
     frozen: Array = NO_FLAGS
     coefficients: Coefficients = Coefficients()
+    # The shard's weights, unless they are small counts: see `of_one_type`.
+    singles: Array = np.empty(0, np.float32)
+    doubles: Array = NO_FACTORS
+
+
+def of_one_type(shard: Shard, voters: Voters) -> tuple[Shard, Voters]:
+    """The kernel takes seconds to compile, and would do so for each type of the weights."""
+    if shard.weights.dtype == np.float32:
+        return shard.unweighted, voters._replace(singles=shard.weights)
+    if shard.weights.dtype == np.float64:
+        return shard.unweighted, voters._replace(doubles=shard.weights)
+    return shard, voters
 
 
 @inlined
@@ -56,6 +68,10 @@ def vote_of(shard: Shard, schedule: Schedule, voters: Voters, end: Integer, is_b
     vote = balancer(schedule, np.uint32(shard.positions[neighbor]) if is_narrow else neighbor)
     if len(shard.weights):
         vote *= shard.weights[end]
+    elif len(voters.singles):
+        vote *= voters.singles[end]
+    elif len(voters.doubles):
+        vote *= voters.doubles[end]
     if not is_bare and len(voters.preferences):
         vote *= voters.preferences[neighbor]
     return vote

@@ -6,6 +6,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
+from bpa_spark.algorithm.auto.evidence import members_of
 from bpa_spark.algorithm.auto.inside import with_rescues
 from bpa_spark.algorithm.auto.method import with_preferences
 from bpa_spark.algorithm.auto.splits import likeliest
@@ -35,7 +36,7 @@ from bpa_spark.options import Options
 
 def updated(setting: Setting, earlier: Earlier) -> tuple[Communities, Hierarchy]:
     engine, journal, edges, traits, options = setting
-    levels, structure = journal.run_steps(engine, _previous_levels, edges, earlier, traits, options)
+    levels, structure = _previous_levels(engine, journal, edges, earlier, traits, options)
     hierarchy = engine.run(regrown, levels, options)
     found = Communities(levels[0], structure=structure, rate=earlier.rate)
     return found, find_levels(setting, hierarchy, applied=["subdivide"])
@@ -95,7 +96,10 @@ def _on_atoms(
     found, structure = [updated_in(whole, 0)], None
     if options.auto:  # Its atoms are single vertices, and its own tests follow each level.
         parts = Parents(engine.run(components), atoms.traits, atoms.edges, options)
-        broad = found[0] if options.resolution else engine.run(likeliest, parts, found)
+        (broad,) = found
+        if not options.resolution:
+            members = engine.run(members_of, parts.traits.leans)
+            broad = engine.run(likeliest, parts.roots, found, members)
         deepest = updated_in(broad, 1)
         is_worn = engine.run(are_worn, deepest, atoms.earlier.change.wear)
         deepest = with_rescues(engine, journal, parts._replace(roots=deepest), is_worn)

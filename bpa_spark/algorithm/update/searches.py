@@ -139,7 +139,7 @@ def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options
             partial(_always, Rule(objective)),
         ),
     ):
-        labels = propagate(engine, labels, phase, lambda _: None)[0]
+        labels = propagate(engine, labels, phase, lambda _: None).labels
     return split(engine, labels)
 
 

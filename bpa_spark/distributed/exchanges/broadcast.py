@@ -27,11 +27,11 @@ from bpa_spark.engine.arrays import ArrayEngine, ArrayVector
 from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
 from bpa_spark.engine.rounds import Change, Memos, Round, visit_shard
 from bpa_spark.engine.vectors import Call, Mail, Step, Vector
+from bpa_spark.graph.compact import Held, compacted
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, keep_ends, narrowest
-from bpa_spark.graph.sparse import Sparse, sparse_if_smaller
 
 Collected = TypeVar("Collected")
 
@@ -137,7 +137,7 @@ class BroadcastEngine(ArrayEngine):
 
         shards, edges = self._shards.read_by(job)
         if layout.shards == 1:
-            yield Rebuilt(JoinEngine(self._scratch, layout, shards), edges)
+            yield Rebuilt(JoinEngine(self._scratch, layout, shards, edges), edges)
         else:
             with self._over(shards, layout) as other:
                 yield Rebuilt(other, edges)
@@ -148,8 +148,8 @@ class BroadcastEngine(ArrayEngine):
             vector = ArrayVector(vector.layout, values)
         return super()._adopt(vector)
 
-    def _kept(self, values: Array) -> Array | Sparse:
-        return sparse_if_smaller(values)
+    def _kept(self, values: Array) -> Held:
+        return compacted(values)
 
     @contextmanager
     def _over(self, shards: ShardStore, layout: Layout) -> Iterator["BroadcastEngine"]:

@@ -106,7 +106,7 @@ class FrameEngine(VectorEngine):
 
     def gathered_for(self, call: Call[R]) -> tuple[DataFrame, Callable[[int, list[Parcel]], R]]:
         """Return all that a step reads, by partition, and what runs it on one key's parcels."""
-        frames, slices = select(call.own, merged=True)
+        frames, slices = select(call.own, self.layout.merged.partitions)
         layout, step, inboxes = self.layout.merged, call.step, list(call.mail)
         assert len(inboxes) <= 1, "a step reads one inbox"
 
@@ -157,17 +157,19 @@ def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector
     return {name: HeldVector(layout, store, name) for name in names}
 
 
-def select(vectors: Mapping[str, Vector], merged: bool = False) -> tuple[list[DataFrame], Slices]:
+def select(
+    vectors: Mapping[str, Vector], keys: int | None = None
+) -> tuple[list[DataFrame], Slices]:
     """Return the vectors' rows, and a function that finds the slices among a key's parcels.
 
-    The keys are those of the partitions, or of the `merged` partitions.
+    There is a key for each partition, unless they are to be merged under so many `keys`.
     """
     stores, places, members = dict[Store, int](), dict[str, tuple[int, str]](), 1
     width = max((vector.layout.merged.partitions for vector in vectors.values()), default=1)
     for name, vector in vectors.items():
         assert isinstance(vector, HeldVector), "adopt it first"
         places[name] = stores.setdefault(vector.store, len(stores)), vector.name
-        members = vector.layout.partitions // vector.layout.merged.partitions if merged else 1
+        members = vector.layout.partitions // keys if keys else 1
     frames = []
     for store, index in stores.items():
         names = ",".join(f"'{name}'" for at, name in places.values() if at == index)  # all ours

@@ -13,6 +13,7 @@ from typing import Concatenate, NamedTuple, TypeVar
 import numpy as np
 from pyspark.sql import DataFrame
 
+from bpa_spark.algorithm.sharding import is_for_one_task
 from bpa_spark.distributed.exchanges.held_vectors import (
     FrameEngine,
     HeldVector,
@@ -60,10 +61,14 @@ class _Summed(NamedTuple):
 
 
 class JoinEngine(FrameEngine, Engine):
-    def __init__(self, scratch: Scratch, layout: Layout, shards: ShardStore) -> None:
+    def __init__(self, scratch: Scratch, layout: Layout, shards: ShardStore, edges: int) -> None:
         super().__init__(scratch, layout)
-        self.shards = shards
+        self.shards, self._is_one_task = shards, is_for_one_task(layout, edges)
         self._summed: _Summed | None = None
+
+    @property
+    def is_one_task(self) -> bool:
+        return self._is_one_task
 
     @cached_property
     def _placed(self) -> ShardStore:
@@ -100,7 +105,7 @@ class JoinEngine(FrameEngine, Engine):
         self.shards = self._placed
 
     def run(self, task: Callable[Concatenate[Engine, P], R], *args: P.args, **named: P.kwargs) -> R:
-        if self.layout.shards > 1:
+        if not self.is_one_task:
             return task(self, *args, **named)
         return run_in_one_task(self, self.shards.frame, task, args, named)
 
@@ -174,7 +179,7 @@ class JoinEngine(FrameEngine, Engine):
 
         pack = partial(shards_of_rows, self.scratch, layout)
         shards, edges = self._meet(call, finish, pack, is_by_shard=True)
-        other = JoinEngine(self.scratch, layout, shards)
+        other = JoinEngine(self.scratch, layout, shards, edges)
         yield Rebuilt(other, edges)
         if "_routes" in vars(other):
             self.scratch.release(other._routes.frame)
@@ -225,7 +230,8 @@ class JoinEngine(FrameEngine, Engine):
     def _views(
         self, near: Mapping[str, Vector], shards: Sequence[int] | None, summed: _Summed | None
     ) -> DataFrame:
-        (frames, slices), width = select(near, merged=True), self.layout.merged.partitions
+        width = self.layout.merged.partitions
+        frames, slices = select(near, width)
         is_listed = summed is not None and summed.held <= MOST_LISTED * self._routes.mean_view
         if summed:
             mail = (

@@ -1,26 +1,32 @@
-"""A graph of one shard needs no exchange: a whole task moves to it, and runs there in memory."""
+"""A small graph needs no exchange: a whole task moves to it, and runs there in memory."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from bpa_spark.distributed.exchanges.held_vectors import (
     FrameEngine,
     Posted,
+    Slices,
     mail_parcels,
     output_parcels,
     select,
 )
 from bpa_spark.distributed.exchanges.relay import relayed
-from bpa_spark.distributed.transport.parcels import COLUMNS, MAIL, Parcel, transform, union
+from bpa_spark.distributed.transport.parcels import COLUMNS, MAIL, Parcel, about, transform, union
 from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.shards import shards_among
 from bpa_spark.engine.arrays import Inboxes
 from bpa_spark.engine.contract import Outcome, R, Watch
 from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.threads import so_many_threads, threads_up_to
 from bpa_spark.engine.vectors import Tree, Vector, swap
+from bpa_spark.machine import cores
+from bpa_spark.storage.sessions import has_context, has_executors
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,17 @@ class _Index:
 class _Letter:
     """Stands for mail that the task returns."""
 
-    sender: int
+    first_sender: int
+
+
+_SENDERS = 1 << 32  # of one letter, at most
+
+
+def under_one_key(shards: DataFrame, vectors: Mapping[str, Vector]) -> tuple[DataFrame, Slices]:
+    """Return the rows of a whole graph, and a function that finds the vectors among them."""
+    frames, slices = select(vectors, 1)
+    # Shards that were placed for a join, as pruned ones are, have a further column.
+    return union([of_shards(shards, None).selectExpr("0 key", *COLUMNS[1:]), *frames]), slices
 
 
 def run_in_one_task(
@@ -46,44 +62,53 @@ def run_in_one_task(
 ) -> R:
     given: list[Vector] = []
     values, names, layout = _take_out((*args, *named.values()), given), list(named), engine.layout
-    frames, slices = select({str(index): vector for index, vector in enumerate(given)})
+    rows, slices = under_one_key(shards, {str(at): vector for at, vector in enumerate(given)})
+    spark = engine.scratch.spark
+    # On the driver's own machine, the cores of the other tasks would lie idle meanwhile.
+    is_local = has_context(spark) and not has_executors(spark)
+    count = min(spark.sparkContext.defaultParallelism, cores()) if is_local else None
     with relayed(next((each for each in values if isinstance(each, Watch)), None)) as relay:
         values = swap(values, Watch, lambda _: relay and Watch(relay))
-        positional, count = len(args), len(given)
+        positional, known = len(args), len(given)
 
         def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            local = MemoryEngine(layout, list(shards_among(parcels)))
-            vectors = list(map(local.vector, slices(parcels).values()))
-            filled = _put_back(values, vectors)
-            by_name = dict(zip(names, filled[positional:], strict=True))
-            returned = _take_out(task(local, *filled[:positional], **by_name), vectors)
-            new = list(map(local.fetch, vectors[count:]))
+            with so_many_threads(count) if count else threads_up_to(None) as threads:
+                local = MemoryEngine(layout, list(shards_among(parcels)), threads)
+                vectors = list(map(local.vector, slices(parcels).values()))
+                filled = _put_back(values, vectors)
+                by_name = dict(zip(names, filled[positional:], strict=True))
+                returned = _take_out(task(local, *filled[:positional], **by_name), vectors)
+            new = list(map(local.fetch, vectors[known:]))
             returned, letters = _without_mail(returned)
-            yield from output_parcels(key, (new, (returned, relay.records if relay else [])))
+            records = relay.records if relay else []
+            yield from output_parcels(key, (new, (returned, records)), layout.partitions)
             yield from letters
 
-        # Shards that were placed for a join, as pruned ones are, have a further column.
-        together = union([of_shards(shards, None).select(*COLUMNS), *frames]).coalesce(1)
-        store = engine.scratch.pin(transform(together, work))
+        store = engine.scratch.pin(transform(rows.coalesce(1), work))
         outcome: Outcome[tuple[R, list[Any]]] = engine.outcome_in(store)
         [(returned, records)] = outcome.results
         if relay:
             relay.records = records
 
     def posted(letter: _Letter) -> Posted:
-        return Posted(store.frame.where(f"topic = {MAIL} and sender = {letter.sender}"), store)
+        sender = F.col("sender") - letter.first_sender
+        rows = about(store.frame, MAIL).where(sender.between(0, _SENDERS - 1))
+        return Posted(rows.withColumn("sender", sender), store)
 
     return swap(_put_back(returned, given + outcome.vectors), _Letter, posted)
 
 
 def _without_mail(tree: Tree) -> tuple[Tree, list[Parcel]]:
-    """With one partition, any mail is one message."""
     parcels: list[Parcel] = []
 
     def letter(mail: Inboxes) -> _Letter:
-        parcels.extend(mail_parcels(len(parcels), mail.of_partitions[0].items()))
-        return _Letter(len(parcels) - 1)
+        first = _SENDERS * next(letters)
+        for partition, inbox in mail.of_partitions.items():
+            for sender, message in inbox.items():
+                parcels.extend(mail_parcels(first + sender, [(partition, message)]))
+        return _Letter(first)
 
+    letters = itertools.count()
     return swap(tree, Inboxes, letter), parcels
 
 

@@ -1,9 +1,11 @@
 """Copies of the driver's vectors in the workers. After a round, only its moves have to follow."""
 
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pyspark import Broadcast
@@ -35,24 +37,32 @@ class _Snapshot(NamedTuple):
         )
 
 
+class _Start(NamedTuple):
+    layout: Layout
+    labels: _Snapshot | Array  # the latter once it has arrived
+    stirs: Stirs
+
+
 class Replica(Ledger):
-    """A worker keeps this from task to task, as the value of a broadcast variable."""
+    """A worker's own copy of the labels, which it keeps from task to task."""
 
-    def __init__(self, layout: Layout, labels: Array, stirs: Stirs) -> None:
-        super().__init__(layout, labels)
-        self.stirs, self.rounds = stirs, 0
+    def __init__(self, start: _Start) -> None:
+        super().__init__(start.layout, np.array(start.labels))
+        self.stirs, self.rounds = copy.deepcopy(start.stirs), 0
 
-    def __reduce__(self) -> tuple[type[Ledger], tuple[Layout, _Snapshot, Stirs]]:
-        return Replica, (self.layout, _Snapshot(self.labels), self.stirs)
+
+_REPLICAS = WeakKeyDictionary["Broadcast[_Start]", Replica]()  # Each goes with its variable.
 
 
 class SharedLabels(NamedTuple):
-    first: "Broadcast[Replica]"
+    first: "Broadcast[_Start]"
     changes: "tuple[Change | Broadcast[Change], ...]"
 
     def replica(self) -> Replica:
         """In a worker: catch up with the rounds that it has not seen."""
-        replica = self.first.value
+        if self.first not in _REPLICAS:
+            _REPLICAS[self.first] = Replica(self.first.value)
+        replica = _REPLICAS[self.first]
         if replica.rounds > len(self.changes):
             raise RuntimeError("This task belongs to a round that has ended.")
         for each in self.changes[replica.rounds :]:
@@ -94,8 +104,8 @@ class Chain:
         if is_long or self._moves >= self.labels.layout.size:
             self.release()
         if not self._shared:
-            replica = Replica(self.labels.layout, self.labels.values, self.stirs)
-            self._shared, self._moves = SharedLabels(self._scratch.broadcast(replica), ()), 0
+            start = _Start(self.labels.layout, _Snapshot(self.labels.values), self.stirs)
+            self._shared, self._moves = SharedLabels(self._scratch.broadcast(start), ()), 0
         return self._shared
 
     def number_of(self, series: Series) -> int:

@@ -37,7 +37,7 @@ class Aligned(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "Aligned":
-        frames, slices = select(vectors, merged=True)
+        frames, slices = select(vectors, layout.merged.partitions)
         return cls(layout.merged, deliver(frames, layout.merged.partitions).drop("slot"), slices)
 
     def detached(self) -> "Aligned":

@@ -26,7 +26,7 @@ from bpa_spark.distributed.transport.placement import of_shards
 from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import shards_among, shelved
 from bpa_spark.distributed.transport.shelves import Shelf
-from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
+from bpa_spark.distributed.transport.worker import prepare_for_next_task
 from bpa_spark.graph.shard import Shard
 
 Output = TypeVar("Output")
@@ -91,7 +91,6 @@ class Turns:
 
         def work(partition: int, tickets: Iterable[Row]) -> Iterator[_Turn[Output]]:
             list(tickets)  # Spark ends a worker that leaves any input.
-            prepare_for_task()
             for number in tasks[partition]:
                 if shard := shelved(shelf, number):
                     yield _turn(step, shard)

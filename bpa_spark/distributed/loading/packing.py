@@ -9,7 +9,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from bpa_spark.algorithm.sharding import choose_layout
+from bpa_spark.algorithm.sharding import choose_layout, is_for_one_task
 from bpa_spark.distributed.loading.id_ranges import (
     FIRST_RANGE,
     GONE,
@@ -69,7 +69,7 @@ class Packed(NamedTuple):
 
 def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -> Packed:
     def layout_for(edges: int) -> Layout:
-        return choose_layout(int(numbering.starts[-1]), edges, options.partitions, options.blocks)
+        return choose_layout(int(numbering.starts[-1]), edges, options)
 
     counts = scan.tally.counts
     rows = counts["rows"] - counts["self_loops"] - counts["zero_weights"] - counts[MIRRORED]
@@ -125,7 +125,7 @@ def _shards(
     def pack_ends(mail: list[Message], number: int) -> Shard:
         return pack_shard([Ends(**message) for message in mail], number, layout)
 
-    shelf = scratch.shelf_for(layout)
+    shelf = None if is_for_one_task(layout, edges) else scratch.shelf()
     mail = placed_mail(ends, layout, edges)
     if shelf and has_context(scratch.spark) and (lasting := with_one_shuffle(mail)) is not None:
         # The shuffle's files are a copy of the shards already, and a smaller one than a cache.

@@ -24,7 +24,7 @@ from bpa_spark.distributed.transport.parcels import (
     union,
 )
 from bpa_spark.distributed.transport.scratch import Scratch
-from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
+from bpa_spark.distributed.transport.worker import prepare_for_next_task
 from bpa_spark.graph.cleaning import clean_edges, loops_in, out_weights_in
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
@@ -137,7 +137,6 @@ def _review(
 
 
 def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
-    prepare_for_task()
     context, findings = TaskContext.get(), Findings(task.role)
     partition = context.partitionId() if context else 0
     checked = (

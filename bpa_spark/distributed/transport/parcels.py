@@ -15,12 +15,12 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.distributed.transport.worker import prepare_for_next_task, prepare_for_task
+from bpa_spark.distributed.transport.worker import prepare_for_next_task
+from bpa_spark.graph.compact import Narrowed, Sparse, whole
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
 from bpa_spark.graph.shard import narrowest
-from bpa_spark.graph.sparse import Sparse, whole
 
 SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
 _ARROW_SCHEMA = pa.schema(
@@ -82,7 +82,6 @@ def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
 
 
 def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
-    prepare_for_task()
     for key, parcels in groupby(from_rows(_rows_of(batches)), lambda parcel: parcel.key):
         yield key, list(parcels)
     prepare_for_next_task()
@@ -176,7 +175,9 @@ def _encode(value: Any) -> tuple[str, Array]:
         bits = int(np.bitwise_or.reduce(value.values) & 0xFFFFFFFF).bit_length()
         return f"pairs {bits}", encode_gaps(value.values, bits)
     if isinstance(value, Narrow):
-        kind, data = _encode(narrowest(value.values))
+        return _encode(Narrowed(narrowest(value.values)))
+    if isinstance(value, Narrowed):
+        kind, data = _encode(value.values)
         return f"narrow {kind}", data
     if isinstance(value, Sparse):
         data = np.concatenate([value.values.view(np.uint8), value.at.view(np.uint8)])

@@ -111,7 +111,7 @@ def is_set(spark: SparkSession, name: str) -> bool:
 
 
 def _clear(spark: SparkSession, shelf: Shelf) -> None:
-    """Spark deals tasks to the executors in turn. One that gets none is left to its janitor."""
+    """Spark deals tasks to the executors in turn. One that gets none is left to a later run."""
 
     def clear(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         shelf.clear()

@@ -7,8 +7,7 @@ import mmap
 import os
 import pickle
 import shutil
-import subprocess
-import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -18,20 +17,6 @@ PREFIX = "bpa-spark-shelves-"
 IDLE_SECONDS = 3600
 _ALIGNMENT = 64
 _MADV_POPULATE_READ = 22  # Linux maps all pages at once, far faster than one by one.
-# Spark removes its local folders only when it stops in good order, and a session may last for days.
-_JANITOR = """
-import os, shutil, sys, time
-folder, executor, idle = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
-def is_alive():
-    os.kill(executor, 0)
-    return not os.path.exists("/proc/self") or ") Z " not in open(f"/proc/{executor}/stat").read()
-if not os.fork():
-    try:
-        while is_alive() and time.time() - os.stat(folder).st_mtime < idle:
-            time.sleep(1)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-"""
 
 
 class Shelf(NamedTuple):
@@ -87,19 +72,14 @@ class Shelf(NamedTuple):
     def _made(self) -> Path:
         with suppress(FileExistsError):
             self.folder.parent.mkdir(0o700)
-            _start_janitor(self.folder.parent)
+            _remove_idle(self.folder.parent.parent)
         self.folder.mkdir(exist_ok=True)
         return self.folder
 
 
-def _start_janitor(folder: Path) -> None:
-    """It outlives a kill of the whole job. A worker's parent lasts as long as its executor."""
-    command = [sys.executable, "-I", "-S", "-c", _JANITOR, folder, os.getppid(), IDLE_SECONDS]
-    nowhere = subprocess.DEVNULL
-    subprocess.call(
-        list(map(str, command)),
-        stdin=nowhere,
-        stdout=nowhere,
-        stderr=nowhere,
-        start_new_session=True,
-    )
+def _remove_idle(root: Path) -> None:
+    """A run's last job may miss an executor, and a session may last for days."""
+    for folder in root.glob(f"{PREFIX}*"):
+        with suppress(OSError):
+            if time.time() - folder.stat().st_mtime > IDLE_SECONDS:
+                shutil.rmtree(folder)

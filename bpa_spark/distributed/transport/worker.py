@@ -1,34 +1,15 @@
-"""Keep a Python worker quick from task to task. Together these halve the cost of a round.
+"""Spare a Python worker two chores of PySpark's that take longer than most of our tasks.
 
 The changes last, so they are made only in a session that the command started.
 """
 
-import ctypes
 import gc
 import os
 import sys
-from contextlib import suppress
 from functools import cache
 from zipimport import zipimporter
 
 from bpa_spark.storage.sessions import OWN_WORKER
-
-_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
-_KEPT_BYTES = 1 << 30
-
-
-@cache
-def keep_freed_memory() -> None:
-    """Touching a fresh page costs ten times as much as filling it, and each task needs the same."""
-    with suppress(OSError, AttributeError, TypeError):  # Only glibc has these settings.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_MAX, 0)
-        mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
-
-
-def prepare_for_task() -> None:
-    if OWN_WORKER in os.environ:
-        keep_freed_memory()
 
 
 def prepare_for_next_task() -> None:

@@ -13,7 +13,7 @@ from bpa_spark.distributed.transport.parcels import (
     to_batches,
 )
 from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
-from bpa_spark.graph.sparse import sparse_if_smaller, whole
+from bpa_spark.graph.compact import compacted, whole
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
@@ -25,7 +25,7 @@ def test_every_kind_of_array_arrives_whole_and_writable():
         "pairs": Pairs(long // 7 << 32 | long % 7),
         "counts": Narrow(long % 200.0),
         "thirds": Narrow(long / 9),
-        "zeros": sparse_if_smaller(np.where(long % 11, 0.0, -long)),
+        "zeros": compacted(np.where(long % 11, 0.0, -long)),
         "text": text,
         "arrow": pa.array(text, pa.large_string()).slice(1),
         "empty": np.empty(0),

@@ -4,7 +4,6 @@ import errno
 import os
 import shutil
 import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.transport import scratch, shelves
 from bpa_spark.distributed.transport.shelves import PREFIX, Shelf
 from tests.graphs import KARATE, SMALL_SHARDS, assert_same, in_memory
-from tests.integration.processes import read_until, running, wait_for
 
 SHELF = Shelf("run", "0")
 BRIEF = SMALL_SHARDS | {"max_iterations": 1}
@@ -65,29 +63,14 @@ def test_a_full_disk_leaves_nothing(disk, monkeypatch):
     assert (SHELF.get("x"), os.listdir(SHELF.folder)) == (None, [])
 
 
-def test_shelves_go_when_nobody_reads_them(disk, monkeypatch):
-    monkeypatch.setattr(shelves, "IDLE_SECONDS", 1)
+def test_a_later_run_removes_the_shelves_that_nobody_reads(disk):
+    for run in ("idle", "read"):
+        Shelf(run, "0").put("x", 1)
+    for run in ("idle", "read"):
+        os.utime(disk / f"{PREFIX}{run}", (1, 1))
+    assert Shelf("read", "0").get("x") == 1
     SHELF.put("x", 1)
-    assert SHELF.get("x") == 1
-    wait_for(lambda: not os.listdir(disk), 20)
-
-
-WORKER = """
-import time
-from bpa_spark.distributed.transport.shelves import Shelf
-Shelf("run", "0").put("x", 1)
-print("shelved", flush=True)
-time.sleep(100)
-"""
-
-
-def test_shelves_go_when_their_executor_is_killed(tmp_path):
-    executor = f"import subprocess, sys; subprocess.call([sys.executable, '-c', {WORKER!r}])"
-    with running(sys.executable, "-c", executor, SPARK_LOCAL_DIRS=str(tmp_path)) as process:
-        read_until(process, "shelved")
-        assert os.listdir(tmp_path)
-        os.killpg(process.pid, 9)  # Nobody reaps it yet, as in a container without an init.
-        wait_for(lambda: not os.listdir(tmp_path), 20)
+    assert sorted(os.listdir(disk)) == [f"{PREFIX}read", f"{PREFIX}run"]
 
 
 @pytest.fixture

@@ -1,0 +1,82 @@
+"""Vectors in less memory. What is known of each label is mostly zeros, once few labels are left.
+And counts and sums of weights are doubles, but mostly need half of the bytes or fewer.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.shard import narrowest
+
+_MOST_FILLED = 0.25
+_SAMPLE = 1000
+
+
+@dataclass(frozen=True)
+class Sparse:
+    size: int
+    at: Array  # int32, ascending
+    values: Array
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, span: slice) -> "Sparse":
+        some = slice(*np.searchsorted(self.at, np.array([span.start, span.stop], np.int32)))
+        return Sparse(span.stop - span.start, self.at[some] - span.start, self.values[some])
+
+
+@dataclass(frozen=True)
+class Narrowed:
+    """Doubles in a type that holds them exactly."""
+
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, span: slice) -> "Narrowed":
+        return Narrowed(self.values[span])
+
+
+Held = Array | Sparse | Narrowed
+
+
+def compacted(values: Array) -> Held:
+    """Only for numbers of eight bytes. Their bits decide, since -0.0 is not to become 0.0."""
+    if values.dtype not in (np.float64, np.int64):
+        return values
+    sample = values.view(np.int64)[:: len(values) // _SAMPLE | 1]
+    if np.count_nonzero(sample) <= _MOST_FILLED * len(sample):
+        at = np.flatnonzero(values.view(np.int64) != 0)
+        return Sparse(len(values), at.astype(np.int32), values[at])
+    narrow = narrowest(values) if values.dtype == np.float64 else values
+    if narrow.dtype == np.uint8 and np.signbit(values).any():
+        return values
+    return values if narrow is values else Narrowed(narrow)
+
+
+def whole(held: Held) -> Array:
+    if isinstance(held, Narrowed):
+        return held.values.astype(np.float64)
+    if not isinstance(held, Sparse):
+        return held
+    values = np.zeros(held.size, held.values.dtype)
+    values[held.at] = held.values
+    return values
+
+
+def end_to_end(pieces: Sequence[Held]) -> Held:
+    if len(pieces) == 1:
+        return pieces[0]
+    sparse = [piece for piece in pieces if isinstance(piece, Sparse)]
+    if len(sparse) == len(pieces):
+        *starts, size = np.cumsum([0, *map(len, sparse)]).tolist()
+        at = np.concatenate([piece.at + start for piece, start in zip(sparse, starts, strict=True)])
+        return Sparse(size, at, np.concatenate([piece.values for piece in sparse]))
+    narrowed = [piece.values for piece in pieces if isinstance(piece, Narrowed)]
+    if len(narrowed) == len(pieces):
+        return Narrowed(np.concatenate(narrowed))
+    return np.concatenate(list(map(whole, pieces)))
