@@ -90,15 +90,16 @@ class Bench:
             rows[2] if len(rows) > 2 else None,
         )
 
-    def detect(self, graph: Path, *flags: object, checkout: Path = ROOT) -> Job:
-        if (key := (graph, checkout, *flags)) not in self._jobs:
+    def detect(self, graph: Path, *flags: object, checkout: Path = ROOT, cores: int = 0) -> Job:
+        if (key := (graph, checkout, cores, *flags)) not in self._jobs:
             output, events = self.folder / "result", self.folder / "events"
             for each in (output, events):
                 shutil.rmtree(each, ignore_errors=True)
             events.mkdir(parents=True)
             conf = [f"--conf=spark.local.dir={self.folder}", *flags_to_log_in(events)]
             command = [*COMMAND, "detect", graph / "edges", "--output", output, *conf, *flags]
-            usage = self.timed(command, checkout=checkout)
+            held = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
+            usage = self.timed(["taskset", "-c", held] * bool(cores) + command, checkout=checkout)
             report = json.loads((output / "report.json").read_text())
             ids, labels = columns(output / "communities", "id", "community")
             digest = hashlib.sha256(labels[np.argsort(ids)].tobytes()).hexdigest()[:8]

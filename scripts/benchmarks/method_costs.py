@@ -9,7 +9,6 @@ import pyarrow.parquet as pq
 
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import LARGE, MILLION, ROOT, Bench
-from scripts.benchmarks.on_spark import BROADCAST, print_jobs
 from scripts.benchmarks.releases import RELEASE, checkout_of_release, run_apart
 
 TURNS = 2
@@ -55,9 +54,3 @@ def _rising_path(bench: Bench, edges: int) -> Path:
     table = pa.table({"src": starts, "dst": starts + 1, "weight": starts + 1.0})
     pq.write_table(table, graph / "edges" / "path.parquet")
     return graph
-
-
-def on_spark(bench: Bench) -> None:
-    graph = bench.like("ego-twitter", 100 * MILLION)
-    methods = {"`--multilevel`": ["--multilevel"], "the default": []}
-    print_jobs({name: bench.detect(graph, *flags, *BROADCAST) for name, flags in methods.items()})

@@ -10,23 +10,22 @@ import pyarrow.parquet as pq
 
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, modularity_in
-from scripts.benchmarks.peers import GRAPHFRAMES, IGRAPH, MERCURY
+from scripts.benchmarks.peers import CDLP, GRAPHFRAMES, IGRAPH, MERCURY
 
 PEER_COMMAND = [sys.executable, "-m", "scripts.benchmarks.peers"]
 BROADCAST, JOIN = ("--exchange", "broadcast"), ("--exchange", "join")
 
 
 def against_spark_peers(bench: Bench) -> None:
-    """mercury-graph must be installed. It gets a single copy, so that it ends."""
+    """mercury-graph must be installed. The slower peers get fewer edges, so that they end."""
     rows = []
-    for peer, edges in ((GRAPHFRAMES, 10 * MILLION), (MERCURY, 0)):
+    for peer, edges in ((GRAPHFRAMES, 10 * MILLION), (CDLP, MILLION), (MERCURY, 0)):
         graph = bench.like("astro-ph", edges)
-        job = bench.detect(graph, "--multilevel")
+        jobs = bench.detect(graph), bench.detect(graph, "--multilevel")
         seconds, output = _run_peer(bench, peer, graph)
         theirs = _cell(seconds, modularity_of(output, graph / "edges"))
-        ratio = f"{seconds / job.usage.seconds:.1f}"
-        rows.append([peer, f"{job.report['edges']:,}", theirs, _cell_of(job), ratio])
-        header = ["peer", "edges", "the peer", "`--multilevel`", "times as fast"]
+        rows.append([peer, f"{jobs[0].report['edges']:,}", theirs, *map(_cell_of, jobs)])
+        header = ["peer", "edges", "the peer", "the default", "`--multilevel`"]
         print_table("Seconds (and modularity)", header, rows)
 
 
@@ -34,7 +33,7 @@ def against_igraph(bench: Bench) -> None:
     rows = []
     for name in ("ego-twitter", "astro-ph"):
         graph = bench.like(name, 100 * MILLION)
-        job = bench.detect(graph, "--multilevel", *BROADCAST)
+        job = bench.detect(graph, "--multilevel")
         loading, running, score = np.loadtxt(_run_peer(bench, IGRAPH, graph)[1] / "figures")
         theirs = loading + running
         cells = [_cell(theirs, score), f"{loading:.0f}", f"{theirs / job.usage.seconds:.2f}"]

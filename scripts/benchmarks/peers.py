@@ -19,6 +19,7 @@ from bpa_spark.graph.numbering import factorize
 from scripts import jars
 
 GRAPHFRAMES, MERCURY, IGRAPH = "GraphFrames", "mercury-graph", "igraph"
+CDLP = "neighborhood_aware_cdlp"
 
 
 def _graphframe(edges: DataFrame) -> GraphFrame:
@@ -29,6 +30,15 @@ def by_graphframes(edges: DataFrame) -> DataFrame:
     """Ten iterations, on the faster of its two back ends."""
     graph = _graphframe(edges)
     labels: DataFrame = graph.labelPropagation(10, "graphx", use_local_checkpoints=True)
+    return labels.selectExpr("id", "label community")
+
+
+def by_neighborhoods(edges: DataFrame) -> DataFrame:
+    """Ten iterations of GraphFrames' newer method, in which shared neighbours add to a vote."""
+    graph = _graphframe(edges)
+    labels: DataFrame = graph.neighborhood_aware_cdlp(
+        10, is_directed=False, use_local_checkpoints=True
+    )
     return labels.selectExpr("id", "label community")
 
 
@@ -57,8 +67,10 @@ def on_spark(peer: str, jobs: list[tuple[str, Path]]) -> None:
         for source, output in jobs:
             edges = spark.read.parquet(source).select("src", "dst").repartition(machine.cores())
             edges.cache().count()
-            is_mercury = peer == MERCURY
-            labels = by_mercury(edges, output / "work") if is_mercury else by_graphframes(edges)
+            if peer == MERCURY:
+                labels = by_mercury(edges, output / "work")
+            else:
+                labels = by_neighborhoods(edges) if peer == CDLP else by_graphframes(edges)
             labels.write.parquet(str(output / "communities"))
             spark.catalog.clearCache()
 

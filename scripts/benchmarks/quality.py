@@ -13,7 +13,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 from bpa_spark import detect_in_memory
 from bpa_spark.research.networks import lfr
 from bpa_spark.research.reproduction import print_table
-from scripts.benchmarks.bench import REAL, Bench, Edges
+from scripts.benchmarks.bench import LAYOUTS, REAL, SEEDS, Bench, Edges
 from scripts.benchmarks.on_spark import PEER_COMMAND, modularity_of
 from scripts.benchmarks.peers import GRAPHFRAMES
 
@@ -24,6 +24,16 @@ VARIANTS: list[dict[str, Any]] = [
     {"multilevel": True},
 ]
 NAMES = ["`lpa`", "`bpa`", "`--resolution 1`", "`--multilevel`"]
+
+
+def in_shards(bench: Bench) -> None:
+    def cell(edges: Edges, layout: dict[str, Any]) -> str:
+        runs = (detect_in_memory(*edges, algorithm="bpa", seed=s, **layout) for s in SEEDS)
+        scores = [each.report.modularity for each in runs]
+        return f"{np.mean(scores):.3f} ± {np.std(scores):.3f}"
+
+    rows = [[name, *(cell(bench.real(name), each) for each in LAYOUTS.values())] for name in REAL]
+    print_table(f"Modularity of the paper's rule in {len(SEEDS)} seeds", ["graph", *LAYOUTS], rows)
 
 
 def settle(bench: Bench) -> None:

@@ -19,16 +19,15 @@ import pyarrow.parquet as pq
 from bpa_spark import detect_in_memory
 
 ends, options = [c.to_numpy() for c in pq.read_table(sys.argv[1]).columns], json.loads(sys.argv[2])
-for layout in ({}, {"partitions": 2}) if len(ends[0]) > 20_000_000 else ({},):
-    detect_in_memory(*(each[:300_000] for each in ends), **options | layout)
+for layout in ({}, {"partitions": 2}):
+    detect_in_memory(*(each[:700_000] for each in ends), **options | layout)
 started = time.perf_counter()
 result = detect_in_memory(*ends, **options)
 seconds = time.perf_counter() - started
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 digest = hashlib.sha256(result.communities.tobytes()).hexdigest()
 found = result.report.communities, result.report.modularity, digest
-iterations = [(each["changed"], each["seconds"]) for each in result.report.iterations]
-print(json.dumps([seconds, int(peak.split()[1]) << 10, *found, iterations]))
+print(json.dumps([seconds, int(peak.split()[1]) << 10, *found]))
 """
 
 
@@ -38,7 +37,6 @@ class Run(NamedTuple):
     communities: int
     modularity: float
     labels: str  # a digest
-    iterations: list[tuple[int, float]]  # the moves and the seconds of each
 
 
 def run_apart(graph: Path, options: dict[str, object], checkout: Path = ROOT) -> Run:
@@ -61,8 +59,7 @@ def against_release(bench: Bench) -> None:
         graph, options = bench.like(name, 10 * MILLION), dict[str, object](multilevel=True)
         turns = [[run_apart(graph, options, at) for at in (checkout, ROOT)] for _ in range(TURNS)]
         old, new = (statistics.median(turn[at].seconds for turn in turns) for at in (0, 1))
-        is_same = len({run.labels for turn in turns for run in turn}) == 1
-        figures = [f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}", f"{turns[0][1].modularity:.4f}"]
-        rows.append([name, *figures, "the same" if is_same else "**differ**"])
-    header = ["copies of", f"{RELEASE}, s", "today, s", "ratio", "modularity", "labels"]
+        figures = [f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"]
+        rows.append([name, *figures, ", ".join(f"{run.modularity:.4f}" for run in turns[0])])
+    header = ["copies of", f"{RELEASE}, s", "today, s", "ratio", "modularity of each"]
     print_table(f"`--multilevel` on 10M edges: the median of {TURNS} turns", header, rows)
