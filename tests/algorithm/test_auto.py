@@ -229,6 +229,7 @@ def test_a_large_graph_gets_fewer_iterations_and_cycles(monkeypatch):
     assert {each["cycle"] for each in report.cycles} == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_the_loop_for_large_bins_does_as_well_as_the_kernel(name, monkeypatch):
     def mean_score():

@@ -26,6 +26,7 @@ def frame(spark, monkeypatch):
     return spark.createDataFrame(EDGES, ["src", "dst"])
 
 
+@pytest.mark.core
 def test_it_gives_the_labels_of_memory(frame):
     result = detect_communities(frame, multilevel=True)
     assert result.report.options["partitions"] == 4
