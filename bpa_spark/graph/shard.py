@@ -53,6 +53,14 @@ def narrow_view(shard: Shard, layout: Layout) -> Shard:
     )
 
 
+def whole_view(shard: Shard) -> Shard:
+    """Undo `narrow_view`."""
+    if not len(shard.positions):
+        return shard
+    first, neighbors = int(shard.positions[shard.first]), take(shard.positions, shard.neighbors)
+    return shard._replace(first=first, neighbors=neighbors, positions=ALL_POSITIONS)
+
+
 def neighbors_of(shard: Shard, vertices: Array, most: int) -> Array | None:
     """Return those of some of the shard's own vertices, with repeats, unless they are too many."""
     if len(vertices) > most:

@@ -25,6 +25,7 @@ from bpa_spark.engine.contract import Outcome, R, Watch
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.engine.threads import so_many_threads, threads_up_to
 from bpa_spark.engine.vectors import Tree, Vector, swap
+from bpa_spark.graph.shard import whole_view
 from bpa_spark.machine import cores
 from bpa_spark.storage.sessions import has_context, has_executors
 
@@ -49,7 +50,6 @@ _SENDERS = 1 << 32  # of one letter, at most
 def under_one_key(shards: DataFrame, vectors: Mapping[str, Vector]) -> tuple[DataFrame, Slices]:
     """Return the rows of a whole graph, and a function that finds the vectors among them."""
     frames, slices = select(vectors, 1)
-    # Shards that were placed for a join, as pruned ones are, have a further column.
     return union([of_shards(shards, None).selectExpr("0 key", *COLUMNS[1:]), *frames]), slices
 
 
@@ -73,7 +73,8 @@ def run_in_one_task(
 
         def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
             with so_many_threads(count) if count else threads_up_to(None) as threads:
-                local = MemoryEngine(layout, list(shards_among(parcels)), threads)
+                # Shards that were placed for a join, as pruned ones are, have narrow views.
+                local = MemoryEngine(layout, [*map(whole_view, shards_among(parcels))], threads)
                 vectors = list(map(local.vector, slices(parcels).values()))
                 filled = _put_back(values, vectors)
                 by_name = dict(zip(names, filled[positional:], strict=True))

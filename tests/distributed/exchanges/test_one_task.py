@@ -34,6 +34,15 @@ def test_it_gives_the_labels_of_memory(frame):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("method", [{"multilevel": True}, {"auto": True}], ids=str)
+def test_a_consensus_with_checkpoints(frame, tmp_path, method):
+    """The driver then prunes the graph, which leaves its shards with narrow views."""
+    options = {**method, "consensus": 2, "cycles": 1}
+    result = detect_communities(frame, work_dir=tmp_path, **options)
+    assert_same(result, in_memory(EDGES, **options))
+
+
+@pytest.mark.slow
 def test_an_update_with_details(frame, spark):
     options, later = {"multilevel": True, "details": True}, [*EDGES[3:], (0, 99), (99, 45)]
     expected = in_memory(later, previous=in_memory(EDGES, **options), **options)
