@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,6 +45,10 @@ def cores() -> int:
 
 
 def memory_bytes() -> int:
+    if sys.platform == "win32":  # It has neither sysconf nor control groups.
+        import psutil
+
+        return int(psutil.virtual_memory().total)
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     limits = _limits("memory", "memory.max") + _limits("memory", "memory.limit_in_bytes")
     return min([physical, *(limit for (limit,) in limits)])
