@@ -77,7 +77,8 @@ def spark_session(
     active, spark = SparkSession.getActiveSession(), None
     needs_catalog = writes_table or bool(inputs and inputs.needs_catalog)
     try:
-        with nullcontext() if active else compiling_meanwhile():
+        # A submitted driver may be in a container, with no room for a second Python.
+        with nullcontext() if active or _is_submitted() else compiling_meanwhile():
             spark = active or _start(cluster, inputs, needs_catalog)
             with nullcontext() if active else warming_up(spark):
                 yield spark
@@ -93,6 +94,10 @@ def spark_session(
                 spark.stop()
 
 
+def _is_submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
 def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
@@ -106,7 +111,7 @@ def _start(cluster: Cluster, inputs: Inputs | None, needs_catalog: bool) -> "Spa
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # We use Arrow.
     properties = _TUNING | BATCH_LIMITS
     properties |= {"spark.master": cluster.master} if cluster.master else {}
-    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    is_submitted = _is_submitted()
     if is_submitted:
         # If we cannot see what was submitted, any property of ours might override the user's.
         submitted = pyspark.SparkConf() if join_submitted_java() else None

@@ -77,26 +77,26 @@ def choose_exchange(
         return "join"
     if layout.size * broadcast_bytes(options, columns) <= _ALWAYS_BROADCAST:
         return "broadcast"
-    context, here = spark.sparkContext, _this_machine()
-    there = context.parallelize([0], 1).map(_this_machine).first() if has_executors(spark) else None
+    context, there = spark.sparkContext, None
     conf = dict(context.getConf().getAll())
-    if not there:
+    if not has_executors(spark):
         conf["spark.executor.cores"] = str(context.defaultParallelism)
     elif not _has_containers(conf):
+        there = context.parallelize([0], 1).map(_this_machine).first()
         conf.setdefault("spark.executor.cores", str(there.cores))
     needs = python_needs(layout, edges, replace(options, exchange="broadcast"), columns)
-    return "broadcast" if fits(needs, conf, here, there) else "join"
+    return "broadcast" if fits(needs, conf, _this_machine(), there) else "join"
 
 
 def fits(needs: Needs, conf: Mapping[str, str], driver: Machine, worker: Machine | None) -> bool:
-    """Without a `worker`, tasks run beside the driver."""
+    """Without a `worker`, tasks run in containers or beside the driver."""
     if any(given < needed for _, needed, given in _containers(conf, needs)):
         return False
     beside_driver = driver.memory - _bytes(conf.get("spark.driver.memory", "1g")) - needs.driver
-    if not worker:
-        return beside_driver >= _tasks(conf) * needs.task
     if _has_containers(conf):
         return beside_driver >= 0
+    if not worker:
+        return beside_driver >= _tasks(conf) * needs.task
     # A machine may have several executors, and each then has the share of its cores.
     share = min(1, int(conf["spark.executor.cores"]) / worker.cores) * worker.memory
     beside_heap = share - _bytes(conf.get("spark.executor.memory", "1g"))
