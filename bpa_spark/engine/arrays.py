@@ -1,7 +1,7 @@
 """Vectors that one process holds as numpy arrays, wherever the shards are."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -95,10 +95,9 @@ class ArrayEngine(Engine):
         assert isinstance(vector, ArrayVector)
         if vector.layout == self.layout:
             return vector
-        held = moved(vector, self.layout)
-        return ArrayVector(self.layout, self._kept(held) if isinstance(held, np.ndarray) else held)
+        return ArrayVector(self.layout, self._kept(moved(vector, self.layout)))
 
-    def _kept(self, values: Array) -> Held:
+    def _kept(self, values: Held) -> Held:
         """Return a new vector's values, or a part of them, as this engine holds them."""
         return values
 
@@ -133,7 +132,7 @@ class ArrayEngine(Engine):
 
         return self.threads.map(run, range(self.layout.merged.partitions))
 
-    def _outcome(self, outputs: Iterable[Output[R]]) -> Outcome[R]:
+    def _outcome(self, outputs: Iterable[tuple[Sequence[Held], R]]) -> Outcome[R]:
         columns, results = defaultdict[int, list[Held]](list), []
         for arrays, result in outputs:
             results.append(result)

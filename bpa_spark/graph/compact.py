@@ -34,6 +34,10 @@ class Narrowed:
 
     values: Array
 
+    @classmethod
+    def of(cls, doubles: Array) -> "Narrowed":
+        return cls(narrowest(doubles))
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -40,7 +40,8 @@ def split(engine: Engine, labels: Vector) -> Vector:
         hooks = found if passes == 1 else engine.least_by_label(roots, found)
         if passes > 1 and engine.layout.vertices > CONTRACTED_ABOVE:
             edges = sum(each.open_ends for each in seen) // 2
-            return _by_contraction(engine, edges, labels, engine.gather(hooks, roots))
+            parts = engine.gather(hooks, roots)
+            return joined_along_edges(engine, edges, parts, parts, labels)
         roots, is_moving = engine.map(_lower, own(found), own(hooks)).vectors[0], [True]
         while any(is_moving):
             (roots,), is_moving = engine.map(_lower, own(roots), own(engine.gather(roots, roots)))
@@ -51,19 +52,15 @@ def components(engine: Engine) -> Vector:
     return split(engine, engine.compute(lambda part: np.zeros(part.size, np.int32)))
 
 
-def joined_along_edges(engine: Engine, edges: int, parts: Vector, others: Vector) -> Vector:
-    """Return the roots of the sets that edges make of some connected parts, in a single pass.
+def joined_along_edges(
+    engine: Engine, edges: int, parts: Vector, others: Vector, labels: Vector | None = None
+) -> Vector:
+    """Return the roots of the sets that edges, within any `labels`, make of some connected parts.
 
     A vertex in no part keeps its root in `others`. `edges` is about how many lie between parts.
     """
-    with inner_graph(engine, edges, parts, None) as coarser:
-        return coarser.roots_up(coarser.engine.run(components), others)
-
-
-def _by_contraction(engine: Engine, edges: int, labels: Vector, parts: Vector) -> Vector:
-    """Finish `split`, given labels for parts of the sets."""
     with inner_graph(engine, edges, parts, labels) as coarser:
-        return coarser.roots_up(coarser.engine.run(components), parts)
+        return coarser.roots_up(coarser.engine.run(components), others)
 
 
 def _numbers(part: Partition) -> Array:

@@ -31,7 +31,7 @@ from bpa_spark.graph.compact import Held, compacted
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard, keep_ends, narrowest
+from bpa_spark.graph.shard import Shard, keep_ends
 
 Collected = TypeVar("Collected")
 
@@ -59,15 +59,11 @@ class BroadcastEngine(ArrayEngine):
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         shared = self._shared_step(call)
 
-        def visit(shard: Shard) -> tuple[list[tuple[Array, str]], R]:
+        def visit(shard: Shard) -> tuple[list[Held], R]:
             arrays, result = shared.on(shard)
-            narrow = (narrowest(each) if each.dtype == np.float64 else each for each in arrays)
-            return [(one, as_.dtype.str) for one, as_ in zip(narrow, arrays, strict=True)], result
+            return [*map(compacted, arrays)], result
 
-        return self._outcome(
-            ([values.astype(dtype, copy=False) for values, dtype in arrays], result)
-            for arrays, result in self._outputs(visit, range(self.layout.shards))
-        )
+        return self._outcome(self._outputs(visit, range(self.layout.shards)))
 
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         before = call.near.pop("labels")
@@ -148,8 +144,8 @@ class BroadcastEngine(ArrayEngine):
             vector = ArrayVector(vector.layout, values)
         return super()._adopt(vector)
 
-    def _kept(self, values: Array) -> Held:
-        return compacted(values)
+    def _kept(self, values: Held) -> Held:
+        return compacted(values) if isinstance(values, np.ndarray) else values
 
     @contextmanager
     def _over(self, shards: ShardStore, layout: Layout) -> Iterator["BroadcastEngine"]:

@@ -22,7 +22,6 @@ from bpa_spark.distributed.loading.scanning import EDGES, Scan, unseal
 from bpa_spark.distributed.transport.parcels import (
     MAIL,
     VECTORS,
-    Narrow,
     Pairs,
     Parcel,
     about,
@@ -35,6 +34,7 @@ from bpa_spark.distributed.transport.shards import packed, placed_mail, shards_a
 from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
+from bpa_spark.graph.compact import Narrowed
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.directions import MIRRORED, one_way
 from bpa_spark.graph.ends import Ends, deal_ends, edges_of, pack_shard
@@ -162,7 +162,7 @@ def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iter
 def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parcel]:
     for shard, ends in dealt:
         pairs, weights = sorted_pairs(*ends)  # In order, they take a third of the room.
-        yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrow(weights)})
+        yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrowed.of(weights)})
 
 
 def _spread(

@@ -15,7 +15,6 @@ from bpa_spark.distributed.loading.batching import without_weighing
 from bpa_spark.distributed.transport.parcels import (
     SCHEMA,
     Ascending,
-    Narrow,
     Pairs,
     Parcel,
     collect_results,
@@ -26,6 +25,7 @@ from bpa_spark.distributed.transport.parcels import (
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.worker import prepare_for_next_task
 from bpa_spark.graph.cleaning import clean_edges, loops_in, out_weights_in
+from bpa_spark.graph.compact import Narrowed
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
@@ -179,14 +179,14 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     seal = _sealed(chunk, found, ids, pairs, weights)
     yield Parcel(key, chunk, IDS, {"ids": for_travel(ids), "seal": seal})
     yield Parcel(
-        key, chunk, EDGES, {"seal": seal, "pairs": Pairs(pairs), "weights": Narrow(weights)}
+        key, chunk, EDGES, {"seal": seal, "pairs": Pairs(pairs), "weights": Narrowed.of(weights)}
     )
     if LOOPS in task.derived and len(loops := loops_in(rows)):
         yield _listed(LOOPS, task, key, chunk + task.derived[LOOPS], loops, found)
     if OUT_WEIGHTS in task.derived and len(src):
         topic, (sources, parts) = chunk + task.derived[OUT_WEIGHTS], out_weights_in(edges)
         seal = _sealed(topic, found, sources, parts)
-        contents = {"ids": for_travel(sources), "seal": seal, "weight": Narrow(parts)}
+        contents = {"ids": for_travel(sources), "seal": seal, "weight": Narrowed.of(parts)}
         yield Parcel(key, topic, IDS, contents)
 
 

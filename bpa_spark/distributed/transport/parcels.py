@@ -20,7 +20,6 @@ from bpa_spark.graph.compact import Narrowed, Sparse, whole
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
-from bpa_spark.graph.shard import narrowest
 
 SCHEMA = "key int, topic long, sender long, name string, piece int, kind string, data binary"
 _ARROW_SCHEMA = pa.schema(
@@ -53,12 +52,6 @@ class Ascending(NamedTuple):
 
 class Pairs(NamedTuple):
     """`Ascending`, for int64 that each hold two smaller integers."""
-
-    values: Array
-
-
-class Narrow(NamedTuple):
-    """Doubles that travel in the narrowest exact type, and arrive as doubles."""
 
     values: Array
 
@@ -99,10 +92,11 @@ def _rows_of(batches: Iterable[pa.RecordBatch]) -> list[Row]:
     ]
 
 
-def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrow]:
+def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrowed]:
     """Counts and sums of weights are doubles, but mostly need a quarter of the bytes or half."""
     return {
-        k: Narrow(v) if getattr(v, "dtype", None) == np.float64 else v for k, v in arrays.items()
+        k: Narrowed.of(v) if getattr(v, "dtype", None) == np.float64 else v
+        for k, v in arrays.items()
     }
 
 
@@ -174,8 +168,6 @@ def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, Pairs):
         bits = int(np.bitwise_or.reduce(value.values) & 0xFFFFFFFF).bit_length()
         return f"pairs {bits}", encode_gaps(value.values, bits)
-    if isinstance(value, Narrow):
-        return _encode(Narrowed(narrowest(value.values)))
     if isinstance(value, Narrowed):
         kind, data = _encode(value.values)
         return f"narrow {kind}", data

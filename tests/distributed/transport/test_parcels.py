@@ -6,14 +6,13 @@ from pyspark.sql import functions as F
 from bpa_spark.distributed.transport.parcels import (
     SCHEMA,
     Ascending,
-    Narrow,
     Pairs,
     Parcel,
     by_keys,
     to_batches,
 )
 from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
-from bpa_spark.graph.compact import compacted, whole
+from bpa_spark.graph.compact import Narrowed, compacted, whole
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
@@ -23,8 +22,8 @@ def test_every_kind_of_array_arrives_whole_and_writable():
         "long": long,
         "gaps": Ascending(long),
         "pairs": Pairs(long // 7 << 32 | long % 7),
-        "counts": Narrow(long % 200.0),
-        "thirds": Narrow(long / 9),
+        "counts": Narrowed.of(long % 200.0),
+        "thirds": Narrowed.of(long / 9),
         "zeros": compacted(np.where(long % 11, 0.0, -long)),
         "text": text,
         "arrow": pa.array(text, pa.large_string()).slice(1),
