@@ -191,7 +191,8 @@ class Reference:
             elif own:
                 share = (own + rival) / sum(vote for _, vote in votes)
                 deviation = math.sqrt(share * sum(vote**2 for _, vote in votes) / 4)
-                self.rests[v] = 1 + lot % 8 if own - rival > 4 * deviation else 0
+                lead = (own - rival) / deviation
+                self.rests[v] = 1 + lot % int(min(lead**2 / 2, 32)) if lead > 4 else 0
         return new, new != labels
 
     def balancer(self, place):

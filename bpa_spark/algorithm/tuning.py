@@ -47,8 +47,9 @@ WIDEST_RANGE = 2.0**100  # The unit is the least weight, unless the greatest is 
 PLAIN_CAP = 1000
 SETTLE_WINDOW = 3
 IN_ROUNDS = 8  # balanced iterations. Later ones move so few that several partitions need no rounds.
-# A vertex whose label leads by this many standard deviations rests for up to so many iterations.
-CLEAR_LEAD, LONGEST_REST = 4.0, 8
+# A vertex whose label leads by over so many standard deviations rests for some iterations: at most
+# half the square of that lead, and never more than the second figure.
+CLEAR_LEAD, LONGEST_REST = 4.0, 32
 # Partitions do not see each other's totals, and may all leave a full label at once. So after this
 # many plain iterations with a resolution, a vertex that wants to move does so ever more rarely.
 EAGER_ITERATIONS = 4

@@ -1,7 +1,8 @@
 """Let a clear lead rest.
 
 In the balanced phase, a vertex moves when the balancers happen to favour a rival label. If its own
-label leads by several of their standard deviations, that is so unlikely that it skips some turns.
+label leads by several of their standard deviations, that is so unlikely that it skips some turns:
+the more, the wider the lead.
 """
 
 import numpy as np
@@ -15,5 +16,7 @@ def rest_after(for_own: float, rival: float, received: float, squares: float, lo
     """Return how many iterations a vertex sits out. `squares` is the sum of its votes' squares."""
     # A uniform balancer's variance is a quarter of its mean square.
     variance = squares / 4 * ((for_own + rival) / received)
-    is_clear = (for_own > rival) & ((for_own - rival) ** 2 > CLEAR_LEAD**2 * variance)
-    return is_clear * (1 + int(lot % np.uint64(LONGEST_REST)))
+    if for_own <= rival or (for_own - rival) ** 2 <= CLEAR_LEAD**2 * variance:
+        return 0
+    longest = min((for_own - rival) ** 2 / variance / 2, LONGEST_REST) if variance else LONGEST_REST
+    return 1 + int(lot % np.uint64(longest))
