@@ -55,6 +55,7 @@ class BroadcastEngine(ArrayEngine):
         super().__init__(layout)
         self._scratch, self._shards, self._replicas = scratch, shards, Replicas(scratch)
         self._turns = Turns(shards, layout.shards)
+        self._last_step = ""
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         shared = self._shared_step(call)
@@ -63,7 +64,9 @@ class BroadcastEngine(ArrayEngine):
             arrays, result = shared.on(shard)
             return [*map(compacted, arrays)], result
 
-        return self._outcome(self._outputs(visit, range(self.layout.shards)))
+        name = getattr(call.step.function, "__qualname__", "")
+        is_like_last, self._last_step = bool(name) and name == self._last_step, name
+        return self._outcome(self._outputs(visit, range(self.layout.shards), is_like_last))
 
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         before = call.near.pop("labels")
@@ -79,7 +82,7 @@ class BroadcastEngine(ArrayEngine):
             round_ = Round(*shared.vectors(), [each.value for each in summed], is_exact, memos)
             return round_.turn(shared.step, shard, replica)
 
-        is_like_last = chain.stirs.rounds > 0
+        is_like_last, self._last_step = chain.stirs.rounds > 0, ""
         changes, results = zip(*self._outputs(sweep, shards, is_like_last), strict=True)
         chain.move(Change.joined(changes))
         return Outcome([chain.labels], list(results))
