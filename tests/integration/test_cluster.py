@@ -1,6 +1,7 @@
 """A real standalone cluster: a master and two workers."""
 
 import json
+import re
 import shutil
 import sys
 import tarfile
@@ -8,7 +9,7 @@ import tarfile
 import pytest
 
 from tests.graphs import RING, SMALL_SHARDS, in_memory, names
-from tests.integration.processes import read_until, run, running, wait_for
+from tests.integration.processes import JOB, read_until, run, running, wait_for
 from tests.integration.servers import kill_executor, shelves_of
 
 pytestmark = [pytest.mark.core, pytest.mark.xdist_group("cluster")]
@@ -97,3 +98,22 @@ def test_dynamic_allocation_from_no_executor_at_all(job, tmp_path, exchange):
     )
     assert names(tmp_path / "out") == names(in_memory(RING, **options))
     assert "Starting again" not in log
+
+
+CHOOSES_AN_EXCHANGE = """
+from pyspark.sql import SparkSession
+from bpa_spark.distributed.sizing import choose_exchange
+from bpa_spark.graph.layout import Layout
+from bpa_spark.options import Options
+
+spark = SparkSession.builder.getOrCreate()
+for edges in (10**8, 10**12):  # The driver needs the same for both, and a task does not.
+    print("chose", choose_exchange(spark, Layout(10**7, 8, 4), edges, Options(), []))
+"""
+
+
+@pytest.mark.standalone
+def test_the_exchange_goes_by_an_executors_own_memory(job, tmp_path):
+    (script := tmp_path / "script.py").write_text(CHOOSES_AN_EXCHANGE)
+    log = run(*job()[: job().index(JOB)], script)
+    assert re.findall(r"chose (\w+)", log) == ["broadcast", "join"]
