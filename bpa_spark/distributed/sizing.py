@@ -18,12 +18,12 @@ from bpa_spark.storage.sessions import has_context, has_executors
 log = logging.getLogger(__name__)
 MIB = 1 << 20
 _ALWAYS_BROADCAST = 64 * MIB  # The join would save next to nothing.
-# Fitted to the peaks in docs/clusters.md and docs/performance.md.
-_LIBRARIES = 400 * MIB
+# Fitted to the peaks in docs/performance.md.
+_TASK_LIBRARIES, _DRIVER_LIBRARIES = 400 * MIB, 270 * MIB
 _TASK_BYTES_AN_EDGE = 70
 _LOADED_AT_ONCE = 8_000_000  # edges, however small the partitions
-_DRIVER_BYTES_A_VERTEX = 51
-_DRIVER_BYTES_A_VERTEX_WITH_MORE = 130  # any option that makes it hold further vectors
+_DRIVER_BYTES_A_VERTEX = 63
+_DRIVER_BYTES_A_VERTEX_WITH_MORE = 155  # any option that makes it hold further vectors
 _DRIVER_BYTES_A_PREVIOUS_NAME = 60  # A vertex has one on each level of --previous.
 _HELD_AT_ONCE = 0.75  # of all that is broadcast
 
@@ -66,7 +66,9 @@ def python_needs(layout: Layout, edges: int, options: Options, columns: Containe
     is_plain &= broadcast_bytes(options, columns) <= broadcast_bytes(Options(), ())
     on_driver = _DRIVER_BYTES_A_VERTEX if is_plain else _DRIVER_BYTES_A_VERTEX_WITH_MORE
     on_driver += _DRIVER_BYTES_A_PREVIOUS_NAME * levels
-    return Needs(_LIBRARIES + of_shards + of_vectors, _LIBRARIES + on_driver * replicated)
+    return Needs(
+        _TASK_LIBRARIES + of_shards + of_vectors, _DRIVER_LIBRARIES + on_driver * replicated
+    )
 
 
 def choose_exchange(

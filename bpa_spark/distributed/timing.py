@@ -11,7 +11,7 @@ from bpa_spark.options import Options
 
 
 class _Costs(NamedTuple):
-    """Of a job with --multilevel."""
+    """Of a job with the default method."""
 
     work: float  # core-seconds an edge
     fixed: float  # seconds for Spark to plan and start its stages
@@ -19,12 +19,12 @@ class _Costs(NamedTuple):
     disk: int  # bytes an edge
 
 
-_COSTS = {"broadcast": _Costs(2e-6, 35, 0.8e-6, 39), "join": _Costs(5.4e-6, 79, 0, 92)}
+_COSTS = {"broadcast": _Costs(3.1e-6, 13, 2.8e-6, 45), "join": _Costs(6.4e-6, 54, 0, 97)}
 _START_UP = 12  # seconds
-_IN_FEW_TASKS = 0.03  # the share of the work that is on small graphs, or on vectors
-_SEARCH = 0.55  # the share of that job that other options multiply
-_ITERATIONS_A_SEARCH, _PLAIN_ITERATIONS = 20, 10
-_SEARCHES_OF_AUTO, _SEARCHES_OF_LEVELS = 3.4, 2.7
+_IN_FEW_TASKS = 0.02  # the share of the work that is on small graphs, or on vectors
+_SEARCH = 0.68  # the share of that job that other options multiply
+_ITERATIONS_A_SEARCH, _PLAIN_ITERATIONS = 125, 10
+_SEARCHES_OF_MULTILEVEL, _SEARCHES_OF_LEVELS = 0.53, 1.4
 _FEW_SHARDS, _MOST_GROWTH = 128, 1.5  # With more shards, an edge costs more by join.
 _WORTH_IT = 0.25  # More cores are of no use once they can save only this share of the path.
 
@@ -57,6 +57,6 @@ def estimate(layout: Layout, edges: int, options: Options) -> Estimate:
 def _searches(options: Options) -> float:
     """The paper's rule is taken to use all its iterations, as it does on most real graphs."""
     of_the_paper = (options.max_iterations + _PLAIN_ITERATIONS) / _ITERATIONS_A_SEARCH
-    one_run = _SEARCHES_OF_AUTO if options.auto else 1 if options.multilevel else of_the_paper
+    one_run = 1 if options.auto else _SEARCHES_OF_MULTILEVEL if options.multilevel else of_the_paper
     levels = _SEARCHES_OF_LEVELS * bool(options.max_size) + of_the_paper * options.subdivide
     return one_run * (1 + (options.consensus or 0)) + levels

@@ -58,7 +58,7 @@ def test_inspect(command, tmp_path):
         "7 vertices, 7 edges",
         "median 2, mean 2.0, greatest 3; 1 isolated",
         "2 partitions x 4 blocks, broadcast exchange",
-        "roughly 2 min on one core",  # Spark's cost for all the iterations that are allowed.
+        "roughly 24 s on one core",  # Spark's start-up, and its cost for the stages.
         "useful cores  1; more will hardly help",
         "--self-loops keep",
         "--weight 'call count'",

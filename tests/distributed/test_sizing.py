@@ -71,13 +71,18 @@ def test_the_driver_has_a_limit_in_cluster_mode(advice):
 
 
 @pytest.mark.parametrize(
-    ("method", "vertices", "measured"),
-    [("multilevel", 61_199_217, 2.8), ("auto", 12_224_957, 0.84)],
+    ("layout", "edges", "driver", "task"),
+    [
+        (Layout(3_037_499, 16, 4), 49_695_600, 0.42, 0.55),
+        (Layout(12_224_957, 16, 4), 200_024_790, 0.84, 0.6),
+        (Layout(61_199_217, 64, 4), 1_001_366_340, 3.83, 2.37),
+    ],
 )
-def test_the_estimate_for_the_driver_covers_its_measured_peak(method, vertices, measured):
-    options = Options(**{method: True}, exchange="broadcast")
-    needs = python_needs(Layout(vertices, 8, 4), 16 * vertices, options, [])
-    assert measured * GIB <= needs.driver <= 1.2 * measured * GIB
+def test_the_estimates_cover_the_measured_peaks(layout, edges, driver, task):
+    """A task's peak is without the files that it maps, which need room too."""
+    needs = python_needs(layout, edges, Options(exchange="broadcast"), [])
+    assert driver <= needs.driver / GIB <= 1.2 * driver
+    assert task <= needs.task / GIB <= task + 1
 
 
 def test_our_own_properties_suffice_for_a_billion_edges(advice):
@@ -89,7 +94,7 @@ def test_our_own_properties_suffice_for_a_billion_edges(advice):
 
 @pytest.mark.parametrize(("levels", "measured"), [(1, 1.4), (7, 3.5)])
 def test_the_drivers_memory_grows_with_the_previous_levels(levels, measured):
-    """The peaks are those of docs/performance.md."""
+    """The peaks are from the benchmark's section update-spark."""
     options = Options(multilevel=True, exchange="broadcast")
     columns = [f"community_{level}" for level in range(levels)]
     needs = python_needs(Layout(6_074_235, 8, 4), 10**8, options, columns)
