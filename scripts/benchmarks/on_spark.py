@@ -17,9 +17,9 @@ BROADCAST, JOIN = ("--exchange", "broadcast"), ("--exchange", "join")
 
 
 def against_spark_peers(bench: Bench) -> None:
-    """mercury-graph must be installed. The slower peers get fewer edges, so that they end."""
+    """mercury-graph must be installed. It gets fewer edges, so that it ends."""
     rows = []
-    for peer, edges in ((GRAPHFRAMES, 10 * MILLION), (CDLP, MILLION), (MERCURY, 0)):
+    for peer, edges in ((GRAPHFRAMES, MILLION), (CDLP, MILLION), (MERCURY, 0)):
         graph = bench.like("astro-ph", edges)
         jobs = bench.detect(graph), bench.detect(graph, "--multilevel")
         seconds, output = _run_peer(bench, peer, graph)
