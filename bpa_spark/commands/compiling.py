@@ -37,11 +37,12 @@ def compile_all() -> None:
 
     cliques = [pair for at in range(0, 40, 8) for pair in combinations(range(at, at + 9), 2)]
     src, dst = np.array(cliques).T
-    for weights in (None, 1 + src % 2 / 2, 1 + src / 7):
+    of_each_type = None, 1 + src % 2 / 2, 1 + src / 7
+    for weights in of_each_type:
         detect_in_memory(src, dst, weights)
         detect_in_memory(src, dst, weights, algorithm="bpa", partitions=2)
     tuning.LARGE = tuning.IN_ROUNDS = 0  # The loops for large graphs. This process ends here.
-    for weights in (None, 1 + src % 2 / 2, 1 + src / 7):
+    for weights in of_each_type:
         detect_in_memory(src, dst, weights, partitions=2)
         detect_in_memory(src, dst, weights, algorithm="bpa", partitions=2)
 

@@ -74,6 +74,7 @@ def write_graph(
 
 def _sample(tables: Mapping[str, Table], scratch: Scratch) -> Edges:
     """Return the distinct edges in order, so that the rows' order in the input plays no part."""
+    # Only under the paper's rule does a sample of up to the limit get one shard.
     engine, _, _, counts, *_ = load(scratch, tables, Options(algorithm="bpa")).graph
     if not counts["edges"]:
         raise InputError("The graph of --like has no edge. Give one that has some.")

@@ -13,7 +13,7 @@ from scripts.benchmarks.bench import COMMAND, MILLION, Bench, Job, columns, modu
 from scripts.benchmarks.peers import CDLP, GRAPHFRAMES, IGRAPH, MERCURY
 
 PEER_COMMAND = [sys.executable, "-m", "scripts.benchmarks.peers"]
-BROADCAST, JOIN = ("--exchange", "broadcast"), ("--exchange", "join")
+JOIN = ("--exchange", "join")
 
 
 def against_spark_peers(bench: Bench) -> None:

@@ -16,7 +16,8 @@ def rest_after(for_own: float, rival: float, received: float, squares: float, lo
     """Return how many iterations a vertex sits out. `squares` is the sum of its votes' squares."""
     # A uniform balancer's variance is a quarter of its mean square.
     variance = squares / 4 * ((for_own + rival) / received)
-    if for_own <= rival or (for_own - rival) ** 2 <= CLEAR_LEAD**2 * variance:
+    squared_lead = (for_own - rival) ** 2
+    if for_own <= rival or squared_lead <= CLEAR_LEAD**2 * variance:
         return 0
-    longest = min((for_own - rival) ** 2 / variance / 2, LONGEST_REST) if variance else LONGEST_REST
+    longest = min(squared_lead / variance / 2, LONGEST_REST) if variance else LONGEST_REST
     return 1 + int(lot % np.uint64(longest))
