@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         nmi,
         voi,
     )
+    from bpa_spark.linking.functions import left_out, link
 
 __all__ = [
     "InMemoryResult",
@@ -37,6 +38,8 @@ __all__ = [
     "detect_in_memory",
     "evaluate",
     "fraction_correct",
+    "left_out",
+    "link",
     "mean_conductance",
     "modularity",
     "nmi",
@@ -45,6 +48,7 @@ __all__ = [
 _MODULES = (
     "detection.in_memory",
     "evaluation.figures",
+    "linking.functions",
     "detection.on_spark",
     "evaluation.dataframes",
 )

@@ -77,6 +77,15 @@ _NOT_WITH = {
     "auto": {
         "typical_size": "takes the sizes from the data",
         "objective": "judges splits by their likelihood",
+        "scores": "reads the weights as strengths",
+    },
+    "scores": {
+        "typical_size": "takes the sizes from the scores",
+        "resolution": "has --threshold in place of a resolution",
+        "objective": "has an objective of its own",
+        "directed": "reads pairs, which have no direction",
+        "preference": "weighs each pair by its score alone",
+        "subdivide": "leaves no finer groups to find",
     },
     "typical_size": {
         "resolution": "searches for the resolution",
@@ -93,6 +102,21 @@ class Options(Scoring):
 
     typical_size: int | None = option(
         None, int, "find communities of about this many vertices", metavar="N", within=(2, 2**31)
+    )
+    scores: str | None = option(
+        None,
+        str,
+        "the weights are a matcher's: find the records that are one entity",
+        choices=("probability", "log-odds"),
+    )
+    threshold: float | None = option(
+        None,
+        float,
+        "the probability from which --scores favours a pair (default: 0.5)",
+        metavar="P",
+    )
+    one_per: str | None = option(
+        None, str, "allow a community one vertex of each value of this column", metavar="COL"
     )
     auto: bool = option(
         False, bool, "the default method: broad groups, and balanced propagation inside each"
@@ -164,8 +188,9 @@ class Options(Scoring):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._choose_method()
+        self._choose_threshold()
         self.require_objective_fits(self.resolution)
-        needs_resolution = self.multilevel and not self.typical_size
+        needs_resolution = self.multilevel and not (self.typical_size or self.scores)
         if self.resolution is None:
             object.__setattr__(self, "resolution", float(needs_resolution))
         if self.objective == "cpm" and self.preference:
@@ -212,7 +237,7 @@ class Options(Scoring):
                     )
         implying = [
             name
-            for name in ("typical_size", "objective", "directed")
+            for name in ("typical_size", "scores", "objective", "directed")
             if getattr(self, name) and not self.auto
         ]
         if implying and self.multilevel is False:
@@ -224,6 +249,17 @@ class Options(Scoring):
         object.__setattr__(self, "auto", is_auto)
         object.__setattr__(self, "multilevel", bool(self.multilevel or implying) and not is_auto)
         object.__setattr__(self, "algorithm", self.algorithm or "bpa")
+
+    def _choose_threshold(self) -> None:
+        if self.threshold is None:
+            object.__setattr__(self, "threshold", 0.5 if self.scores else None)
+        elif not self.scores:
+            raise InputError("--threshold is for a matcher's scores. Add --scores probability.")
+        elif not 0 < self.threshold < 1:
+            raise InputError(
+                f"--threshold is a probability between 0 and 1, also with log-odds, got "
+                f"{self.threshold:g}. Try 0.3 for fewer and larger groups, or 0.9 for surer ones."
+            )
 
     def require_fit_for(self, roles: Container[str]) -> None:
         """Refuse what cannot combine with the tables that are given."""

@@ -1,6 +1,8 @@
 """How an option is declared and checked. Flags and settings files derive from the declarations."""
 
+import csv
 import difflib
+import io
 import math
 import os
 import sys
@@ -32,10 +34,24 @@ def option(
     choices: tuple[str, ...] | None = None,
     within: tuple[float, float] = (-math.inf, math.inf),
     is_cell: bool = False,
+    is_list: bool = False,
 ) -> Any:
-    """Declare a field of a `Settings` class. The text of a cell may be empty, or an integer."""
+    """Declare a field of a `Settings` class.
+
+    The text of a cell may be empty, or an integer. That of a list may be given as several texts.
+    """
     about = {"kind": kind, "help": help, "metavar": metavar, "choices": choices, "within": within}
-    return field(default=default, metadata=about | {"is_cell": is_cell})
+    return field(default=default, metadata=about | {"is_cell": is_cell, "is_list": is_list})
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return names as a flag takes them: a row of CSV."""
+    csv.writer(text := io.StringIO(), lineterminator="").writerow(names)
+    return text.getvalue()
+
+
+def unlisted(text: str) -> list[str]:
+    return next(csv.reader([text], skipinitialspace=True))
 
 
 def flag(name: str) -> str:
@@ -72,6 +88,8 @@ def _checked(name: str, value: Any, about: Mapping[str, Any]) -> Any:
     accepted, wanted = _KINDS[kind]
     is_numpys_bool = getattr(value, "dtype", None) == "bool" and not getattr(value, "shape", ())
     value = bool(value) if is_numpys_bool else value
+    if about["is_list"] and isinstance(value, list | tuple):
+        value = listed(value)
     if about["is_cell"] and isinstance(value, str | Integral) and not isinstance(value, bool):
         return str(value)
     if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):

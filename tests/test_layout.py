@@ -13,11 +13,13 @@ LAYERS = [
     "algorithm.__init__", "algorithm.tuning", "algorithm.sharding", "algorithm.sweep",
     "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
     "algorithm.multilevel", "algorithm.hierarchy", "algorithm.auto", "algorithm.typical_size",
-    "algorithm.update", "algorithm.methods", "algorithm.naming", "algorithm.lineage",
+    "algorithm.update", "algorithm.scores", "algorithm.constraints", "algorithm.methods",
+    "algorithm.naming", "algorithm.lineage",
     "measures", "details", "distributed.transport", "distributed.loading", "distributed.exchanges",
     "distributed.recovery", "distributed.sizing", "distributed.timing", "distributed.assembly",
     "distributed.warming", "detection", "writing", "detection.in_memory", "detection.on_spark",
-    "evaluation", "writing.pages.sweep", "writing.sweep", "research", "commands", "__main__",
+    "evaluation", "writing.pages.sweep", "writing.sweep", "linking", "research",
+    "commands", "__main__",
 ]  # fmt: skip
 WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures", "details")
 MODULES = {

@@ -20,6 +20,7 @@ from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
 from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.scores import by_scores, matches_of, updated_by_scores
 from bpa_spark.algorithm.typical_size import of_typical_size
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.levels import updated
@@ -48,7 +49,12 @@ def find_without_isolated(
 
 
 def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Options) -> Found:
-    with _without_unit(Setting(engine, journal, edges, given.traits, options)) as setting:
+    setting = Setting(engine, journal, edges, given.traits, options)
+    if options.scores:
+        with matches_of(engine, options) as matches:
+            found = by_scores(setting, matches, given)
+            return found, _levels_below(setting._replace(engine=matches), found)
+    with _without_unit(setting) as setting:
         return _by_method(setting, given._replace(traits=setting.traits))
 
 
@@ -56,7 +62,12 @@ def update(
     engine: Engine, journal: Journal, edges: int, traits: Traits, options: Options, earlier: Earlier
 ) -> Found:
     """`find`, from a previous result."""
-    with _without_unit(Setting(engine, journal, edges, traits, options)) as setting:
+    setting = Setting(engine, journal, edges, traits, options)
+    if options.scores:
+        with matches_of(engine, options) as matches:
+            top = updated_by_scores(setting, matches, earlier)
+            return updated(setting._replace(engine=matches), earlier, top)
+    with _without_unit(setting) as setting:
         return updated(setting, earlier)
 
 
@@ -93,6 +104,10 @@ def _by_method(setting: Setting, given: Given) -> Found:
         found = multilevel(engine, journal, edges, given, options, objective_of)
     else:
         found = papers_rule(engine, journal, given, options)
-    if not options.wants_levels and not options.min_size:
-        return found, None
-    return found, find_levels(setting, Hierarchy([engine.run(split, found.labels)]))
+    return found, _levels_below(setting, found)
+
+
+def _levels_below(setting: Setting, found: Communities) -> Hierarchy | None:
+    if not setting.options.wants_levels and not setting.options.min_size:
+        return None
+    return find_levels(setting, Hierarchy([setting.engine.run(split, found.labels)]))

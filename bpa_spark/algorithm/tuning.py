@@ -136,6 +136,15 @@ SIZE_TRIES, NEAR_ENOUGH = 6, 1.15
 # than this share of its vertices.
 LEAST_SHRINK = 0.5
 
+# --scores
+# What a pair without a score costs, as a share of what a certain match gains. A low threshold lets
+# in more stray matches, and needs more.
+UNSCORED_COST = 0.15
+GAIN_UNIT = 2.0**-20  # Its multiples add up exactly, and fit in half of a double.
+
+# --apart and --one-per
+MOST_REPAIRED_EDGES = 20_000_000  # in one task
+
 
 # Updates
 class Bar(NamedTuple):

@@ -13,6 +13,7 @@ from bpa_spark.settings import Settings, flag, option, refuse_unknown
 
 Groups = Sequence[type[Settings]]
 _OWN_PLACE = (0, 1)
+_BY_PLACE = ("EDGES", "RECORDS")  # the arguments that have no flag
 _PASSWORD = re.compile(r"(?<=://)[^/@:]*:[^/@]*@")
 
 
@@ -92,15 +93,15 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups =
     """A flag that answers none of the questions is the command's own, and comes with the first."""
     declared = [each for group in (*groups, _File) for each in fields(group)]
     sections = [parser.add_argument_group(question) for question in QUESTIONS]
-    has_graph = any(each.metadata["metavar"] == "EDGES" for each in declared)
+    by_place = [name for each in declared if (name := each.metadata["metavar"]) in _BY_PLACE]
 
     def place_of(option: Field[object]) -> tuple[int, int]:
-        is_own = not has_graph and option.name in ("edges", "vertices", "seed")
+        is_own = not by_place and option.name in ("edges", "vertices", "seed")
         return _OWN_PLACE if is_own else PLACES.get(option.name, _OWN_PLACE)
 
     for each in sorted(declared, key=place_of):
         section, how = sections[place_of(each)[0]], _flag_options(each)
-        if each.metadata["metavar"] == "EDGES":
+        if each.metadata["metavar"] in _BY_PLACE:
             section.add_argument(each.name, nargs="?", **how)
         else:
             section.add_argument(flag(each.name), **how)
@@ -113,7 +114,7 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups =
                 off, dest=each.name, action="store_false", default=None, help=hidden
             )
     parser.epilog = "--no-NAME turns off the switch --NAME, also one that a settings file turns on."
-    parser.usage = f"%(prog)s {'EDGES ' * has_graph}[FLAGS]"
+    parser.usage = " ".join(["%(prog)s", *by_place, "[FLAGS]"])
 
 
 def _flag_options(declared: Field[Any]) -> dict[str, Any]:

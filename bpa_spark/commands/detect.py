@@ -13,6 +13,7 @@ from bpa_spark.settings import option
 from bpa_spark.writing.destination import Output, PageOutput, TableOutput
 
 if TYPE_CHECKING:
+    from bpa_spark.detection.frames import Frames
     from bpa_spark.detection.report import Report
 
 
@@ -25,6 +26,7 @@ class Sources(GraphSource):
     )
     initial: str | None = option(None, str, "any labels to start from", metavar="PATH")
     pinned: str | None = option(None, str, "labels that never change", metavar="PATH")
+    apart: str | None = option(None, str, "pairs that never share a community", metavar="PAIRS")
 
 
 SETTINGS = (
@@ -52,15 +54,17 @@ def run(
     cluster: Cluster,
 ) -> None:
     # Imported here, so that help and bad flags need not wait for Spark and numba.
+    from bpa_spark.detection.given_ids import keyed, with_columns_of
     from bpa_spark.detection.on_spark import detect_on_spark
     from bpa_spark.reading.previous_frames import read_folder
+    from bpa_spark.reading.table import require_no_formulas
     from bpa_spark.writing.on_spark import ResultWriter
     from bpa_spark.writing.result import HIERARCHY, OF_UPDATES
 
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
     del paths["previous"]
-    inputs = Inputs(paths, columns, reading, options.preference_column)
+    inputs = Inputs(paths, columns, reading, options)
     with spark_session(cluster, inputs, writes_table=bool(table.output_table)) as spark:
         # First, since it puts back an earlier result that may also be an input.
         further = [HIERARCHY] * options.wants_levels + [*OF_UPDATES] * bool(sources.previous)
@@ -71,9 +75,18 @@ def run(
             if source:
                 writer.require_apart(role, source, tables[role].frame)
         tables |= previous
+        kept = keyed(tables["vertices"], tables["edges"], options) if columns.keep_columns else None
         if output.output_format == "csv":
             tables = {role: each.bound_for_csv(role) for role, each in tables.items()}
-        report = detect_on_spark(tables, options, wanted, columns.has_sides, writer.write, about)
+            require_no_formulas(kept or spark.range(0))
+
+        def write(frames: "Frames", report: "Report") -> "Report":
+            if kept:
+                rows = with_columns_of(kept, frames.tables["communities"], tables["edges"])
+                frames = frames._replace(tables=frames.tables | {"communities": rows})
+            return writer.write(frames, report)
+
+        report = detect_on_spark(tables, options, wanted, columns.has_sides, write, about)
         print(_summary(report, str(writer.location), wanted.names), file=sys.stderr)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpa_spark.errors import InputError
+from bpa_spark.options import Options
 from bpa_spark.reading.hints import TABLE_PREFIX, Columns, Reading
 
 if TYPE_CHECKING:
@@ -23,13 +24,13 @@ class Inputs:
     sources: dict[str, str | None]  # by role
     columns: Columns
     reading: Reading
-    preference: str | None = None
+    options: Options = Options()
 
     def __post_init__(self) -> None:
         self.columns.require_tables([role for role, source in self.sources.items() if source])
-        if self.preference and not self.sources.get("vertices"):
+        if (preference := self.options.preference_column) and not self.sources.get("vertices"):
             raise InputError(
-                f"--preference {self.preference} names a column of --vertices. Give those too."
+                f"--preference {preference} names a column of --vertices. Give those too."
             )
 
     @property
@@ -44,9 +45,11 @@ class Inputs:
 
     def preview(self) -> None:
         """A site's settings may lead a path without a scheme to another file system."""
+        from bpa_spark.reading.columns import Wanted
         from bpa_spark.reading.preview import preview
 
-        edges, has_site = self.sources["edges"], any(map(os.environ.get, _SITE_SETTINGS))
+        edges = self.sources["edges"] or self.sources.get("records")
+        has_site = any(map(os.environ.get, _SITE_SETTINGS))
         if not edges or any(map(os.environ.get, _SITE_SETTINGS[:2])):
             return
         if not has_site and not re.search(r"[:*?\[{\\]", edges) and not os.path.exists(edges):
@@ -54,10 +57,12 @@ class Inputs:
         files = {
             role: Path(each) for role, each in self.sources.items() if each and os.path.isfile(each)
         }
-        if "edges" in files:
-            preview(files, self.columns, self.reading, self.preference)
+        if {"edges", "records"} & {*files}:
+            preview(files, Wanted("edges", self.columns, self.options), self.reading)
 
     def read(self, spark: "SparkSession") -> "dict[str, Table]":
+        from bpa_spark.reading.columns import Wanted
         from bpa_spark.reading.sources import read_tables
 
-        return read_tables(spark, self.sources, self.columns, self.reading, self.preference)
+        wanted = Wanted("edges", self.columns, self.options)
+        return read_tables(spark, self.sources, wanted, self.reading)

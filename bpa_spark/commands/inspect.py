@@ -23,7 +23,7 @@ def run(
     paths = asdict(sources)
     options.require_fit_for([role for role, path in paths.items() if path])
     del paths["previous"]
-    inputs = Inputs(paths, columns, reading, options.preference_column)
+    inputs = Inputs(paths, columns, reading, options)
     with spark_session(cluster, inputs) as spark:
         tables = inputs.read(spark)
         for title, lines in groupby(inspect(tables, options), lambda line: line[0]):

@@ -5,7 +5,17 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from bpa_spark.commands import detect, evaluate, generate, inspect, reproduce, stability, sweep
+from bpa_spark.commands import (
+    detect,
+    evaluate,
+    export,
+    generate,
+    inspect,
+    link,
+    reproduce,
+    stability,
+    sweep,
+)
 from bpa_spark.commands.arguments import add_flags, gather, refuse_flags
 from bpa_spark.commands.progress import showing_progress
 from bpa_spark.commands.session import Cluster
@@ -15,8 +25,10 @@ from bpa_spark.version import __version__
 
 COMMANDS = {
     "detect": detect,
+    "link": link,
     "inspect": inspect,
     "evaluate": evaluate,
+    "export": export,
     "stability": stability,
     "sweep": sweep,
     "generate": generate,

@@ -6,10 +6,14 @@ QUESTIONS = {
         "auto algorithm multilevel resolution max_size min_size subdivide objective directed "
         "self_loops preference consensus seed"
     ),
+    "How to match records": "scores threshold apart one_per",
     "How to start from labels that you have": (
         "cold cold_if_options_differ initial initial_id initial_label pinned pinned_id pinned_label"
     ),
-    "What else to write": "overlap names hide_ids output_format output_table table_format",
+    "What else to write": (
+        "describe name_by keep_columns overlap names hide_ids output_format output_table "
+        "table_format"
+    ),
     "Which columns hold the graph": "src dst weight bipartite missing vertices vertices_id",
     "How a file is written, where detection cannot tell": (
         "input_format delimiter header vertices_header decimal comments encoding multiline"

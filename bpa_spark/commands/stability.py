@@ -36,7 +36,7 @@ def run(
     options.require_fit_for(())
     from bpa_spark.evaluation.stability import stability
 
-    inputs = Inputs(asdict(source), columns, reading, options.preference_column)
+    inputs = Inputs(asdict(source), columns, reading, options)
     with spark_session(cluster, inputs) as spark:
         tables = inputs.read(spark)
         print(json.dumps(stability(tables, options, repeats.runs), indent=2))

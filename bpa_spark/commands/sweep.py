@@ -70,6 +70,7 @@ REFUSED = {
     "multilevel": "always makes multilevel runs. Leave out {}",
     "subdivide": _ADDS_LEVELS,
     "max_size": _ADDS_LEVELS,
+    **dict.fromkeys(("scores", "apart", "one_per"), "varies modularity. Use detect for {}"),
     "work_dir": "keeps no checkpoints. Leave out {}",
     **dict.fromkeys(("previous", "initial", "pinned"), "starts each run afresh. Leave out {}"),
 }
@@ -96,7 +97,7 @@ def run(
         groups = source, folder, chosen, columns, reading, Cluster(master=cluster.master)
         return shlex.join(["bpa-spark", "detect", *as_flags(groups, algorithm="bpa")])
 
-    inputs = Inputs(asdict(source), columns, reading, options.preference_column)
+    inputs = Inputs(asdict(source), columns, reading, options)
     with spark_session(cluster, inputs) as spark:
         writer = SweepWriter(spark, output)
         tables = inputs.read(spark)

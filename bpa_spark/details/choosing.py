@@ -1,16 +1,16 @@
 """Choose the communities that a page holds: on each level, the largest parts of those above."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bpa_spark.details.drawing import add_drawings
 from bpa_spark.details.evidence import Support
-from bpa_spark.details.runs import leaders
 from bpa_spark.engine.contract import Engine
+from bpa_spark.engine.looking_up import look_up
 from bpa_spark.engine.vectors import Own, Vector, own
-from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.measures.excerpt import Entry, Excerpt, Map, Name, Node
 from bpa_spark.measures.hierarchy import Level
@@ -27,6 +27,7 @@ class _Search(NamedTuple):
     volume: float
     above: list[int]  # the roots of the entries on the level above
     mapped: list[int]
+    featured: list[Name]
 
 
 class _Share(NamedTuple):
@@ -38,30 +39,42 @@ class _Share(NamedTuple):
 
 
 def choose(
-    engine: Engine, levels: Sequence[Level], depths: Vector | None, supports: Sequence[Support]
+    engine: Engine,
+    levels: Sequence[Level],
+    depths: Vector | None,
+    supports: Sequence[Support],
+    featured: list[int],
 ) -> Excerpt:
-    """Vertex numbers stand in for names and ids, and there are no neighbours yet."""
+    """Vertex numbers stand in for names and ids, and there are no neighbours yet.
+
+    The communities of the `featured` vertices are chosen whatever their size.
+    """
     is_whole = engine.layout.vertices <= WHOLE_UP_TO
     most = WHOLE_UP_TO if is_whole else max(MOST_ENTRIES // len(levels), LEAST_ENTRIES)
     chosen, maps = list[list[Entry]](), list[Map]()
+    each_level = [each.roots for each in levels], [featured] * len(levels)
+    wanted = look_up(engine, *each_level) if featured else [{} for _ in levels]
     for number, (roots, quality, (inside, cut, volume)) in enumerate(levels):
         above, largest = chosen[-1] if chosen else [], quality["overview"]["largest"]
         mapped = [int(each["community"]) for each in largest]
-        search = _Search(number, most, volume, roots_of(above), mapped)
+        search = _Search(number, most, volume, roots_of(above), mapped, [*wanted[number].values()])
         parents, sums = levels[max(number - 1, 0)].roots, engine.sum_by_label(roots, inside, cut)
         figures = (own(each) for each in (*sums, *(supports[number] if supports else ())))
         shares = engine.survey(_share, search, own(parents), own(depths), *figures)
         for index, count in sum((share.parts for share in shares), Counter()).items():
             above[index]["parts"] = count
         found = [entry for share in shares for entry in share.entries]
-        chosen.append(sorted(found, key=lambda each: (-each["size"], each["community"]))[:most])
-        _add_central(engine, chosen[-1], roots, inside)
+        found.sort(key=lambda each: (-each["size"], each["community"]))
+        chosen.append(
+            [*found[:most], *(e for e in found[most:] if e["community"] in search.featured)]
+        )
         ends = {root: min(at, number) for share in shares for root, at in share.depths.items()}
         nodes = [
             Node(community=root, size=each["size"], level=ends[root])
             for root, each in zip(mapped, largest, strict=True)
         ]
         maps.append(Map(communities=nodes, links=quality["overview"]["links"]))
+    add_drawings(engine, chosen, levels, {root for some in wanted for root in some.values()})
     directory = _directory(engine, chosen, levels[-1].roots, depths) if is_whole else None
     return Excerpt(chosen, maps, directory)
 
@@ -81,7 +94,8 @@ def _share(
         at = at[(deepest[at] >= search.level) & np.isin(parents[at], search.above)]
     places = {root: index for index, root in enumerate(search.above)}
     roots, counts = np.unique(parents[at if search.level else at[:0]], return_counts=True)
-    at = at[np.lexsort((part.numbers[at], -sizes[at]))[: search.most]]
+    largest = at[np.lexsort((part.numbers[at], -sizes[at]))[: search.most]]
+    at = np.union1d(largest, at[np.isin(part.numbers[at], search.featured)])
     size, inside, cut, *support = (each[at] for each in figures)
     conductance = conductances(size, inside, cut, search.volume, part.layout.vertices)
     entries = [
@@ -94,6 +108,10 @@ def _share(
             conductance=float(conductance[row]),
             parts=0,
             central=[],
+            others=[],
+            edges=[],
+            has_all_edges=True,
+            described=[],
             neighbours=None,
             resolution=float(support[0][row]) if support and support[0][row] else None,
             evidence=float(support[1][row]) if support and support[0][row] else None,
@@ -102,24 +120,6 @@ def _share(
     ]
     parts = Counter({places[int(root)]: int(n) for root, n in zip(roots, counts, strict=True)})
     return _Share(entries, parts, {int(part.numbers[at]): int(deepest[at]) for at in on_map})
-
-
-def _add_central(engine: Engine, entries: list[Entry], roots: Vector, inside: Vector) -> None:
-    def few(roots: Array, scores: Array, numbers: Array) -> list[Array]:
-        best = leaders(roots, scores, numbers)
-        return [roots[best], scores[best], numbers[best]]
-
-    def step(part: Partition, shown: Array, roots: Own, inside: Own) -> list[Array]:
-        at = np.flatnonzero(np.isin(roots, shown))
-        return few(roots[at], inside[at], part.numbers[at])
-
-    found = engine.survey(step, np.array(roots_of(entries), np.int32), own(roots), own(inside))
-    communities, _, numbers = few(*map(np.concatenate, zip(*found, strict=True)))
-    central = defaultdict[Name, list[Name]](list)
-    for root, number in zip(communities.tolist(), numbers.tolist(), strict=True):
-        central[root].append(number)
-    for entry in entries:
-        entry["central"] = central[entry["community"]]
 
 
 def _directory(

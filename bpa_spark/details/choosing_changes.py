@@ -12,13 +12,13 @@ from bpa_spark.algorithm.lineage.keys import (
     member_of,
 )
 from bpa_spark.details.changes import Traced
-from bpa_spark.details.runs import places_in
 from bpa_spark.engine.rows import Rows, received
 from bpa_spark.engine.vectors import Inbox, Own, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.pairs import halves, paired
+from bpa_spark.graph.runs import places_in
 from bpa_spark.measures.excerpt import Change, Changed, Name, Some
 
 LISTED = 200  # of each kind

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.details.named import Named, to_vertices
-from bpa_spark.details.runs import leaders, summed
+from bpa_spark.details.named import Named
 from bpa_spark.details.sheets import NAME, Columns, Sheet
 from bpa_spark.details.ties import outer_ends, weights_at
-from bpa_spark.engine.collectives import opened
+from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import Messages
 from bpa_spark.engine.vectors import Inbox, Mail, Near, Own, inbox, near, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.pairs import halves, paired
+from bpa_spark.graph.runs import leaders, summed
 from bpa_spark.graph.shard import Shard
 
 _TYPES = {"level": "integer", "src": NAME, "dst": NAME, "weight": "double"}

@@ -6,15 +6,15 @@ Its rows are made where their community's root is, since only there can they be 
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.details.named import Named, to_vertices
-from bpa_spark.details.runs import places_in, ranked, starts_of
+from bpa_spark.details.named import Named
 from bpa_spark.details.sheets import ID, NAME, Columns, Sheet
 from bpa_spark.details.ties import ties_of
-from bpa_spark.engine.collectives import opened
+from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import NONE, Engine, Messages, Output
 from bpa_spark.engine.vectors import Inbox, Near, Own, Vector, inbox, near, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
+from bpa_spark.graph.runs import places_in, ranked, starts_of
 from bpa_spark.graph.shard import Shard, narrowest
 
 _TYPES = {

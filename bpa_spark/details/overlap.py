@@ -15,10 +15,10 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.details.members import shares_of
-from bpa_spark.details.named import Named, to_vertices
+from bpa_spark.details.named import Named
 from bpa_spark.details.sheets import ID, NAME, Columns, Sheet
 from bpa_spark.details.ties import ties_of
-from bpa_spark.engine.collectives import opened
+from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import Messages
 from bpa_spark.engine.vectors import Inbox, Near, Own, inbox, near, own
 from bpa_spark.graph.layout import Layout, Partition

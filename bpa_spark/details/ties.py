@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.details.runs import summed
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.pairs import halves, paired
+from bpa_spark.graph.runs import summed
 from bpa_spark.graph.shard import Shard
 
 

@@ -10,15 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from bpa_spark.details.evidence import Support
-from bpa_spark.details.named import Named, to_vertices
-from bpa_spark.details.runs import leaders, starts_of
+from bpa_spark.details.named import Named
 from bpa_spark.details.sheets import IDS, NAME, Columns, Sheet
-from bpa_spark.engine.collectives import opened
+from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import Messages
 from bpa_spark.engine.vectors import Inbox, Message, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize, scatter
+from bpa_spark.graph.runs import leaders, starts_of
 from bpa_spark.measures.quality import conductances
 
 _TYPES = {

@@ -1,19 +1,16 @@
 """The further tables of a result in memory: in order, and with ids in the form they were given."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.details.named import Named
-from bpa_spark.details.sheets import ANY_ID, NAME, Columns, Sheet
-from bpa_spark.detection.run import Detected
-from bpa_spark.engine.vectors import Own, own
+from bpa_spark.details.sheets import ANY_ID, Sheet
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.layout import Partition
-from bpa_spark.measures.quality import Summary
+from bpa_spark.reading.compound import parted
 
 _ORDER = ("side", "id", "level", "is_primary", "community", "src", "dst")
 
@@ -48,14 +45,12 @@ class Restoring(NamedTuple):
         )
 
 
-def summary_of(detected: Detected) -> Sheet:
-    def rows(_: Partition, /, **vectors: Own) -> Columns:
-        at = np.flatnonzero(vectors["size"])
-        return {name: values[at] for name, values in vectors.items()}
-
-    vectors = {"community": detected.named.names[-1], **detected.found.summary._asdict()}
-    types = {"community": NAME, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
-    return Sheet.of(types, rows, **{name: own(each) for name, each in vectors.items()})
+def with_parts(table: pa.Table, types: Mapping[str, pa.DataType]) -> pa.Table:
+    """Put the columns of an id in its place."""
+    if not types or "id" not in table.column_names:
+        return table
+    others = {name: table[name] for name in table.column_names if name != "id"}
+    return pa.table(parted(table["id"], types) | others)
 
 
 def typed_array(values: Array) -> pa.Array:

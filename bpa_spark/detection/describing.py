@@ -13,6 +13,7 @@ from bpa_spark.details.links import links, post_links
 from bpa_spark.details.members import members
 from bpa_spark.details.overlap import memberships
 from bpa_spark.details.sheets import Sheet
+from bpa_spark.details.summary import descriptions_of, summary
 from bpa_spark.details.tree import tree
 from bpa_spark.detection.report import timed
 from bpa_spark.detection.run import Detected
@@ -32,6 +33,8 @@ def describe(detected: Detected, options: Options, wanted: FurtherTables) -> Des
     named, report, traced = detected.named, detected.report, detected.traced
     report.options.update(asdict(wanted))
     sheets, of_splits, sent = dict[str, Sheet](), list[Support](), None
+    descriptions = descriptions_of(named.graph.id_engine, named.graph.attributes, named.roots[-1])
+    sheets["summary"] = summary(named.names[-1], detected.found.summary, descriptions)
     if traced:
         sheets |= {"changes": changes(traced), "moves": moves(traced)}
     if wanted.details:
@@ -49,7 +52,7 @@ def describe(detected: Detected, options: Options, wanted: FurtherTables) -> Des
             loops = report.input["self_loops"] if options.self_loops == "keep" else 0
             sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
     with timed(report.timings, "page"):
-        excerpt = excerpt_of(named, of_splits, sent, traced)
+        excerpt = excerpt_of(named, of_splits, sent, traced, descriptions)
     return Described(sheets, excerpt)
 
 

@@ -116,7 +116,9 @@ def warnings_of(
         yield from _of_grain(findings.grain["size"], options.typical_size)
     elif largest_share > 0.5 and not findings.structure:
         remedy = "a higher --resolution, or --max-size"
-        if not options.has_cycles:
+        if options.scores:
+            remedy = "a higher --threshold"
+        elif not options.has_cycles:
             remedy = "the default method, by leaving out --algorithm"
         yield (
             f"One community holds {largest_share:.0%} of the vertices. "
@@ -130,6 +132,8 @@ def warnings_of(
     yield from count_warnings(counts, options)
     if counts.get("pinned_vanished"):
         yield f"{counts['pinned_vanished']:,} pinned ids are not in the graph and were ignored."
+    if counts.get("apart_vanished"):
+        yield f"{counts['apart_vanished']:,} ids of --apart are not in the graph and were ignored."
     if counts.get("previous_vanished") and counts["previous_lacking"] == counts["vertices"]:
         yield "No id of --previous is in the graph, so this was a cold run. Check that it fits."
     if findings.changes and (drift := findings.changes["drift"]) > MOST_DRIFT:
@@ -149,5 +153,6 @@ def warnings_of(
         components, blocked = findings.too_small
         yield (
             f"Communities below --min-size {options.min_size:,} remain: {components:,} that are "
-            f"whole components, and {blocked:,} for which --max-size leaves no room in a neighbour."
+            f"whole components, and {blocked:,} that --max-size, --threshold or a constraint keeps "
+            "from their neighbours."
         )

@@ -9,7 +9,7 @@ from pyspark.sql.types import ArrayType, StructType
 
 from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Sheet, as_table
 from bpa_spark.detection.describing import Described
-from bpa_spark.detection.given_ids import restorer, with_names
+from bpa_spark.detection.given_ids import restorer, with_names, with_parts
 from bpa_spark.detection.run import Detected
 from bpa_spark.distributed.assembly import Loaded
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
@@ -18,7 +18,6 @@ from bpa_spark.distributed.exchanges.rows import (
     Aligned,
     detached,
     rows_of,
-    summary_types,
 )
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.layout import Layout
@@ -49,23 +48,24 @@ def frames_of(
     levels = {f"level_{level}": each for level, each in enumerate(named.names)}
     if found.depths:
         vectors |= {"depth": found.depths, **levels}
-    vectors |= found.summary._asdict()
     lasting = _aligned(vectors, loaded, outlives) if outlives else None
 
-    def rows_with(types: Mapping[str, str], where: str | None = None) -> DataFrame:
+    def rows_with(types: Mapping[str, str]) -> DataFrame:
         aligned = lasting or _aligned({name: vectors[name] for name in types}, loaded, outlives)
-        return aligned.rows(types, where)
+        return aligned.rows(types)
 
     restored = restorer(tables, rows := rows_with(of_vertices), report.options["bipartite"])
     of_digests = rows_with({"id": loaded.id_type, **dict.fromkeys(digests, "long")})
     of_digests = of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))
-    frames = {"summary": rows_with(summary_types(loaded.name_type), "size"), "digests": of_digests}
+    frames = {"digests": of_digests}
     if found.depths:
         frames["hierarchy"] = _hierarchy(rows_with, list(levels), loaded)
     frames |= {name: _of_sheet(each, loaded, outlives) for name, each in described.sheets.items()}
     frames = {name: restored(each, name == "moves") for name, each in frames.items()}
-    of_communities = with_names(restored(rows, False), tables["edges"])
-    return Frames({"communities": of_communities, **frames}, described.excerpt)
+    frames = {"communities": with_names(restored(rows, False), tables["edges"]), **frames}
+    for name in frames.keys() - {"digests"}:
+        frames[name] = with_parts(frames[name], tables["edges"].id_parts, name == "moves")
+    return Frames(frames, described.excerpt)
 
 
 def _aligned(vectors: Mapping[str, Vector], loaded: Loaded, outlives: bool) -> Aligned:

@@ -6,9 +6,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark.details.sheets import NAME_COLUMNS
+from bpa_spark.errors import InputError
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import STARTING_LABELS
+from bpa_spark.options import Options
+from bpa_spark.reading.compound_frames import column, parted
 from bpa_spark.reading.table import Table, widest
+from bpa_spark.settings import unlisted
 
 
 def restorer(
@@ -29,7 +33,7 @@ def restorer(
         if name == "central" and decimal and not is_bipartite:
             return [F.col(name).cast(f"array<{decimal}>")]
         is_id = name == "id" or (name in NAME_COLUMNS and not has_own_names)
-        return [F.col(name).cast(id_type) if is_id and id_type else F.col(name)]
+        return [F.col(name).cast(id_type) if is_id and id_type else column(name)]
 
     def restored(frame: DataFrame, has_gone: bool) -> DataFrame:
         kind = id_type
@@ -42,6 +46,19 @@ def restorer(
     return restored
 
 
+def with_parts(frame: DataFrame, types: Mapping[str, str], has_gone: bool) -> DataFrame:
+    """Put the columns of an id in its place. Those of the ids that are gone may be of any kind."""
+    if not types or "id" not in frame.columns:
+        return frame
+    if has_gone:
+        texts = zip(types.items(), parted(F.col("id"), dict.fromkeys(types, "string")), strict=True)
+        types = {
+            name: kind if _are_all(kind, frame.select(text).toDF("id")) else "string"
+            for (name, kind), text in texts
+        }
+    return frame.select(*parted(F.col("id"), types), *(n for n in frame.columns if n != "id"))
+
+
 def with_names(communities: DataFrame, edges: Table) -> DataFrame:
     if edges.vertex_names is None:
         return communities
@@ -49,15 +66,37 @@ def with_names(communities: DataFrame, edges: Table) -> DataFrame:
     return keyed.join(edges.vertex_names.toDF("key", "name"), "key", "left").drop("key")
 
 
-def with_columns_of(vertices: DataFrame, communities: DataFrame) -> DataFrame:
+def keyed(vertices: Table, edges: Table, options: Options) -> DataFrame:
+    """Return all columns of the vertices, with their ids named as the result names them."""
+    assert vertices.whole
+    added = {"community", "confidence"} if options.consensus else {"community"}
+    added |= {"name"} if edges.vertex_names else set()
+    for name in vertices.whole.columns:
+        if name.casefold() in added:
+            raise InputError(
+                f"The vertices have a column {name!r}, which the result adds. Rename or drop it."
+            )
+    names = vertices.names
+    keys = {names[role]: role for role in ("id", "side") if role in names}
+    if edges.id_parts:
+        keys = dict(zip(unlisted(names["id"]), edges.id_parts, strict=True))
+    # If another column was named as that of the ids.
+    taken = {key.casefold(): f"{key}_given" for key in keys.values()}
+    renamed = (keys.get(n) or taken.get(n.casefold(), n) for n in vertices.whole.columns)
+    return vertices.whole.toDF(*renamed)
+
+
+def with_columns_of(vertices: DataFrame, communities: DataFrame, edges: Table) -> DataFrame:
     """The vertices are read again whenever the result is, and must still be those of the run."""
-    keys = ["id", "side"] if "side" in communities.columns else ["id"]
+    keys = [*edges.id_parts] or [name for name in ("id", "side") if name in communities.columns]
     if len(vertices.columns) == len(keys):
         return communities
     changed = F.raise_error(
         "bpa-spark: the vertices no longer have the ids that the run saw. If their ids are "
         "random or their source changes, write them out first, and pass what you wrote."
     )
+    if dict(vertices.dtypes)[keys[0]] == "string" != dict(communities.dtypes)[keys[0]]:
+        vertices = vertices.withColumn(keys[0], column(keys[0]).cast("decimal(38,0)"))  # `2.0`
     listed = "_bpa_spark_listed"
     joined = communities.join(vertices.withColumn(listed, F.lit(True)), keys, "left")
     return joined.where(F.coalesce(F.col(listed), changed)).drop(listed)

@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark.errors import InputError, SetupError, import_extra
+from bpa_spark.reading.scores import base_of
 from bpa_spark.reading.sides import SIDES
 from bpa_spark.reading.table import Table
 
@@ -20,6 +21,7 @@ def split_graphframe(edges: Any, vertices: Any) -> tuple[Any, Any]:
 
 
 def labelled_graph(communities: DataFrame, edges: DataFrame, table: Table) -> Any:
+    _require_plain_ids(table)
     if table.rules.prefixes:
         raise InputError(
             "A GraphFrame needs ids that differ between the sides. Give them such, and leave out "
@@ -42,7 +44,10 @@ def community_graph(
         )
         return side.select(F.col("id").alias(end), F.col("community").alias(f"of_{end}"))
 
+    _require_plain_ids(table)
     weight = F.col("weight").cast("double") if "weight" in table.names else F.lit(1.0)
+    if table.rules.scores == "log-odds":
+        weight = 1 / (1 + F.pow(base_of(table.names["weight"]), -weight))
     weight = weight / 2 if is_mirrored else weight
     ends = table.frame.join(at("src"), "src", "inner").join(at("dst"), "dst", "inner")
     between = ends.where((F.col("of_src") != F.col("of_dst")) & (weight > 0)).select(
@@ -52,6 +57,11 @@ def community_graph(
     )
     links = between.groupBy("src", "dst").agg(F.sum("weight").alias("weight"))
     return _graphframe(summary.withColumnRenamed("community", "id"), links)
+
+
+def _require_plain_ids(table: Table) -> None:
+    if table.id_parts:
+        raise InputError("A GraphFrame needs ids of one column. Join their columns first.")
 
 
 def _graphframe(vertices: DataFrame, edges: DataFrame) -> Any:

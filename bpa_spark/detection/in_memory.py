@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.detection.arrow_tables import Restoring, summary_of, typed_array
+from bpa_spark.detection.arrow_tables import Restoring, typed_array, with_parts
 from bpa_spark.detection.describing import describe
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.report import Report, summary_html, timed
@@ -20,13 +20,16 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.previous import PREVIOUS
+from bpa_spark.graph.vertices import APART
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
-from bpa_spark.reading.arrays import tables_from_arrays
+from bpa_spark.reading.arrays import ROW, other_columns, tables_from_arrays
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.compound import parted
 from bpa_spark.reading.hints import RunColumns
-from bpa_spark.reading.objects import ends_from, with_names
+from bpa_spark.reading.objects import Arrays, ends_from, pairs_from, with_names
 from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.settings import Settings, option, split_settings
 
@@ -43,6 +46,8 @@ class InMemoryResult:
     """Arrays in order of id. `confidence` is there after a consensus.
 
     A bipartite graph has its left side first, and `sides` says which each vertex is on.
+    An id of several columns is one text in `ids`. `id_columns` has them apart, as all tables do.
+    With `keep_columns=True`, `vertices` has their other columns in the same order.
 
     With more than one level, `hierarchy` is an Arrow table of `id`, `level`, `community`, `parent`.
     After a run with `previous`, `changes` is one with a row for each community of each level,
@@ -65,6 +70,8 @@ class InMemoryResult:
     tree: pa.Table | None = None
     memberships: pa.Table | None = None
     moves: pa.Table | None = None
+    id_columns: pa.Table | None = None
+    vertices: pa.Table | None = None
     _excerpt: Excerpt | None = field(default=None, repr=False, compare=False)
 
     def write(
@@ -92,11 +99,14 @@ class InMemoryResult:
         if self.confidence is not None:
             of_vertices["confidence"] = self.confidence
         tables = {name: each for name, each in vars(self).items() if isinstance(each, pa.Table)}
+        parts, kept = (tables.pop(name, pa.table({})) for name in ("id_columns", "vertices"))
         if self._digests:
             no_wear = np.zeros(len(self.ids), np.int64)
             stored = {name: each.astype(np.int64) for name, each in self._digests.items()}
             tables["digests"] = pa.table({**keys, "wear": no_wear, **stored})
-        return tables | {"communities": pa.table(of_vertices)}
+        of_vertices |= dict(zip(kept.column_names, kept.columns, strict=True))
+        types = dict(zip(parts.column_names, parts.schema.types, strict=True))
+        return tables | {"communities": with_parts(pa.table(of_vertices), types)}
 
 
 @heartbeat()
@@ -110,6 +120,7 @@ def detect_in_memory(
     src: Any = None,
     initial: Any = None,
     pinned: Any = None,
+    apart: Any = None,
     previous: InMemoryResult | str | os.PathLike[str] | None = None,
     threads: int | None = None,
     **options: Any,
@@ -119,8 +130,9 @@ def detect_in_memory(
     The first argument is `src`, or all edges as a SciPy sparse matrix or a pandas or Arrow table.
     With a table, `src`, `dst` and `weight` may name its columns.
     `vertices` lists all ids, or is a table (a dict of arrays, or pandas) with the column `id` and
-    the one that `preference` names. `initial` and `pinned` are each a dict from id to community,
-    a pair (ids, communities) or an earlier result. `previous` is a result to update, or its folder.
+    any that options name. `initial` and `pinned` are each a dict from id to community, a pair
+    (ids, communities) or an earlier result. `apart` is a table of `src` and `dst`, or a list of
+    pairs, that never share a community. `previous` is a result to update, or its folder.
     `options` carry the names of the flags. The result equals that of `detect_communities`.
     `threads` limits the cores that it uses, and changes no result.
 
@@ -141,38 +153,66 @@ def detect_in_memory(
     named.require_tables(roles)
     edges, src = (src, None) if edges is None else (edges, src)
     if hasattr(dst, "__iter__") and not isinstance(dst, str) and src is None:
-        src = edges
+        given = Arrays(edges, dst, weight, vertices)
     else:
         named = with_names(named, src=src, dst=dst, weight=weight)
-        src, dst, weight, vertices = ends_from(edges, vertices, named, settings.directed)
+        given = ends_from(edges, vertices, Wanted("edges", named, settings))
         is_matrix = hasattr(edges, "tocoo")  # Its shape has settled whether it has two sides.
         named = replace(named, bipartite=named.has_sides) if is_matrix else named
+    sought = Wanted("vertices", named, settings).beside(given.ends)
     about, timings = None, dict[str, float]()
     with threads_up_to(_Cores(threads=threads).threads) as lent:
         with timed(timings, "load"):
-            tables, id_type = tables_from_arrays(
-                src, dst, weight, vertices, labellings, settings, named
-            )
+            tables, id_type = _tables_from(given, labellings, apart, sought, named)
+            kept = other_columns(vertices, named, sought.id_columns) if named.keep_columns else None
             if previous is not None:
                 about, of_previous = _tables_of(previous)
                 settings, about = about.fitted(settings, named.has_sides)
                 tables |= of_previous
-            graph = load_in_memory(tables, settings, named, lent)
+            graph = load_in_memory(tables, settings, named, lent, given.unused)
         detected = detect(
             graph, settings, timings, logged_journal(settings), named.has_sides, about
         )
         detected.report.options["bipartite"] = named.has_sides
+        detected.report.options.update({"id_columns": [*given.id_parts]} if given.id_parts else {})
         names_are_ids = not labellings and not about and not named.has_sides
         sheets, excerpt = describe(detected, settings, wanted)
-        sheets["summary"] = summary_of(detected)
-        result = _result(graph, detected, id_type, names_are_ids)
+        result = _result(graph, detected, id_type, names_are_ids, kept)
         restoring = Restoring(detected.named, result.ids, result.communities, named.has_sides)
         further = {name: restoring.table_of(each) for name, each in sheets.items()}
+        if given.id_parts:
+            further |= {"hierarchy": result.hierarchy} if result.hierarchy else {}
+            further["id_columns"] = pa.table({"id": typed_array(result.ids)})
+            further = {name: with_parts(each, given.id_parts) for name, each in further.items()}
         return replace(result, _excerpt=excerpt, **further)
 
 
+def _tables_from(
+    given: Arrays,
+    labellings: Mapping[str, object],
+    apart: object,
+    sought: Wanted,
+    named: RunColumns,
+) -> tuple[dict[str, pa.Table], np.dtype[np.generic]]:
+    src, dst, weight, vertices, *_ = given
+    if sought.options.scores and weight is None:
+        raise InputError("scores needs a score for each pair. Pass them as weight.")
+    if vertices is None and sought.has_attributes_among([*given.id_parts]):
+        vertices = parted(pa.chunked_array([src, dst]).unique().drop_null(), given.id_parts)
+    tables, id_type = tables_from_arrays(
+        src, dst, weight, vertices, labellings, sought.options, named, sought.id_columns
+    )
+    if given.names:
+        tables["edges"] = tables["edges"].replace_schema_metadata(given.names)
+    return tables | ({} if apart is None else {APART: pairs_from(apart, sought.of(APART))}), id_type
+
+
 def _result(
-    graph: Graph, detected: Detected, id_type: np.dtype[np.generic], names_are_ids: bool
+    graph: Graph,
+    detected: Detected,
+    id_type: np.dtype[np.generic],
+    names_are_ids: bool,
+    kept: pa.Table | None,
 ) -> InMemoryResult:
     named, found, report, digests, _ = detected
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
@@ -198,6 +238,7 @@ def _result(
         _hierarchy(ids, sides, levels, by_id(found.depths)) if found.depths else None,
         sides,
         _digests={name: by_id(each) for name, each in digests.items()},
+        vertices=kept.take(by_id(graph.attributes[ROW].values).astype(int)) if kept else None,
     )
 
 

@@ -1,12 +1,12 @@
 """From Arrow tables to a graph in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from bpa_spark.algorithm.sharding import choose_layout
-from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
+from bpa_spark.engine.loaded import Graph, Previous, VertexColumns, attributes_in
 from bpa_spark.engine.memory import MemoryEngine
 from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Vector
@@ -43,11 +43,16 @@ def load_in_memory(
     options: Options,
     named: Columns = _ONE_KIND,
     threads: Threads = ONE_THREAD,
+    unused: Sequence[str] = (),
 ) -> Graph:
+    """`unused` are the names of the edges' other columns."""
     begin("Loading the graph")
     tally, seen = Tally(), {role: Observations() for role in given}
     names = {role: names_of(rows) for role, rows in given.items()}
-    readers = {role: _reader(Wanted(role, named), names[role], given[role]) for role in given}
+    readers = {
+        role: _reader(Wanted(role, named, options), names[role], rows, unused)
+        for role, rows in given.items()
+    }
     tables = {role: readers[role].read(rows, seen[role]) for role, rows in given.items()}
     for each in seen.values():
         each.tally.raise_faults()
@@ -62,7 +67,7 @@ def load_in_memory(
         reader.review(role, seen[role])
         tally.merge(seen[role].tally)
     tally.raise_faults()
-    understood = understanding(seen["edges"], names["edges"])
+    understood = understanding(seen["edges"], names["edges"], bool(options.scores))
     chunks = list(sharing.map(one_way, chunks)) if MIRRORED in tally.counts else chunks
     is_text = isinstance(chunks[0].ids, pa.Array)
     listings = {
@@ -80,19 +85,21 @@ def load_in_memory(
     layout, shards, pairs = None, list[Shard](), sum(len(each.src) for each in chunks)
     # The layout follows the distinct pairs, which only packing counts.
     while layout != (fit := choose_layout(len(columns["ids"]), pairs, options)):
-        layout, shards = fit, _pack(chunks, numbers, fit, sharing)
+        layout, shards = fit, _pack(chunks, numbers, fit, sharing, bool(options.scores))
         pairs = sum(len(shard.neighbors) for shard in shards) // 2
     counts = {**tally.counts, "vertices": fit.vertices, "edges": pairs}
     counts["isolated"] = fit.vertices - sum(shard.connected for shard in shards)
     engine = MemoryEngine(fit, shards, threads)
-    of_vertices = VertexColumns.of(_vectors(engine, columns))
-    return Graph(
-        engine, engine, of_vertices, counts, understood, previous and _previous(previous, fit)
-    )
+    vectors = _vectors(engine, columns)
+    graph = Graph(engine, engine, VertexColumns.of(vectors), counts, understood)
+    before = previous and _previous(previous, fit)
+    return graph._replace(previous=before, attributes=attributes_in(vectors, names))
 
 
-def _reader(wanted: Wanted, names: Mapping[str, str], rows: pa.Table) -> RowReader:
-    rules = IdRules() if wanted.role in PREVIOUS_ROLES else wanted.rules(names)
+def _reader(
+    wanted: Wanted, names: Mapping[str, str], rows: pa.Table, unused: Sequence[str]
+) -> RowReader:
+    rules = IdRules() if wanted.role in PREVIOUS_ROLES else wanted.rules(names, unused)
     text = {each.name for each in rows.schema if not pa.types.is_integer(each.type)}
     return RowReader(names, None, rules, text, ids_are_text=bool(text & ID_COLUMNS))
 
@@ -127,7 +134,7 @@ def _directions(edges: Edges) -> Directions:
 
 
 def _pack(
-    chunks: list[Edges], numbers: list[Array], layout: Layout, threads: Threads
+    chunks: list[Edges], numbers: list[Array], layout: Layout, threads: Threads, takes_means: bool
 ) -> list[Shard]:
     def deal(at: int) -> list[tuple[int, Ends]]:
         return list(deal_ends(chunks[at], numbers[at], layout))
@@ -136,4 +143,5 @@ def _pack(
     for of_chunk in threads.map(deal, range(len(chunks))):
         for number, ends in of_chunk:
             dealt[number].append(ends)
-    return list(threads.map(lambda n: pack_shard(dealt[n], n, layout), range(layout.shards)))
+    numbered = range(layout.shards)
+    return list(threads.map(lambda n: pack_shard(dealt[n], n, layout, takes_means), numbered))

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.detection.describing import describe
 from bpa_spark.detection.frames import Frames, frames_of
-from bpa_spark.detection.given_ids import with_columns_of
+from bpa_spark.detection.given_ids import keyed, with_columns_of
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
 from bpa_spark.detection.report import Report, summary_html, timed
 from bpa_spark.detection.run import detect, logged_journal
@@ -19,12 +19,13 @@ from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.errors import InputError
 from bpa_spark.graph.directions import MIRRORED
+from bpa_spark.graph.vertices import APART
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading import previous_frames
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
-from bpa_spark.reading.table import Table, table_of
+from bpa_spark.reading.table import Table, table_of, vertices_of_parts
 from bpa_spark.settings import split_settings
 from bpa_spark.storage.faults import patiently
 from bpa_spark.writing.destination import Output, TableOutput
@@ -39,7 +40,10 @@ class Result:
 
     `communities` has `id`, `community`, `confidence` after a consensus, `side` if the graph is
     bipartite, and the other columns of the vertices. `summary` has `community`, `size`,
-    `internal_weight`, `cut` and `conductance`. With more than one level, `hierarchy` has `id`,
+    `internal_weight`, `cut`, `conductance`, and any columns of `describe`. Where an id has
+    several columns, they take the place of `id`.
+
+    With more than one level, `hierarchy` has `id`,
     `level`, `community` and `parent`. After a run with `previous`, `changes` has a row for each
     community of each level, and `moves` one for each vertex whose community has another name.
     `details=True` adds `members`, `links` and `tree`, and `overlap=True` adds `memberships`.
@@ -91,6 +95,7 @@ def detect_communities(
     *,
     initial: DataFrame | Result | None = None,
     pinned: DataFrame | Result | None = None,
+    apart: DataFrame | None = None,
     previous: Result | str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
@@ -98,6 +103,7 @@ def detect_communities(
 
     `edges` is a DataFrame with `src`, `dst` and perhaps `weight`, or a `GraphFrame`. `vertices`
     lists every `id`, isolated ones included. `initial` and `pinned` have `id` and `community`.
+    `apart` has pairs, as `src` and `dst`, that never share a community.
     `previous` is a result to update, or its folder.
     `options` carry the names of the flags: `seed=1`, `max_iterations=50`, `src="from"`.
 
@@ -109,15 +115,17 @@ def detect_communities(
     preference = settings.preference_column
     if preference and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
-    tables = {"edges": table_of(edges, Wanted("edges", columns))}
-    if vertices is not None:
-        tables["vertices"] = table_of(vertices, Wanted("vertices", columns, preference))
-        vertices = _keyed(vertices, tables["vertices"].names, settings)
-    for role, given in (("initial", initial), ("pinned", pinned)):
+    tables = {"edges": table_of(edges, sought := Wanted("edges", columns, settings))}
+    sought = sought.beside(tables["edges"].ends)
+    others = {"vertices": vertices, "initial": initial, "pinned": pinned, APART: apart}
+    for role, given in others.items():
         if given is not None:
             frame = given.communities if isinstance(given, Result) else given
-            tables[role] = table_of(frame, Wanted(role, columns))
-
+            tables[role] = table_of(frame, sought.of(role))
+    if vertices is None:
+        tables |= vertices_of_parts(tables["edges"], sought.of("vertices"))
+    else:
+        vertices = keyed(tables["vertices"], tables["edges"], settings)
     columns.require_tables(tables)
     about = None
     if previous is not None:
@@ -127,7 +135,9 @@ def detect_communities(
     def deliver(frames: Frames, report: Report) -> Result:
         public = {name: each for name, each in frames.tables.items() if name != "digests"}
         if vertices is not None:
-            public["communities"] = with_columns_of(vertices, public["communities"])
+            public["communities"] = with_columns_of(
+                vertices, public["communities"], tables["edges"]
+            )
         return Result(
             report=report, _edges=tables["edges"], _given_edges=edges, _frames=frames, **public
         )
@@ -178,6 +188,9 @@ def detect_on_spark(
         detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
         report = detected.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
+        report.options.update(
+            {"id_columns": [*parts]} if (parts := tables["edges"].id_parts) else {}
+        )
         described = describe(detected, loaded.options, wanted)
         delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
         if loaded.work:
@@ -185,15 +198,3 @@ def detect_on_spark(
         return delivered
 
     return attempt(spark, job, lambda: journal.record_count)
-
-
-def _keyed(vertices: DataFrame, names: Mapping[str, str], options: Options) -> DataFrame:
-    added = {"community", "confidence"} if options.consensus else {"community"}
-    for name in vertices.columns:
-        if name.casefold() in added:
-            raise InputError(
-                f"The vertices have a column {name!r}, which the result adds. Rename or drop it."
-            )
-    keys = {names[role]: role for role in ("id", "side") if role in names}
-    taken = {"id": "id_given"}  # If another column was named as that of the ids.
-    return vertices.toDF(*(keys.get(n) or taken.get(n.casefold(), n) for n in vertices.columns))

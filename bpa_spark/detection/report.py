@@ -81,6 +81,8 @@ def iterations_in_words(report: Report) -> str:
         return "updated from the previous result"
     if report.has_structure is not None:
         return "broad groups, and balanced propagation inside each"
+    if report.options.get("scores"):
+        return f"a matcher's scores, at the threshold {report.options['threshold']:g}"
     if report.grain:
         return f"a search for the typical size, which reached {report.grain['size']:,}"
     if report.cycles:

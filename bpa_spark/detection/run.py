@@ -65,7 +65,7 @@ def detect(
     about: PreviousReport | None = None,
 ) -> Detected:
     """`about` is the report of the graph's `previous` result."""
-    engine, id_engine, columns, counts, understood, _ = graph
+    engine, id_engine, columns, counts, understood, *_ = graph
     require_labels_apply(counts)
     today, both = compare_edges(graph, about, timings)
     if both and not both.about.may_shrink:

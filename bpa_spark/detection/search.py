@@ -12,6 +12,7 @@ from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
 from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.algorithm.typical_size import typical_size
+from bpa_spark.detection.constraining import constrained, require_no_contradiction
 from bpa_spark.detection.findings import Findings, Grain
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
@@ -59,7 +60,9 @@ def search(
     has_cycles = options.has_cycles or options.max_size is not None
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
-    return Searched(given, *journal.run_steps(engine, method, counts["edges"], given, options))
+    require_no_contradiction(graph, given, options)
+    found = journal.run_steps(engine, method, counts["edges"], given, options)
+    return Searched(given, *constrained(graph, given, found, options))
 
 
 def conclude(

@@ -12,6 +12,7 @@ from bpa_spark.algorithm.methods import find, update
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.algorithm.update.wear import Digests, compare, digests_of
 from bpa_spark.details.changes import Traced, counts_of
+from bpa_spark.detection.constraining import constrained
 from bpa_spark.detection.findings import Changes, changes_in_words
 from bpa_spark.detection.report import timed
 from bpa_spark.detection.search import Found, Searched, given_of
@@ -130,9 +131,10 @@ def search_from(graph: Graph, options: Options, journal: Journal, both: Compared
     given, edges = given_of(graph, options), graph.counts["edges"]
     if both.about.is_of_former_default(options):  # Its levels mean other things, and it may flood.
         start = given._replace(earlier=both.earlier.labels[-1], is_warm=True)
-        return Searched(given, *journal.run_steps(graph.engine, find, edges, start, options))
-    found = journal.run_steps(graph.engine, update, edges, given.traits, options, both.earlier)
-    return Searched(given, *found)
+        found = journal.run_steps(graph.engine, find, edges, start, options)
+    else:
+        found = journal.run_steps(graph.engine, update, edges, given.traits, options, both.earlier)
+    return Searched(given, *constrained(graph, given, found, options))
 
 
 def traced(graph: Graph, both: Compared, found: Found) -> Traced:

@@ -20,7 +20,7 @@ from bpa_spark.distributed.transport.placement import empty_parcels
 from bpa_spark.distributed.transport.scratch import Scratch, Store
 from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.loaded import Graph, Previous, VertexColumns
+from bpa_spark.engine.loaded import Graph, Previous, VertexColumns, attributes_in
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import EARLIER_ROLES
@@ -65,7 +65,7 @@ class Loader:
     def load(self, scratch: Scratch) -> Loaded:
         begin("Loading the graph")
         packed, text_columns, work = self._packed(scratch)
-        graph, options = _graph(scratch, packed, self._options)
+        graph, options = _graph(scratch, packed, self._options, self._tables)
         ids = "string" if "src" in text_columns["edges"] else self._id_type
         labellings = [columns for role, columns in text_columns.items() if role != "edges"]
         names = "long" if set(EARLIER_ROLES) & set(self._tables) else ids
@@ -106,7 +106,9 @@ class Loader:
         return packed, scanned.text_columns, work
 
 
-def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, Options]:
+def _graph(
+    scratch: Scratch, packed: Packed, options: Options, tables: Mapping[str, Table]
+) -> tuple[Graph, Options]:
     """Return the graph in its engines, and the options with the exchange resolved."""
     spark, layout, edges = scratch.spark, packed.layout, packed.counts["edges"]
     columns = [*packed.columns, *(packed.previous.columns if packed.previous else [])]
@@ -127,6 +129,8 @@ def _graph(scratch: Scratch, packed: Packed, options: Options) -> tuple[Graph, O
     )
     vectors = held(layout, Store(packed.vectors), packed.columns)
     graph = Graph(engine, joining, VertexColumns.of(vectors), packed.counts, packed.understood)
+    names = {role: table.names for role, table in tables.items()}
+    graph = graph._replace(attributes=attributes_in(vectors, names))
     if packed.previous:
         graph = graph._replace(previous=_previous(scratch, packed.previous))
     return graph, options

@@ -226,6 +226,14 @@ def _typed_values(sender: Partition, layout: Layout, positions: Array, values: A
     return sent.items()
 
 
+def to_vertices(layout: Layout, numbers: Array, **columns: Array) -> Messages:
+    """Address rows to the partitions that hold these vertices. `layout` is a merged one."""
+    tickets = np.sort(paired(layout.positions(numbers), np.arange(len(numbers), dtype=np.int32)))
+    order = tickets & 0xFFFFFFFF
+    in_order = {name: values[order] for name, values in columns.items()}
+    return by_partition(layout, tickets >> 32, **in_order)
+
+
 def by_partition(
     layout: Layout, positions: Array, **columns: Array
 ) -> Iterator[tuple[int, Message]]:

@@ -8,6 +8,7 @@ from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.previous import name_column
 from bpa_spark.graph.tally import Understood
+from bpa_spark.graph.vertices import APART, NUMBER, TEXT
 
 
 class Labelling(NamedTuple):
@@ -40,7 +41,7 @@ class VertexColumns(NamedTuple):
             Labelling(columns[role], columns[f"has_{role}"]) if role in columns else None
             for role in ("initial", "pinned", "communities", "truth")
         )
-        traits = Traits(columns.get("preferences"), columns.get("loops"))
+        traits = Traits(columns.get("preference"), columns.get("loops"))
         out_weights, copies = columns.get("out_weights"), columns.get("copies")
         return cls(columns["ids"], traits, initial, pinned, communities, truth, out_weights, copies)
 
@@ -66,6 +67,20 @@ class Previous(NamedTuple):
         return cls(engine, columns["ids"], columns["levels"], names, *stored)
 
 
+class Attribute(NamedTuple):
+    name: str  # of the user's column
+    values: Vector
+
+
+def attributes_in(
+    columns: Mapping[str, Vector], names: Mapping[str, Mapping[str, str]]
+) -> dict[str, Attribute]:
+    """Take the columns of `number_vertices`, and the user's names for those of each table."""
+    given = {APART: APART, **names.get("vertices", {})}
+    roles = (role for role in given if role in columns and role.startswith((APART, TEXT, NUMBER)))
+    return {role: Attribute(given[role], columns[role]) for role in roles}
+
+
 class Graph(NamedTuple):
     engine: Engine
     # Ids may be long text, too much for a driver that holds the labels. So they stay in an engine
@@ -75,3 +90,4 @@ class Graph(NamedTuple):
     counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input
     understood: Understood | None = None
     previous: Previous | None = None
+    attributes: Mapping[str, Attribute] = {}  # by role, in `id_engine`

@@ -36,6 +36,7 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
             is_bad = pc.invert(usable.fill_null(False))
             problem = f"a negative, infinite, missing (null, NaN) or huge (over 1e90) {role}"
             remedy = "Correct or filter those rows. If such a value means no tie, set it to 0."
+            remedy += " If these are log-odds, add --scores log-odds." * (role == "weight")
         else:
             is_bad = column.is_null()
             if pa.types.is_large_string(column.type):

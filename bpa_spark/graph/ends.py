@@ -58,8 +58,13 @@ def _deal(src: Array, dst: Array, weights: Array, per_shard: float, free: Array,
                 out.weights[place] = weights[edge]
 
 
-def pack_shard(pieces: Sequence[Ends], number: int, layout: Layout) -> Shard:
-    """The order of the ends plays no part. The pieces may be written to."""
+def pack_shard(
+    pieces: Sequence[Ends], number: int, layout: Layout, takes_means: bool = False
+) -> Shard:
+    """A repeated pair gets the sum of its weights, or their mean.
+
+    The order of the ends plays no part. The pieces may be written to.
+    """
     pairs, weights = pieces[0] if pieces else (np.empty(0, np.int64), UNWEIGHTED)
     if len(pieces) > 1:
         pairs = np.concatenate([piece.pairs for piece in pieces])
@@ -68,6 +73,8 @@ def pack_shard(pieces: Sequence[Ends], number: int, layout: Layout) -> Shard:
     pairs, weights = sorted_pairs(pairs, weights)
     first = layout.shard_span(number).start
     offsets, neighbors, merged = _merge(pairs, weights, first, layout.shard_size)
+    if takes_means and len(neighbors) < len(pairs):
+        merged /= np.diff(np.flatnonzero(np.diff(pairs, prepend=-1)), append=len(pairs))
     return Shard(number, first, offsets, neighbors, narrowed(merged))
 
 

@@ -34,10 +34,17 @@ from bpa_spark.graph.previous import (
     previous_columns,
 )
 from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.tokens import as_tokens, packed_tokens
 
 STARTING_LABELS = ("initial", "pinned")
-# These tables may name vertices that the graph no longer has. Every other table adds its own.
 EARLIER_ROLES = (*STARTING_LABELS, *PREVIOUS_ROLES)
+APART = "apart"
+# These tables may name vertices that the graph lacks. Every other table adds its own.
+OUTSIDE_ROLES = (*EARLIER_ROLES, APART)
+# An *attribute* is a further column of the vertices. Its role starts with its type, and a blank is
+# "" or NaN. The roles of those to describe end in their place among them.
+TEXT, NUMBER = "text_", "number_"
+NAME, ONE_PER = f"{TEXT}name", f"{TEXT}one_per"
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
 OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
 LACKING = "name ids that the vertices lack"
@@ -58,8 +65,13 @@ class Numbered(NamedTuple):
     previous: PreviousColumns | None = None
 
 
+def is_described(role: str) -> bool:
+    return role.startswith((TEXT, NUMBER)) and role[-1].isdigit()
+
+
 def listing_of(role: str, rows: pa.Table, ids_are_text: bool, tally: Tally) -> Listing:
     """Take checked rows, with the ids in the graph's type."""
+    rows = as_tokens(rows, tally) if role == APART else rows
     ids = rows["id"].combine_chunks()
     if not ids_are_text and not pa.types.is_integer(ids.type):
         # Yesterday's ids may have been text for the sake of a few that are gone.
@@ -84,7 +96,8 @@ def number_vertices(
 ) -> Numbered:
     """Number all ids. `names` gives the user's names for each table's columns.
 
-    The columns are `ids`, the vertex list's `preferences`, the weight of `loops`, `out_weights`,
+    The columns are `ids`, the vertex list's `preference` and attributes, the tokens of `apart`,
+    the weight of `loops`, `out_weights`,
     and each labelling's ROLE and has_ROLE.
     A truth comes with communities and no edges, and both may overlap: see `_with_groups`.
     """
@@ -95,7 +108,7 @@ def number_vertices(
     )
     tables = {role: Rows(at, listings[role].columns) for role, at in listed}
     is_vertex = np.zeros(len(ids), np.bool_)
-    for at in (*in_edges, *(tables[role].at for role in tables if role not in EARLIER_ROLES)):
+    for at in (*in_edges, *(tables[role].at for role in tables if role not in OUTSIDE_ROLES)):
         is_vertex[at] = True
     columns, previous = {"ids": as_numpy(ids)}, None
     compared = COPY_BITS if "truth" in tables else {}
@@ -131,6 +144,10 @@ def _columns_of(
         return {role: np.bincount(at[order], given["weight"][order], len(ids)).astype(np.float64)}
     if role == OUT_WEIGHTS:
         return {role: exact_sums(at, given["weight"], len(ids))}
+    if role == APART:
+        tally.counts["apart_vanished"] += int(np.count_nonzero(~is_vertex[at]))
+        tally.counts["apart_found"] += int(np.count_nonzero(is_vertex[at]))
+        return {role: packed_tokens(at, given["token"], len(ids))}
     times = np.bincount(at, minlength=len(ids))
     repeats = f"Column {names[role]['id']!r} of the {role} table repeats ids"
     advice = ", or add --truth: only that can judge communities that overlap"
@@ -141,7 +158,7 @@ def _columns_of(
         ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
         lacking = ids[is_vertex & (times == 0)]
         _note(tally, lacking, f"{ends} {LACKING}", ADD_THEM)
-        return {"preferences": scatter(given["preference"], at, len(ids))} if given else {}
+        return {name: scatter(column, at, len(ids)) for name, column in given.items()}
     tally.counts[f"{role}_vanished"] += int(np.count_nonzero(times[~is_vertex]))
     tally.counts[f"{role}_lacking"] += int(np.count_nonzero(times[is_vertex] == 0))
     return {f"has_{role}": times > 0, role: scatter(given["community"], at, len(ids))}

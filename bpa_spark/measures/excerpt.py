@@ -1,8 +1,10 @@
 """The part of a result that its page holds. Its size does not grow with the graph."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
 Name = int | str  # of a community or a vertex. On a bipartite graph, an id is `side:id`.
+Described = float | list[tuple[str, float]] | None  # a mean, or values with their shares
 
 
 class Neighbour(TypedDict):
@@ -21,6 +23,10 @@ class Entry(TypedDict):
     conductance: float
     parts: int  # how many it has on the next level, in the excerpt or not; 0 if it ends here
     central: list[Name]  # up to five members, the one with the most weight inside first
+    others: list[Name]  # the next most central, which are drawn too
+    edges: list[tuple[int, int, float]]  # between those, by their places, with their weights
+    has_all_edges: bool
+    described: list[Described]  # for each of the excerpt's `columns`
     neighbours: list[Neighbour] | None  # with `details`: up to five, the heaviest link first
     resolution: float | None  # with `details` and `auto`, as in the table `tree`
     evidence: float | None
@@ -72,3 +78,8 @@ class Excerpt(NamedTuple):
     # Of a small graph: every id, with the level and the index of its deepest community's entry.
     directory: list[tuple[Name, int, int]] | None
     changed: Changed | None = None
+    columns: Sequence[tuple[str, bool]] = ()  # that describe: each name, and whether it is text
+    labels: Mapping[str, str] | None = (
+        None  # what --name-by shows for each id, which is here as text
+    )
+    names_are_ids: bool = True  # or else a community's name says nothing of a vertex

@@ -28,8 +28,16 @@ DELIMITERS = {
 class Columns(Settings):
     """Where the edges' ends and weights are."""
 
-    src: str | None = option(None, str, "column of an edge's one end", metavar="COL")
-    dst: str | None = option(None, str, "column of its other end", metavar="COL")
+    src: str | None = option(
+        None,
+        str,
+        "column of an edge's one end, or the columns of its id",
+        metavar="COL,...",
+        is_list=True,
+    )
+    dst: str | None = option(
+        None, str, "the same for its other end", metavar="COL,...", is_list=True
+    )
     weight: str | None = option(
         None, str, "column of its weight; `none` ignores weights", metavar="COL|none"
     )
@@ -52,13 +60,13 @@ class Columns(Settings):
         """Refuse the name of a column of a table that is not given."""
         for name, column in vars(self).items():
             role, _, kind = name.partition("_")
-            if kind and column is not None and role not in roles:
+            if kind in ("id", "label") and column is not None and role not in roles:
                 raise InputError(f"There is no {role} table. Leave out {flag(name)}.")
 
 
 def _ids_of(table: str) -> str | None:
     text = f"column of the ids in {flag(table)}"
-    return cast(None, option(None, str, text, metavar="COL"))
+    return cast(None, option(None, str, text, metavar="COL", is_list=True))
 
 
 def _labels_of(table: str) -> str | None:
@@ -81,6 +89,39 @@ class RunColumns(GraphColumns):
     initial_label: str | None = _labels_of("initial")
     pinned_id: str | None = _ids_of("pinned")
     pinned_label: str | None = _labels_of("pinned")
+    describe: str | None = option(
+        None,
+        str,
+        "add to summary/ and the page each of these vertex columns' mean or commonest values",
+        metavar="COL,...",
+        is_list=True,
+    )
+    name_by: str | None = option(
+        None, str, "vertex column that the page shows in place of the ids", metavar="COL"
+    )
+    keep_columns: bool = option(False, bool, "copy the other columns of --vertices to the result")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordColumns(Columns):
+    """Where the records' ids and values are, and the ends of any further edges."""
+
+    id: str | None = option(None, str, "column of the records' ids (required)", metavar="COL")
+    by: str | None = option(
+        None,
+        str,
+        "columns whose values link the records that share them (required)",
+        metavar="COL,...",
+        is_list=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.id is None or self.by is None:
+            raise InputError(
+                "Name the column of the records' ids, and those that link them, as in "
+                "--id account --by device,card."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +12,21 @@ import pyarrow as pa
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import require_vertices_fit
+from bpa_spark.graph.vertices import APART
 from bpa_spark.options import Options
-from bpa_spark.reading.arrays import labels_from_arrays, tables_from_arrays
-from bpa_spark.reading.columns import NAME_THEM, Wanted
+from bpa_spark.reading.arrays import (
+    as_array,
+    ids_from_arrays,
+    ids_of,
+    labels_from_arrays,
+    part_type,
+    tables_from_arrays,
+)
+from bpa_spark.reading.columns import ENDS, NAME_THEM, Ends, Found, Wanted, ends_in, parts_of
+from bpa_spark.reading.compound import stems_of
 from bpa_spark.reading.hints import Columns, RunColumns
 from bpa_spark.reading.sides import SIDES
+from bpa_spark.settings import listed as as_list
 
 
 def edges_from(given: object, named: Columns) -> pa.Table:
@@ -38,32 +49,71 @@ def edges_from(given: object, named: Columns) -> pa.Table:
 def with_names(named: RunColumns, **given: object) -> RunColumns:
     """Take the names of a table's columns, which pandas may have numbered."""
     for role, name in given.items():
-        if name is not None and not isinstance(name, str | Integral):
+        if isinstance(name, list | tuple) and role != "weight":
+            given[role] = as_list(map(str, name))
+        elif name is not None and not isinstance(name, str | Integral):
             raise InputError(f"With the edges in one argument, {role} must name a column.")
     src, dst, weight = (None if name is None else str(name) for name in given.values())
     return replace(named, src=src, dst=dst, weight=weight)
 
 
-def ends_from(
-    given: Any, vertices: object, named: Columns, is_directed: bool
-) -> tuple[object, object, object, object]:
-    """Return the sources, targets, weights and vertices of a table or a SciPy sparse matrix."""
+class Arrays(NamedTuple):
+    """The columns of the edges, and what a table or a matrix says besides."""
+
+    src: object
+    dst: object
+    weight: object
+    vertices: object
+    ends: Ends = MappingProxyType({})
+    id_parts: Mapping[str, pa.DataType] = MappingProxyType({})  # as in `Table`
+    unused: Sequence[str] = ()
+    names: Mapping[str, str] = MappingProxyType({})  # by role
+
+
+def ends_from(given: Any, vertices: object, wanted: Wanted) -> Arrays:
+    """Take a table or a SciPy sparse matrix."""
     if hasattr(given, "tocoo"):
+        named, is_directed = wanted.columns, wanted.options.directed
         is_unweighted = named.weight == "none"
         _refuse_names("edges", named.src, named.dst, None if is_unweighted else named.weight)
         require_vertices_fit(sum(given.shape) if named.has_sides else max(given.shape))
         src, dst, values, listed = _of_matrix(given.tocoo(), named.has_sides, is_directed)
-        return src, dst, None if is_unweighted else values, listed if vertices is None else vertices
-    try:
-        columns = _columns_of(given, Wanted("edges", named))
-    except InputError as error:
-        raise InputError(str(error).replace(NAME_THEM, "Name them with src= and dst=.")) from None
-    if columns is None:
+        weight = None if is_unweighted else values
+        return Arrays(src, dst, weight, listed if vertices is None else vertices)
+    if (table := named_columns(given, wanted)) is None:
         raise InputError(
             "Give src and dst as two arrays, or all edges as one pandas or Arrow table or one "
             f"SciPy sparse matrix, got {type(given).__name__}. For pairs, pass *zip(*pairs)."
         )
-    return columns["src"], columns["dst"], columns.get("weight"), vertices
+    header, arrays = table
+    try:
+        found = wanted.find(header)
+    except InputError as error:
+        raise InputError(str(error).replace(NAME_THEM, "Name them with src= and dst=.")) from None
+    columns, ends, types = _by_role(found, table), ends_in(found, header), {}
+    if ends["src"][1:]:
+        pairs = zip(*(parts_of(found, end) for end in ENDS), strict=True)
+        kinds = [part_type([as_array(header[at], arrays[at]) for at in pair]) for pair in pairs]
+        types = dict(zip(stems_of(*ends.values()), kinds, strict=True))
+    unused = [name for at, name in enumerate(header) if at not in found.values() and not types]
+    names = {r: header[at] for r, at in found.items() if r == "weight" or not types}
+    return Arrays(
+        columns["src"], columns["dst"], columns.get("weight"), vertices, ends, types, unused, names
+    )
+
+
+def pairs_from(given: object, wanted: Wanted) -> pa.Table:
+    """A tuple holds columns, and a list holds pairs."""
+    if isinstance(given, list) and all(_is_collection(each) and len(each) == 2 for each in given):
+        given = tuple([pair[end] for pair in given] for end in range(2))
+    if isinstance(given, tuple) and len(given) == 2:
+        given = dict(zip(ENDS, given, strict=True))
+    if (columns := _columns_of(given, wanted)) is None:
+        raise InputError(
+            "apart must be a table with the columns src and dst, those as a tuple of arrays, or a "
+            f"list of pairs, got {type(given).__name__}."
+        )
+    return ids_from_arrays(wanted.role, columns)
 
 
 def _of_matrix(
@@ -122,13 +172,27 @@ def _of_groups(role: str, groups: Sequence[Collection[object]]) -> pa.Table:
     return rows
 
 
-def _columns_of(table: Any, wanted: Wanted) -> dict[str, object] | None:
+def _columns_of(table: object, wanted: Wanted) -> dict[str, object] | None:
     """Return a table's columns by role, found as in a DataFrame, or None for what is no table."""
+    named = named_columns(table, wanted)
+    return named and _by_role(wanted.find(named[0]), named)
+
+
+def _by_role(found: Found, table: tuple[list[str], list[object]]) -> dict[str, object]:
+    header, arrays = table
+    roles = (role for role in found if " " not in role)
+    return {r: ids_of({header[at]: arrays[at] for at in parts_of(found, r)}) for r in roles}
+
+
+def named_columns(table: Any, wanted: Wanted) -> tuple[list[str], list[object]] | None:
+    """Return a table's names and columns, or None for what is no table."""
     if isinstance(table, Mapping):
         if not table or not all(map(_is_collection, table.values())):
             return None
         keys = list(table)
-        if wanted.role != "edges" and not wanted.is_header(list(map(str, keys))):
+        if wanted.role not in ("edges", "records", APART) and not wanted.is_header(
+            list(map(str, keys))
+        ):
             raise InputError(
                 f"The {wanted.role} is a dict of collections without the key 'id'. If these are "
                 "groups, pass list(groups.values()). If columns, name them id and community."
@@ -141,7 +205,7 @@ def _columns_of(table: Any, wanted: Wanted) -> dict[str, object] | None:
         )
     else:
         return None
-    return {role: table[keys[at]] for role, at in wanted.find(list(map(str, keys))).items()}
+    return list(map(str, keys)), [table[key] for key in keys]
 
 
 def _is_collection(value: object) -> bool:

@@ -135,6 +135,8 @@ def understanding(
 
 
 def require_labels_apply(counts: Mapping[str, int]) -> None:
+    if counts.get("apart_vanished") and not counts["apart_found"]:
+        raise InputError("No id of --apart is in the graph. Check that both spell their ids alike.")
     for role in ("initial", "pinned"):
         if counts.get(f"{role}_vanished") and counts[f"{role}_lacking"] == counts["vertices"]:
             raise InputError(

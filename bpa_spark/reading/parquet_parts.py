@@ -20,6 +20,7 @@ from pyspark.sql.types import (
 )
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.vertices import TEXT
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import STRICT
 from bpa_spark.storage.location import Entry
@@ -35,6 +36,7 @@ def used_columns(files: list[Entry], wanted: Wanted) -> DataFrame:
         kinds[_fields(file)].append(file)
     header = list(dict.fromkeys(name for fields in kinds for name, _ in fields))
     used = {header[index]: role for role, index in wanted.locate(header).items()}
+    used = dict.fromkeys(header if wanted.keeps_columns else (), TEXT) | used
     for name, role in used.items():
         _require_alike(
             name, role, {each[0].location.uri: dict(f).get(name) for f, each in kinds.items()}
@@ -64,7 +66,7 @@ def _require_alike(name: str, role: str, by_file: dict[str, pa.DataType | None])
     def family(kind: pa.DataType | None) -> str:
         if kind is None or (spark_type := _spark_type(kind)) is None:
             return "missing" if kind is None else str(kind)
-        is_number = role in ("weight", "preference") or (
+        is_number = role.startswith(("weight", "preference", TEXT)) or (
             "float" not in str(kind) and kind != "double"
         )
         return "text" if spark_type == StringType() else "numbers" if is_number else "floats"

@@ -13,18 +13,17 @@ from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import Head, empty_file, head_from
 from bpa_spark.reading.formats import format_of
 from bpa_spark.reading.graph_files.tables import parse_graph
-from bpa_spark.reading.hints import GRAPH_FORMATS, Columns, Reading
+from bpa_spark.reading.hints import GRAPH_FORMATS, Reading
 from bpa_spark.reading.observations import ID_COLUMNS, Observations
 from bpa_spark.reading.rows import RowReader
+from bpa_spark.reading.sides import SIDE_COLUMNS
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.reading.text.planning import Plan, lines_of, plan_text
 
 _HADOOPS_CODECS = (".deflate", ".snappy", ".lz4", ".lzo")
 
 
-def preview(
-    files: Mapping[str, Path], columns: Columns, reading: Reading, preference: str | None
-) -> None:
+def preview(files: Mapping[str, Path], wanted: Wanted, reading: Reading) -> None:
     """`files` are by role, with the edges first."""
     edges = None
     with unannounced():
@@ -35,9 +34,10 @@ def preview(
                 head = head_from(str(path), partial(_first_bytes, path))
             except OSError:  # Spark will say why.
                 return
-            wanted = Wanted(role, columns, preference if role == "vertices" else None)
-            dialect = _check(head, wanted, reading, edges)
-            edges = dialect if role == "edges" else edges
+            plan = _check(head, wanted.of(role), reading, edges)
+            if plan and role == "edges":
+                edges = plan.dialect
+                wanted = wanted.beside(plan.ends)
             if edges is None:  # Their first rows help to read the other tables.
                 return
 
@@ -47,7 +47,7 @@ def _first_bytes(path: Path, size: int) -> bytes:
         return bytes(stream.read(size))
 
 
-def _check(head: Head, wanted: Wanted, reading: Reading, edges: Dialect | None) -> Dialect | None:
+def _check(head: Head, wanted: Wanted, reading: Reading, edges: Dialect | None) -> Plan | None:
     kind = format_of(head, wanted, reading)
     if kind in GRAPH_FORMATS and head.is_whole and not wanted.columns.has_sides:
         parse_graph(head.data, kind, reading.encoding, head.path)
@@ -57,12 +57,13 @@ def _check(head: Head, wanted: Wanted, reading: Reading, edges: Dialect | None) 
         raise empty_file(head.path)
     if (plan := plan_text(head.path, lambda: iter([head]), wanted, reading, edges)) is None:
         return None
-    if head.is_whole or not plan.is_recoded:  # Or the head may end inside quotes.
+    # The head of a file that is recoded may end inside quotes.
+    if not plan.is_wide and (head.is_whole or not plan.is_recoded):
         try:
             read_rows(head, plan, wanted.role)
         except InputError as error:
             raise InputError(f"{'' if head.is_whole else 'In the first lines: '}{error}") from None
-    return plan.dialect
+    return plan
 
 
 def read_rows(head: Head, plan: Plan, role: str) -> tuple[pa.Table | None, Observations]:
@@ -73,7 +74,7 @@ def read_rows(head: Head, plan: Plan, role: str) -> tuple[pa.Table | None, Obser
         if line in lines:
             lines.remove(line)
     batch = pa.table({"line": pa.array(lines, pa.binary())})
-    text = {*plan.rules.prefixes, "side"}
+    text = {*plan.rules.prefixes, *SIDE_COLUMNS}
     while True:
         text |= ID_COLUMNS if text & ID_COLUMNS else set()
         reader = RowReader(parser.names, parser, plan.rules, text, text >= ID_COLUMNS)

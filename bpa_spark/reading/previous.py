@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph import digests
@@ -17,7 +17,7 @@ REPORT = "report.json"
 _METHODS = ("auto", "multilevel")
 _DEFINING = (
     "typical_size", "subdivide", "max_size", "min_size", "objective", "directed", "resolution",
-    "preference", "self_loops",
+    "preference", "self_loops", "threshold",
 )  # fmt: skip
 # These shape only a search, which an update makes only where the graph has changed much.
 _SEARCHING = ("algorithm", "alpha", "beta", "seed", "cycles", "max_iterations", "settle")
@@ -71,6 +71,11 @@ class PreviousReport(NamedTuple):
                 f"{folder}/{REPORT} is damaged ({error!r}). Restore it, or leave out --previous."
             ) from error
         raise InputError(f"{folder} has the format {version!r} of a later release. Upgrade.")
+
+    @property
+    def id_columns(self) -> list[str]:
+        """Those of its tables, if an id has several."""
+        return cast(list[str], self.options.get("id_columns", []))
 
     def is_of_former_default(self, options: Options) -> bool:
         """Whether today's default goes on from what a release without it did for these flags.

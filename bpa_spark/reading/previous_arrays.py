@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from bpa_spark.graph.numbering import as_plain_integers
+from bpa_spark.reading.compound import joined
 from bpa_spark.reading.previous import REPORT, PreviousReport, columns_of, parts_of, unreadable
 
 
@@ -18,7 +19,7 @@ def read_folder(path: str | os.PathLike[str]) -> tuple[PreviousReport, dict[str,
     report, parts = PreviousReport.read(text, folder), {}
     for role, part in parts_of(report).items():
         try:
-            parts[part] = _read(folder / part, columns_of(role, report))
+            parts[part] = _read(folder / part, [*columns_of(role, report), *report.id_columns])
         except (OSError, pa.ArrowException) as error:
             raise unreadable(folder, part, f"{error}.") from error
     return report, tables_of(report, parts, folder)
@@ -31,6 +32,9 @@ def tables_of(
     tables = {}
     for role, part in parts_of(report).items():
         rows = parts[part]
+        if report.id_columns and {*report.id_columns} <= {*rows.column_names}:
+            ids = joined([rows[name] for name in report.id_columns])
+            rows = rows.drop_columns(report.id_columns).append_column("id", ids)
         if part == "communities":
             rows = rows.append_column("level", pa.array(np.zeros(len(rows), np.int64)))
         names = columns_of(role, report)
@@ -61,5 +65,5 @@ def _read(folder: Path, names: list[str]) -> pa.Table:
     as_text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()))
     read = (pyarrow.csv.read_csv(each, None, parsing, as_text) for each in files)
     return pa.concat_tables(
-        each.select([n for n in names if n in each.column_names]) for each in read
+        each.select([n for n in each.column_names if n in names]) for each in read
     )

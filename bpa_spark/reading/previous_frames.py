@@ -7,6 +7,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import DecimalType
 
+from bpa_spark.reading.compound_frames import column, joined
 from bpa_spark.reading.previous import REPORT, PreviousReport, columns_of, parts_of, unreadable
 from bpa_spark.reading.table import Table
 from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patiently
@@ -27,7 +28,9 @@ def _read_folder(folder: Location) -> PreviousTables:
         reader, pattern = folder.spark.read, (folder / part).pattern
         try:
             if is_csv:
-                frame = reader.csv(pattern, header=True, escape='"', multiLine=True)
+                # With `multiLine`, Spark would take each file's name for a pattern to find these.
+                columns = folder.spark.read.csv(pattern, header=True, escape='"').schema
+                frame = reader.csv(pattern, columns, header=True, escape='"', multiLine=True)
             else:
                 frame = reader.parquet(pattern)
         except SPARK_ERRORS as error:
@@ -47,6 +50,8 @@ def tables_of(report: PreviousReport, parts: Mapping[str, DataFrame]) -> Previou
 def _table(report: PreviousReport, role: str, frame: DataFrame, origin: object) -> Table:
     """A column is taken for integers unless it proves to hold others, whatever its type."""
     part, names = parts_of(report)[role], columns_of(role, report)
+    if report.id_columns and {*report.id_columns} <= {*frame.columns}:
+        frame = frame.withColumn("id", joined([*map(column, report.id_columns)]))
     if part == "communities":
         frame = frame.select(*(n for n in names if n in frame.columns), F.lit(0).alias("level"))
     if lacking := set(names) - set(frame.columns):

@@ -4,15 +4,18 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bpa_spark.graph.cleaning import check_rows
 from bpa_spark.graph.numbering import as_plain_integers
 from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import APART, NUMBER, TEXT
 from bpa_spark.reading.missing import Gaps, skipped_value
 from bpa_spark.reading.numbers import as_numbers
 from bpa_spark.reading.observations import ID_COLUMNS, Observations
+from bpa_spark.reading.scores import as_probabilities
 from bpa_spark.reading.sides import Clue, with_prefixes
 from bpa_spark.reading.spellings import note_formulas, respelled
 
@@ -34,6 +37,8 @@ class IdRules(NamedTuple):
     is_loose: bool = False  # whether the ids are delimited text, where `NA` may mean none
     respells: bool = False  # whether `2.0` is 2
     bound_for_csv: tuple[str, ...] = ()  # the columns whose values a spreadsheet may open
+    remedy: str = ""  # the flags that settle the clue, if other columns do
+    scores: str | None = None  # as --scores has it
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,8 @@ class RowReader:
         if seen.not_integers:
             return None
         rows = pa.table(columns)
-        check_rows(rows, self.names, seen.tally)
+        checked = [name for name in self.names if not name.startswith((TEXT, NUMBER))]
+        check_rows(rows.select(checked), self.names, seen.tally)
         for role in self.rules.bound_for_csv:
             note_formulas(rows[role], self.names[role], seen.tally)
         if seen.tally.faults:
@@ -67,6 +73,13 @@ class RowReader:
 
     def _typed(self, name: str, column: pa.Array, tally: Tally) -> pa.Array | None:
         respells = self.rules.respells and name in ID_COLUMNS and not self.ids_are_text
+        if name.startswith(TEXT):
+            return pc.utf8_trim_whitespace(column.cast(pa.large_string())).fill_null("")
+        if name.startswith(NUMBER):
+            return column.cast(pa.float64(), safe=False).fill_null(np.nan)
+        if name == "weight" and self.rules.scores:
+            scores = as_numbers(column, self.names[name], tally)
+            return as_probabilities(scores, self.rules.scores, self.names[name], tally)
         if name in ("weight", "preference"):
             return as_numbers(column, self.names[name], tally)
         if name in self.text_columns:
@@ -83,6 +96,7 @@ class RowReader:
         if self.parser:
             self.parser.review(seen.tally, self.ids_are_text)
         if not seen.tally.faults:
-            seen.review(role, self.names, self.rules.is_loose, self.rules.missing != "none")
+            may_lack = self.rules.missing != "none" and role != APART  # Its ids join nothing.
+            seen.review(role, self.names, self.rules.is_loose, may_lack)
         if not seen.tally.faults and role == "edges":
-            seen.sides.require_one_kind(self.rules.clue, self.names)
+            seen.sides.require_one_kind(self.rules.clue, self.names, self.rules.remedy)

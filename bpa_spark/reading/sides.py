@@ -15,6 +15,7 @@ from bpa_spark.reading.vocabulary import ANY_TWO, RELATIVES, THINGS, paired, wor
 
 SIDES = {"src": "left", "dst": "right"}
 PREFIXES = {end: f"{side}:" for end, side in SIDES.items()}
+SIDE_COLUMNS = {"side": "id", "src_side": "src", "dst_side": "dst"}  # each with that of its ids
 _SAMPLE = 256  # of each end's smallest ids
 _FEW_ROWS, _TRIANGLE_ROWS = 100, 5000
 
@@ -29,12 +30,18 @@ class Clue(Enum):
     KINDS = auto()  # two more columns, with a kind for each end
 
 
+def kind_columns(names: Sequence[str]) -> tuple[int, ...]:
+    """Return the two columns, if any, that say of what kind each end is."""
+    pairs = paired(names, ANY_TWO)
+    return next((pairs[stem] for stem in pairs if re.search("dataset|table|type|kind", stem)), ())
+
+
 def clue_in(src: str, dst: str, others: Sequence[str]) -> Clue:
     words = [set(words_of(name)) for name in (src, dst)]
     one, other = ({m[1] for word in each if (m := THINGS.fullmatch(word))} for each in words)
     # As in `paper` and `cited`, or in `pre` and `post`.
     is_relation = not (one and other) and bool(RELATIVES & words[bool(one)])
-    if any(re.search("dataset|table|type|kind", stem) for stem in paired(others, ANY_TWO)):
+    if kind_columns(others):
         return Clue.KINDS
     if (one or other) and not one & other and not is_relation:
         return Clue.THINGS
@@ -82,14 +89,14 @@ class Sides:
         src, dst = (set(self.smallest.get(end, [])) for end in SIDES)
         self.share_ids |= other.share_ids or bool(src & dst)
 
-    def require_one_kind(self, clue: Clue, names: Mapping[str, str]) -> None:
+    def require_one_kind(self, clue: Clue, names: Mapping[str, str], by_kinds: str) -> None:
         if not self._may_be_two(clue):
             return
-        mixed = " If an end has several kinds, first join its kind and its id in one column."
+        first = f"Add {by_kinds} to make each end's kind a part of its id. " if by_kinds else ""
         raise InputError(
             f"The columns {names['src']!r} and {names['dst']!r} may be two kinds of vertex, and "
-            "they have ids in common. Add --bipartite if such an id is two vertices, or "
-            f"--no-bipartite if it is one.{mixed if clue == Clue.KINDS else ''}"
+            f"they have ids in common. {first}Add --bipartite if each column holds one kind, so "
+            "that such an id is two vertices, or --no-bipartite if it is one."
         )
 
     def _may_be_two(self, clue: Clue) -> bool:
@@ -120,17 +127,18 @@ def _count_in_triangles(pairs: Sequence[tuple[object, object]]) -> int:
 
 
 def with_prefixes(rows: pa.Table, prefixes: Mapping[str, str], tally: Tally) -> pa.Table:
-    """Return the rows with these prefixes on their columns, and a column `side` joined to `id`."""
-    if not prefixes and "side" not in rows.schema.names:
-        return rows
+    """Return the rows with these prefixes on their columns, and each side joined to its id."""
     columns = {name: rows[name] for name in rows.column_names}
     for name, prefix in prefixes.items():
         columns[name] = _joined(pa.scalar(prefix), columns[name], "")
-    if (sides := columns.pop("side", None)) is not None:
+    for side, name in SIDE_COLUMNS.items():
+        if (sides := columns.pop(side, None)) is None:
+            continue
         if len(bad := sides.filter(pc.invert(pc.is_in(sides, pa.array(SIDES.values()))))):
             remedy = "Write left for an id of the edges' first column, and right for the second."
-            tally.fault("Column 'side' has other values", len(bad), repr(bad[0].as_py()), remedy)
-        columns["id"] = _joined(sides, columns["id"], ":")
+            problem = f"Column {side!r} has other values"
+            tally.fault(problem, len(bad), repr(bad[0].as_py()), remedy)
+        columns[name] = _joined(sides, columns[name], ":")
     return pa.table(columns)
 
 

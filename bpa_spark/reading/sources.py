@@ -1,5 +1,6 @@
 """From what the user typed, a path or `table:NAME`, to tables."""
 
+import json
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
@@ -22,9 +23,9 @@ from bpa_spark.reading.files import (
 )
 from bpa_spark.reading.formats import WORKBOOK, format_of
 from bpa_spark.reading.graph_files.tables import graph_tables
-from bpa_spark.reading.hints import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Columns, Reading
+from bpa_spark.reading.hints import GRAPH_FORMATS, SPARK_FORMATS, TABLE_PREFIX, Reading
 from bpa_spark.reading.parquet_parts import used_columns
-from bpa_spark.reading.table import Table, table_of
+from bpa_spark.reading.table import Table, table_of, vertices_of_parts
 from bpa_spark.reading.text.delimited import held_text_table, text_table
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.reading.workbooks import sheet_as_text
@@ -32,32 +33,45 @@ from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patient
 from bpa_spark.storage.location import Entry, Location
 
 log = logging.getLogger(__name__)
+LINK = "link.json"
 _CORRUPT = "_corrupt_record"
 
 
 def read_tables(
-    spark: SparkSession,
-    sources: Mapping[str, str | None],
-    columns: Columns,
-    reading: Reading,
-    preference: str | None = None,
+    spark: SparkSession, sources: Mapping[str, str | None], wanted: Wanted, reading: Reading
 ) -> dict[str, Table]:
     """Return a table for each role that has a source. The edges come first."""
     reader, tables = _Reader(spark, reading), dict[str, Table]()
+    has_vertices = bool(sources.get("vertices"))
+    if (edges := sources.get("edges")) and (linked := patiently(partial(_linked, spark, edges))):
+        sources = {**sources, "edges": f"{edges}/edges"}
+        if "vertices" in sources and not has_vertices:
+            wanted.of("vertices").has_attributes_among(())
+            sources["vertices"] = f"{edges}/vertices"
+        wanted = wanted._replace(id_columns=[linked])
     for role, source in sources.items():
         if source is not None:
             begin(f"Looking at {source}", logging.DEBUG)
-            wanted = Wanted(role, columns, preference if role == "vertices" else None)
             try:
-                tables |= patiently(partial(reader.read, source, wanted))
+                tables |= patiently(partial(reader.read, source, wanted.of(role)))
             except SPARK_ERRORS as error:
                 raise InputError(
                     f"Cannot read the {role} from {source}: {cause_of(error)} "
                     "Check the name, your access to it, and that it is whole."
                 ) from error
+            wanted = wanted.beside(tables[role].ends) if role == "edges" else wanted
+    if "edges" in tables and not has_vertices:
+        tables |= vertices_of_parts(tables["edges"], wanted.of("vertices"))
     if reading.names and tables["edges"].vertex_names is None:
         raise InputError("--names takes them from a graph file such as GraphML. Leave out --names.")
     return tables
+
+
+def _linked(spark: SparkSession, source: str) -> str | None:
+    """If this is a folder that `link` wrote, return the name of the records' column of ids."""
+    if source.startswith(TABLE_PREFIX) or not (folder := Location.of(spark, source)).is_folder():
+        return None
+    return json.loads((folder / LINK).read())["id"] if (folder / LINK).exists() else None
 
 
 class _Reader:

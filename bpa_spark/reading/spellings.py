@@ -26,7 +26,7 @@ _AMONG_WORDS = [
 ]  # fmt: skip
 _NEGATIVE_MARK = re.compile(r"-(10*|9+|128|32768|214748364[78]|922337203685477580[78])")
 # `@ann`, `+4420` and `-1` call nothing and compute nothing. Some spreadsheets also split at `;`.
-_FORMULA = r"(?s)(^|[;\t\r\n])\s*(=|[-+@].*(\pL[\w.]*\s*\(|[|!+*^&=]))"
+FORMULA = r"(?s)(^|[;\t\r\n])\s*(=|[-+@].*(\pL[\w.]*\s*\(|[|!+*^&=]))"
 _ENOUGH_INTEGERS = 16
 _MANY_ROWS = 10
 _FLOAT = r"^-?\d+(\.0+|(\.\d+)?[eE]\+?\d\d?)$"
@@ -53,10 +53,14 @@ def _as_integer(text: str) -> str | None:
     return str(int(value)) if is_exact else None
 
 
+def are_null_marks(text: pa.Array) -> pa.BooleanArray:
+    return pc.is_in(pc.ascii_lower(text), pa.array(["", *NULL_MARKS], text.type))
+
+
 def note_formulas(ids: pa.Array, name: str, tally: Tally) -> None:
     if pa.types.is_integer(ids.type):
         return
-    if len(found := ids.filter(pc.match_substring_regex(ids, _FORMULA))):
+    if len(found := ids.filter(pc.match_substring_regex(ids, FORMULA))):
         problem = f"Column {name!r} has values that a spreadsheet would run as formulas"
         remedy = "Write Parquet, which holds any text safely: --output-format parquet."
         tally.fault(problem, len(found), repr(found[0].as_py()), remedy)

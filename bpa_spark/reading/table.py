@@ -9,8 +9,11 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import (
+    BooleanType,
     DataType,
     DecimalType,
+    DoubleType,
+    FloatType,
     IntegralType,
     NullType,
     NumericType,
@@ -20,11 +23,24 @@ from pyspark.sql.types import (
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import ADD_THEM, EARLIER_ROLES, LACKING
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.graph.vertices import (
+    ADD_THEM,
+    APART,
+    EARLIER_ROLES,
+    LACKING,
+    NUMBER,
+    TEXT,
+    is_described,
+)
+from bpa_spark.reading.columns import ENDS, Ends, Found, Wanted, ends_in, names_by_role, parts_of
+from bpa_spark.reading.compound import stems_of
+from bpa_spark.reading.compound_frames import column as column_named
+from bpa_spark.reading.compound_frames import joined, parted
 from bpa_spark.reading.observations import ID_COLUMNS
 from bpa_spark.reading.rows import IdRules, Parser
-from bpa_spark.reading.spellings import note_formulas
+from bpa_spark.reading.sides import SIDE_COLUMNS, Clue
+from bpa_spark.reading.spellings import FORMULA, note_formulas
+from bpa_spark.settings import unlisted
 
 _INTEGERS = ["byte", "short", "integer", "long"]
 
@@ -44,23 +60,40 @@ class Table:
     column_with: Callable[[str], str | None] = field(default=lambda _: None, repr=False)
     vertex_names: DataFrame | None = None  # `id` as text, and `name`
     is_undirected: bool = False  # whether the input says so
+    ends: Ends = field(default_factory=dict)
+    # If an id has several columns: the name and the type of each in the result.
+    id_parts: Mapping[str, str] = field(default_factory=dict)
+    whole: DataFrame | None = None  # with the user's columns, unless a parser reads it
 
     def bound_for_csv(self, role: str) -> "Table":
         """Return it so that its scan refuses any value of the result that is a formula."""
+        if role == APART:
+            return self
         shown = {"community"} if role in EARLIER_ROLES else ID_COLUMNS
-        columns = tuple(name for name in self.names if name in shown)
-        if self.vertex_names is not None:  # They come from the driver, which has room for them.
-            names = pa.array([row["name"] for row in self.vertex_names.collect()], pa.string())
-            note_formulas(names, "name", tally := Tally())
-            tally.raise_faults()
+        columns = tuple(name for name in self.names if name in shown or is_described(name))
+        if self.vertex_names is not None:
+            require_no_formulas(self.vertex_names.select("name"))
+        if self.id_parts:
+            ids = self.frame.select(F.explode(F.array(*ENDS)).alias("id"))
+            require_no_formulas(ids.select(parted(F.col("id"), self.id_parts)))
         return replace(self, rules=self.rules._replace(bound_for_csv=columns))
 
     def string_columns(self) -> set[str]:
         declared = {role for role, kind in self.types.items() if kind == "string"}
-        return {*declared, *self.rules.prefixes, *(("id", "side") if "side" in self.names else ())}
+        sided = (name for pair in SIDE_COLUMNS.items() if pair[0] in self.names for name in pair)
+        return {*declared, *self.rules.prefixes, *sided}
 
 
-def table_of(frame: DataFrame, wanted: Wanted) -> Table:
+def require_no_formulas(frame: DataFrame) -> None:
+    for name in (each.name for each in frame.schema if isinstance(each.dataType, StringType)):
+        values = frame.select(column_named(name).alias("value"))
+        if found := values.where(F.col("value").rlike(FORMULA)).head():
+            note_formulas(pa.array([found["value"]]), name, tally := Tally())
+            tally.raise_faults()
+
+
+def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Table:
+    """`found` has the columns, if they are known already."""
     if not hasattr(frame, "sparkSession"):
         raise InputError(
             f"The {wanted.role} must be a Spark DataFrame, got {type(frame).__name__}. "
@@ -68,11 +101,20 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
         )
     header, plain = _by_position(frame, opens_structs=wanted.role == "edges")
     schema = plain.schema
+    found = found or wanted.find(header)
     columns, names, types, decimals = [], {}, dict[str, str](), {}
-    for role, index in wanted.find(header).items():
+    for role, name in names_by_role(found, header).items():
+        index, parts = found[role], parts_of(found, role)
         kind, column = schema[index].dataType, plain[f"c{index}"]
+        if parts[1:]:
+            kind, column = StringType(), joined([plain[f"c{at}"] for at in parts])
         is_number = role in ("weight", "preference")
-        if isinstance(kind, DecimalType) and not kind.scale and not is_number:
+        if is_described(role) and isinstance(kind, NumericType | BooleanType):
+            role, column = role.replace(TEXT, NUMBER), column.cast("double")
+        elif role.startswith(TEXT):
+            is_float = isinstance(kind, FloatType | DoubleType)
+            column = (F.when(~F.isnan(column), column) if is_float else column).cast("string")
+        elif isinstance(kind, DecimalType) and not kind.scale and not is_number:
             # Spark has no unsigned type, so 64-bit hashes come as decimals too.
             column, decimals[role] = column.cast("string"), kind.simpleString()
             types |= {role: "string"} if role == "community" else {}
@@ -89,9 +131,10 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
             column = column.cast("double" if is_number else "long")
         elif not is_number:
             types[role] = kind.typeName()
-        names[role] = header[index]
+        names[role] = name
         columns.append(column.alias(role))
-    rows, unused = plain.select(columns), [each for each in header if each not in names.values()]
+    rows = plain.select(columns)
+    unused = [name for index, name in enumerate(header) if index not in found.values()]
     _require_one_spelling(rows, wanted.role)
     others = {
         name: plain[f"c{index}"]
@@ -99,9 +142,35 @@ def table_of(frame: DataFrame, wanted: Wanted) -> Table:
         if name in unused and isinstance(schema[index].dataType, StringType | IntegralType)
     }
     column_with = partial(_column_with, plain, others)
-    return Table(
-        rows, names, types, None, wanted.rules(names, unused), decimals, unused, column_with
+    rules, id_parts = wanted.rules(names, unused), _id_parts(found, header, schema)
+    rules = rules._replace(clue=Clue.NONE) if id_parts else rules
+    table = Table(rows, names, types, None, rules, decimals, unused, column_with)
+    return replace(table, ends=ends_in(found, header), id_parts=id_parts, whole=frame)
+
+
+def _id_parts(found: Found, header: Sequence[str], schema: StructType) -> dict[str, str]:
+    def type_of(index: int) -> str:
+        kind = schema[index].dataType
+        if isinstance(kind, FloatType | DoubleType):
+            raise InputError(
+                f"Column {header[index]!r} is a part of an id, and of type {kind.simpleString()}. "
+                "Cast it to long or string."
+            )
+        return kind.typeName() if isinstance(kind, IntegralType) else "string"
+
+    src, dst = (parts_of(found, end) for end in ENDS)
+    types = [widest({type_of(one), type_of(other)}) for one, other in zip(src, dst, strict=True)]
+    return (
+        dict(zip(stems_of(*ends_in(found, header).values()), types, strict=True)) if src[1:] else {}
     )
+
+
+def vertices_of_parts(edges: Table, wanted: Wanted) -> dict[str, Table]:
+    """Without a table of vertices, only the parts of their ids can be their attributes."""
+    if not wanted.has_attributes_among(list(edges.id_parts)):
+        return {}
+    ids = edges.frame.select(F.explode(F.array(*ENDS)).alias("id")).dropna().distinct()
+    return {"vertices": table_of(ids.select(parted(F.col("id"), edges.id_parts)), wanted)}
 
 
 def _by_position(frame: DataFrame, opens_structs: bool) -> tuple[list[str], DataFrame]:
@@ -186,7 +255,11 @@ def widest(kinds: set[str | None]) -> str:
 
 def empty_table(spark: SparkSession, wanted: Wanted) -> Table:
     """Return a table without rows, whose ids take the type of the other tables'."""
-    roles = {"edges": ["src", "dst"], "vertices": ["id"]}.get(wanted.role, ["id", "community"])
+    if wanted.role == "records":
+        names = [str(wanted.named("id")), *unlisted(wanted.attributes["by"])]
+        return table_of(spark.range(0).select([F.col("id").alias(n) for n in names]), wanted)
+    of_role = {"edges": [*ENDS], APART: [*ENDS], "vertices": ["id"]}
+    roles = of_role.get(wanted.role, ["id", "community"])
     roles += ["preference"] if wanted.preference else []
     frame = spark.range(0).select([F.col("id").alias(role) for role in roles])
     return Table(frame, {role: role for role in roles}, rules=IdRules(wanted.prefixes))

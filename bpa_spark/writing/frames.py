@@ -4,6 +4,7 @@ from pyspark.sql import DataFrame, Observation
 from pyspark.sql import functions as F
 
 from bpa_spark.errors import SetupError
+from bpa_spark.reading.compound_frames import column
 from bpa_spark.storage.location import Location
 from bpa_spark.storage.probing import SHARE_IT
 
@@ -14,17 +15,18 @@ def write_frame(frame: DataFrame, rows: int, folder: Location, output_format: st
     require_rows(_written(frame, folder, output_format), rows, str(folder))
 
 
-def write_counted(frame: DataFrame, folder: Location, output_format: str) -> None:
-    """For a frame whose rows only making them can count."""
+def write_counted(frame: DataFrame, folder: Location, output_format: str) -> int:
+    """For a frame whose rows only making them can count. Return that count."""
     seen = Observation()
     written = _written(frame.observe(seen, F.count(F.lit(1)).alias("rows")), folder, output_format)
     require_rows(written, seen.get["rows"], str(folder))
+    return int(seen.get["rows"])
 
 
 def _written(frame: DataFrame, folder: Location, output_format: str) -> DataFrame:
     if output_format == "csv":  # It has no lists.
-        lists = [name for name, kind in frame.dtypes if kind.startswith("array")]
-        frame = frame.withColumns({name: F.to_json(name) for name in lists})
+        lists = [name for name, kind in frame.dtypes if kind.endswith(">")]
+        frame = frame.withColumns({name: F.to_json(column(name)) for name in lists})
     writer, reader = frame.write.format(output_format), frame.sparkSession.read.schema(frame.schema)
     if output_format == "csv":
         # Spark's defaults would trim ids, and escape quotes in a way that only Spark reads.

@@ -44,5 +44,5 @@ def test_it_agrees_with_the_tables(whole_up_to, monkeypatch):
 
 def test_it_is_bounded_and_has_the_largest():
     edges = [*nx.complete_graph(range(-9, 0)).edges, *((2 * at, 2 * at + 1) for at in range(6000))]
-    (entries,), _, directory, _ = with_excerpt(edges)[1]
+    (entries,), _, directory, *_ = with_excerpt(edges)[1]
     assert (len(entries), entries[0]["size"], directory) == (choosing.MOST_ENTRIES, 9, None)

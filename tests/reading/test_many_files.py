@@ -2,7 +2,8 @@ import tracemalloc
 
 import pytest
 
-from bpa_spark.reading.hints import Columns, Reading
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.sources import read_tables
 
 ROWS = "".join(f"{row}\t{row + 1}\n" for row in range(100_000, 105_000))
@@ -15,7 +16,7 @@ def peak_bytes(spark, folder, files):
         (folder / f"part-{number}").hardlink_to(first)
     tracemalloc.start()
     try:
-        read_tables(spark, {"edges": str(folder)}, Columns(), Reading())
+        read_tables(spark, {"edges": str(folder)}, Wanted("edges"), Reading())
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -71,6 +71,16 @@ def roots_of(engine: Engine, labels: Vector) -> Vector:
     return engine.gather(engine.least_by_label(labels, first_labels(engine)), labels)
 
 
+def first_pins(engine: Engine, labels: Vector, has_pinned: Vector) -> Vector:
+    """Return the smallest number that is pinned in each vertex's group, where there is one."""
+    pins = engine.least_by_label(labels, engine.compute(_if_pinned, own(has_pinned)))
+    return engine.gather(pins, labels)
+
+
+def _if_pinned(part: Partition, has_pinned: Own) -> Array:
+    return np.where(has_pinned, part.numbers, part.layout.size).astype(np.int32)
+
+
 def cuts_of(engine: Engine, labels: Vector) -> Vector:
     """Return the weight of each vertex's edges to other groups."""
 

@@ -83,7 +83,8 @@ def _look_around(shard: Shard, marks: Near) -> Output[_Seen]:
 
 
 @inlined
-def _find(parents: Array, vertex: int) -> int:
+def head_of(parents: Array, vertex: int) -> int:
+    """Return the vertex that stands for a set of a union-find forest."""
     while parents[vertex] != vertex:
         parents[vertex] = parents[parents[vertex]]
         vertex = parents[vertex]
@@ -111,12 +112,12 @@ def _smallest_roots(shard: Shard, marks: Array, smallest: Array) -> tuple[Array,
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
                 other = int(parents[np.uint64(neighbor - shard.first)])
                 if other != head:
-                    other = _find(parents, other)
+                    other = head_of(parents, other)
                     parents[max(head, other)] = head = min(head, other)
         smallest[vertex] = least
     for vertex in range(size):
-        head = _find(parents, vertex)
+        head = head_of(parents, vertex)
         smallest[head] = min(smallest[head], smallest[vertex])
     for vertex in range(size):
-        smallest[vertex] = smallest[_find(parents, vertex)]
+        smallest[vertex] = smallest[head_of(parents, vertex)]
     return smallest, open_ends

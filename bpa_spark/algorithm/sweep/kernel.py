@@ -6,7 +6,8 @@ Each vertex, in random order, takes the label with the highest score
     - penalty * demand(v) * (total mass of the label's other holders)
     + the like term in surpluses, if there are any
 
-It keeps its own label when that is among the best, and breaks other ties uniformly.
+It keeps its own label when that is among the best, and breaks other ties uniformly. With a
+penalty a weight may be negative, and then a label draws a vertex only if its votes are above zero.
 """
 
 from typing import NamedTuple
@@ -104,14 +105,14 @@ def _count_votes(
         prefetch_votes(shard, schedule, voters, ahead, at, is_bare)
         at += ONE
         vote = vote_of(shard, schedule, voters, end, is_bare)
-        if vote > 0:
+        if vote != 0:
             label = voters.labels[np.uint32(shard.neighbors[end])]
             slot = slot_of(table, label, mask)
             ballot.slots[met] = slot
             met += np.uint64(table.labels[slot] == EMPTY)
             table.labels[slot] = label
             table.sums[slot] += vote
-            received += vote
+            received += abs(vote)
     return met, received
 
 

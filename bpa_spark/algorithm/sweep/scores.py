@@ -65,6 +65,9 @@ def best_score(
     best = float(table.sums[own])
     for index in range(ONE, met):
         slot = ballot.slots[index]
+        if table.sums[slot] <= 0 and not len(voters.surpluses):
+            table.sums[slot] = -np.inf
+            continue
         if len(shifts.labels) and table.sums[slot] < SAFE * best:  # It loses even without penalty.
             continue
         total = total_of(voters, shifts, table.labels[slot])

@@ -45,7 +45,7 @@ def _split_votes(
         # Arithmetic, because no processor predicts this branch.
         agreed = vote * (voters.labels[np.uint32(shard.neighbors[end])] == label)
         for_own += agreed
-        for_others += vote - agreed
+        for_others += max(vote - agreed, 0.0)
     return for_own, for_others
 
 

@@ -34,29 +34,37 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
-def updated(setting: Setting, earlier: Earlier) -> tuple[Communities, Hierarchy]:
-    engine, journal, edges, traits, options = setting
-    levels, structure = _previous_levels(engine, journal, edges, earlier, traits, options)
+def updated(
+    setting: Setting, earlier: Earlier, top: Vector | None = None
+) -> tuple[Communities, Hierarchy]:
+    """`top` has the roots of level 0, if a method has its own way to update that."""
+    engine, options = setting.engine, setting.options
+    if top and len(earlier.labels) == 1:
+        levels, structure = [top], None
+    else:
+        levels, structure = _previous_levels(setting, earlier, top)
     hierarchy = engine.run(regrown, levels, options)
     found = Communities(levels[0], structure=structure, rate=earlier.rate)
     return found, find_levels(setting, hierarchy, applied=["subdivide"])
 
 
 def _previous_levels(
-    engine: Engine, journal: Journal, edges: int, earlier: Earlier, traits: Traits, options: Options
+    setting: Setting, earlier: Earlier, top: Vector | None
 ) -> tuple[list[Vector], Structure | None]:
     """Return the roots of each."""
+    engine, journal, edges, traits, options = setting
     traits = engine.run(_with_preferences, traits, options)
     objective = engine.run(_coarsest, traits, options, earlier.rate)
     # The paper's rule promises that every vertex is at rest, and only some levels have preferences.
-    are_single = not options.multilevel or bool(traits.preferences)
+    are_single = not options.multilevel or bool(traits.preferences or top)
     penalty, is_plain = objective.penalty, not (traits.preferences or traits.loops)
     is_weighed = penalty and penalty.is_by_strength and is_plain
     strengths = penalty.masses.vector if penalty and is_weighed else engine.run(strengths_of)
     with atomized(engine, edges, earlier, traits, strengths, are_single) as (graph, atoms):
         preferences = objective.preferences and atoms.traits.preferences
         coarsest = objective.contracted(graph)._replace(preferences=preferences)
-        found, structure = journal.run_steps(graph.engine, _on_atoms, atoms, coarsest, options)
+        given = atoms, coarsest, top and graph.labels_down(top), options
+        found, structure = journal.run_steps(graph.engine, _on_atoms, *given)
         singles = first_labels(engine)
         return [graph.roots_up(each, singles) for each in found], structure
 
@@ -81,7 +89,12 @@ def _coarsest(engine: Engine, traits: Traits, options: Options, rate: float | No
 
 
 def _on_atoms(
-    engine: Engine, journal: Journal, atoms: Atoms, coarsest: Objective, options: Options
+    engine: Engine,
+    journal: Journal,
+    atoms: Atoms,
+    coarsest: Objective,
+    top: Vector | None,
+    options: Options,
 ) -> tuple[list[Vector], Structure | None]:
     labels = atoms.earlier.labels
     if options.auto and len(labels) == 1:  # What joins a broad group may still be a part of it.
@@ -93,7 +106,7 @@ def _on_atoms(
         return journal.step(f"update-{number}", engine, task)
 
     whole = engine.compute(lambda part: np.zeros(part.size, np.int32))
-    found, structure = [updated_in(whole, 0)], None
+    found, structure = [top or updated_in(whole, 0)], None
     if options.auto:  # Its atoms are single vertices, and its own tests follow each level.
         parts = Parents(engine.run(components), atoms.traits, atoms.edges, options)
         (broad,) = found

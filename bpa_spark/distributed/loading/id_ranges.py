@@ -26,7 +26,7 @@ from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.numbering import Ids, concatenate
 from bpa_spark.graph.previous import PREVIOUS, SPELT
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import Listing, number_vertices
+from bpa_spark.graph.vertices import NUMBER, TEXT, Listing, number_vertices
 
 RANGE_IDS = 8_000_000
 TASK_ROWS = 3_000_000
@@ -73,9 +73,10 @@ def _blanks(scan: Scan) -> dict[str, Listing]:
     ids = pa.array([], pa.large_string()) if scan.ids_are_text else np.empty(0, np.int64)
 
     def blank(role: str, column: str) -> Array:
-        if column in ("weight", "preference"):
+        if column in ("weight", "preference") or column.startswith(NUMBER):
             return np.empty(0)
-        return np.empty(0, object if column in scan.text_columns.get(role, ()) else np.int64)
+        is_text = column in scan.text_columns.get(role, ()) or column.startswith(TEXT)
+        return np.empty(0, object if is_text else np.int64)
 
     blanks = {
         role: Listing(

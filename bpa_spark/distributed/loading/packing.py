@@ -79,7 +79,7 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
     deal = partial(_deal_chunks, layout, numbering.starts, scan.seals, MIRRORED in counts)
     ends = transform(numbered, deal)
-    shards, edges, connected = _shards(scratch, ends, layout, rows)
+    shards, edges, connected = _shards(scratch, ends, layout, rows, bool(options.scores))
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
         ends, first = (
@@ -120,10 +120,10 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
 
 
 def _shards(
-    scratch: Scratch, ends: DataFrame, layout: Layout, edges: int
+    scratch: Scratch, ends: DataFrame, layout: Layout, edges: int, takes_means: bool = False
 ) -> tuple[ShardStore, int, int]:
     def pack_ends(mail: list[Message], number: int) -> Shard:
-        return pack_shard([Ends(**message) for message in mail], number, layout)
+        return pack_shard([Ends(**message) for message in mail], number, layout, takes_means)
 
     shelf = None if is_for_one_task(layout, edges) else scratch.shelf()
     mail = placed_mail(ends, layout, edges)

@@ -32,7 +32,7 @@ from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
 from bpa_spark.graph.pairs import paired, sorted_pairs
 from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.tally import Tally, Understood
-from bpa_spark.graph.vertices import EARLIER_ROLES, LOOPS, OUT_WEIGHTS, in_order, listing_of
+from bpa_spark.graph.vertices import APART, LOOPS, OUT_WEIGHTS, OUTSIDE_ROLES, in_order, listing_of
 from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import RowReader
@@ -95,10 +95,10 @@ def scan(
     wanted = {LOOPS: scoring.self_loops == "keep", OUT_WEIGHTS: scoring.directed}
     derived = {role: number for number, role in enumerate(filter(wanted.get, wanted), len(tables))}
     while True:
-        graph_roles = [role for role in tables if role not in EARLIER_ROLES]
+        graph_roles = [role for role in tables if role not in OUTSIDE_ROLES]
         ids_are_text = any(text[role] & ID_COLUMNS for role in graph_roles)
         for role, table in tables.items():
-            if ids_are_text or (role in EARLIER_ROLES and table.parser):
+            if ids_are_text or (role in OUTSIDE_ROLES and table.parser):
                 text[role] |= ID_COLUMNS & set(table.names)
         if ids_are_text and PREVIOUS in tables:  # Names are then text, whatever they look like.
             text[PREVIOUS].add("community")
@@ -119,6 +119,7 @@ def scan(
             text[each.role] |= each.seen.not_integers
     names = {role: table.names for role, table in tables.items()}
     names |= {role: {"id": "id", "weight": "weight"} for role in derived}
+    names |= {APART: {"id": "id", "token": "token"}} if APART in names else {}
     return Scan(chunks, findings, names, text, *_review(readers, findings, tables["edges"]))
 
 
@@ -133,7 +134,8 @@ def _review(
         reader.review(role, seen[role])
         whole.merge(seen[role].tally)
     whole.raise_faults()
-    return whole, understanding(seen["edges"], edges.names, edges.is_undirected)
+    is_undirected = edges.is_undirected or bool(edges.rules.scores)
+    return whole, understanding(seen["edges"], edges.names, is_undirected)
 
 
 def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:

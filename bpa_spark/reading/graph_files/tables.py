@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
+from bpa_spark.graph.vertices import NAME
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import Head, decoded, encoding_of
 from bpa_spark.reading.graph_files.by_networkx import read_gexf, read_node_link
@@ -23,7 +24,7 @@ from bpa_spark.reading.graph_files.metis import read_metis
 from bpa_spark.reading.graph_files.named_matrix import read_incidence, read_named_matrix
 from bpa_spark.reading.graph_files.pajek import read_pajek
 from bpa_spark.reading.graph_files.parsed import GraphFile
-from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.hints import Reading, RecordColumns
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.table import Table
 
@@ -33,7 +34,7 @@ log = logging.getLogger(__name__)
 def graph_tables(
     spark: SparkSession, file: Head, kind: str, wanted: Wanted, reading: Reading
 ) -> dict[str, Table]:
-    if wanted.role != "edges":
+    if wanted.role != "edges" or isinstance(wanted.columns, RecordColumns):
         raise InputError(f"{file.path} is {kind}. Give such a file only as EDGES.")
     if kind == "incidence" and not wanted.columns.has_sides:
         raise InputError(
@@ -63,7 +64,7 @@ def graph_tables(
         and "weight" not in map(str.lower, header)
     ):
         named = named if named.weight not in (None, "weight") else replace(named, weight="value")
-    found = Wanted("edges", named).find(header)
+    found = wanted._replace(columns=named).find(header)
     edges = {role: _array(role, columns[index]) for role, index in found.items()}
     if "weight" in edges and (gaps := edges["weight"].null_count):
         log.info("%s edges have no weight, and get 1", f"{gaps:,}")
@@ -73,10 +74,14 @@ def graph_tables(
     ids = _array("id", graph.ids)
     listed = {"id": ids, **({"side": pa.array(graph.sides)} if graph.sides else {})}
     vertex_names = _names(spark, ids, graph.names) if reading.names else None
+    if reading.names:
+        listed[NAME] = pa.array(map(graph.names.get, range(len(ids))), pa.string())
     if graph.names and not reading.names:
         log.info("The vertices have names: --names adds them to the result")
     # The file declares its vertices, so none of their ids is in doubt.
-    rules = IdRules(wanted.prefixes, "none" if named.missing is None else named.missing)
+    rules = IdRules(
+        wanted.prefixes, "none" if named.missing is None else named.missing, scores=wanted.scores
+    )
     table = replace(_table(spark, edges, names), rules=rules, is_undirected=graph.is_undirected)
     return {
         "edges": replace(table, unused=unused, vertex_names=vertex_names),

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from bpa_spark.graph.vertices import is_described
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.files import (
     STRICT,
@@ -21,7 +22,8 @@ from bpa_spark.reading.files import (
     require_small,
 )
 from bpa_spark.reading.hints import Reading
-from bpa_spark.reading.table import Table, empty_table
+from bpa_spark.reading.table import Table, empty_table, table_of
+from bpa_spark.reading.text.cells import typed_frame
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.reading.text.planning import Plan, lines_of, plan_text
 from bpa_spark.storage.location import Entry
@@ -40,9 +42,9 @@ def text_table(
     if plan.is_recoded or (is_zstd and not _reads_zstd(spark)):
         for file in files:
             require_small(file, _IN_ONE_PIECE)
-        return _of_whole_files(_load(spark, "binaryFile", files), plan, reading)
+        return _of_whole_files(_load(spark, "binaryFile", files), plan, wanted, reading)
     lines = _load(spark, "text", files).select(F.col("value").cast("binary").alias("line"))
-    return _of_lines(lines, plan)
+    return _of_lines(lines, plan, wanted)
 
 
 def held_text_table(
@@ -55,28 +57,49 @@ def held_text_table(
     packed = [(f"{file.path}.gz", gzip.compress(file.data, 1, mtime=0))]
     rows = spark.sparkContext.parallelize(packed, 1)
     return _of_whole_files(
-        spark.createDataFrame(rows, "path string, content binary"), plan, reading
+        spark.createDataFrame(rows, "path string, content binary"), plan, wanted, reading
     )
 
 
-def _of_whole_files(files: DataFrame, plan: Plan, reading: Reading) -> tuple[Table, Dialect]:
+def _of_whole_files(
+    files: DataFrame, plan: Plan, wanted: Wanted, reading: Reading
+) -> tuple[Table, Dialect]:
     lines = files.select("path", "content").mapInArrow(partial(_recode, reading), "line binary")
-    return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")))
+    return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")), wanted)
 
 
-def _of_lines(lines: DataFrame, plan: Plan) -> tuple[Table, Dialect]:
-    dialect, parser = plan.dialect, plan.parser
+def _of_lines(lines: DataFrame, plan: Plan, wanted: Wanted) -> tuple[Table, Dialect]:
+    dialect, parser, lines = plan.dialect, plan.parser, _without(lines, plan.told_headers)
+    if plan.is_wide:
+        return _of_cells(lines, plan, wanted), dialect
     unused = [name for name in dialect.header if name not in parser.names.values()]
     table = Table(
-        _without(lines, plan.told_headers),
+        lines,
         parser.names,
         parser=parser,
         rules=plan.rules,
         unused=unused,
         column_with=partial(_column_with, dialect, unused),
         is_undirected=plan.is_undirected,
+        ends=plan.ends,
     )
     return table, dialect
+
+
+def _of_cells(lines: DataFrame, plan: Plan, wanted: Wanted) -> Table:
+    header, found = plan.dialect.header, dict(plan.parser.columns)
+    used = range(len(header)) if wanted.keeps_columns else sorted(set(found.values()))
+    # Only what is weighed or described can be a quantity. All else is compared as it is written.
+    quantities = {
+        "weight",
+        "preference",
+        *filter(is_described, found if wanted.role == "vertices" else ()),
+    }
+    codes = {index for role, index in found.items() if role not in quantities}
+    table = table_of(typed_frame(lines, plan.parser, header, used, codes), wanted, found)
+    if any(" " in role for role in found):
+        return table
+    return replace(table, types={}, rules=plan.rules)  # Text declares no types.
 
 
 def _column_with(dialect: Dialect, unused: list[str], value: str) -> str | None:

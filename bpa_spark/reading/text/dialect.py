@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from bpa_spark.errors import InputError
+from bpa_spark.graph.vertices import APART
 from bpa_spark.reading.columns import Wanted, simplified
 from bpa_spark.reading.hints import DELIMITERS, Reading
 from bpa_spark.reading.text.decorations import is_decoration, subheadings
@@ -174,7 +175,7 @@ def _of_listing(
         ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
         require_data(dialect.rows, source, "--vertices-header", ids)
     if (
-        wanted.role == "vertices"
+        wanted.role in ("vertices", APART)
         or wanted.named("label")
         or wanted.named("id")
         or wanted.columns.has_sides

@@ -130,10 +130,12 @@ class LineParser:
         for role, index in self.columns.items():
             lacks = ~is_whole | (widths <= index)
             places = pa.array(starts + index, mask=lacks) if lacks.any() else starts + index
-            cells[role] = values.take(places).fill_null("" if role in KEYS else "1")
+            cells[role] = values.take(places).fill_null(
+                "1" if role in ("weight", "preference") else ""
+            )
         is_used = is_whole & ~self._are_skipped(cells)
-        for role, index in self.columns.items():
-            name, is_empty = self.names[role], pc.binary_length(cells[role]).to_numpy() == 0
+        for role, name in self.names.items():
+            index, is_empty = self.columns[role], pc.binary_length(cells[role]).to_numpy() == 0
             is_short = is_used & (widths <= index) & (index < self.widths.least)
             is_bad = is_used & (is_short | is_empty)
             # If no row has the column, skipping them would leave no graph.

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.graph.vertices import TEXT
+from bpa_spark.reading.columns import Ends, Wanted, ends_in, names_by_role
 from bpa_spark.reading.files import (
     LONGEST_LINE,
     Head,
@@ -19,7 +20,7 @@ from bpa_spark.reading.files import (
     split_lines,
 )
 from bpa_spark.reading.formats import format_of
-from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.hints import Reading, RecordColumns
 from bpa_spark.reading.missing import skipped_value
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.sides import PREFIXES, Clue
@@ -52,6 +53,8 @@ class Plan(NamedTuple):
     is_recoded: bool  # whether each file must be decoded whole before it can be cut into lines
     told_headers: Mapping[str, int]  # lines to drop so many times before the parser sees them
     is_undirected: bool
+    is_wide: bool  # whether more columns are in use than a graph has: see `cells.py`
+    ends: Ends
 
 
 class _Start(NamedTuple):
@@ -119,9 +122,12 @@ def plan_text(
         warnings=dialect.warnings,
     )
     is_undirected = any(map(_UNDIRECTED.search, first.lines[:20]))
-    return Plan(
-        dialect, parser, _id_rules(dialect, parser, wanted), is_recoded, told, is_undirected
-    )
+    # `link` passes on the rows of its further edges as they are.
+    has_more = wanted.keeps_columns or isinstance(wanted.columns, RecordColumns)
+    has_more |= any(" " in role or TEXT in role for role in columns)
+    rules = _id_rules(dialect, parser, wanted)
+    ends = {} if _has_lists(wanted, reading) else ends_in(columns, dialect.header)
+    return Plan(dialect, parser, rules, is_recoded, told, is_undirected, has_more, ends)
 
 
 def _has_lists(wanted: Wanted, reading: Reading) -> bool:
@@ -146,7 +152,7 @@ def _columns(
         log.info("Each line of the %s table lists one group", wanted.role)
         return {"id": 0, "community": 0}, {"id": "members", "community": "line"}
     columns = wanted.find(dialect.header, dialect.has_header)
-    return columns, {role: dialect.header[index] for role, index in columns.items()}
+    return columns, names_by_role(columns, dialect.header)
 
 
 def _id_rules(dialect: Dialect, parser: LineParser, wanted: Wanted) -> IdRules:
@@ -161,7 +167,8 @@ def _id_rules(dialect: Dialect, parser: LineParser, wanted: Wanted) -> IdRules:
         clue = Clue.NONE
     elif clue == Clue.NUMBERS and not dialect.has_header and are_ratings(dialect.rows):
         clue = Clue.THINGS
-    return IdRules(prefixes, rules.missing, clue, is_loose, respells=is_loose and has_integers)
+    respells = is_loose and has_integers
+    return rules._replace(prefixes=prefixes, clue=clue, is_loose=is_loose, respells=respells)
 
 
 def _starts(

@@ -49,7 +49,7 @@ def drawn(tab, name):
 
 
 def draw_all(tab):
-    return [drawn(tab, each.get_attribute("id")) for each in tab.locator(".chart").all()]
+    return [drawn(tab, each.get_attribute("id")) for each in tab.locator(".chart:visible").all()]
 
 
 def click_on(tab, shape):
@@ -59,6 +59,10 @@ def click_on(tab, shape):
     tab.mouse.move(*spot)
     tab.wait_for_selector(".hovertext")
     tab.mouse.click(*spot)
+
+
+def boxes_of(shapes):
+    return shapes.evaluate_all("all => all.map((each) => each.getBoundingClientRect().toJSON())")
 
 
 def title(tab):
@@ -149,8 +153,6 @@ def test_hostile_ids_stay_text_on_a_phone(show):
     tab = show(render_page(*with_excerpt(edges)), is_phone=True)
     escaped = {"a\u202eb\n\x00c": r"a\u202eb\u000a\u0000c", "x" * 5000: f"{'x' * 40}…{'x' * 38}…"}
     shown = [escaped.get(each, each) for each in sorted(HOSTILE)]
-    labels = drawn(tab, "tiles").locator("text").all_text_contents()
-    assert {each for each in shown if len(each) <= 24} <= set(labels)
     for at, name in enumerate(shown):
         tab.locator("#parts button").nth(at).click()
         tab.click("#card summary")
@@ -161,6 +163,12 @@ def test_hostile_ids_stay_text_on_a_phone(show):
     draw_all(tab)
     assert not scrolls_sideways(tab)
     assert tab.locator("main img, main a, main script").count() == 0
+
+
+def test_hostile_ids_stay_text_on_the_tiles(show):
+    for some in (HOSTILE[2:4], HOSTILE[4:5] + HOSTILE[6:7], HOSTILE[7:9]):
+        tab = show(render_page(*with_excerpt([(each, f"\U0010fffd{each}") for each in some])))
+        assert set(some) <= set(drawn(tab, "tiles").locator("text").all_text_contents())
 
 
 def test_all_charts_fit_a_phone_and_the_solvers_wait_to_be_seen(show, nested):

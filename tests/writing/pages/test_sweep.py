@@ -1,5 +1,7 @@
 """A sweep's advice, and its page in a real browser."""
 
+from itertools import pairwise
+
 import networkx as nx
 import pytest
 
@@ -8,6 +10,7 @@ from bpa_spark.writing.pages.sweep.page import render_sweep
 from bpa_spark.writing.pages.sweep.words import advice_of, rows_of
 from tests.graphs import KARATE, two_cliques
 from tests.sweeps import NESTED, swept
+from tests.writing.pages.test_browser import boxes_of, drawn
 
 COMMAND = "bpa-spark detect '</script><img src=x onerror=alert(1)>  {{ 7 * 7 }}'"
 RANDOM = list(nx.gnm_random_graph(200, 800, seed=1).edges)
@@ -71,3 +74,16 @@ def test_the_page_draws_its_charts_and_copies_a_command(show, edges, ranges, is_
     tab.get_by_text("Copied").wait_for()
     assert tab.evaluate("navigator.clipboard.readText()") == COMMAND
     assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+@pytest.mark.core
+@pytest.mark.xdist_group("browser")
+def test_many_resolutions_on_a_phone(show):
+    sweep = sweep_of(two_cliques(), [round(2 ** (n / 3 - 6), 5) for n in range(27)])
+    tab = show(render_sweep(sweep), is_phone=True)
+    assert tab.inner_text("tr.advised td") == f"{sweep.ranges[0]['resolution']:g}"
+    tab.locator("tr.advised td").last.scroll_into_view_if_needed()
+    assert tab.locator("tr.advised td").first.bounding_box()["x"] >= 0
+    for name in ("counts", "flow"):
+        boxes = boxes_of(drawn(tab, name).locator(".xtick text"))
+        assert boxes[2:] and all(a["x"] + a["width"] < b["x"] for a, b in pairwise(boxes))

@@ -26,6 +26,7 @@ function ofGraph() {
   const what = HIDES_IDS ? "size" : "central members";
   return [
     cardTitle("Whole graph"),
+    addressed() === undefined && element("p", { class: "warning" }, "The community of this address is not on this page."),
     element("p", {}, `Choose a community to see its ${what} and its neighbours.`),
     DEEPEST > 0 && [
       table(["level", "communities", "modularity"], rows),
@@ -55,17 +56,23 @@ function ofCommunity(entry) {
     element("dt", {}, term),
     element("dd", {}, value),
   ]);
-  const central = entry.central.map((name) => element("li", {}, nameTag(name, 80)));
+  const central = entry.central.map((name) => element("li", {}, memberTag(name)));
+  const described = COLUMNS.map((column) => [
+    element("dt", {}, columnText(column)),
+    element("dd", {}, describedTag(entry, column)),
+  ]);
   return [
-    cardTitle("Community ", nameTag(entry.name, 80)),
+    cardTitle("Community ", memberTag(entry.name)),
     DEEPEST > 0 && note(`Level ${entry.level}, ${parts}.`),
     element("dl", {}, terms),
+    COLUMNS.length > 0 && [heading("Its members"), element("dl", { class: "described" }, described)],
+    entry.size > 1 && drawingOf(entry),
     entry.change && [heading("Since the previous result"), changeInWords(entry.change)],
     central.length > 0 && [heading("Central members"), element("ol", {}, central)],
     heading(`Neighbours${onLevel(entry.level)}`),
     neighboursOf(entry),
     DATA.isAuto && [heading("Evidence"), evidenceOf(entry)],
-    !HIDES_IDS && membersOf(entry),
+    !HIDES_IDS && [membersOf(entry), entry.size > 1 && exportOf(entry)],
   ];
 }
 
@@ -103,12 +110,13 @@ function evidenceOf({ evidence, resolution, neighbours }) {
 function membersOf(entry) {
   const isWithin = ([, index]) => pathTo(ENTRIES[index]).includes(entry);
   const isListed = DATA.directory !== null && entry.size <= MOST_MEMBERS;
-  const names = isListed ? DATA.directory.filter(isWithin).map(([name]) => name) : [];
+  const drawn = entry.drawn === entry.size ? entry.members : [];
+  const names = isListed ? DATA.directory.filter(isWithin).map(([name]) => name) : drawn;
   return element(
     "details",
     {},
     element("summary", {}, "All members"),
-    isListed && element("p", {}, joined(names.map((name) => nameTag(name, 80)))),
+    names.length > 0 && element("p", {}, joined(names.map(memberTag))),
     CUT_SHORT.has(entry.name)
       ? note("Its name is too long for this page. Search for a member to get a query.")
       : membersQuery(entry),

@@ -64,7 +64,7 @@ function changeInWords(change) {
 function mentions(change, text) {
   const others = [...change.previous[0], ...change.went_to[0]].map(([name]) => name);
   const names = [change.community.name, ...others, ...change.joined[0], ...change.left[0]];
-  return names.some((name) => DATA.names[name].toLowerCase().includes(text));
+  return names.some((name) => foldedTexts(name).some((whole) => whole.includes(text)));
 }
 
 /** The largest of each kind in turn, so that the first rows have every kind. */
@@ -87,14 +87,14 @@ function showChanges(kind, text, wanted) {
   for (const button of byId("kinds").children) {
     button.setAttribute("aria-pressed", button.value === kind);
   }
-  const folded = text.trim().toLowerCase();
+  const sought = text.trim().toLowerCase();
   const held = inTurns(LISTED.filter((change) => !kind || change.kind === kind));
-  const found = folded ? held.filter((change) => mentions(change, folded)) : held;
+  const found = sought ? held.filter((change) => mentions(change, sought)) : held;
   const lacking = countOf(kind) - held.length;
   fill(
     byId("changed-count"),
     KINDS[kind] && `${KINDS[kind].meaning} `,
-    folded && `${counted(found.length, "match", "matches")} among the ids on this page. `,
+    sought && `${counted(found.length, "match", "matches")} among the ids on this page. `,
     lacking > 0
       ? `The page holds ${number(held.length)}, and leaves out ${counted(lacking, "smaller one")}.`
       : `The page holds all ${number(held.length)}.`,

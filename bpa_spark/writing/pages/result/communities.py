@@ -24,14 +24,18 @@ class _Row(NamedTuple):
     cut: float | None
     conductance: float | None
     partCount: int
-    central: list[int]
+    members: list[int]  # that are drawn, the most central first. None of them, if ids are hidden.
+    drawn: int
+    edges: list[tuple[int, int, float | None]]
+    hasAllEdges: bool
+    described: list[float | list[tuple[int, float | None]] | None]
     neighbours: list[tuple[_Reference, float | None]] | None
     resolution: float | None
     evidence: float | None
 
 
 def communities_of(excerpt: Excerpt, hides_ids: bool) -> dict[str, object]:
-    index = _Index(excerpt, Names(hides_ids))
+    index = _Index(excerpt, Names(hides_ids, excerpt.labels or {}, excerpt.names_are_ids))
     rows = [index.row(level, each) for level, some in enumerate(excerpt.levels) for each in some]
     maps = [index.map(each) for each in excerpt.maps]
     changes = None
@@ -40,17 +44,24 @@ def communities_of(excerpt: Excerpt, hides_ids: bool) -> dict[str, object]:
     directory = None
     if excerpt.directory is not None and not hides_ids:
         directory = [
-            (index.names.index(vertex), index.starts[level] + at)
+            (index.names.member(vertex), index.starts[level] + at)
             for vertex, level, at in excerpt.directory
         ]
-    texts, cut_short = index.names.texts()
+    columns = [
+        (index.names.text(name), is_text)
+        for name, is_text in excerpt.columns
+        if not (is_text and hides_ids)
+    ]
+    texts, cut_short, labels = index.names.texts()
     return {
         "fields": _Row._fields,
         "entries": rows,
         "maps": maps,
         "changes": changes,
         "directory": directory,
+        "columns": columns,
         "names": texts,
+        "labels": labels,
         "cutShort": cut_short,
     }
 
@@ -63,10 +74,10 @@ class _Index:
         self.entries = {(level, str(e["community"])): at for at, (level, e) in enumerate(flat)}
         self._unsplit = {str(e["community"]): level for level, e in flat if not e["parts"]}
         for level, each in flat:  # First, so that neutral labels go by level and size.
-            names.index(each["community"], level)
+            names.community(each["community"], level)
 
     def reference(self, name: Name, level: int) -> _Reference:
-        return _Reference(self.names.index(name, level), self.entries.get((level, str(name))))
+        return _Reference(self.names.community(name, level), self.entries.get((level, str(name))))
 
     def _neighbour(self, name: Name, level: int) -> _Reference:
         """A community that is not split is a neighbour on the deeper levels too."""
@@ -75,14 +86,14 @@ class _Index:
         return self.reference(name, level)
 
     def row(self, level: int, entry: Entry) -> _Row:
-        neighbours = None
+        neighbours, members = None, [*entry["central"], *entry["others"]]
         if entry["neighbours"] is not None:
             neighbours = [
                 (self._neighbour(each["community"], level), _rounded(each["weight"]))
                 for each in entry["neighbours"]
             ]
         return _Row(
-            name=self.names.index(entry["community"], level),
+            name=self.names.community(entry["community"], level),
             level=level,
             parent=None if entry["parent"] is None else self.starts[level - 1] + entry["parent"],
             size=entry["size"],
@@ -90,7 +101,17 @@ class _Index:
             cut=_rounded(entry["cut"]),
             conductance=_rounded(entry["conductance"]),
             partCount=entry["parts"],
-            central=[] if self.names.hides_ids else list(map(self.names.index, entry["central"])),
+            members=[] if self.names.hides_ids else list(map(self.names.member, members)),
+            drawn=len(members),
+            edges=[(one, other, _rounded(weight)) for one, other, weight in entry["edges"]],
+            hasAllEdges=entry["has_all_edges"],
+            described=[
+                [(self.names.text(value), _rounded(share)) for value, share in each]
+                if isinstance(each, list)
+                else _rounded(each)
+                for each in entry["described"]
+                if not (isinstance(each, list) and self.names.hides_ids)
+            ],
             neighbours=neighbours,
             resolution=_rounded(entry["resolution"]),
             evidence=_rounded(entry["evidence"]),
@@ -106,7 +127,7 @@ class _Index:
 
     def change(self, row: Change) -> dict[str, object]:
         def members(some: Some) -> tuple[list[int], int]:
-            return [] if self.names.hides_ids else list(map(self.names.index, some[0])), some[1]
+            return [] if self.names.hides_ids else list(map(self.names.member, some[0])), some[1]
 
         def communities(some: Some) -> tuple[list[_Reference], int]:
             return [self._peer(each, level, is_deepest) for each in some[0]], some[1]
@@ -129,11 +150,12 @@ class _Index:
         return found if found and found.entry is not None else self._named(name)
 
     def _named(self, name: Name) -> _Reference:
-        return _Reference(self.names.index(name), None)
+        return _Reference(self.names.community(name), None)
 
 
 def _rounded(value: float | None) -> float | None:
     """Keep no more digits than the page shows."""
     if value is None or not math.isfinite(value):
         return None
-    return round(value) if 1e5 <= abs(value) < 1e15 else float(f"{value:.6g}")
+    is_whole = (abs(value) >= 1e5 or value == round(value)) and abs(value) < 1e15
+    return round(value) if is_whole else float(f"{value:.6g}")

@@ -89,5 +89,5 @@ function showFigures() {
     if (byId(id)) chart(byId(id), build);
   }
   const rowOf = (bin) => [sizeRange(bin), number(bin.communities), bin.least_conductance.toFixed(3)];
-  fill(byId("sizes"), table(["members", "communities", "least conductance"], DATA.sizes.map(rowOf)));
+  if (byId("sizes")) fill(byId("sizes"), table(["members", "communities", "least conductance"], DATA.sizes.map(rowOf)));
 }

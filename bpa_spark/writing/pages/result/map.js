@@ -17,12 +17,15 @@ const MAPS = DATA.maps.map((map) => {
   return { nodes, links };
 });
 
-let mapLevel = 0;
+// A level with one community has nothing to map.
+const FIRST_MAP = MAPS.findIndex((map) => map.nodes.length > 1);
+let mapLevel = FIRST_MAP;
 
 /** One that is not split is on deeper maps too, which then stay. */
 function showOnMap(entry) {
+  if (FIRST_MAP < 0) return;
   const isThere = MAPS[mapLevel].nodes.some((node) => node.community === entry);
-  showMap(isThere ? mapLevel : Math.max(0, entry.level));
+  showMap(isThere ? mapLevel : Math.max(FIRST_MAP, entry.level));
 }
 
 function showMap(level) {
@@ -47,7 +50,7 @@ function showMap(level) {
     number(size),
   ];
   const headings = ["", `community${onLevel(level)}`, "links", "members"];
-  fill(byId("map-list"), pagedTable(headings, nodes, rowOf, 2, 12));
+  fill(byId("map-list"), pagedTable(headings, nodes, rowOf, 2, 12, nodes));
   const onClick = ({ points }) => {
     const { community } = nodes[points[0].pointNumber];
     if (isEntry(community)) visit(community);
@@ -66,7 +69,7 @@ function mapOf(nodes, links) {
   const lines = WIDTHS.map((thickness) => {
     const some = drawn.filter(([, , weight]) => widthOf(weight) === thickness);
     const along = (side) => some.flatMap(([a, b]) => [spots[a][side], spots[b][side], null]);
-    const line = { width: thickness, color: `rgba(85, 96, 107, ${0.22 + 0.06 * thickness})` };
+    const line = { width: thickness, color: `rgba(115, 126, 138, ${0.22 + 0.06 * thickness})` };
     return { x: along("x"), y: along("y"), mode: "lines", line, hoverinfo: "skip" };
   });
   const isChosen = nodes.map(({ community }) => community === selected);
@@ -84,7 +87,7 @@ function mapOf(nodes, links) {
       opacity: 1,
       line: {
         width: isChosen.map((is) => (is ? 4 : 1.5)),
-        color: isChosen.map((is) => (is ? INK : "white")),
+        color: isChosen.map((is) => themed(is ? "ink" : "paper")),
       },
     },
   };
@@ -95,6 +98,7 @@ function mapOf(nodes, links) {
 
 function startMap() {
   const buttonOf = (_, level) =>
-    element("button", { type: "button", onclick: () => showMap(level) }, `Level ${level}`);
+    element("button", { type: "button", hidden: level < FIRST_MAP, onclick: () => showMap(level) }, `Level ${level}`);
+  byId("map-title").closest("section").hidden = FIRST_MAP < 0;
   fill(byId("map-levels"), DEEPEST > 0 && MAPS.map(buttonOf));
 }

@@ -12,6 +12,7 @@ const ENTRIES = DATA.entries.map((row, index) => ({
 /** The parent of the communities of level 0. */
 const GRAPH = { level: -1, size: DATA.vertices, parts: [], partCount: DATA.levels[0]?.communities };
 for (const entry of ENTRIES) {
+  entry.central = entry.members.slice(0, 5);
   entry.parent = ENTRIES[entry.parent] ?? GRAPH;
   entry.color = entry.parent.color ?? COLORS[entry.index % COLORS.length];
   entry.parent.parts.push(entry);
@@ -33,23 +34,35 @@ const UNSEEN = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}\u200b\ufeff]/gu;
 const hex = (sign, digits) => sign.codePointAt(0).toString(16).padStart(digits, "0");
 
 /** A long one loses its middle, since many ids differ only at one end. */
-function nameText(name, longest) {
-  const signs = [...DATA.names[name], ...(CUT_SHORT.has(name) ? "…" : "")];
+function shortened(text, longest) {
+  const signs = [...text];
   if (signs.length > longest) signs.splice(longest / 2, signs.length - longest + 1, "…");
   return signs.join("").replace(UNSEEN, (sign) => `\\u${hex(sign, 4)}`);
 }
 
+const idText = (name, longest) => shortened(DATA.names[name] + (CUT_SHORT.has(name) ? "…" : ""), longest);
+const hasLabel = (name) => name in DATA.labels;
+const nameText = (name, longest) => (hasLabel(name) ? shortened(DATA.labels[name], longest) : idText(name, longest));
+const fullName = (name) => nameText(name, Infinity) + (hasLabel(name) ? ` (${idText(name, Infinity)})` : "");
+
 function nameTag(name, longest = 28) {
-  const [shown, whole] = [nameText(name, longest), nameText(name, Infinity)];
+  const [shown, whole] = [nameText(name, longest), fullName(name)];
   return element("bdi", { title: shown !== whole && whole }, shown);
 }
+
+/** Two vertices may have one label, so this tells the id too. */
+const memberTag = (name) => [
+  nameTag(name, 80),
+  hasLabel(name) && [" ", element("bdi", { class: "note" }, idText(name, 40))],
+];
 
 const joined = (items, by = ", ") => items.flatMap((item, at) => (at ? [by, item] : [item]));
 
 function opener(entry, ...label) {
   const current = entry === selected && "true";
   const attributes = { type: "button", class: "link", "aria-current": current };
-  return element("button", { ...attributes, onclick: () => visit(entry) }, label);
+  const button = element("button", { ...attributes, onclick: () => visit(entry) }, label);
+  return Object.assign(button, { entry });
 }
 
 function linkTo(community) {
@@ -59,10 +72,13 @@ function linkTo(community) {
   return opener(community, dot, name);
 }
 
+const UNFOLDED = new Map(); // how many items each list last showed, by its key
+
 /** The first few items as `listOf` shows them, and a button for more. `row` selects each. */
-function paged(items, listOf, row, first = 10) {
+function paged(items, listOf, row, first, key) {
   const holder = element("div");
   function list(count) {
+    if (key) UNFOLDED.set(key, count);
     const lacking = items.length - count;
     const more = () => {
       const next = list(count + 50).querySelectorAll(row)[count];
@@ -76,8 +92,8 @@ function paged(items, listOf, row, first = 10) {
       lacking > 0 && fill(button, `Show ${Math.min(lacking, 50)} more`),
     );
   }
-  return list(first);
+  return list(UNFOLDED.get(key) ?? first);
 }
 
-const pagedTable = (headings, items, rowOf, texts, first) =>
-  paged(items, (some) => table(headings, some.map(rowOf), texts), "tbody tr", first);
+const pagedTable = (headings, items, rowOf, texts, first, key) =>
+  paged(items, (some) => table(headings, some.map(rowOf), texts), "tbody tr", first, key);

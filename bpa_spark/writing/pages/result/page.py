@@ -11,10 +11,11 @@ from bpa_spark.writing.pages.result.communities import communities_of
 from bpa_spark.writing.pages.result.solver import solver_of
 
 _SCRIPTS = (
-    "model", "queries", "card", "parts", "placing", "map", "search", "changes", "figures", "start",
+    "model", "queries", "described", "placing", "drawing", "card", "parts", "map", "search",
+    "changes", "figures", "start",
 )  # fmt: skip
 # Any other text among the options is the user's own, such as a path or the name of a column.
-_CHOICES = ("algorithm", "exchange", "objective", "self_loops")
+_CHOICES = ("algorithm", "exchange", "objective", "scores", "self_loops")
 
 
 class Tables(NamedTuple):
@@ -38,12 +39,13 @@ def render_page(
         "solver": (solver := solver_of(report)),
         "isAuto": report.has_structure is not None,
         "isBipartite": bool(report.options.get("bipartite")),
+        "idColumns": [] if hides_ids else report.options.get("id_columns", []),
         "tables": None if hides_ids else (tables or Tables())._asdict(),
     }
     options = {
         name: value
         for name, value in report.options.items()
-        if not (hides_ids and isinstance(value, str)) or name in _CHOICES
+        if not (hides_ids and isinstance(value, str | list)) or name in _CHOICES
     }
     return render_document(
         "result/page.html",
@@ -54,6 +56,7 @@ def render_page(
         options=options,
         warnings=[w for w in report.warnings if isinstance(w, WithoutIds) or not hides_ids],
         hides_ids=hides_ids,
+        sought="an id, a name or a value" if excerpt.labels or excerpt.columns else "an id",
         typical=_typical_size(report.overview["sizes"]),
         iterations=iterations_in_words(report),
         solver=solver,

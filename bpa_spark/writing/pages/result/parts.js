@@ -12,32 +12,38 @@ function showParts(entry) {
       : [`${counted(partCount, "part")} of community `, nameTag(whole.name), onLevel(level + 1)];
   fill(byId("parts-title"), title);
   showTiles(whole, entry);
-
-  const headings = ["community", !HIDES_IDS && "central members", "members", "inside"];
-  const hasParts = level + 1 < DEEPEST;
-  const rowOf = (part) =>
-    [
-      linkTo(part),
-      !HIDES_IDS && joined(part.central.slice(0, 3).map((name) => nameTag(name, 24))),
-      number(part.size),
-      shareInside(part),
-      hasParts && (part.partCount ? number(part.partCount) : "–"),
-    ].filter(isShown);
-  const list = pagedTable(
-    [...headings, hasParts && "parts"].filter(isShown),
-    parts,
-    rowOf,
-    HIDES_IDS ? 1 : 2,
-  );
-  list.classList.toggle("with-members", !HIDES_IDS);
+  const order = chosenOrder();
+  const listed = order ? rankedBy(order) : parts;
+  const count = order ? DATA.levels[DEEPEST].communities : partCount;
   const rest = HIDES_IDS ? "" : " The result's tables have all.";
+  const others = COLUMNS.some((column) => !column.isText) ? ", and those with the highest means" : "";
   fill(
     byId("parts"),
-    list,
-    parts.length < partCount && note(`This page holds the largest ${number(parts.length)}.${rest}`),
+    order && DEEPEST > 0 && note("These are the deepest communities of the whole graph."),
+    partsTable(listed, order, !order && level + 1 < DEEPEST, order ?? whole),
+    listed.length < count && note(`This page holds the largest${others}: ${number(listed.length)}.${rest}`),
     entry !== whole && entry.partCount > 0 &&
       note("The parts of ", nameTag(entry.name), ` are too small to be on this page.${rest}`),
   );
+}
+
+/** The column that it is sorted by comes first. On a phone, the members go below the name. */
+function partsTable(entries, order, hasParts, key) {
+  const columns = [...new Set([order?.column, ...COLUMNS])].filter(isShown);
+  const centralOf = (part) => joined(part.central.slice(0, 3).map((name) => nameTag(name, 24)));
+  const headings = ["community", !HIDES_IDS && "central members", "members", ...columns.map(columnText)];
+  const rowOf = (part) => [
+    [linkTo(part), element("div", { class: "on-phone note" }, centralOf(part))],
+    !HIDES_IDS && centralOf(part),
+    number(part.size),
+    ...columns.map((column) => describedTag(part, column, 1, 20)),
+    shareInside(part),
+    hasParts && (part.partCount ? number(part.partCount) : "–"),
+  ].filter(isShown);
+  const all = [...headings, "inside", hasParts && "parts"].filter(isShown);
+  const list = pagedTable(all, entries, rowOf, HIDES_IDS ? 1 : 2, 10, key);
+  list.classList.toggle("with-members", !HIDES_IDS);
+  return list;
 }
 
 function showTiles(whole, chosen) {
@@ -46,6 +52,7 @@ function showTiles(whole, chosen) {
   const inner = outer
     .flatMap((part) => part.parts)
     .filter((part) => part.size >= total * SMALLEST_INNER_TILE);
+  byId("tiles").parentElement.hidden = whole.partCount === 1 && inner.length === 0;
   const share = `${percent(total / whole.size)} of the ${whole === GRAPH ? "vertices" : "members"}`;
   fill(
     byId("tiles-caption"),
@@ -67,17 +74,26 @@ function tiles(entries, whole, chosen) {
     if (entry.parent !== whole) return chosen === GRAPH ? 0.35 : 0.18;
     return chosen === GRAPH || entry === chosen ? 1 : 0.45;
   }
+  // Plotly hides a label that is too long for its tile, and tiles are about square.
+  const { clientWidth, clientHeight } = byId("tiles");
+  const total = sum(entries.filter((entry) => entry.parent === whole).map((entry) => entry.size));
+  const roomIn = ({ size }) => Math.sqrt((clientWidth * clientHeight * size) / total) / 11;
+  const column = chosenOrder()?.column ?? COLUMNS[0];
+  const linesOf = (entry) => [
+    entry.parent === whole && chosen !== GRAPH && counted(entry.size, "member"),
+    column && roomIn(entry) > 0.6 * describedText(entry, column).length && describedText(entry, column),
+  ];
   const trace = {
     type: "treemap",
     ids: entries.map((entry) => `${entry.index}`),
     parents: entries.map((entry) => (entry.parent === whole ? "" : `${entry.parent.index}`)),
-    labels: entries.map((entry) => plotText(nameText(entry.name, entries.length > 20 ? 12 : 24))),
+    labels: entries.map((entry) => plotText(nameText(entry.name, Math.max(4, Math.min(24, Math.floor(roomIn(entry))))))),
     values: entries.map((entry) => entry.size),
     hovertext: entries.map((entry) => hoverText(entry, entry.size)),
     hoverinfo: "text",
-    text: entries.map((entry) => (entry.parent === whole ? counted(entry.size, "member") : "")),
-    textinfo: chosen === GRAPH ? "label" : "label+text",
-    insidetextfont: { color: entries.map((entry) => (strengthOf(entry) < 1 ? INK : "white")) },
+    text: entries.map((entry) => linesOf(entry).filter(Boolean).map(plotText).join("<br>")),
+    textinfo: "label+text",
+    insidetextfont: { color: entries.map((entry) => (strengthOf(entry) < 1 ? themed("ink") : "white")) },
     branchvalues: "total",
     marker: {
       colors: entries.map((entry) => tinted(entry.color, strengthOf(entry))),
@@ -92,8 +108,9 @@ function tiles(entries, whole, chosen) {
 }
 
 function tinted(color, strength) {
-  const channels = [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16));
-  return `rgb(${channels.map((value) => Math.round(255 - strength * (255 - value)))})`;
+  const channels = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+  const paper = channels(themed("paper"));
+  return `rgb(${channels(color).map((value, at) => Math.round(paper[at] + strength * (value - paper[at])))})`;
 }
 
 function hoverText(community, size) {
@@ -102,6 +119,7 @@ function hoverText(community, size) {
   const lines = [
     `Community ${nameText(community.name, 30)}`,
     `${counted(size, "member")}${level}`,
+    ...(isEntry(community) ? COLUMNS.map((column) => describedText(community, column)) : []),
     ...(central.length ? ["Central:", ...central] : []),
   ];
   return lines.map(plotText).join("<br>");

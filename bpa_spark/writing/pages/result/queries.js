@@ -6,23 +6,42 @@ function quoted(text) {
   return JSON.stringify(text).replace(/(?! )[\p{C}\p{Z}]/gu, spelled);
 }
 
-function query(tableName, conditions) {
+/** As text, which fits a column of any type, and rounds no number. */
+function filtered(conditions) {
+  const column = (name) => quoted(/^\w+$/.test(name) ? name : `\`${name.replaceAll("`", "``")}\``);
+  const test = ([name, value]) => `.where(rows[${column(name)}].cast("string") == ${quoted(value)})`;
+  return `rows${Object.entries(conditions).map(test).join("")}`;
+}
+
+/** `instead` are the conditions to try if the first find nothing. */
+function query(tableName, conditions, instead) {
   const path = quoted(`${DATA.tables.folder}/${tableName}`);
-  const read =
-    DATA.tables.format === "csv"
-      ? `csv(${path}, header=True, escape='"', multiLine=True)`
-      : `parquet(${path})`;
-  // As text, which fits a column of any type, and rounds no number.
-  const filters = Object.entries(conditions).map(
-    ([column, value]) => `rows = rows.where(rows.${column}.cast("string") == ${quoted(value)})`,
-  );
-  return copyable([`rows = spark.read.${read}`, ...filters, "rows.show(1000, False)"].join("\n"));
+  // With multiLine and no schema, Spark takes a bracket in a folder's name for a pattern.
+  const ofCsv = [
+    `files = spark.read.options(header=True, escape='"')`,
+    `rows = files.csv(${path}, files.csv(${path}).schema, multiLine=True)`,
+  ];
+  const lines = [
+    ...(DATA.tables.format === "csv" ? ofCsv : [`rows = spark.read.parquet(${path})`]),
+    `found = ${filtered(conditions)}`,
+    instead && `found = found if found.head() else ${filtered(instead)}`,
+    "found.show(found.count(), False)",
+  ];
+  return copyable(lines.filter(Boolean).join("\n"));
+}
+
+function conditionsFor(text) {
+  const sided = DATA.isBipartite && text.match(/^(left|right):(.*)$/s);
+  if (sided) return { side: sided[1], id: sided[2] };
+  if (DATA.idColumns.length === 0) return { id: text };
+  const parts = text.split(":").map((part) => part.replaceAll("%3A", ":").replaceAll("%25", "%"));
+  const columns = DATA.idColumns.slice(-parts.length);
+  return Object.fromEntries(columns.map((name, at) => [name, parts[at]]));
 }
 
 function vertexQuery(text) {
-  const sided = DATA.isBipartite && text.match(/^(left|right):(.*)$/s);
-  const conditions = sided ? { side: sided[1], id: sided[2] } : { id: text };
-  return query(DEEPEST > 0 ? "hierarchy" : "communities", conditions);
+  const trimmed = text.trim() !== text && conditionsFor(text.trim());
+  return query(DEEPEST > 0 ? "hierarchy" : "communities", conditionsFor(text), trimmed);
 }
 
 function membersQuery(entry) {

@@ -23,10 +23,9 @@ def solver_of(report: Report) -> Solver:
     ]
     # Of a consensus, the first run stands for all.
     cycles = [each for each in report.cycles if each.get("run", 1) == 1][:MOST_POINTS]
+    has_own = report.grain or report.options.get("scores")
     return Solver(
         iterations=iterations[:: max(1, -(-len(iterations) // MOST_POINTS))],
         cycles=[(each["cycle"], each["level"], each["modularity"]) for each in cycles],
-        measure="modularity"
-        if report.objective == "modularity" and not report.grain
-        else "quality",
+        measure="modularity" if report.objective == "modularity" and not has_own else "quality",
     )

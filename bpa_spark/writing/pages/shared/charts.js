@@ -4,24 +4,29 @@ const COLORS = [
   "#2a6fb0", "#d9730d", "#3c8d5a", "#7a5aa6", "#c2474b",
   "#1d8a99", "#a07c1c", "#b8558f", "#6b7f2a", "#8a6552",
 ];
-const INK = "#1d2630", GREY = "#55606b", PALE = "#dde3e9";
+const GREY = "#737e8a";
+/** A colour of base.css, which follows the reader's choice of light or dark. */
+const themed = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
 /** Plotly reads tags and entities in every label, and %{...} in some. This makes one literal. */
 const plotText = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 /** An axis that does not zoom, so that a finger on the chart still scrolls the page. */
 function axis(title, more = {}) {
-  const style = { gridcolor: "#edf1f5", zeroline: false, automargin: true, fixedrange: true };
+  const style = { gridcolor: themed("line"), zeroline: false, automargin: true, fixedrange: true };
   return { title: { text: title, standoff: 8 }, ...style, ...more };
 }
 
-const undrawn = new Map();
+const undrawn = new Map(), everDrawn = new Map();
 const inSight = new IntersectionObserver(
   (changes) => changes.forEach((each) => each.isIntersecting && drawNow(each.target)),
   { rootMargin: "200px" },
 );
 const pageIsRead = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
 addEventListener("beforeprint", () => [...undrawn.keys()].forEach(drawNow));
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () =>
+  everDrawn.forEach(({ build, events }, holder) => chart(holder, build, events)),
+);
 
 /**
  * Draw or redraw in `holder`, an element of the class "chart". `build` returns { traces, layout },
@@ -30,7 +35,7 @@ addEventListener("beforeprint", () => [...undrawn.keys()].forEach(drawNow));
 function chart(holder, build, events = {}) {
   if (document.body.classList.contains("without-charts")) return;
   holder.setAttribute("aria-busy", "true");
-  undrawn.set(holder, { build, events });
+  for (const charts of [undrawn, everDrawn]) charts.set(holder, { build, events });
   pageIsRead.then(() => inSight.observe(holder));
 }
 
@@ -41,12 +46,14 @@ async function drawNow(holder) {
   undrawn.delete(holder);
   const { traces, layout } = build();
   const common = {
-    font: { family: "system-ui, sans-serif", size: 12, color: INK },
+    font: { family: "system-ui, sans-serif", size: 12, color: themed("ink") },
+    paper_bgcolor: themed("paper"),
+    plot_bgcolor: themed("paper"),
     margin: { l: 8, r: 8, t: 8, b: 8 },
     colorway: COLORS,
     dragmode: false,
     hovermode: "closest",
-    hoverlabel: { bgcolor: "white", bordercolor: GREY, font: { color: INK }, align: "left" },
+    hoverlabel: { bgcolor: themed("paper"), bordercolor: GREY, font: { color: themed("ink") }, align: "left" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
   };
   const config = { displayModeBar: false, responsive: true };

@@ -23,9 +23,18 @@ function countAxis(title, values) {
   return axis(title, { rangemode: "tozero", tickformat: ",d", dtick: most < 6 ? 1 : undefined });
 }
 
+const LABEL_WIDTH = 10 + 7.5 * Math.max(...RESOLUTIONS.map((each) => number(each).length)); // pixels
+
+/** Return the resolutions whose labels have room on a logarithmic axis of this width. */
+function spacedTicks(width) {
+  const factor = (RESOLUTIONS.at(-1) / RESOLUTIONS[0]) ** (LABEL_WIDTH / width), ticks = [];
+  for (const each of RESOLUTIONS) if (!(each < factor * ticks.at(-1))) ticks.push(each);
+  return ticks;
+}
+
 function byResolution(traces, yaxis, shapes = []) {
   const bands = DATA.ranges.map(({ least, most }) => stableShade(least, most));
-  const tickvals = RESOLUTIONS.filter((_, at) => at % Math.ceil(RESOLUTIONS.length / 9) === 0);
+  const tickvals = spacedTicks(byId("counts").clientWidth - 100);
   const xaxis = axis("resolution", { type: "log", tickvals, ticktext: tickvals.map(number) });
   const margin = { l: 8, r: 8, t: 28, b: 8 };
   return { traces, layout: { xaxis, yaxis, margin, shapes: [...bands, ...shapes] } };
@@ -50,7 +59,7 @@ chart(byId("sizes"), () => {
     [
       curve("lower quartile", sizes("lower"), COLORS[0], edge),
       curve("upper quartile", sizes("upper"), COLORS[0], band),
-      curve("median", sizes("median"), COLORS[0]),
+      curve("median vertex", sizes("median"), COLORS[0]),
       curve("largest", sizes("largest"), COLORS[1]),
     ],
     countAxis("vertices", [...sizes("lower"), ...sizes("largest")]),

@@ -80,7 +80,7 @@ function bars(columns) {
   };
 }
 
-byId("flow").style.minWidth = `${2.4 * STEPS.length}rem`;
+byId("flow").style.minWidth = `${Math.max(38, LABEL_WIDTH) * STEPS.length}px`;
 chart(byId("flow"), () => {
   const columns = blocks();
   const tallest = Math.max(...columns.map((column) => sum(column.map((block) => block.size))));

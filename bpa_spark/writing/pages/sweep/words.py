@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from bpa_spark.evaluation.ranges import LEAST_SPAN, SAME
 from bpa_spark.evaluation.resolutions import Step
-from bpa_spark.evaluation.sweeping import Sweep
+from bpa_spark.evaluation.sweeping import Offered, Sweep
 
 HEADER = (
-    "resolution", "communities", "median size", "largest", "modularity", "seeds agree",
+    "resolution", "communities", "typical size", "largest", "modularity", "seeds agree",
     "with next", "verdict",
 )  # fmt: skip
 _TRIVIAL = {"whole": "all in one", "alone": "all alone"}
@@ -16,11 +16,12 @@ _AWAY_FROM = {"whole": "higher ones", "alone": "lower ones"}
 
 class Advice(NamedTuple):
     text: str
-    command: str | None = None
+    step: Offered | None = None  # that it advises
 
 
 def rows_of(sweep: Sweep) -> list[list[str]]:
     with_next = [*(_index(flow["agreement"]) for flow in sweep.flows), ""]
+    advised = [each.step for each in advice_of(sweep)]
     return [
         [
             f"{step['resolution']:g}",
@@ -30,7 +31,7 @@ def rows_of(sweep: Sweep) -> list[list[str]]:
             f"{step['modularity']:.3f}",
             _index(step["agreement"]),
             agreement,
-            _verdict(sweep, step),
+            ", ".join(filter(None, [_verdict(sweep, step), "advised" * (step in advised)])),
         ]
         for step, agreement in zip(sweep.resolutions, with_next, strict=True)
     ]
@@ -44,7 +45,7 @@ def advice_of(sweep: Sweep) -> list[Advice]:
             f"Range {number} is stable from resolution {found['least']:g} to {found['most']:g}. "
             f"This gives its {step['communities']:,} communities:"
         )
-        advice.append(Advice(text, step["command"]))
+        advice.append(Advice(text, step))
     return advice or [_without_range(sweep)]
 
 
@@ -52,8 +53,8 @@ def as_text(sweep: Sweep) -> str:
     rows = [list(HEADER), *rows_of(sweep)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in rows]
-    for text, command in advice_of(sweep):
-        lines += ["", text, *([f"  {command}"] if command else [])]
+    for text, step in advice_of(sweep):
+        lines += ["", text, *([f"  {step['command']}"] if step else [])]
     return "\n".join(lines)
 
 
@@ -88,5 +89,5 @@ def _without_range(sweep: Sweep) -> Advice:
     return Advice(
         f"No range is stable: the communities {cause}. You can also choose by size, with "
         f"detect --typical-size. The seeds agree best at resolution {best['resolution']:g}:",
-        best["command"],
+        best,
     )

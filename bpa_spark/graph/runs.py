@@ -39,19 +39,19 @@ def ranked(groups: Array, scores: Array, numbers: Array) -> Array:
     return sorted_pairs(keys, by_number)[1]
 
 
-def leaders(groups: Array, scores: Array, numbers: Array) -> Array:
+def leaders(groups: Array, scores: Array, numbers: Array, most: int = FEW) -> Array:
     """Return the first few of each group's indexes in `ranked`, without sorting the others."""
     distinct, group = factorize(groups)
-    kept = np.full((len(distinct), FEW + 1), -1, np.int32)
+    kept = np.full((len(distinct), most + 1), -1, np.int32)
     _lead(group, scores.astype(np.float64, copy=False), numbers, kept)
-    return np.asarray(kept[:, :FEW][kept[:, :FEW] >= 0])
+    return np.asarray(kept[:, :most][kept[:, :most] >= 0])
 
 
 @compiled
 def _lead(groups: Array, scores: Array, numbers: Array, kept: Array) -> None:
     """Each group's last place takes what drops out."""
     for index in range(len(groups)):
-        group, place = groups[index], FEW
+        group, place = groups[index], kept.shape[1] - 1
         while place > 0:
             ahead = kept[group, place - 1]
             if ahead >= 0 and (scores[ahead], numbers[index]) > (scores[index], numbers[ahead]):

@@ -1,0 +1,242 @@
+"""--apart and --one-per: repair the communities that break a constraint, and only those.
+
+Both say that no community may hold a *token* twice: a value of the column, or a pair's own. The
+edges and tokens of a broken community go to the partition of its root. There its vertices merge
+anew, along the heaviest allowed edges first. Each level above is then mended from the one below.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.labels import degrees, first_labels, where
+from bpa_spark.algorithm.groups.merging import holders_of
+from bpa_spark.algorithm.groups.split import head_of
+from bpa_spark.algorithm.scores import are_matches
+from bpa_spark.engine.collectives import opened, to_vertices
+from bpa_spark.engine.contract import Engine, Messages, Output
+from bpa_spark.engine.rows import dealt
+from bpa_spark.engine.vectors import Inbox, Mail, Near, Own, Vector, inbox, near, own
+from bpa_spark.graph.compiled import Array, Integer, compiled, take
+from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.numbering import as_numpy, factorize, factorize_arrays, hash_ids, scatter
+from bpa_spark.graph.pairs import halves, paired, sorted_pairs
+from bpa_spark.graph.runs import places_in, summed
+from bpa_spark.graph.shard import Shard, ends_agree
+from bpa_spark.graph.tokens import packed_tokens, unpacked_tokens
+
+_FEW_TOKENS = 8  # Comparing no more again is cheaper than remembering that they clash.
+
+
+class Constraints(NamedTuple):
+    """Both are text, which a driver that holds the labels has no room for."""
+
+    one_per: Vector | None
+    apart: Vector | None
+    holder: Engine | None  # their engine, unless it is the graph's
+
+
+class _Sets(NamedTuple):
+    """A union-find forest of atoms, with a linked list of each set's tokens."""
+
+    parents: Array
+    loads: Array  # the length of each head's list
+    firsts: Array
+    nexts: Array
+    tokens: Array
+
+
+def clashing_pair(engine: Engine, constraints: Constraints, labels: Vector) -> list[int]:
+    """Return the numbers of two vertices that have one label and may not, if there are any."""
+
+    def first(_: Partition, sent: Inbox) -> list[int]:
+        keys, atoms = _clashes(sent)
+        return sorted(atoms[keys == keys[:1]].tolist())[:2]
+
+    tokens = _post_tokens(engine, constraints, labels, first_labels(engine))
+    pairs = (constraints.holder or engine).survey(first, inbox(tokens))
+    return next(filter(None, pairs), [])
+
+
+def repaired(
+    engine: Engine, constraints: Constraints, levels: list[Vector], atoms: Vector, least: float
+) -> tuple[list[Vector], int]:
+    """Return the levels' roots, and how many of the deepest communities were broken.
+
+    The vertices with one root in `atoms` stay together, and no edge under `least` merges any.
+    """
+    mended, counts = list[Vector](), list[int]()
+    for roots in reversed(levels):
+        atoms, count = _repaired(engine, constraints, roots, atoms, least)
+        mended, counts = [atoms, *mended], [*counts, count]
+    return mended, counts[0]
+
+
+def _repaired(
+    engine: Engine, constraints: Constraints, roots: Vector, atoms: Vector, least: float
+) -> tuple[Vector, int]:
+    def broken(part: Partition, sent: Inbox, ends: Own) -> Output[tuple[int, float]]:
+        """Also return, at each root, the tokens that clash, each paired with its atom."""
+        keys, holders = _clashes(sent)
+        at = halves(keys)[0]
+        clashes = packed_tokens(at, paired(factorize(keys)[1], holders), part.size)
+        is_broken = np.bincount(at, minlength=part.size) > 0
+        return [is_broken, clashes], (int(is_broken.sum()), float(ends[is_broken].sum()))
+
+    def placed(part: Partition, sent: Inbox) -> Array:
+        merged = part.numbers.copy()
+        merged[opened(sent, "at")] = opened(sent, "root")
+        return merged
+
+    holder = constraints.holder or engine
+    tokens = _post_tokens(engine, constraints, roots, atoms)
+    ends = holder.adopt(engine.sum_by_label(roots, degrees(engine))[1])
+    (at_roots, clashes), of_partitions = holder.map(broken, inbox(tokens), own(ends))
+    counts, loads = zip(*of_partitions, strict=True)
+    if not any(counts):
+        return roots, 0
+    is_broken = engine.gather(engine.adopt(at_roots), roots)
+    share = 2 * tuning.MOST_REPAIRED_EDGES / max(*loads, 1)
+    given = near(roots), near(atoms), own(is_broken)
+    edges = engine.dispatch(_edges, engine.layout.merged, least, share, *given)
+    merged = holder.compute(placed, inbox(holder.post(_merged, own(clashes), inbox(edges))))
+    pieces = engine.gather(engine.adopt(merged), atoms)
+    return where(engine, is_broken, [pieces], [roots])[0], sum(counts)
+
+
+def _post_tokens(engine: Engine, constraints: Constraints, roots: Vector, atoms: Vector) -> Mail:
+    def send(
+        part: Partition, roots: Own, atoms: Own, values: Own | None, pairs: Own | None
+    ) -> Messages:
+        found = [] if pairs is None else [unpacked_tokens(pairs)]
+        if values is not None:
+            at = np.flatnonzero(values != "")
+            found.append((at, hash_ids(values[at]).view(np.int64)))
+        at, tokens = map(np.concatenate, zip(*found, strict=True))
+        return to_vertices(part.layout, roots[at], atom=atoms[at], token=tokens)
+
+    holder, (one_per, apart, _) = constraints.holder or engine, constraints
+    roots, atoms = holder.adopt((roots, atoms))
+    return holder.post(send, own(roots), own(atoms), own(one_per), own(apart))
+
+
+def _clashes(sent: Inbox) -> tuple[Array, Array]:
+    """Return the pairs of a root's place and a token that come twice, each with its atom."""
+    keys = paired(opened(sent, "at"), factorize(opened(sent, "token").astype(np.int64))[1])
+    indexes = factorize(keys)[1]
+    is_repeated = np.bincount(indexes)[indexes] > 1
+    return keys[is_repeated], opened(sent, "atom")[is_repeated]
+
+
+def _edges(
+    shard: Shard,
+    layout: Layout,
+    least: float,
+    share: float,
+    roots: Near,
+    atoms: Near,
+    is_broken: Own,
+) -> Messages:
+    """If a task has no room for all, each vertex sends this share of its edges: the heaviest."""
+    holders = holders_of(shard).astype(np.int32)
+    ones, others = take(atoms, holders), take(atoms, shard.neighbors)
+    is_sent = np.repeat(is_broken, np.diff(shard.offsets)) & (ones > others)
+    is_sent &= ends_agree(shard, roots) & (are_matches(shard, least) if least else True)
+    ends = np.flatnonzero(is_sent)
+    weights = shard.weights[ends].astype(np.float64) if len(shard.weights) else np.ones(len(ends))
+    if share < 1:
+        ranked = np.lexsort((-weights, holders[ends]))
+        most = share * np.bincount(holders[ends])[holders[ends]]
+        kept = ranked[places_in(holders[ends]) < most]
+        ends, weights = ends[kept], weights[kept]
+    keepers = layout.positions(take(roots, holders[ends])) // layout.partition_size
+    rows = {"pair": paired(ones[ends], others[ends]), "weight": weights}
+    return dealt(layout.partition(0), keepers.astype(np.uint16), rows)
+
+
+def _merged(part: Partition, clashes: Own, edges: Inbox) -> Messages:
+    tokens, holders = halves(unpacked_tokens(clashes)[1])
+    pairs, weights, _ = summed(opened(edges, "pair"), opened(edges, "weight"))
+    numbers, (ones, others, holders) = factorize_arrays([*halves(pairs), holders])
+    turns, partners = _heaviest_first(ones, others, weights, len(numbers))
+    heads = _merge(turns, *halves(partners), holders, tokens, len(numbers))
+    _, firsts, sets = np.unique(heads, return_index=True, return_inverse=True)
+    return to_vertices(part.layout, as_numpy(numbers), root=as_numpy(numbers)[firsts][sets])
+
+
+def _heaviest_first(ones: Array, others: Array, weights: Array, size: int) -> tuple[Array, Array]:
+    """Return each edge's turn, and its ends, in order.
+
+    Among equal weights, the atoms take turns by rising degree, each with all its edges to those
+    before it. So the two sides of a bridge have formed by the time that it comes.
+    """
+    counts = np.bincount(ones, minlength=size) + np.bincount(others, minlength=size)
+    ranks = scatter(np.arange(size, dtype=np.int32), np.argsort(counts, kind="stable"), size)
+    is_later = take(ranks, ones) > take(ranks, others)
+    later, earlier = np.where(is_later, ones, others), np.where(is_later, others, ones)
+    shares = (weights / weights.max(initial=0)).astype(np.float32)
+    lightness = 2**31 - 1 - shares.view(np.int32)  # The bits of a float rise with it.
+    return sorted_pairs(paired(lightness, take(ranks, later)), paired(later, earlier))
+
+
+@compiled
+def _merge(
+    turns: Array, ones: Array, others: Array, holders: Array, tokens: Array, size: int
+) -> Array:
+    """Return the head of each atom's set. In a turn, the set with most edges is tried first."""
+    sets = _Sets(
+        np.arange(size).astype(np.int32),
+        np.zeros(size, np.int64),
+        np.full(size, -1),
+        np.empty(len(tokens), np.int64),
+        tokens,
+    )
+    held, refused = {np.int64(-1)}, {np.int64(-1)}
+    for row in range(len(tokens)):
+        sets.nexts[row], sets.firsts[holders[row]] = sets.firsts[holders[row]], row
+        sets.loads[holders[row]] += 1
+        held.add(np.int64(holders[row]) << 32 | tokens[row])
+    votes, met, count = np.zeros(size, np.int64), np.empty(size, np.int64), 0
+    for edge in range(len(turns)):
+        met[count] = head = head_of(sets.parents, others[edge])
+        count += votes[head] == 0
+        votes[head] += 1
+        if edge + 1 < len(turns) and turns[edge + 1] == turns[edge]:
+            continue
+        for at in range(count):
+            head = met[at]
+            met[at], votes[head] = -votes[head] << 32 | head, 0
+        if count > 1:
+            met[:count].sort()
+        for at in range(count):
+            _unite(sets, held, refused, np.int64(ones[edge]), met[at] & 0xFFFFFFFF)
+        count = 0
+    for atom in range(size):
+        sets.parents[atom] = head_of(sets.parents, atom)
+    return sets.parents
+
+
+@compiled
+def _unite(
+    sets: _Sets, held: set[np.int64], refused: set[np.int64], one: Integer, other: Integer
+) -> None:
+    """Unless they share a token. `held` pairs heads with tokens, and `refused` with other heads."""
+    parents, loads, firsts, nexts, tokens = sets
+    first, second = head_of(parents, int(one)), head_of(parents, int(other))
+    large = np.int64(first if loads[first] > loads[second] else second)
+    small, key = first + second - large, large << 32
+    if first == second or (loads[small] > _FEW_TOKENS and key | small in refused):
+        return
+    row = firsts[small]
+    while row >= 0 and key | tokens[row] not in held:
+        row = nexts[row]
+    if row >= 0:
+        if loads[small] > _FEW_TOKENS:
+            refused.add(key | small)
+        return
+    parents[small], loads[large] = large, loads[large] + loads[small]
+    while firsts[small] >= 0:
+        row = firsts[small]
+        firsts[small], nexts[row], firsts[large] = nexts[row], firsts[large], row
+        held.add(key | tokens[row])

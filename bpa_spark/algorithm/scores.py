@@ -1,0 +1,103 @@
+"""--scores: correlation clustering of a matcher's probabilities, which are the graph's weights.
+
+A pair inside a community gains its probability less the threshold, which may be negative, and a
+pair without a score costs a little. That is the Potts model on signed weights, so the ordinary
+cycles maximise it. A *match* is a pair at or above the threshold, and only matches connect.
+"""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bpa_spark.algorithm import tuning
+from bpa_spark.algorithm.groups.consensus import Communities
+from bpa_spark.algorithm.groups.labels import first_labels, first_pins, sums_of, where
+from bpa_spark.algorithm.groups.split import components, split
+from bpa_spark.algorithm.hierarchy.levels import Setting
+from bpa_spark.algorithm.multilevel.runs import multilevel
+from bpa_spark.algorithm.objectives.objective import Objective, Penalty
+from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.update.atoms import Earlier
+from bpa_spark.engine.contract import Engine, Output
+from bpa_spark.engine.loaded import Traits
+from bpa_spark.engine.vectors import Masses, Own, Vector, own
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.contraction import Rows, unchanged_rows
+from bpa_spark.graph.layout import Layout, Partition
+from bpa_spark.graph.shard import Shard
+from bpa_spark.options import Options
+
+
+def matches_of(engine: Engine, options: Options) -> AbstractContextManager[Engine]:
+    return engine.pruned(are_matches, options.threshold or 0.0)
+
+
+def are_matches(shard: Shard, threshold: float) -> Array:
+    return np.asarray(_probabilities(shard) >= threshold)
+
+
+def by_scores(setting: Setting, matches: Engine, given: Given) -> Communities:
+    """Return labels that are connected by matches. Any earlier ones are only a start."""
+    engine, journal, edges, _, options = setting
+    assert options.threshold
+    cost = _in_units(tuning.UNSCORED_COST * (1 - options.threshold))
+    start, objective = given._replace(traits=Traits(), is_warm=False), partial(_objective, cost)
+    with engine.rebuilt(engine.layout, _gains, engine.layout, options.threshold, cost) as signed:
+        found = multilevel(signed.engine, journal, edges, start, options, objective)
+    parts = matches.run(split, found.labels)
+    if given.has_pinned:
+        parts = engine.run(_whole_where_pinned, parts, found.labels, given.has_pinned)
+    return found._replace(labels=parts)
+
+
+def updated_by_scores(setting: Setting, matches: Engine, earlier: Earlier) -> Vector:
+    """Return the roots of level 0. Where no score of a component has changed, nothing does."""
+    engine, before = setting.engine, earlier.labels[0]
+    once = setting._replace(options=replace(setting.options, consensus=None))
+    found = by_scores(once, matches, Given(earlier=before)).labels
+    changes = sums_of(engine, matches.run(components), earlier.change.is_changed)
+    is_still = engine.compute(lambda _, changes: changes == 0, own(changes))
+    return where(engine, is_still, [matches.run(split, first_labels(engine, before))], [found])[0]
+
+
+def _probabilities(shard: Shard) -> Array:
+    return shard.weights.astype(np.float64) if len(shard.weights) else np.ones(len(shard.neighbors))
+
+
+def _in_units(value: float) -> float:
+    return max(1, round(value / tuning.GAIN_UNIT)) * tuning.GAIN_UNIT
+
+
+def _gains(shard: Shard, layout: Layout, threshold: float, cost: float) -> Rows:
+    """The penalty is for all pairs, so those with a score get it back. A match always gains."""
+    units = np.floor((_probabilities(shard) - threshold) / tuning.GAIN_UNIT)
+    gains = (units + are_matches(shard, threshold)) * tuning.GAIN_UNIT
+    return unchanged_rows(shard, layout)._replace(weights=gains + cost)
+
+
+def _objective(cost: float, engine: Engine, _: Traits) -> Objective:
+    """Its quality is the gain for each scored pair."""
+
+    def sums(shard: Shard) -> Output[tuple[int, float]]:
+        return (), (len(shard.neighbors), float(_probabilities(shard).sum()))
+
+    ends, weight = map(sum, zip(*engine.visit(sums).results, strict=True))
+    if not ends:
+        return Objective()
+    masses = Masses(engine.compute(lambda part: part.is_vertex.astype(float)), is_exact=True)
+    penalty = Penalty(cost, masses, may_isolate=True, is_by_strength=False)
+    return Objective(None, penalty, ends, (weight + cost * engine.layout.vertices) / ends - 1)
+
+
+def _whole_where_pinned(
+    engine: Engine, parts: Vector, labels: Vector, has_pinned: Vector
+) -> Vector:
+    def choose(_: Partition, parts: Own, pins: Own, firsts: Own) -> Array:
+        return np.where(pins > 0, firsts, parts)
+
+    pins = sums_of(engine, parts, has_pinned)
+    return engine.compute(
+        choose, own(parts), own(pins), own(first_pins(engine, labels, has_pinned))
+    )

@@ -1,0 +1,1 @@
+"""From records to edges: two records are linked by each value that they share."""

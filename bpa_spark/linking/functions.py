@@ -1,0 +1,47 @@
+"""The public functions, for either kind of table."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from bpa_spark.linking import in_memory
+from bpa_spark.linking.rules import Sharing
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import RecordColumns
+
+if TYPE_CHECKING:
+    from bpa_spark.linking import on_spark
+
+
+def link(
+    records: Any, *, id: str, by: str | Sequence[str], max_shared: int = Sharing.max_shared
+) -> Any:
+    """Return the edges between the records that share a value of one of the columns `by`.
+
+    They are `src`, `dst`, `weight` and `tied_by`, as a DataFrame for a Spark DataFrame, and as an
+    Arrow table for a pandas or Arrow table or a dict of columns. Blanks link nobody, and neither
+    does a value that more than `max_shared` records hold: `left_out` lists those.
+
+    >>> link({"who": [1, 2, 3], "card": ["a", "a", None]}, id="who", by="card").to_pylist()
+    [{'src': 1, 'dst': 2, 'weight': 1.0, 'tied_by': ['card']}]
+    """
+    return _linked(records, id, by, max_shared).edges
+
+
+def left_out(
+    records: Any, *, id: str, by: str | Sequence[str], max_shared: int = Sharing.max_shared
+) -> Any:
+    """Return the shared values that `link` leaves out: `column`, `value` and its `records`."""
+    return _linked(records, id, by, max_shared).left_out
+
+
+def _linked(
+    records: Any, id: str, by: str | Sequence[str], max_shared: int
+) -> "in_memory.Linked | on_spark.Linked":
+    wanted = Wanted("records", RecordColumns.of({"id": id, "by": by}))
+    most = Sharing(max_shared=max_shared).max_shared
+    if not hasattr(records, "sparkSession"):
+        return in_memory.link_in_memory(records, wanted, most)
+    from bpa_spark.linking.on_spark import link_on_spark
+    from bpa_spark.reading.table import table_of
+
+    return link_on_spark(table_of(records, wanted), most)
