@@ -18,9 +18,16 @@ from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import Engine, Messages, Output
 from bpa_spark.engine.rows import dealt
 from bpa_spark.engine.vectors import Inbox, Mail, Near, Own, Vector, inbox, near, own
-from bpa_spark.graph.compiled import Array, Integer, compiled, take
+from bpa_spark.graph.compiled import Array, compiled, take
 from bpa_spark.graph.layout import Layout, Partition
-from bpa_spark.graph.numbering import as_numpy, factorize, factorize_arrays, hash_ids, scatter
+from bpa_spark.graph.numbering import (
+    as_ids,
+    as_numpy,
+    factorize,
+    factorize_arrays,
+    hash_ids,
+    scatter,
+)
 from bpa_spark.graph.pairs import halves, paired, sorted_pairs
 from bpa_spark.graph.runs import places_in, summed
 from bpa_spark.graph.shard import Shard, ends_agree
@@ -35,16 +42,6 @@ class Constraints(NamedTuple):
     one_per: Vector | None
     apart: Vector | None
     holder: Engine | None  # their engine, unless it is the graph's
-
-
-class _Sets(NamedTuple):
-    """A union-find forest of atoms, with a linked list of each set's tokens."""
-
-    parents: Array
-    loads: Array  # the length of each head's list
-    firsts: Array
-    nexts: Array
-    tokens: Array
 
 
 def clashing_pair(engine: Engine, constraints: Constraints, labels: Vector) -> list[int]:
@@ -68,14 +65,21 @@ def repaired(
     """
     mended, counts = list[Vector](), list[int]()
     for roots in reversed(levels):
-        atoms, count = _repaired(engine, constraints, roots, atoms, least)
+        atoms, count = _repaired(engine, constraints, roots, atoms, least, bool(mended))
         mended, counts = [atoms, *mended], [*counts, count]
     return mended, counts[0]
 
 
 def _repaired(
-    engine: Engine, constraints: Constraints, roots: Vector, atoms: Vector, least: float
+    engine: Engine,
+    constraints: Constraints,
+    roots: Vector,
+    atoms: Vector,
+    least: float,
+    adds_up: bool,
 ) -> tuple[Vector, int]:
+    """With `adds_up`, all edges between two atoms count as one."""
+
     def broken(part: Partition, sent: Inbox, ends: Own) -> Output[tuple[int, float]]:
         """Also return, at each root, the tokens that clash, each paired with its atom."""
         keys, holders = _clashes(sent)
@@ -100,7 +104,9 @@ def _repaired(
     share = 2 * tuning.MOST_REPAIRED_EDGES / max(*loads, 1)
     given = near(roots), near(atoms), own(is_broken)
     edges = engine.dispatch(_edges, engine.layout.merged, least, share, *given)
-    merged = holder.compute(placed, inbox(holder.post(_merged, own(clashes), inbox(edges))))
+    merged = holder.compute(
+        placed, inbox(holder.post(_merged, adds_up, own(clashes), inbox(edges)))
+    )
     pieces = engine.gather(engine.adopt(merged), atoms)
     return where(engine, is_broken, [pieces], [roots])[0], sum(counts)
 
@@ -112,7 +118,8 @@ def _post_tokens(engine: Engine, constraints: Constraints, roots: Vector, atoms:
         found = [] if pairs is None else [unpacked_tokens(pairs)]
         if values is not None:
             at = np.flatnonzero(values != "")
-            found.append((at, hash_ids(values[at]).view(np.int64)))
+            distinct, indexes = factorize(as_ids(values[at]))
+            found.append((at, hash_ids(distinct).view(np.int64)[indexes]))
         at, tokens = map(np.concatenate, zip(*found, strict=True))
         return to_vertices(part.layout, roots[at], atom=atoms[at], token=tokens)
 
@@ -155,9 +162,10 @@ def _edges(
     return dealt(layout.partition(0), keepers.astype(np.uint16), rows)
 
 
-def _merged(part: Partition, clashes: Own, edges: Inbox) -> Messages:
+def _merged(part: Partition, adds_up: bool, clashes: Own, edges: Inbox) -> Messages:
     tokens, holders = halves(unpacked_tokens(clashes)[1])
-    pairs, weights, _ = summed(opened(edges, "pair"), opened(edges, "weight"))
+    pairs, weights = opened(edges, "pair"), opened(edges, "weight")
+    pairs, weights = summed(pairs, weights)[:2] if adds_up else (pairs, weights)
     numbers, (ones, others, holders) = factorize_arrays([*halves(pairs), holders])
     turns, partners = _heaviest_first(ones, others, weights, len(numbers))
     heads = _merge(turns, *halves(partners), holders, tokens, len(numbers))
@@ -184,22 +192,39 @@ def _heaviest_first(ones: Array, others: Array, weights: Array, size: int) -> tu
 def _merge(
     turns: Array, ones: Array, others: Array, holders: Array, tokens: Array, size: int
 ) -> Array:
-    """Return the head of each atom's set. In a turn, the set with most edges is tried first."""
-    sets = _Sets(
-        np.arange(size).astype(np.int32),
-        np.zeros(size, np.int64),
-        np.full(size, -1),
-        np.empty(len(tokens), np.int64),
-        tokens,
-    )
-    held, refused = {np.int64(-1)}, {np.int64(-1)}
+    """Return the head of each atom's set. Sets that share a token are never united.
+
+    In each turn, the set with most edges is tried first.
+    """
+    parents, loads = np.arange(size).astype(np.int32), np.zeros(size, np.int64)
+    firsts, nexts = np.full(size, -1), np.empty(len(tokens), np.int64)  # each head's list of tokens
+    held, refused = {np.int64(-1)}, {np.int64(-1)}  # a head, paired with a token or another head
     for row in range(len(tokens)):
-        sets.nexts[row], sets.firsts[holders[row]] = sets.firsts[holders[row]], row
-        sets.loads[holders[row]] += 1
+        nexts[row], firsts[holders[row]] = firsts[holders[row]], row
+        loads[holders[row]] += 1
         held.add(np.int64(holders[row]) << 32 | tokens[row])
+
+    def unite(one: int, other: int) -> None:
+        large = np.int64(one if loads[one] > loads[other] else other)
+        small, key = one + other - large, large << 32
+        if one == other or (loads[small] > _FEW_TOKENS and key | small in refused):
+            return
+        row = firsts[small]
+        while row >= 0 and key | tokens[row] not in held:
+            row = nexts[row]
+        if row >= 0:
+            if loads[small] > _FEW_TOKENS:
+                refused.add(key | small)
+            return
+        parents[small], loads[large] = large, loads[large] + loads[small]
+        while firsts[small] >= 0:
+            row = firsts[small]
+            firsts[small], nexts[row], firsts[large] = nexts[row], firsts[large], row
+            held.add(key | tokens[row])
+
     votes, met, count = np.zeros(size, np.int64), np.empty(size, np.int64), 0
     for edge in range(len(turns)):
-        met[count] = head = head_of(sets.parents, others[edge])
+        met[count] = head = head_of(parents, others[edge])
         count += votes[head] == 0
         votes[head] += 1
         if edge + 1 < len(turns) and turns[edge + 1] == turns[edge]:
@@ -210,33 +235,8 @@ def _merge(
         if count > 1:
             met[:count].sort()
         for at in range(count):
-            _unite(sets, held, refused, np.int64(ones[edge]), met[at] & 0xFFFFFFFF)
+            unite(head_of(parents, ones[edge]), head_of(parents, met[at] & 0xFFFFFFFF))
         count = 0
     for atom in range(size):
-        sets.parents[atom] = head_of(sets.parents, atom)
-    return sets.parents
-
-
-@compiled
-def _unite(
-    sets: _Sets, held: set[np.int64], refused: set[np.int64], one: Integer, other: Integer
-) -> None:
-    """Unless they share a token. `held` pairs heads with tokens, and `refused` with other heads."""
-    parents, loads, firsts, nexts, tokens = sets
-    first, second = head_of(parents, int(one)), head_of(parents, int(other))
-    large = np.int64(first if loads[first] > loads[second] else second)
-    small, key = first + second - large, large << 32
-    if first == second or (loads[small] > _FEW_TOKENS and key | small in refused):
-        return
-    row = firsts[small]
-    while row >= 0 and key | tokens[row] not in held:
-        row = nexts[row]
-    if row >= 0:
-        if loads[small] > _FEW_TOKENS:
-            refused.add(key | small)
-        return
-    parents[small], loads[large] = large, loads[large] + loads[small]
-    while firsts[small] >= 0:
-        row = firsts[small]
-        firsts[small], nexts[row], firsts[large] = nexts[row], firsts[large], row
-        held.add(key | tokens[row])
+        parents[atom] = head_of(parents, atom)
+    return parents

@@ -127,7 +127,7 @@ def scores(bench: Bench) -> None:
 
 
 def constraints(bench: Bench) -> None:
-    """Each constraint is broken by nearly every community of any size."""
+    """The median of three seeds. Most large communities break each constraint."""
     graph, rng = bench.like("ego-twitter", 10 * MILLION), np.random.default_rng(0)
     src, dst = columns(graph / "edges", "src", "dst")
     ids, rejected = np.union1d(src, dst), rng.choice(len(src), 100_000, replace=False)
@@ -137,13 +137,12 @@ def constraints(bench: Bench) -> None:
     one_per = "--vertices", vertices, "--one-per", "source"
     cases = {"neither": (), "--apart": ("--apart", apart), "--one-per": one_per}
     cases["both"] = (*cases["--apart"], *one_per)
+    bench.detect(graph, *cases["both"])  # It may compile.
+    jobs = [
+        [bench.detect(graph, f"--seed={n}", *each) for each in cases.values()] for n in range(3)
+    ]
+    seconds = np.median([[job.usage.seconds for job in some] for some in jobs], axis=0)
     print("| constraint | communities | seconds | ratio |\n|---|---|---|---|")
-    plain = bench.detect(graph, "--seed=1") and bench.detect(graph)  # The first may compile.
-    bench.detect(graph, "--seed=1", *cases["both"])
-    for name, flags in cases.items():
-        seconds, report = (
-            bench.detect(graph, *flags).usage.seconds,
-            bench.detect(graph, *flags).report,
-        )
-        ratio = seconds / plain.usage.seconds
-        print(f"| {name} | {report['communities']:,} | {seconds:.1f} | {ratio:.2f} |")
+    for name, job, median in zip(cases, jobs[0], seconds, strict=True):
+        ratio = median / seconds[0]
+        print(f"| {name} | {job.report['communities']:,} | {median:.1f} | {ratio:.2f} |")
