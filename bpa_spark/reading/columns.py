@@ -16,7 +16,16 @@ from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.scores import SCORE_NAMES
 from bpa_spark.reading.sides import PREFIXES, Clue, clue_in, kind_columns
-from bpa_spark.reading.vocabulary import END_WORDS, NO_VERTICES, SCORES, VERTICES, paired, words_of
+from bpa_spark.reading.vocabulary import (
+    ANY_TWO,
+    END_WORDS,
+    NO_VERTICES,
+    SCORES,
+    VERTICES,
+    is_column_name,
+    paired,
+    words_of,
+)
 from bpa_spark.settings import flag, listed, unlisted
 
 log = logging.getLogger(__name__)
@@ -122,7 +131,8 @@ class Wanted(NamedTuple):
         """Return whether these are names that we know, or were told."""
         names = {simplified(field) for field in fields}
         if self.role == APART:
-            return _has_known_ends(fields) or self._has_ends(fields)
+            are_twins = bool(paired(fields, ANY_TWO)) and any(map(is_column_name, fields))
+            return are_twins or _has_known_ends(fields) or self._has_ends(fields)
         if self.role != "edges":
             given = _each(self.preference, self.named("id"), self.named("label"))
             given += [*self.id_columns, *_each(*self.attributes.values())]
@@ -266,6 +276,9 @@ class Wanted(NamedTuple):
         """The pairs to keep apart have the edges' columns, or else any that edges could have."""
         sides = [f"{end}_side" for end in ENDS] if self.columns.has_sides else []
         told = {end: listed(self.ends[end]) for end in ENDS} if self._has_ends(header) else {}
+        twins = [pair for stem, pair in paired(header, ANY_TWO).items() if VERTICES.fullmatch(stem)]
+        if not (told or self.id_columns[1:] or _has_known_ends(header)) and len(twins) == 1:
+            told = {end: listed([header[at]]) for end, at in zip(ENDS, twins[0], strict=True)}
         if (told or not self.id_columns[1:]) and set(sides) <= set(header):
             with suppress(InputError):
                 as_edges = Wanted("edges", Columns.of({**told, "weight": "none"}))

@@ -122,7 +122,9 @@ def test_the_lightest_edge_is_cut_and_among_equals_the_bridge():
     path = [(0, 1, 5), (1, 2, 2), (2, 3, 4)]
     assert groups(names(in_memory(path, apart=[(0, 3)], **whole))) == [{0, 1}, {2, 3}]
     assert len(groups(names(in_memory(two_cliques(), **whole)))) == 1
-    found = in_memory(two_cliques(), apart=pd.DataFrame({"src": [0], "dst": [9]}), **whole)
+    found = in_memory(
+        two_cliques(), apart=pd.DataFrame({"by": [3], "id_a": [0], "id_b": [9]}), **whole
+    )
     assert groups(names(found)) == [{*range(5)}, {*range(5, 10)}]
     unequal = [*combinations(range(4), 2), *combinations(range(4, 14), 2), (3, 4)]
     found = in_memory(unequal, apart=[(0, 9)], **whole)

@@ -7,6 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpa_spark import InputError, detect_communities, detect_in_memory
+from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.hints import Reading, RunColumns
+from bpa_spark.reading.sources import read_tables
 from tests.graphs import SMALL_SHARDS, figures, in_memory, public, two_cliques
 
 ENDS = {"src": "source_l,id_l", "dst": ["source_r", "id_r"]}
@@ -175,3 +178,11 @@ def test_the_command_updates_ids_of_several_columns_from_csv(command, tmp_path):
         assert command("detect", path, "--output", tmp_path / str(day), *flags, *previous)[0] == 0
     moves = pd.concat(map(pd.read_csv, (tmp_path / "1" / "moves").glob("*.csv")))
     assert moves[["source", "id"]].values.tolist() == [["b:%3A", 5]]
+
+
+@pytest.mark.core
+def test_a_column_with_both_decimal_marks_is_not_guessed_at(spark, tmp_path):
+    (path := tmp_path / "v.csv").write_text("id;a;b;c\n1;2.500;2,5;1.5\n2;3,25;NA;2\n")
+    wanted = Wanted("edges", RunColumns(describe="a,b,c"))
+    frame = read_tables(spark, {"vertices": str(path)}, wanted, Reading())["vertices"].frame
+    assert sorted(map(tuple, frame.collect())) == [(1, "2.500", 2.5, 1.5), (2, "3,25", None, 2.0)]

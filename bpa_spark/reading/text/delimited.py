@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from bpa_spark.graph.vertices import is_described
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import Wanted, parts_of
 from bpa_spark.reading.files import (
     STRICT,
     Head,
@@ -21,9 +21,10 @@ from bpa_spark.reading.files import (
     heads_of,
     require_small,
 )
-from bpa_spark.reading.hints import Reading
+from bpa_spark.reading.hints import Reading, RecordColumns
+from bpa_spark.reading.observations import ID_COLUMNS
 from bpa_spark.reading.table import Table, empty_table, table_of
-from bpa_spark.reading.text.cells import typed_frame
+from bpa_spark.reading.text.cells import Uses, typed_frame
 from bpa_spark.reading.text.dialect import Dialect
 from bpa_spark.reading.text.planning import Plan, lines_of, plan_text
 from bpa_spark.storage.location import Entry
@@ -89,15 +90,15 @@ def _of_lines(lines: DataFrame, plan: Plan, wanted: Wanted) -> tuple[Table, Dial
 def _of_cells(lines: DataFrame, plan: Plan, wanted: Wanted) -> Table:
     header, found = plan.dialect.header, dict(plan.parser.columns)
     used = range(len(header)) if wanted.keeps_columns else sorted(set(found.values()))
-    # Only what is weighed or described can be a quantity. All else is compared as it is written.
-    quantities = {
-        "weight",
-        "preference",
-        *filter(is_described, found if wanted.role == "vertices" else ()),
-    }
+    quantities = {"weight", "preference"}
+    quantities.update(filter(is_described, found) if wanted.role == "vertices" else ())
     codes = {index for role, index in found.items() if role not in quantities}
-    table = table_of(typed_frame(lines, plan.parser, header, used, codes), wanted, found)
-    if any(" " in role for role in found):
+    # The scan respells a plain id of a graph, and only if the others are integers.
+    has_parts = any(" " in role for role in found)
+    ids = [index for role in ID_COLUMNS for index in parts_of(found, role)]
+    uses = Uses(used, codes, ids if has_parts or isinstance(wanted.columns, RecordColumns) else ())
+    table = table_of(typed_frame(lines, plan.parser, header, uses), wanted, found)
+    if has_parts:
         return table
     return replace(table, types={}, rules=plan.rules)  # Text declares no types.
 
