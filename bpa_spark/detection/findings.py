@@ -153,6 +153,6 @@ def warnings_of(
         components, blocked = findings.too_small
         yield (
             f"Communities below --min-size {options.min_size:,} remain: {components:,} that are "
-            f"whole components, and {blocked:,} that --max-size, --threshold or a constraint keeps "
-            "from their neighbours."
+            f"whole components, and {blocked:,} for which --max-size, --threshold or a constraint "
+            "rules out every neighbour."
         )

@@ -35,8 +35,8 @@ def check_rows(rows: pa.Table, names: Mapping[str, str], tally: Tally) -> None:
             usable = pc.and_(pc.greater_equal(column, 0), pc.less_equal(column, LARGEST_FACTOR))
             is_bad = pc.invert(usable.fill_null(False))
             problem = f"a negative, infinite, missing (null, NaN) or huge (over 1e90) {role}"
-            remedy = "Correct or filter those rows. If such a value means no tie, set it to 0."
-            remedy += " If these are log-odds, add --scores log-odds." * (role == "weight")
+            remedy = "If these are log-odds, add --scores log-odds. " * (role == "weight")
+            remedy += "Correct or filter those rows. If such a value means no tie, set it to 0."
         else:
             is_bad = column.is_null()
             if pa.types.is_large_string(column.type):

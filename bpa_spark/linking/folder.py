@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import ExitStack
 
-from pyspark.sql import SparkSession
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from bpa_spark.errors import InputError
@@ -33,8 +35,19 @@ class LinkFolder:
 
     def write(self, records: Table, further: Table | None, most: int) -> Mapping[str, int]:
         """Return the count of rows of each table."""
+
+        def cached(frame: DataFrame) -> DataFrame:
+            caches.callback(frame.unpersist)
+            return frame.persist(StorageLevel.DISK_ONLY)
+
         begin("Linking the records")
-        linked, counts = link_on_spark(records, most), dict[str, int]()
+        with ExitStack() as caches:
+            return self._publish(link_on_spark(records, most, cached), records, further, most)
+
+    def _publish(
+        self, linked: Linked, records: Table, further: Table | None, most: int
+    ) -> Mapping[str, int]:
+        counts: dict[str, int] = {}
         edges, left_out, ids = _with_edges(linked, further) if further else linked
         tables = {"edges": edges, "vertices": ids.distinct(), "left_out": left_out}
         for frame in (ids, left_out) if self._format == "csv" else ():

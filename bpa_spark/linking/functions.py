@@ -44,4 +44,5 @@ def _linked(
     from bpa_spark.linking.on_spark import link_on_spark
     from bpa_spark.reading.table import table_of
 
-    return link_on_spark(table_of(records, wanted), most)
+    # Unlike a cache, a checkpoint goes when nothing refers to it.
+    return link_on_spark(table_of(records, wanted), most, lambda frame: frame.localCheckpoint())

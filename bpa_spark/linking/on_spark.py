@@ -1,5 +1,6 @@
 """Link the records of a DataFrame. No task gathers the holders of a value that is over-shared."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame, Window
@@ -18,15 +19,15 @@ class Linked(NamedTuple):
     ids: DataFrame  # with any repeats
 
 
-def link_on_spark(records: Table, most: int) -> Linked:
-    """The shared values are computed and checked now, and last as long as the frames do."""
+def link_on_spark(records: Table, most: int, keep: Callable[[DataFrame], DataFrame]) -> Linked:
+    """The shared values are checked now. `keep` spares the frames from finding them again."""
     id_name, *columns = records.names.values()
     rules.require_fit(id_name, columns)
     assert records.whole
     ids = records.whole.select(column(id_name).alias("id"))
     if not ids.where(F.coalesce(F.col("id").cast("string"), F.lit("")) == "").isEmpty():
         raise rules.without_id(id_name)
-    shared = _shared(_held(records.whole, id_name, columns), most).localCheckpoint()
+    shared = keep(_shared(_held(records.whole, id_name, columns), most))
     if suspect := shared.where(F.col("value").rlike(rules.ROUNDED)).head():
         raise rules.rounded(columns[suspect["place"]], suspect["value"])
     is_out = (F.col("records") > most) | F.lower("value").isin(*NULL_MARKS)

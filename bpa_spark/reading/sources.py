@@ -2,9 +2,10 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -33,6 +34,7 @@ from bpa_spark.storage.faults import SPARK_ERRORS, cause_of, is_passing, patient
 from bpa_spark.storage.location import Entry, Location
 
 log = logging.getLogger(__name__)
+Read = TypeVar("Read")
 LINK = "link.json"
 _CORRUPT = "_corrupt_record"
 
@@ -43,7 +45,7 @@ def read_tables(
     """Return a table for each role that has a source. The edges come first."""
     reader, tables = _Reader(spark, reading), dict[str, Table]()
     has_vertices = bool(sources.get("vertices"))
-    if (edges := sources.get("edges")) and (linked := patiently(partial(_linked, spark, edges))):
+    if (edges := sources.get("edges")) and (linked := _linked(spark, edges)):
         sources = {**sources, "edges": f"{edges}/edges"}
         if "vertices" in sources and not has_vertices:
             wanted.of("vertices").has_attributes_among(())
@@ -52,13 +54,7 @@ def read_tables(
     for role, source in sources.items():
         if source is not None:
             begin(f"Looking at {source}", logging.DEBUG)
-            try:
-                tables |= patiently(partial(reader.read, source, wanted.of(role)))
-            except SPARK_ERRORS as error:
-                raise InputError(
-                    f"Cannot read the {role} from {source}: {cause_of(error)} "
-                    "Check the name, your access to it, and that it is whole."
-                ) from error
+            tables |= _reading(role, source, partial(reader.read, source, wanted.of(role)))
             wanted = wanted.beside(tables[role].ends) if role == "edges" else wanted
     if "edges" in tables and not has_vertices:
         tables |= vertices_of_parts(tables["edges"], wanted.of("vertices"))
@@ -67,11 +63,29 @@ def read_tables(
     return tables
 
 
+def _reading(role: str, source: str, read: Callable[[], Read]) -> Read:
+    try:
+        return patiently(read)
+    except SPARK_ERRORS as error:
+        raise InputError(
+            f"Cannot read the {role} from {source}: {cause_of(error)} "
+            "Check the name, your access to it, and that it is whole."
+        ) from error
+
+
 def _linked(spark: SparkSession, source: str) -> str | None:
     """If this is a folder that `link` wrote, return the name of the records' column of ids."""
-    if source.startswith(TABLE_PREFIX) or not (folder := Location.of(spark, source)).is_folder():
+
+    def marker() -> bytes | None:
+        folder = Location.of(spark, source)
+        return (folder / LINK).read() if folder.is_folder() and (folder / LINK).exists() else None
+
+    if source.startswith(TABLE_PREFIX) or (text := _reading("edges", source, marker)) is None:
         return None
-    return json.loads((folder / LINK).read())["id"] if (folder / LINK).exists() else None
+    try:
+        return str(json.loads(text)["id"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{source}/{LINK} is damaged. Run bpa-spark link again.") from error
 
 
 class _Reader:

@@ -127,22 +127,18 @@ def scores(bench: Bench) -> None:
 
 
 def constraints(bench: Bench) -> None:
-    """The median of three seeds. Most large communities break each constraint."""
+    """Most large communities break each constraint."""
     graph, rng = bench.like("ego-twitter", 10 * MILLION), np.random.default_rng(0)
     src, dst = columns(graph / "edges", "src", "dst")
     ids, rejected = np.union1d(src, dst), rng.choice(len(src), 100_000, replace=False)
     apart, vertices = bench.folder / "apart.parquet", bench.folder / "vertices.parquet"
     pq.write_table(pa.table({"src": src[rejected], "dst": dst[rejected]}), apart)
     pq.write_table(pa.table({"id": ids, "source": rng.integers(0, 100, len(ids))}), vertices)
-    one_per = "--vertices", vertices, "--one-per", "source"
-    cases = {"neither": (), "--apart": ("--apart", apart), "--one-per": one_per}
-    cases["both"] = (*cases["--apart"], *one_per)
-    bench.detect(graph, *cases["both"])  # It may compile.
-    jobs = [
-        [bench.detect(graph, f"--seed={n}", *each) for each in cases.values()] for n in range(3)
-    ]
-    seconds = np.median([[job.usage.seconds for job in some] for some in jobs], axis=0)
-    print("| constraint | communities | seconds | ratio |\n|---|---|---|---|")
-    for name, job, median in zip(cases, jobs[0], seconds, strict=True):
-        ratio = median / seconds[0]
-        print(f"| {name} | {job.report['communities']:,} | {median:.1f} | {ratio:.2f} |")
+    both = "--apart", apart, "--vertices", vertices, "--one-per", "source"
+    bench.detect(graph, *both)  # It may compile.
+    print("| seed | seconds without | with both | ratio | communities |\n|---|---|---|---|---|")
+    for seed in range(3):
+        free, bound = (bench.detect(graph, f"--seed={seed}", *flags) for flags in ((), both))
+        without, seconds = free.usage.seconds, bound.usage.seconds
+        counts = f"{free.report['communities']:,} to {bound.report['communities']:,}"
+        print(f"| {seed} | {without:.1f} | {seconds:.1f} | {seconds / without:.2f} | {counts} |")

@@ -60,10 +60,21 @@ def assert_held(result, given):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("method", METHODS, ids=str)
-@settings(max_examples=25)
-@given(random_edges(24), layouts, st.data())
+@settings(max_examples=80)
+@given(st.sampled_from(METHODS), random_edges(24), layouts, st.data())
 def test_no_constraint_is_ever_broken(method, edges, layout, data):
+    check_a_run_and_its_update(method, edges, layout, data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS, ids=str)
+@settings(max_examples=30)
+@given(random_edges(24), layouts, st.data())
+def test_nor_on_many_graphs_for_each_method(method, edges, layout, data):
+    check_a_run_and_its_update(method, edges, layout, data)
+
+
+def check_a_run_and_its_update(method, edges, layout, data):
     edges = [(one, other, weight / 3) for one, other, weight in edges]
     given = data.draw(constraints(edges))
     result = in_memory(edges, **method, **layout, **given)

@@ -62,6 +62,7 @@ def test_log_odds_are_in_bits_only_for_splink(column, base):
     assert [each for each in groups(names(found)) if len(each) > 1] == [{2, 3}, {6, 7}]
 
 
+@pytest.mark.core
 @settings(max_examples=40)
 @given(pairs, layouts, st.sampled_from([{}, {"min_size": 3}, {"max_size": 2}, {"consensus": 2}]))
 def test_only_matches_connect(scores, layout, options):
@@ -70,6 +71,7 @@ def test_only_matches_connect(scores, layout, options):
     assert_connected(as_networkx([row for row in rows if row[2] >= 0.5], named), named)
 
 
+@pytest.mark.core
 @settings(max_examples=40)
 @given(pairs)
 def test_no_record_gains_by_moving(scores):

@@ -66,6 +66,7 @@ def test_kept_columns_follow_the_ids(tmp_path):
     pd.testing.assert_frame_equal(written.drop(columns="community"), PEOPLE, check_dtype=False)
 
 
+@pytest.mark.core
 @settings(max_examples=25)
 @given(
     st.lists(st.tuples(*[st.text(":%3A25a", min_size=1, max_size=4)] * 2), min_size=2, unique=True)
@@ -108,7 +109,7 @@ def test_refusals(options, words):
         detect_in_memory(PAIRS, weight="none", **options)
 
 
-@pytest.mark.core
+@pytest.mark.slow
 def test_two_tables_whose_ids_overlap(command, tmp_path):
     path = public("inputs", "link-and-dedupe.csv")
     advice = "--src source_dataset_l,unique_id_l --dst source_dataset_r,unique_id_r"

@@ -105,7 +105,7 @@ def test_spark_gives_the_same_rows(spark):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize("kind", ["parquet", "csv"])
+@pytest.mark.parametrize("kind", ["parquet", pytest.param("csv", marks=pytest.mark.slow)])
 def test_detect_takes_the_folder_with_transfers_and_lone_records(command, tmp_path, kind):
     (records := tmp_path / "accounts.csv").write_text(CSV, encoding="utf-16")
     (transfers := tmp_path / "transfers.csv").write_text("from,to,amount\n3,9.0,250\n3.0,9,100\n")

@@ -109,6 +109,7 @@ def test_a_card_draws_its_members_and_saves_them(show, people):
     assert found == {edge for edge in EDGES if edge[0] in RING}
 
 
+@pytest.mark.slow
 def test_of_a_large_community_the_command_exports_all(show, command, tmp_path, monkeypatch):
     monkeypatch.setattr(drawing, "MOST_DRAWN", 8)
     monkeypatch.chdir(tmp_path)
@@ -159,6 +160,7 @@ def test_hidden_ids_hide_names_and_text_but_not_means(show, people):
     assert "GraphML" not in tab.inner_text("#card")
 
 
+@pytest.mark.slow
 def test_a_graph_files_names_are_on_the_page(show, command, tmp_path):
     flags = "--names", "--output", tmp_path / "out"
     assert command("detect", public("formats", "netscience.gml"), *flags)[0] == 0
