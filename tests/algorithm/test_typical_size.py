@@ -98,6 +98,7 @@ EXTRAS = {
 }
 
 
+@pytest.mark.core
 @settings(max_examples=40)
 @given(random_edges(), layouts, st.integers(2, 30), st.fixed_dictionaries({}, optional=EXTRAS))
 def test_the_promises_hold(edges, layout, size, extras):

@@ -46,6 +46,7 @@ FURTHER = [
 methods = st.sampled_from([*METHODS.values(), *FURTHER])
 
 
+@pytest.mark.core
 @mock.patch.object(updating, "MOST_LOST", 1)
 @settings(max_examples=60)
 @given(st.lists(random_edges(), min_size=3, max_size=3), st.data(), methods, layouts)

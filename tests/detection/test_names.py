@@ -33,6 +33,7 @@ def chain_of(days, **options):
     return results
 
 
+@pytest.mark.core
 @mock.patch.object(updating, "MOST_LOST", 1)
 @settings(max_examples=40)
 @given(
