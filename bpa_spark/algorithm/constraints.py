@@ -30,7 +30,7 @@ from bpa_spark.graph.numbering import (
 )
 from bpa_spark.graph.pairs import halves, paired, sorted_pairs
 from bpa_spark.graph.runs import places_in, summed
-from bpa_spark.graph.shard import Shard, ends_agree
+from bpa_spark.graph.shard import Shard, ends_agree, weights_of
 from bpa_spark.graph.tokens import packed_tokens, unpacked_tokens
 
 _FEW_TOKENS = 8  # Comparing no more again is cheaper than remembering that they clash.
@@ -151,7 +151,7 @@ def _edges(
     is_sent = np.repeat(is_broken, np.diff(shard.offsets)) & (ones > others)
     is_sent &= ends_agree(shard, roots) & (are_matches(shard, least) if least else True)
     ends = np.flatnonzero(is_sent)
-    weights = shard.weights[ends].astype(np.float64) if len(shard.weights) else np.ones(len(ends))
+    weights = weights_of(shard, ends)
     if share < 1:
         ranked = np.lexsort((-weights, holders[ends]))
         most = share * np.bincount(holders[ends])[holders[ends]]

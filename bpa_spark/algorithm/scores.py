@@ -17,16 +17,17 @@ from bpa_spark.algorithm.groups.labels import first_labels, first_pins, sums_of,
 from bpa_spark.algorithm.groups.split import components, split
 from bpa_spark.algorithm.hierarchy.levels import Setting
 from bpa_spark.algorithm.multilevel.runs import multilevel
-from bpa_spark.algorithm.objectives.objective import Objective, Penalty
+from bpa_spark.algorithm.objectives.cpm import cost_of_pairs
+from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.algorithm.update.atoms import Earlier
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
-from bpa_spark.engine.vectors import Masses, Own, Vector, own
+from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows, unchanged_rows
 from bpa_spark.graph.layout import Layout, Partition
-from bpa_spark.graph.shard import Shard
+from bpa_spark.graph.shard import Shard, weights_of
 from bpa_spark.options import Options
 
 
@@ -35,7 +36,7 @@ def matches_of(engine: Engine, options: Options) -> AbstractContextManager[Engin
 
 
 def are_matches(shard: Shard, threshold: float) -> Array:
-    return np.asarray(_probabilities(shard) >= threshold)
+    return np.asarray(weights_of(shard) >= threshold)
 
 
 def by_scores(setting: Setting, matches: Engine, given: Given) -> Communities:
@@ -62,17 +63,13 @@ def updated_by_scores(setting: Setting, matches: Engine, earlier: Earlier) -> Ve
     return where(engine, is_still, [matches.run(split, first_labels(engine, before))], [found])[0]
 
 
-def _probabilities(shard: Shard) -> Array:
-    return shard.weights.astype(np.float64) if len(shard.weights) else np.ones(len(shard.neighbors))
-
-
 def _in_units(value: float) -> float:
     return max(1, round(value / tuning.GAIN_UNIT)) * tuning.GAIN_UNIT
 
 
 def _gains(shard: Shard, layout: Layout, threshold: float, cost: float) -> Rows:
     """The penalty is for all pairs, so those with a score get it back. A match always gains."""
-    units = np.floor((_probabilities(shard) - threshold) / tuning.GAIN_UNIT)
+    units = np.floor((weights_of(shard) - threshold) / tuning.GAIN_UNIT)
     gains = (units + are_matches(shard, threshold)) * tuning.GAIN_UNIT
     return unchanged_rows(shard, layout)._replace(weights=gains + cost)
 
@@ -81,14 +78,13 @@ def _objective(cost: float, engine: Engine, _: Traits) -> Objective:
     """Its quality is the gain for each scored pair."""
 
     def sums(shard: Shard) -> Output[tuple[int, float]]:
-        return (), (len(shard.neighbors), float(_probabilities(shard).sum()))
+        return (), (len(shard.neighbors), float(weights_of(shard).sum()))
 
     ends, weight = map(sum, zip(*engine.visit(sums).results, strict=True))
     if not ends:
         return Objective()
-    masses = Masses(engine.compute(lambda part: part.is_vertex.astype(float)), is_exact=True)
-    penalty = Penalty(cost, masses, may_isolate=True, is_by_strength=False)
-    return Objective(None, penalty, ends, (weight + cost * engine.layout.vertices) / ends - 1)
+    offset = (weight + cost * engine.layout.vertices) / ends - 1
+    return Objective(None, cost_of_pairs(engine, cost), ends, offset)
 
 
 def _whole_where_pinned(

@@ -78,7 +78,8 @@ def run(
         kept = keyed(tables["vertices"], tables["edges"], options) if columns.keep_columns else None
         if output.output_format == "csv":
             tables = {role: each.bound_for_csv(role) for role, each in tables.items()}
-            require_no_formulas(kept or spark.range(0))
+            if kept:
+                require_no_formulas(kept)
 
         def write(frames: "Frames", report: "Report") -> "Report":
             if kept:

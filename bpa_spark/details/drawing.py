@@ -11,7 +11,7 @@ from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.pairs import paired
 from bpa_spark.graph.runs import FEW, leaders, places_in
-from bpa_spark.graph.shard import Shard, whole_view
+from bpa_spark.graph.shard import Shard, ends_at, weights_of, whole_view
 from bpa_spark.measures.excerpt import Entry, Name
 from bpa_spark.measures.hierarchy import Level
 
@@ -88,14 +88,10 @@ def edges_among(
     shard, keys = whole_view(shard), paired(groups, positions)
     order, first = np.argsort(keys), layout.shard_span(shard.number).start
     rows = np.flatnonzero((positions >= first) & (positions < first + layout.shard_size))
-    starts, stops = (shard.offsets[positions[rows] - first + end] for end in (0, 1))
-    ends = np.arange((stops - starts).sum()) + np.repeat(
-        stops - np.cumsum(stops - starts), stops - starts
-    )
+    ends, degrees = ends_at(shard, positions[rows] - first)
     is_member = np.isin(take(shard.neighbors, ends), positions)
-    ones, ends = np.repeat(rows, stops - starts)[is_member], ends[is_member]
+    ones, ends = np.repeat(rows, degrees)[is_member], ends[is_member]
     wanted = paired(groups[ones], shard.neighbors[ends])
     others = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     at = np.flatnonzero((keys[others] == wanted) & (others < ones))
-    weights = shard.weights[ends[at]].astype(np.float64) if len(shard.weights) else np.ones(len(at))
-    return (), (ones[at], others[at], weights)
+    return (), (ones[at], others[at], weights_of(shard, ends[at]))

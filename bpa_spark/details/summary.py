@@ -42,19 +42,24 @@ def descriptions_of(
     return found
 
 
+def summary_types(name_type: str) -> dict[str, str]:
+    return {"community": name_type, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
+
+
 def summary(names: Vector, figures: Summary, descriptions: Sequence[Description]) -> Sheet:
     def rows(_: Partition, /, *vectors: Own) -> Columns:
         at = np.flatnonzero(vectors[1])
         columns = dict(zip(types, (values[at] for values in vectors), strict=True))
         return columns | {name: _with_nulls(columns[name]) for name in described}
 
-    types = {"community": NAME, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
     described: dict[str, str] = {}
     for name, is_text, _ in descriptions:
-        described |= {} if is_text else {f"{name}_mean": "double"}
-        for place in range(1, COMMONEST + 1) if is_text else ():
-            described |= {f"{name}_{place}": "string", f"{name}_{place}_share": "double"}
-    types |= described
+        if is_text:
+            for place in range(1, COMMONEST + 1):
+                described |= {f"{name}_{place}": "string", f"{name}_{place}_share": "double"}
+        else:
+            described[f"{name}_mean"] = "double"
+    types = summary_types(NAME) | described
     vectors = [names, *figures, *(each for column in descriptions for each in column.vectors)]
     return Sheet.of(types, rows, *map(own, vectors))
 

@@ -174,7 +174,8 @@ def detect_in_memory(
             graph, settings, timings, logged_journal(settings), named.has_sides, about
         )
         detected.report.options["bipartite"] = named.has_sides
-        detected.report.options.update({"id_columns": [*given.id_parts]} if given.id_parts else {})
+        if given.id_parts:
+            detected.report.options["id_columns"] = list(given.id_parts)
         names_are_ids = not labellings and not about and not named.has_sides
         sheets, excerpt = describe(detected, settings, wanted)
         result = _result(graph, detected, id_type, names_are_ids, kept)

@@ -43,9 +43,9 @@ class Result:
     `internal_weight`, `cut`, `conductance`, and any columns of `describe`. Where an id has
     several columns, they take the place of `id`.
 
-    With more than one level, `hierarchy` has `id`,
-    `level`, `community` and `parent`. After a run with `previous`, `changes` has a row for each
-    community of each level, and `moves` one for each vertex whose community has another name.
+    With more than one level, `hierarchy` has `id`, `level`, `community` and `parent`. After a run
+    with `previous`, `changes` has a row for each community of each level, and `moves` one for each
+    vertex whose community has another name.
     `details=True` adds `members`, `links` and `tree`, and `overlap=True` adds `memberships`.
     """
 
@@ -188,9 +188,8 @@ def detect_on_spark(
         detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
         report = detected.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
-        report.options.update(
-            {"id_columns": [*parts]} if (parts := tables["edges"].id_parts) else {}
-        )
+        if parts := tables["edges"].id_parts:
+            report.options["id_columns"] = list(parts)
         described = describe(detected, loaded.options, wanted)
         delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
         if loaded.work:

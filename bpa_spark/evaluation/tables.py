@@ -3,8 +3,9 @@
 import numpy as np
 from pyspark.sql import DataFrame
 
+from bpa_spark.details.summary import summary_types
 from bpa_spark.distributed.assembly import load
-from bpa_spark.distributed.exchanges.rows import Aligned, summary_types
+from bpa_spark.distributed.exchanges.rows import Aligned
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.loaded import Graph

@@ -13,6 +13,7 @@ from bpa_spark.graph.compiled import Array, compiled, take
 from bpa_spark.graph.layout import Layout, quotient
 from bpa_spark.graph.numbering import factorize_arrays
 from bpa_spark.graph.pairs import sorted_pairs
+from bpa_spark.graph.runs import starts_of
 from bpa_spark.graph.shard import Shard, narrowed
 
 
@@ -74,7 +75,7 @@ def pack_shard(
     first = layout.shard_span(number).start
     offsets, neighbors, merged = _merge(pairs, weights, first, layout.shard_size)
     if takes_means and len(neighbors) < len(pairs):
-        merged /= np.diff(np.flatnonzero(np.diff(pairs, prepend=-1)), append=len(pairs))
+        merged /= np.diff(starts_of(pairs), append=len(pairs))
     return Shard(number, first, offsets, neighbors, narrowed(merged))
 
 

@@ -65,13 +65,24 @@ def neighbors_of(shard: Shard, vertices: Array, most: int) -> Array | None:
     """Return those of some of the shard's own vertices, with repeats, unless they are too many."""
     if len(vertices) > most:
         return None
+    if (shard.offsets[vertices + 1] - shard.offsets[vertices]).sum() > most:
+        return None
+    return take(shard.neighbors, ends_at(shard, vertices)[0])
+
+
+def ends_at(shard: Shard, vertices: Array) -> tuple[Array, Array]:
+    """Return the ends of some of the shard's own vertices, and how many each has."""
     starts = shard.offsets[vertices]
     degrees = shard.offsets[vertices + 1] - starts
-    if (count := int(degrees.sum())) > most:
-        return None
-    return take(
-        shard.neighbors, np.arange(count) + np.repeat(starts + degrees - degrees.cumsum(), degrees)
-    )
+    shifts = np.repeat(starts + degrees - degrees.cumsum(), degrees)
+    return np.arange(len(shifts)) + shifts, degrees
+
+
+def weights_of(shard: Shard, ends: Array | slice = slice(None)) -> Array:
+    """Return them as doubles, also where all are 1."""
+    if len(shard.weights):
+        return shard.weights[ends].astype(np.float64)
+    return np.ones(len(shard.neighbors[ends]))
 
 
 def keep_ends(shard: Shard, is_kept: Array) -> Shard:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, DataType, DoubleType, FloatType
+from pyspark.sql.types import ArrayType, DataType
 
 from bpa_spark.linking import rules
 from bpa_spark.reading.compound_frames import column
 from bpa_spark.reading.spellings import NULL_MARKS
-from bpa_spark.reading.table import Table
+from bpa_spark.reading.table import Table, as_text
 
 
 class Linked(NamedTuple):
@@ -43,9 +43,7 @@ def _held(records: DataFrame, id_name: str, columns: list[str]) -> DataFrame:
     """Return `id`, the column's `place` and `value` for each that is not blank."""
 
     def text(cell: Column, kind: DataType) -> Column:
-        is_float = isinstance(kind, FloatType | DoubleType)
-        known = F.when(~F.isnan(cell), cell) if is_float else cell
-        return F.btrim(known.cast("string"), F.lit(rules.PADDING))
+        return F.btrim(as_text(cell, kind), F.lit(rules.PADDING))
 
     def values(name: str) -> Column:
         kind = records.schema[name].dataType

@@ -79,7 +79,5 @@ class Excerpt(NamedTuple):
     directory: list[tuple[Name, int, int]] | None
     changed: Changed | None = None
     columns: Sequence[tuple[str, bool]] = ()  # that describe: each name, and whether it is text
-    labels: Mapping[str, str] | None = (
-        None  # what --name-by shows for each id, which is here as text
-    )
+    labels: Mapping[str, str] | None = None  # of --name-by, for each id as text
     names_are_ids: bool = True  # or else a community's name says nothing of a vertex

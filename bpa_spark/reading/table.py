@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from shlex import quote
 
 import pyarrow as pa
@@ -85,11 +86,20 @@ class Table:
 
 
 def require_no_formulas(frame: DataFrame) -> None:
-    for name in (each.name for each in frame.schema if isinstance(each.dataType, StringType)):
-        values = frame.select(column_named(name).alias("value"))
-        if found := values.where(F.col("value").rlike(FORMULA)).head():
-            note_formulas(pa.array([found["value"]]), name, tally := Tally())
-            tally.raise_faults()
+    names = [each.name for each in frame.schema if isinstance(each.dataType, StringType)]
+    texts = [column_named(name) for name in names]
+    has_any = reduce(or_, (each.rlike(FORMULA) for each in texts), F.lit(False))
+    if found := frame.select(texts).where(has_any).head():
+        tally = Tally()
+        for name, value in zip(names, found, strict=True):
+            note_formulas(pa.array([value], pa.string()), name, tally)
+        tally.raise_faults()
+
+
+def as_text(column: Column, kind: DataType) -> Column:
+    """NaN is a blank, and not a word."""
+    is_float = isinstance(kind, FloatType | DoubleType)
+    return (F.when(~F.isnan(column), column) if is_float else column).cast("string")
 
 
 def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Table:
@@ -112,8 +122,7 @@ def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Ta
         if is_described(role) and isinstance(kind, NumericType | BooleanType):
             role, column = role.replace(TEXT, NUMBER), column.cast("double")
         elif role.startswith(TEXT):
-            is_float = isinstance(kind, FloatType | DoubleType)
-            column = (F.when(~F.isnan(column), column) if is_float else column).cast("string")
+            column = as_text(column, kind)
         elif isinstance(kind, DecimalType) and not kind.scale and not is_number:
             # Spark has no unsigned type, so 64-bit hashes come as decimals too.
             column, decimals[role] = column.cast("string"), kind.simpleString()

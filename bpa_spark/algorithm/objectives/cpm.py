@@ -12,13 +12,17 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 
 
-def cpm(engine: Engine, traits: Traits, resolution: float) -> Objective:
+def cost_of_pairs(engine: Engine, cost: float) -> Penalty:
     def ones(part: Partition) -> Array:
         return part.is_vertex.astype(float)
 
+    masses = Masses(engine.compute(ones), is_exact=True)
+    return Penalty(cost, masses, may_isolate=True, is_by_strength=False)
+
+
+def cpm(engine: Engine, traits: Traits, resolution: float) -> Objective:
     if not (volume := weigh(engine, traits, may_round=False)[1]):
         return Objective()
-    masses = Masses(engine.compute(ones), is_exact=True)
-    penalty = Penalty(resolution, masses, may_isolate=True, is_by_strength=False)
+    penalty = cost_of_pairs(engine, resolution)
     # A label's squared total also counts each holder as a pair with itself.
     return Objective(None, penalty, volume, offset=resolution * engine.layout.vertices / volume)

@@ -11,7 +11,7 @@ from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows, unchanged_rows
 from bpa_spark.graph.layout import Layout
-from bpa_spark.graph.shard import Shard
+from bpa_spark.graph.shard import Shard, weights_of
 
 
 def coarsely(values: Array, bits: int = tuning.WEIGHT_BITS) -> Array:
@@ -44,7 +44,6 @@ def _range(shard: Shard, loops: Own | None) -> Output[tuple[float, float, bool]]
 
 
 def _divided(shard: Shard, layout: Layout, unit: float) -> Rows:
-    weights = shard.weights if len(shard.weights) else np.ones(len(shard.neighbors))
     # An edge must keep its vote, however light it is.
-    divided = coarsely(np.maximum(weights.astype(np.float64) / unit, tuning.LEAST_VOLUME))
+    divided = coarsely(np.maximum(weights_of(shard) / unit, tuning.LEAST_VOLUME))
     return unchanged_rows(shard, layout)._replace(weights=divided)

@@ -18,7 +18,7 @@ from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own, swap
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard
+from bpa_spark.graph.shard import Shard, weights_of
 from bpa_spark.options import Options
 
 
@@ -106,7 +106,7 @@ def _wishes(
     is_named, is_worn = shares > 0.5, 2 * worn > sizes[shard.own]
     ends = np.flatnonzero(np.repeat(~is_named | is_worn, np.diff(shard.offsets)))
     ones, others = holders_of(shard)[ends], shard.neighbors[ends]
-    between = shard.weights[ends].astype(np.float64) if len(shard.weights) else np.ones(len(ends))
+    between = weights_of(shard, ends)
     rates = rate if scales is None else rate * scales[ones - shard.first]
     costs = np.zeros(len(ends))
     for sign, each in zip((1, -1), masses, strict=False):  # The second are the surpluses.

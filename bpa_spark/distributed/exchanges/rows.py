@@ -13,7 +13,6 @@ from bpa_spark.distributed.transport.parcels import SCHEMA, Parcel, by_keys
 from bpa_spark.distributed.transport.placement import deliver
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.layout import Layout
-from bpa_spark.measures.quality import Summary
 from bpa_spark.storage.internals import with_one_shuffle
 from bpa_spark.storage.sessions import has_context
 
@@ -83,7 +82,3 @@ def rows_of(
             yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
 
     return frame.mapInArrow(unpack, schema)
-
-
-def summary_types(name_type: str) -> dict[str, str]:
-    return {"community": name_type, **dict.fromkeys(Summary._fields, "double"), "size": "long"}
