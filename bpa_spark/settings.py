@@ -51,7 +51,11 @@ def listed(names: Iterable[str]) -> str:
 
 
 def unlisted(text: str) -> list[str]:
-    return next(csv.reader([text], skipinitialspace=True))
+    """Text with a line break outside quotes is one name, as a spreadsheet's heading may be."""
+    try:
+        return next(csv.reader([text], skipinitialspace=True))
+    except csv.Error:
+        return [text]
 
 
 def flag(name: str) -> str:

@@ -169,7 +169,9 @@ def detect_in_memory(
                 about, of_previous = _tables_of(previous)
                 settings, about = about.fitted(settings, named.has_sides)
                 tables |= of_previous
-            graph = load_in_memory(tables, settings, named, lent, given.unused)
+            graph = load_in_memory(
+                tables, settings, named, lent, given.unused, bool(given.id_parts)
+            )
         detected = detect(
             graph, settings, timings, logged_journal(settings), named.has_sides, about
         )

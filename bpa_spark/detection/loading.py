@@ -44,13 +44,14 @@ def load_in_memory(
     named: Columns = _ONE_KIND,
     threads: Threads = ONE_THREAD,
     unused: Sequence[str] = (),
+    has_parts: bool = False,
 ) -> Graph:
-    """`unused` are the names of the edges' other columns."""
+    """`unused` are the names of the edges' other columns. `has_parts` is as in `IdRules`."""
     begin("Loading the graph")
     tally, seen = Tally(), {role: Observations() for role in given}
     names = {role: names_of(rows) for role, rows in given.items()}
     readers = {
-        role: _reader(Wanted(role, named, options), names[role], rows, unused)
+        role: _reader(Wanted(role, named, options), names[role], rows, unused, has_parts)
         for role, rows in given.items()
     }
     tables = {role: readers[role].read(rows, seen[role]) for role, rows in given.items()}
@@ -97,9 +98,11 @@ def load_in_memory(
 
 
 def _reader(
-    wanted: Wanted, names: Mapping[str, str], rows: pa.Table, unused: Sequence[str]
+    wanted: Wanted, names: Mapping[str, str], rows: pa.Table, unused: Sequence[str], has_parts: bool
 ) -> RowReader:
-    rules = IdRules() if wanted.role in PREVIOUS_ROLES else wanted.rules(names, unused)
+    rules = IdRules()
+    if wanted.role not in PREVIOUS_ROLES:
+        rules = wanted.rules(names, unused)._replace(has_parts=has_parts)
     text = {each.name for each in rows.schema if not pa.types.is_integer(each.type)}
     return RowReader(names, None, rules, text, ids_are_text=bool(text & ID_COLUMNS))
 

@@ -296,6 +296,8 @@ class Wanted(NamedTuple):
             indexes = _all_named(header, text, by)
         else:
             indexes = [header.index(name) for name in expected if name in header]
+        if self.role == "records" and indexes[1:]:
+            raise InputError("A record's id is one column. Join those of --id into one first.")
         if len(indexes) != len(expected) and expected[1:]:
             raise InputError(
                 f"An id has the columns {_shown(expected)}, but the {self.role} table has "

@@ -37,6 +37,17 @@ def joined(parts: Sequence[pa.Array]) -> pa.Array:
     return pc.binary_join_element_wise(*texts, MARK)
 
 
+def all_parts(ids: pa.Array) -> pa.Array:
+    return pc.list_flatten(pc.split_pattern(ids, MARK))
+
+
+def or_missing(ids: pa.Array, missing: str) -> pa.Array:
+    """Put the value that stands for no vertex in place of each id that has it as a part."""
+    part = re.escape(joined([pa.array([missing])])[0].as_py() or "")
+    has_it = pc.match_substring_regex(ids, f"(^|{MARK}){part}({MARK}|$)")
+    return pc.if_else(has_it, pa.scalar(missing, ids.type), ids)
+
+
 def parted(ids: pa.Array, types: Mapping[str, pa.DataType]) -> dict[str, pa.Array]:
     """Undo `joined`. A column stays text if some value does not fit its type."""
     lists, columns = pc.split_pattern(ids.cast(pa.string()), MARK), {}

@@ -13,6 +13,7 @@ from bpa_spark.graph.directions import MIRRORED, Directions
 from bpa_spark.graph.previous import MOST_LEVELS
 from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
 from bpa_spark.options import Loops
+from bpa_spark.reading.compound import all_parts
 from bpa_spark.reading.missing import SKIPPED, skip_or_keep
 from bpa_spark.reading.sides import Clue, Sides
 from bpa_spark.reading.spellings import Census, Negatives, review_floats, review_marks
@@ -38,7 +39,7 @@ class Observations:
     has_minus_one: bool = False  # as an id, after which a community may be named
     levels: int = 0  # of a previous result
 
-    def add(self, rows: pa.Table, clue: Clue) -> None:
+    def add(self, rows: pa.Table, clue: Clue, has_parts: bool) -> None:
         """Take rows of their final types."""
         lacking, names = FIRST_EDGES - len(self.first_rows), rows.schema.names
         if "level" in names:
@@ -52,10 +53,11 @@ class Observations:
             )
             self.first_rows.append(list(cut))
         for role in ID_COLUMNS.intersection(names):
-            if pa.types.is_large_string(rows.schema.field(role).type):
-                self.censuses[role].add(rows[role].combine_chunks())
+            values = all_parts(rows[role]) if has_parts else rows[role]
+            if pa.types.is_large_string(values.type):
+                self.censuses[role].add(values.combine_chunks())
             if role != "id":
-                self.negatives.add(rows[role])
+                self.negatives.add(values)
         if "src" in names:
             self.sides.add(rows, clue)
         if "weight" in names:

@@ -12,6 +12,7 @@ from bpa_spark.graph.cleaning import check_rows
 from bpa_spark.graph.numbering import as_plain_integers
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import APART, NUMBER, TEXT
+from bpa_spark.reading.compound import or_missing
 from bpa_spark.reading.missing import Gaps, skipped_value
 from bpa_spark.reading.numbers import as_numbers
 from bpa_spark.reading.observations import ID_COLUMNS, Observations
@@ -39,6 +40,7 @@ class IdRules(NamedTuple):
     bound_for_csv: tuple[str, ...] = ()  # the columns whose values a spreadsheet may open
     remedy: str = ""  # the flags that settle the clue, if other columns do
     scores: str | None = None  # as --scores has it
+    has_parts: bool = False  # whether an id has several columns, any of which may be missing
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,9 @@ class RowReader:
             return None
         rows, gaps = self.parser.parse(batch, seen.tally) if self.parser else batch, None
         if (skipped := skipped_value(self.rules.missing)) is not None:
+            for name in ID_COLUMNS.intersection(self.names) if self.rules.has_parts else ():
+                at = rows.schema.get_field_index(name)
+                rows = rows.set_column(at, name, or_missing(rows[name], skipped))
             rows, gaps = Gaps.taken_from(rows, skipped, seen.tally)
         columns = {name: self._typed(name, rows[name], seen.tally) for name in self.names}
         seen.not_integers = {name for name, column in columns.items() if column is None}
@@ -67,7 +72,7 @@ class RowReader:
             note_formulas(rows[role], self.names[role], seen.tally)
         if seen.tally.faults:
             return None
-        seen.add(gaps.whole_rows(rows) if gaps else rows, self.rules.clue)
+        seen.add(gaps.whole_rows(rows) if gaps else rows, self.rules.clue, self.rules.has_parts)
         rows = with_prefixes(rows, self.rules.prefixes, seen.tally)
         return None if seen.tally.faults else gaps.as_loops(rows) if gaps else rows
 

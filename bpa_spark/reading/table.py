@@ -152,7 +152,8 @@ def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Ta
     }
     column_with = partial(_column_with, plain, others)
     rules, id_parts = wanted.rules(names, unused), _id_parts(found, header, schema)
-    rules = rules._replace(clue=Clue.NONE) if id_parts else rules
+    if id_parts or parts_of(found, "id")[1:]:
+        rules = rules._replace(clue=Clue.NONE, has_parts=True)
     table = Table(rows, names, types, None, rules, decimals, unused, column_with)
     return replace(table, ends=ends_in(found, header), id_parts=id_parts, whole=frame)
 

@@ -187,3 +187,22 @@ def test_a_column_with_both_decimal_marks_is_not_guessed_at(spark, tmp_path):
     wanted = Wanted("edges", RunColumns(describe="a,b,c"))
     frame = read_tables(spark, {"vertices": str(path)}, wanted, Reading())["vertices"].frame
     assert sorted(map(tuple, frame.collect())) == [(1, "2.500", 2.5, 1.5), (2, "3,25", None, 2.0)]
+
+
+@pytest.mark.parametrize("mark", [-1, "NULL"])
+@pytest.mark.parametrize("on_spark", [False, pytest.param(True, marks=pytest.mark.core)])
+def test_a_part_that_stands_for_no_vertex_joins_nobody(request, mark, on_spark):
+    rows = [("a", n, "b", mark) for n in (1, 2)] + [("a", 3, "b", 3)]
+    rows = pd.DataFrame(rows, columns=PAIRS.columns[:4]).astype({"id_r": type(mark)})
+    rows = request.getfixturevalue("spark").createDataFrame(rows) if on_spark else rows
+    detect = detect_communities if on_spark else detect_in_memory
+    with pytest.raises(InputError, match=f"--missing {mark} "):
+        detect(rows, **ENDS)
+    report = detect(rows, missing=mark, one_per="source", **ENDS).report
+    assert (report.vertices, report.edges) == (4, 1)
+    assert detect(rows, missing="none", **ENDS).report.edges == 3
+
+
+def test_a_heading_may_hold_a_line_break():
+    vertices = {"the\nid": [1, 2, 3], "x": [1, 2, 3]}
+    assert Wanted("vertices", RunColumns(vertices_id="the\nid")).is_header(list(vertices))

@@ -78,6 +78,11 @@ def test_refusals(records, by, words):
         link(records, id="id", by=by)
 
 
+def test_an_id_is_one_column():
+    with pytest.raises(InputError, match="id is one column"):
+        link({"a": [1, 2], "b": [7, 7], "x": [1, 2]}, id="a,b", by="x")
+
+
 @pytest.mark.core
 def test_rings_are_found_with_no_further_flag():
     scores = []
