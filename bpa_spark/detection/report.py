@@ -144,7 +144,7 @@ def build_report(
 ) -> Report:
     """`counts` are the loader's."""
     kinds = [record["phase"] for record in journal.iterations]
-    converged = all(loop.endings[-1] == "at rest" for loop in journal.loops)
+    converged = journal.has_converged
     found = {name: count for name, count in counts.items() if name not in ("vertices", "edges")}
     kept = counts["rows"] - counts["self_loops"] - counts["zero_weights"]
     largest, broadest = quality["largest_share"], levels[0]["communities"]

@@ -1,6 +1,5 @@
 """A run that is killed after any checkpoint resumes to the same result."""
 
-import copy
 import json
 from itertools import count
 from unittest import mock
@@ -23,27 +22,23 @@ class Killed(Exception):
     pass
 
 
-class Shelf:
-    def __init__(self, saves):
-        self.kept, self.saves = {}, saves
+class Saves:
+    def __init__(self, until_killed):
+        self.kept, self.until_killed = {}, until_killed
 
-    def _keep(self, name, value):
-        self.kept[name], self.saves = value, self.saves - 1
-        if self.saves == 0:
+    def names(self):
+        return set(self.kept)
+
+    def save(self, name, vectors, records):
+        self.kept[name] = vectors, json.loads(json.dumps(records))
+        self.until_killed -= 1
+        if self.until_killed == 0:
             raise Killed(name)
 
-    def save_loop(self, name, state, progress):
-        self._keep(name, (state, copy.deepcopy(progress)))
-
-    def save_step(self, name, labels, records):
-        self._keep(name, (labels, json.loads(json.dumps(records))))
-
-    def restore_step(self, name, engine):
+    def restore(self, name, engine):
         return self.kept.get(name)
 
-    restore_loop = restore_step
-
-    def discard_step(self, name):
+    def discard(self, name):
         del self.kept[name]
 
 
@@ -70,22 +65,44 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
     edges, one_shard_edges = (TWO_SIZES, 4) if options.auto else (EDGES, 15)
     tables = tables_from_arrays(*zip(*edges, strict=True), None, None, {}, options)[0]
 
-    def run(shelf):
+    def run(checkpoints):
         graph = load_in_memory(tables, options)
         with sharded_levels(one_shard_edges), mock.patch.object(tuning, "BIN_EDGES", 15):
-            detected = detect(graph, options, {}, logged_journal(options, shelf))
+            detected = detect(graph, options, {}, logged_journal(options, checkpoints))
         levels = [graph.engine.fetch(each).tolist() for each in detected.named.names]
         return (levels, figures(detected.report) | {"resumed_at": None}), detected.report.resumed_at
 
     expected, killed_at = run(None)[0], []
     for saves in count(1):
         try:
-            run(shelf := Shelf(saves))
+            run(checkpoints := Saves(saves))
             break
         except Killed as killed:
             killed_at.append(str(killed))
-        found, resumed_at = run(shelf)
+        found, resumed_at = run(checkpoints)
         assert found == expected
         assert resumed_at > 0
     assert {name.partition("-")[0] for name in killed_at} == set(steps.split())
     assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)
+
+
+@pytest.mark.parametrize("layout", [{}, SMALL_SHARDS], ids=["one shard", "several"])
+def test_a_kill_after_each_checkpoint_of_the_papers_consensus(layout):
+    options = Options(algorithm="bpa", consensus=2, max_iterations=25, **layout)
+    tables = tables_from_arrays(
+        *zip(*nx.cycle_graph(300).edges, strict=True), None, None, {}, options
+    )[0]
+
+    def run(checkpoints):
+        graph = load_in_memory(tables, options)
+        detected = detect(graph, options, {}, logged_journal(options, checkpoints))
+        labels = graph.engine.fetch(detected.named.names[-1]).tolist()
+        return labels, figures(detected.report) | {"resumed_at": None}
+
+    expected = run(uninterrupted := Saves(0))
+    assert expected[1]["fell_back"]
+    assert len(uninterrupted.kept) < -uninterrupted.until_killed / 2, "each replaces earlier ones"
+    for saves in range(1, 1 - uninterrupted.until_killed):
+        with pytest.raises(Killed):
+            run(checkpoints := Saves(saves))
+        assert run(checkpoints) == expected

@@ -84,14 +84,14 @@ def test_several_bins_and_a_community_too_large_for_one(frame, exchange, monkeyp
     ids=["default", "size"],
 )
 def test_a_killed_run_resumes(frame, tmp_path, options, steps):
-    save = WorkFolder.save_step
+    save = WorkFolder.save
 
     def save_and_crash(self, name, labels, records):
         save(self, name, labels, records)
         if steps and name.startswith(steps[0]):
             raise KeyboardInterrupt(steps.pop(0))
 
-    with mock.patch.object(WorkFolder, "save_step", save_and_crash):
+    with mock.patch.object(WorkFolder, "save", save_and_crash):
         while steps:
             with pytest.raises(KeyboardInterrupt):
                 detect_communities(frame, work_dir=tmp_path, **options)
@@ -103,17 +103,19 @@ def test_a_killed_run_resumes(frame, tmp_path, options, steps):
 
 @long
 def test_a_run_resumes_amid_the_iterations_in_a_large_group(frame, tmp_path, monkeypatch):
-    save, made = WorkFolder.save_loop, []
+    save, made = WorkFolder.save, []
 
-    def save_and_crash(self, name, state, progress):
-        save(self, name, state, progress)
-        made.append(len(progress.iterations))
+    def save_and_crash(self, name, vectors, records):
+        save(self, name, vectors, records)
+        if not name.startswith("auto"):
+            return
+        made.append(len(records))
         if len(made) == 1:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(tuning, "BIN_EDGES", 5)
     monkeypatch.setattr("bpa_spark.algorithm.journal.journal.CHECKPOINT_EVERY", 2)
-    monkeypatch.setattr(WorkFolder, "save_loop", save_and_crash)
+    monkeypatch.setattr(WorkFolder, "save", save_and_crash)
     options = {"auto": True, "max_iterations": 10, **SMALL_SHARDS}
     with pytest.raises(KeyboardInterrupt):
         detect_communities(frame, work_dir=tmp_path, **options)

@@ -110,7 +110,7 @@ def test_contracted_graphs_in_several_shards(frame, exchange, monkeypatch):
     ids=["one shard", "broadcast"],
 )
 def test_a_run_that_is_killed_again_and_again_resumes(frame, tmp_path, options, steps):
-    save, saved = WorkFolder.save_step, []
+    save, saved = WorkFolder.save, []
 
     def save_and_crash(self, name, labels, records):
         save(self, name, labels, records)
@@ -121,7 +121,7 @@ def test_a_run_that_is_killed_again_and_again_resumes(frame, tmp_path, options, 
     steps = list(steps)
     with sharded_levels(12 if "partitions" in options else 1000):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(WorkFolder, "save_step", save_and_crash)
+            patch.setattr(WorkFolder, "save", save_and_crash)
             while steps:
                 with pytest.raises(Crash):
                     detect_communities(frame, work_dir=tmp_path, **options)

@@ -133,7 +133,7 @@ def test_a_graph_of_atoms_in_several_shards(frame):
 
 @slow
 def test_a_killed_update_resumes(frame, stored, tmp_path):
-    save, options = WorkFolder.save_step, {"previous": stored, **LEVELS}
+    save, options = WorkFolder.save, {"previous": stored, **LEVELS}
 
     def save_and_crash(self, name, labels, records):
         save(self, name, labels, records)
@@ -141,7 +141,7 @@ def test_a_killed_update_resumes(frame, stored, tmp_path):
             raise KeyboardInterrupt
 
     with (
-        mock.patch.object(WorkFolder, "save_step", save_and_crash),
+        mock.patch.object(WorkFolder, "save", save_and_crash),
         pytest.raises(KeyboardInterrupt),
     ):
         detect_communities(frame(TUESDAY), work_dir=tmp_path, **options)

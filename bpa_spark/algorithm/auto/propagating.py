@@ -1,11 +1,9 @@
 """The paper's rule as a step of the default method, which does not wait for it to rest."""
 
-from functools import partial
-
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.propagation.paper import advance, begin
+from bpa_spark.algorithm.propagation.paper import follow, plan_for
 from bpa_spark.algorithm.propagation.start import Given
 from bpa_spark.algorithm.sweep.local import propagate_in_groups
 from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
@@ -17,9 +15,8 @@ from bpa_spark.options import Options
 
 
 def briefly(engine: Engine, journal: Journal, given: Given, options: Options) -> Vector:
-    start = partial(begin, engine, given, options)
-    capped = partial(advance, options=options, plain_cap=tuning.INNER_PLAIN_CAP)
-    return journal.loop(f"auto-{options.seed}", engine, start, capped, {"stage": "auto"})[0].labels
+    plan = plan_for(engine, given, options, {"stage": "auto"})
+    return follow(engine, journal, plan._replace(plain_cap=tuning.INNER_PLAIN_CAP))
 
 
 def in_each_group(engine: Engine, journal: Journal, groups: Parents) -> Vector:

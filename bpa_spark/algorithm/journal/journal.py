@@ -3,28 +3,27 @@
 A resumed run goes through the same code from the start, and is handed each result that was saved.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Concatenate, Protocol, cast
 
-import numpy as np
-
-from bpa_spark.algorithm.journal.progress import Progress, State
 from bpa_spark.algorithm.journal.records import CycleLevel, Ending, Iteration, Place, Record
 from bpa_spark.engine.contract import Engine, P, R, Watch
 from bpa_spark.engine.vectors import Vector
 
 CHECKPOINT_EVERY = 10
-# Goes on with a loop, until that has made a given number of iterations in all.
-Advance = Callable[[Engine, State, Progress, Watch[Iteration], float], tuple[State, Progress]]
+# Goes on with a phase from its labels and rests, after some iterations, for at most so many more.
+Advance = Callable[
+    Concatenate[Engine, list[Vector], Sequence[Iteration], Watch[Iteration], float, P], list[Vector]
+]
 
 
 class Checkpoints(Protocol):
-    def save_loop(self, name: str, state: State, progress: Progress) -> None: ...
-    def restore_loop(self, name: str, engine: Engine) -> tuple[State, Progress] | None: ...
-    def save_step(self, name: str, labels: Vector, records: Sequence[Record]) -> None: ...
-    def restore_step(self, name: str, engine: Engine) -> tuple[Vector, list[Record]] | None: ...
-    def discard_step(self, name: str) -> None: ...
+    def names(self) -> set[str]: ...
+    def save(self, name: str, vectors: Sequence[Vector], records: Sequence[Record]) -> None: ...
+    def restore(self, name: str, engine: Engine) -> tuple[list[Vector], list[Record]] | None: ...
+    def discard(self, name: str) -> None: ...
 
 
 class Journal:
@@ -36,7 +35,6 @@ class Journal:
         self._listener, self._checkpoints = listener, checkpoints
         self._records: list[Record] = []
         self._saved: list[str] = []
-        self.loops: list[Progress] = []  # those that have ended, and were meant to rest
         self.resumed_at: int | None = None  # how many iterations came from checkpoints
 
     @property
@@ -45,7 +43,9 @@ class Journal:
 
     @property
     def iterations(self) -> list[Iteration]:
-        return [cast(Iteration, each) for each in self._records if "phase" in each]
+        """As the report lists them."""
+        told = (each for each in self._records if "phase" in each)
+        return [cast(Iteration, {k: v for k, v in e.items() if k != "ending"}) for e in told]
 
     @property
     def cycle_levels(self) -> list[CycleLevel]:
@@ -58,7 +58,17 @@ class Journal:
 
     @property
     def balanced_endings(self) -> set[Ending]:
-        return {ending for loop in self.loops for ending in loop.balanced_endings}
+        return {each["ending"] for each in self._endings() if each["phase"] == "balanced"}
+
+    @property
+    def has_converged(self) -> bool:
+        last = {each.get("stage"): each["ending"] for each in self._endings()}
+        return all(ending == "at rest" for ending in last.values())
+
+    def _endings(self) -> list[Iteration]:
+        """Return the last iteration of each phase that is meant to come to rest."""
+        ended = (cast(Iteration, each) for each in self._records if "ending" in each)
+        return [each for each in ended if "level" not in each and each.get("stage") != "auto"]
 
     def add(self, record: Record) -> None:
         self._records.append(record)
@@ -72,42 +82,38 @@ class Journal:
                 record["seconds"], spare = round(record["seconds"] + spare, 6), 0.0
             self.add(record)
 
-    def loop(
+    def step(self, name: str, engine: Engine, compute: Callable[[], Vector]) -> Vector:
+        """Return labels that are computed once. Their checkpoint replaces those of inner steps."""
+        first_record, first_inner = len(self._records), len(self._saved)
+        if not (vectors := self._restore(name, engine)):
+            self._save(name, vectors := [compute()], first_record, first_inner)
+        return vectors[0]
+
+    def phase(
         self,
         name: str,
         engine: Engine,
-        start: Callable[[], tuple[State, Progress]],
-        advance: Advance,
+        labels: Vector,
+        advance: Advance[P],
         place: Place,
-    ) -> tuple[State, Progress]:
-        """Run the loop to its end, with a checkpoint every few iterations."""
-        checkpoints = self._checkpoints
-        if restored := checkpoints.restore_loop(name, engine) if checkpoints else None:
-            self._replay([{**each, **place} for each in restored[1].iterations])
-        state, progress = restored or start()
-        watch = Watch[Iteration](lambda record: self.add({**record, **place}))
-        while not progress.is_done:
-            until = len(progress.iterations) + CHECKPOINT_EVERY if checkpoints else np.inf
-            state, progress = engine.run(advance, state, progress, watch, until)
-            if checkpoints:
-                checkpoints.save_loop(name, state, progress)
-        return state, progress
+        *args: P.args,
+        **named: P.kwargs,
+    ) -> Vector:
+        """`step`, for a long phase. Every few iterations, a checkpoint replaces the one before."""
 
-    def step(self, name: str, engine: Engine, compute: Callable[[], Vector]) -> Vector:
-        """Return labels that are computed once. Their checkpoint replaces those of inner steps."""
-        if self._checkpoints is None:
-            return compute()
-        first_record, first_inner = len(self._records), len(self._saved)
-        if restored := self._checkpoints.restore_step(name, engine):
-            labels = restored[0]
-            self._replay(restored[1])
-        else:
-            labels = compute()
-            self._checkpoints.save_step(name, labels, self._records[first_record:])
-        for inner in self._saved[first_inner:]:
-            self._checkpoints.discard_step(inner)
-        self._saved[first_inner:] = [name]
-        return labels
+        def iterate() -> Vector:
+            first, first_inner = len(self._records), len(self._saved)
+            vectors = self._restore_latest(name, engine) or [labels]
+            watch = Watch[Iteration](lambda record: self.add({**record, **place}))
+            most = CHECKPOINT_EVERY if self._checkpoints else math.inf
+            while True:
+                earlier = cast(list[Iteration], self._records[first:])
+                vectors = engine.run(advance, vectors, earlier, watch, most, *args, **named)
+                if "ending" in self._records[-1]:
+                    return vectors[0]
+                self._save(f"{name}-{len(self._records) - first}", vectors, first, first_inner)
+
+        return self.step(name, engine, iterate)
 
     def run(
         self,
@@ -120,15 +126,10 @@ class Journal:
         if not engine.is_one_task:
             return task(engine, self, *args, **named)
 
-        def apart(
-            engine: Engine, watch: Watch[Record], /, *args: P.args, **named: P.kwargs
-        ) -> tuple[R, list[Progress]]:
-            journal = Journal(watch.tell)
-            return task(engine, journal, *args, **named), journal.loops
+        def apart(engine: Engine, watch: Watch[Record], /, *args: P.args, **named: P.kwargs) -> R:
+            return task(engine, Journal(watch.tell), *args, **named)
 
-        returned, loops = engine.run(apart, Watch(self.add), *args, **named)
-        self.loops += loops
-        return returned
+        return engine.run(apart, Watch(self.add), *args, **named)
 
     def run_steps(
         self,
@@ -142,9 +143,27 @@ class Journal:
             return task(engine, self, *args, **named)
         return self.run(engine, task, *args, **named)
 
-    def _replay(self, records: Sequence[Record]) -> None:
+    def _save(self, name: str, vectors: list[Vector], first_record: int, first_inner: int) -> None:
+        if self._checkpoints:
+            self._checkpoints.save(name, vectors, self._records[first_record:])
+            for inner in self._saved[first_inner:]:
+                self._checkpoints.discard(inner)
+            self._saved[first_inner:] = [name]
+
+    def _restore(self, name: str, engine: Engine) -> list[Vector] | None:
+        if not (restored := self._checkpoints and self._checkpoints.restore(name, engine)):
+            return None
+        vectors, records = restored
+        self._saved.append(name)
         self._records += records
         self.resumed_at = (self.resumed_at or 0) + sum("phase" in each for each in records)
+        return vectors
+
+    def _restore_latest(self, phase: str, engine: Engine) -> list[Vector] | None:
+        names = self._checkpoints.names() if self._checkpoints else ()
+        counts = (int(each.rpartition("-")[2]) for each in names if each.startswith(f"{phase}-"))
+        tries = (self._restore(f"{phase}-{n}", engine) for n in sorted(counts, reverse=True))
+        return next(filter(None, tries), None)
 
 
 def _level_of(place: Place) -> object:

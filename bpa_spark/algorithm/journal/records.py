@@ -24,6 +24,7 @@ class Iteration(Place):
     changed: int
     hesitated: NotRequired[int]
     labels: NotRequired[int]  # how many are live, with --settle
+    ending: NotRequired[Ending]  # of the phase, if this was its last
     seconds: float
 
 

@@ -89,4 +89,4 @@ def _run(
         stream = stream.balanced(options.algorithm, options.alpha, options.beta)
         cap = min(tuning.BALANCED_IF_LARGE if is_large else cap, options.max_iterations)
     stop = Stop(cap, tuning.FEW_MOVES_IF_LARGE if is_large else tuning.FEW_MOVES)
-    return propagate(engine, labels, Phase(kind, stream, stop, lambda *_: rule), tell).labels
+    return propagate(engine, labels, Phase(kind, stream, stop, lambda *_: rule), tell)[0]

@@ -29,12 +29,6 @@ class Phase(NamedTuple):
     in_rounds: float = math.inf  # After so many iterations, all shards are swept at once.
 
 
-class Reached(NamedTuple):
-    labels: Vector
-    ending: Ending | None  # None in a pause
-    rests: Vector | None  # to go on with after it
-
-
 def propagate(
     engine: Engine,
     labels: Vector,
@@ -43,8 +37,11 @@ def propagate(
     earlier: Sequence[Iteration] = (),
     most: float = math.inf,
     rests: Vector | None = None,
-) -> Reached:
-    """Go on after the phase's `earlier` iterations. After `most` further ones, pause."""
+) -> tuple[Vector, Vector | None]:
+    """Go on after the phase's `earlier` iterations, for at most `most` further ones.
+
+    Return the labels, and how many iterations each vertex still sits out.
+    """
     records, ending = list(earlier), None
     while not ending and len(records) - len(earlier) < most:
         started, count = time.perf_counter(), len(records)
@@ -61,9 +58,10 @@ def propagate(
             record["labels"] = engine.count_labels(labels)
         record["seconds"] = round(time.perf_counter() - started, 6)
         records.append(record)
+        if ending := _ending(records, phase.stop, engine.layout.vertices):
+            record["ending"] = ending
         tell(record)
-        ending = _ending(records, phase.stop, engine.layout.vertices)
-    return Reached(labels, ending, None if ending else rests)
+    return labels, rests
 
 
 def _ending(records: list[Iteration], stop: Stop, vertices: int) -> Ending | None:

@@ -1,105 +1,102 @@
 """The paper's method: a balanced phase and a plain one, or the consensus of several such runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
-from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.journal.progress import Planned, Progress, State
-from bpa_spark.algorithm.journal.records import Iteration, Kind
+from bpa_spark.algorithm.journal.records import Iteration, Kind, Place
 from bpa_spark.algorithm.objectives.modularity import modularity
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
-from bpa_spark.algorithm.propagation.start import Given, start_from
+from bpa_spark.algorithm.propagation.start import Given, Start, start_from
 from bpa_spark.algorithm.sweep.schedule import CONSTANT, Stream
 from bpa_spark.engine.contract import Engine, Output, Watch
-from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
-from bpa_spark.engine.within import within
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
+class Plan(NamedTuple):
+    """One run of the paper's rule."""
+
+    kinds: list[Kind]  # of its phases
+    start: Start
+    has_pinned: Vector | None
+    options: Options
+    place: Place
+    plain_cap: int | None = None  # for a run that need not come to rest
+
+
 def papers_rule(engine: Engine, journal: Journal, given: Given, options: Options) -> Communities:
-    start = partial(begin, engine, given, options)
-    ended, progress = journal.loop("labels", engine, start, partial(advance, options=options), {})
-    journal.loops.append(progress)
-    return Communities(ended.labels, ended.runs)
+    def roots_of(run: int) -> Vector:
+        return engine.run(split, follow(engine, journal, plan, run))
+
+    plan = plan_for(engine, given, options, {})
+    if not (count := options.consensus):
+        return Communities(follow(engine, journal, plan))
+    runs = tuple(journal.step(f"paper-{n}", engine, partial(roots_of, n)) for n in range(count))
+    with agreed_edges(engine, runs, tuning.PAPER_AGREEMENT) as agreed:
+        labels = follow(agreed, journal, plan, count)
+    # The last phase sees every edge again, so that the result is at rest on the real graph.
+    last = (count + 1) * len(plan.kinds)
+    return Communities(_run_phase(engine, journal, plan, "plain", last, labels), runs)
 
 
-def begin(engine: Engine, given: Given, options: Options) -> tuple[State, Progress]:
-    labels, traits, is_kept, _ = start = engine.run(start_from, given, options)
+def plan_for(engine: Engine, given: Given, options: Options, place: Place) -> Plan:
+    start = engine.run(start_from, given, options)
     kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
-    if given.has_pinned and not is_kept:
+    if given.has_pinned and not start.is_kept:
         # Or a few pins would drown among the labels of everyone else.
         kinds = ["spread", *kinds]
-    earlier, pins = given.earlier, given.has_pinned
-    state = State(labels, traits.preferences, earlier, pins, is_kept, loops=traits.loops)
-    return state, Progress(_plan(kinds, options.consensus or 0))
+    return Plan(kinds, start, given.has_pinned, options, place)
 
 
-def _plan(kinds: list[Kind], runs: int) -> list[Planned]:
-    one_run = [Planned(kind, restarts=kind == kinds[0]) for kind in kinds]
-    if not runs:
-        return one_run
-    phases = runs * [*one_run[:-1], one_run[-1]._replace(ends_run=True)]
-    # The last phase sees every edge again, so that the result is at rest on the real graph.
-    return [*phases, *(phase._replace(is_pruned=True) for phase in one_run), Planned("plain")]
+def follow(engine: Engine, journal: Journal, plan: Plan, run: int = 0) -> Vector:
+    """Return the labels. A phase's number, which seeds it, counts on from run to run."""
+    labels = plan.start.labels
+    for number, kind in enumerate(plan.kinds, run * len(plan.kinds)):
+        labels = _run_phase(engine, journal, plan, kind, number, labels)
+    return labels
 
 
-def advance(
+def _run_phase(
+    engine: Engine, journal: Journal, plan: Plan, kind: Kind, number: int, labels: Vector
+) -> Vector:
+    name = f"{plan.place.get('stage', 'labels')}-{number}-{plan.options.seed}"
+    return journal.phase(name, engine, labels, _advance, plan.place, plan, kind, number)
+
+
+def _advance(
     engine: Engine,
-    state: State,
-    progress: Progress,
+    vectors: list[Vector],
+    earlier: Sequence[Iteration],
     watch: Watch[Iteration],
-    until: float,
-    options: Options,
-    plain_cap: int | None = None,
-) -> tuple[State, Progress]:
-    """Follow the plan until it is done, or has made `until` iterations in all."""
-
-    def tell(record: Iteration) -> None:
-        progress.iterations.append(record)
-        watch.tell(record)
-
-    while not progress.is_done and (most := until - len(progress.iterations)) > 0:
-        number, earlier = len(progress.endings), progress.iterations[progress.begun :]
-        planned, labels = progress.phases[number], state.labels
-        if planned.restarts and state.runs and not earlier:
-            labels = first_labels(engine, state.earlier)
-        with (
-            agreed_edges(engine, state.runs, tuning.PAPER_AGREEMENT)
-            if planned.is_pruned
-            else within(engine, state.within)
-        ) as on:
-            phase = _phase(on, state, planned.kind, number, options)
-            if plain_cap and planned.kind == "plain":
-                phase = phase._replace(stop=Stop(plain_cap))
-            labels, ending, rests = propagate(on, labels, phase, tell, earlier, most, state.rests)
-        state = state._replace(labels=labels, rests=rests)
-        if ending:
-            progress.endings.append(ending)
-            progress.begun = len(progress.iterations)
-            if planned.ends_run:
-                state = state._replace(runs=(*state.runs, split(engine, labels)))
-    return state, progress
+    most: float,
+    plan: Plan,
+    kind: Kind,
+    number: int,
+) -> list[Vector]:
+    (labels, *rests), phase = vectors, _phase(engine, plan, kind, number)
+    return [*filter(None, propagate(engine, labels, phase, watch.tell, earlier, most, *rests))]
 
 
-def _phase(engine: Engine, state: State, kind: Kind, number: int, options: Options) -> Phase:
-    stream, stop = Stream(options.seed, number), Stop(tuning.PLAIN_CAP)
+def _phase(engine: Engine, plan: Plan, kind: Kind, number: int) -> Phase:
+    options, traits = plan.options, plan.start.traits
+    stream = Stream(options.seed, number)
     if kind == "spread":
-        return Phase(kind, stream, stop, partial(_wave, engine, state))
-    objective = Objective(state.preferences)
+        return Phase(kind, stream, Stop(tuning.PLAIN_CAP), partial(_wave, engine, plan))
+    objective = Objective(traits.preferences)
     if options.resolution:
-        traits = Traits(state.preferences, state.loops)
         objective = modularity(engine, traits, options.resolution)
     if kind == "plain":
-        return Phase(kind, stream, stop, _plain_rules(objective, state, engine.layout.partitions))
-    rule = Rule(objective.by_votes(), Constraints(state.is_kept or state.has_pinned))
+        rules = _plain_rules(objective, plan, engine.layout.partitions)
+        return Phase(kind, stream, Stop(plan.plain_cap or tuning.PLAIN_CAP), rules)
+    rule = Rule(objective.by_votes(), Constraints(plan.start.is_kept or plan.has_pinned))
     stream = stream.balanced(options.algorithm, options.alpha, options.beta)
     phase = Phase(
         kind, stream, Stop(options.max_iterations, settle=options.settle), lambda *_: rule
@@ -110,10 +107,10 @@ def _phase(engine: Engine, state: State, kind: Kind, number: int, options: Optio
 
 
 def _plain_rules(
-    objective: Objective, state: State, partitions: int
+    objective: Objective, plan: Plan, partitions: int
 ) -> Callable[[Vector, int], Rule]:
     may_leave = bool(objective.penalty and objective.penalty.may_isolate)
-    constraints = Constraints(state.has_pinned, may_leave)
+    constraints = Constraints(plan.has_pinned, may_leave)
     rule = Rule(objective if may_leave else objective.by_votes(), constraints)
 
     def damped(_: Vector, count: int) -> Rule:
@@ -126,14 +123,14 @@ def _plain_rules(
     return damped if objective.penalty else lambda *_: rule
 
 
-def _wave(engine: Engine, state: State, labels: Vector, _: int) -> Rule:
+def _wave(engine: Engine, plan: Plan, labels: Vector, _: int) -> Rule:
     """Let only the vertices that a pinned label has reached vote, and only the others move."""
 
     def reach(part: Partition, labels: Own, pinned: Own, preferences: Own | None) -> Output[None]:
         is_reached = pinned | (labels != part.numbers)
         return [is_reached * (1.0 if preferences is None else preferences), is_reached], None
 
-    assert state.has_pinned
-    given = own(labels), own(state.has_pinned), own(state.preferences)
+    assert plan.has_pinned
+    given = own(labels), own(plan.has_pinned), own(plan.start.traits.preferences)
     preferences, is_reached = engine.map(reach, *given).vectors
     return Rule(Objective(preferences), Constraints(is_reached))

@@ -49,7 +49,7 @@ def moved(
     damping = _damping(engine, ground.objective, margins)
     stop = Stop(tuning.UPDATE_CAP if penalty else tuning.PLAIN_CAP)
     phase = Phase("plain", Stream(seed, 0, in_batches=True), stop, rule_at)
-    labels = propagate(engine, start, phase, tell).labels
+    labels = propagate(engine, start, phase, tell)[0]
     if most == math.inf:
         return labels
     return _out_of_the_full(engine, movers, labels, ground.makeup.sizes, most)

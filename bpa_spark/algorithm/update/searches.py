@@ -1,7 +1,5 @@
 """Search afresh where single moves cannot help: among loose vertices, and in worn communities."""
 
-from functools import partial
-
 import numpy as np
 
 from bpa_spark.algorithm import tuning
@@ -130,18 +128,11 @@ def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options
         return split(engine, cycle(engine, Journal(), tier, labels))
     balanced = Stream(options.seed, 0).balanced(options.algorithm, options.alpha, options.beta)
     stop = Stop(options.max_iterations, settle=options.settle)
-    for phase in (
-        Phase("balanced", balanced, stop, partial(_always, Rule(objective.by_votes()))),
-        Phase(
-            "plain",
-            Stream(options.seed, 1),
-            Stop(tuning.UPDATE_CAP),
-            partial(_always, Rule(objective)),
-        ),
-    ):
-        labels = propagate(engine, labels, phase, lambda _: None).labels
+    by_votes, plain = Rule(objective.by_votes()), Rule(objective)
+    phases = (
+        Phase("balanced", balanced, stop, lambda *_: by_votes),
+        Phase("plain", Stream(options.seed, 1), Stop(tuning.UPDATE_CAP), lambda *_: plain),
+    )
+    for phase in phases:
+        labels = propagate(engine, labels, phase, lambda _: None)[0]
     return split(engine, labels)
-
-
-def _always(rule: Rule, *_: object) -> Rule:
-    return rule

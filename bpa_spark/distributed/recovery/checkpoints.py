@@ -5,14 +5,12 @@ They are scratch. The fingerprint covers the code, so no other release reads the
 
 import json
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from itertools import count
 
 from pyspark.sql import DataFrame, SparkSession
 
-from bpa_spark.algorithm.journal.progress import Planned, Progress, State
 from bpa_spark.algorithm.journal.records import Record
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
 from bpa_spark.distributed.loading.packing import Packed, PackedPrevious
@@ -42,7 +40,7 @@ _PREFIX = "bpa-spark-"
 _NOTE = "input.json"
 _STEP = "step-"
 _KEPT = count()  # Numbers the results that this process keeps.
-_NAMES = rf"shards|previous|vertices|(?:labels|subdivide|auto-\d+)-\d+|{_STEP}[a-z]+-[\d-]+"
+_NAMES = rf"shards|previous|vertices|{_STEP}[a-z]+-[\d-]+"
 
 
 def work_dir_of(spark: SparkSession, path: str) -> Location:
@@ -133,31 +131,34 @@ class WorkFolder:
             layout, store, columns, facts["columns"], facts["counts"], facts["understood"], previous
         )
 
-    def save_loop(self, name: str, state: State, progress: Progress) -> None:
-        newest = f"{name}-{len(progress.iterations)}"
-        self._write_vectors(newest, state.vectors(), progress=asdict(progress))
-        for older in set(self._of_loop(name)) - {newest}:
-            self._files.remove(older)
+    def names(self) -> set[str]:
+        return {name.removeprefix(_STEP) for name in self._files.names()}
 
-    def restore_loop(self, name: str, engine: Engine) -> tuple[State, Progress] | None:
-        for each in self._of_loop(name):
-            if checkpoint := self._files.read(each):
-                stored = checkpoint.facts["progress"]
-                progress = Progress(**stored | {"phases": [Planned(*p) for p in stored["phases"]]})
-                log.info("Resuming after iteration %d", len(progress.iterations))
-                return State.of(self._read_vectors(checkpoint, engine)), progress
-        return None
+    def save(self, name: str, vectors: Sequence[Vector], records: Sequence[Record]) -> None:
+        layout = vectors[0].layout
+        adopted = FrameEngine(self._scratch, layout).adopt(list(vectors))
+        frames, slices = select({str(index): each for index, each in enumerate(adopted)})
+        rows = transform(
+            deliver(frames, layout.partitions),
+            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
+        )
+        facts = {"vectors": len(vectors), "records": records}
+        self._files.write(_STEP + name, rows, layout.partitions, **facts)
 
-    def save_step(self, name: str, labels: Vector, records: Sequence[Record]) -> None:
-        self._write_vectors(_STEP + name, {"labels": labels}, records=records)
-
-    def restore_step(self, name: str, engine: Engine) -> tuple[Vector, list[Record]] | None:
+    def restore(self, name: str, engine: Engine) -> tuple[list[Vector], list[Record]] | None:
         if not (checkpoint := self._files.read(_STEP + name)):
             return None
         log.info("Resuming with the labels of %s", _STEP + name)
-        return self._read_vectors(checkpoint, engine)["labels"], checkpoint.facts["records"]
+        return self._read_vectors(checkpoint, engine), checkpoint.facts["records"]
 
-    def discard_step(self, name: str) -> None:
+    def _read_vectors(self, checkpoint: Checkpoint, engine: Engine) -> list[Vector]:
+        # Pinned, because these files go when the next checkpoint is written.
+        store = self._scratch.pin(_placed(checkpoint.parcels, engine.layout))
+        store.frame.count()
+        names = map(str, range(checkpoint.facts["vectors"]))
+        return engine.adopt(list(held(engine.layout, store, names).values()))
+
+    def discard(self, name: str) -> None:
         self._files.remove(_STEP + name)
 
     def clear(self) -> None:
@@ -167,29 +168,6 @@ class WorkFolder:
         self._folder.remove_if_empty()
         for probe in Draft.all_in(self._work_dir, PROBE):  # A live job tries again.
             probe.discard()
-
-    def _of_loop(self, loop: str) -> list[str]:
-        """Return the names of a loop's checkpoints, newest first."""
-        names = (name for name in self._files.names() if name.startswith(f"{loop}-"))
-        return sorted(names, key=lambda name: -int(name.removeprefix(f"{loop}-")))
-
-    def _write_vectors(self, name: str, vectors: Mapping[str, Vector], **facts: object) -> None:
-        layout = vectors["labels"].layout
-        engine = FrameEngine(self._scratch, layout)
-        in_frames = {column: engine.adopt(each) for column, each in vectors.items()}
-        frames, slices = select(in_frames)
-        named = transform(
-            deliver(frames, layout.partitions),
-            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
-        )
-        self._files.write(name, named, layout.partitions, columns=list(vectors), **facts)
-
-    def _read_vectors(self, checkpoint: Checkpoint, engine: Engine) -> dict[str, Vector]:
-        # Pinned, because these files go when the next checkpoint is written.
-        store = self._scratch.pin(_placed(checkpoint.parcels, engine.layout))
-        store.frame.count()
-        vectors = held(engine.layout, store, checkpoint.facts["columns"])
-        return {column: engine.adopt(each) for column, each in vectors.items()}
 
 
 def _placed(parcels: DataFrame, layout: Layout) -> DataFrame:

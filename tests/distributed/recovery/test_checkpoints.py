@@ -25,6 +25,9 @@ OPTIONS = {
 }
 
 
+PAUSE = "labels-0-0-10"  # ten iterations into the first phase
+
+
 class Crash(Exception):
     pass
 
@@ -34,23 +37,23 @@ def run(spark, work_dir, edges=EDGES, **options):
     return detect_communities(frame, work_dir=work_dir, **OPTIONS | options)
 
 
-def crash(spark, work_dir, after, **options):
-    save = WorkFolder.save_loop
+def crash(spark, work_dir, at=PAUSE, **options):
+    save = WorkFolder.save
 
-    def save_and_crash(self, name, state, progress):
-        save(self, name, state, progress)
-        if len(progress.iterations) >= after:
+    def save_and_crash(self, name, vectors, records):
+        save(self, name, vectors, records)
+        if name == at:
             raise Crash
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(WorkFolder, "save_loop", save_and_crash)
+        patch.setattr(WorkFolder, "save", save_and_crash)
         run(spark, work_dir, **options)
 
 
 @pytest.fixture(scope="module")
 def crashed(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("crashed")
-    crash(spark, folder, after=30)
+    crash(spark, folder)
     return folder
 
 
@@ -65,7 +68,7 @@ def test_a_run_resumes_and_removes_only_its_own_files(spark, work):
     for path in foreign:
         path.write_text("keep")
     result = run(spark, work, EDGES[::-1])
-    assert result.report.resumed_at == 30
+    assert result.report.resumed_at == 10
     assert names(result) == names(in_memory(EDGES, **OPTIONS))
     assert set(work.rglob("*")) == {own, *foreign}
 
@@ -79,7 +82,7 @@ def test_a_resume_sends_no_edge_through_python(spark, work, monkeypatch):
 @pytest.mark.parametrize("note", ["", "[]", '{"checksum": 1}'])
 def test_a_damaged_note_of_the_input_costs_only_a_scan(spark, work, note):
     next(work.glob("*/input.json")).write_text(note)
-    assert run(spark, work).report.resumed_at == 30
+    assert run(spark, work).report.resumed_at == 10
 
 
 @pytest.mark.slow
@@ -114,15 +117,15 @@ def test_the_fingerprint_changes_with_the_version_and_with_any_source(tmp_path, 
 @pytest.mark.slow
 @pytest.mark.parametrize("damage", ["no marker", "cut short", "zeroed"])
 def test_a_damaged_checkpoint_is_not_used(spark, work, damage, caplog):
-    (marker,) = work.glob("*/labels-30.*.json")
+    (marker,) = work.glob(f"*/step-{PAUSE}.*.json")
     if damage == "no marker":
         marker.unlink()
     elif damage == "cut short":
-        next(work.glob("*/labels-30.*/*/part-*")).write_bytes(b"PAR1")
+        next(work.glob(f"*/step-{PAUSE}.*/*/part-*")).write_bytes(b"PAR1")
     else:
-        zero(next(work.glob("*/labels-30.*/*/part-*")), 1000)
+        zero(next(work.glob(f"*/step-{PAUSE}.*/*/part-*")), 1000)
     with caplog.at_level(logging.INFO, "bpa_spark"):
-        crash(spark, work, after=10)
+        crash(spark, work)
     assert "Taking the shards" in caplog.text
     assert "Resuming" not in caplog.text
 
@@ -133,7 +136,7 @@ def test_a_damaged_graph_is_loaded_again(spark, work, name, caplog):
     zero(next(work.glob(f"*/{name}.*/*/part-*")), 100)
     result = run(spark, work)
     assert "Ignoring the checkpoint" in caplog.text
-    assert result.report.resumed_at == 30
+    assert result.report.resumed_at == 10
     assert names(result) == names(in_memory(EDGES, **OPTIONS))
 
 
@@ -180,7 +183,7 @@ def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
         "consensus": None,
     }
     edges = list(nx.caveman_graph(6, 2).edges)
-    crash(spark, tmp_path, after=1, edges=edges, exchange="broadcast", **options)
+    crash(spark, tmp_path, at="labels-0-0", edges=edges, exchange="broadcast", **options)
     result = run(spark, tmp_path, edges, exchange="join", **options)
     assert result.report.resumed_at
     assert names(result) == names(in_memory(edges, **OPTIONS | options))
