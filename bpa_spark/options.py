@@ -72,28 +72,17 @@ class FurtherTables(Settings):
         return [name for name, option in FURTHER_TABLES.items() if getattr(self, option)]
 
 
-# Why a method does not go with an option.
-_NOT_WITH = {
-    "auto": {
-        "typical_size": "takes the sizes from the data",
-        "objective": "judges splits by their likelihood",
-        "scores": "reads the weights as strengths",
+# Each method, by the option that chooses it, with the options that only some methods have.
+# `algorithm/methods/choice.py` has the search of each.
+METHODS = {
+    "auto": {"resolution", "directed", "cycles", "preference", "subdivide", "settle"},
+    "scores": {"scores", "threshold", "cycles", "settle"},
+    "typical_size": {"typical_size", "directed", "subdivide", "settle"},
+    "multilevel": {
+        "objective", "resolution", "directed", "cycles", "preference", "subdivide", "settle",
     },
-    "scores": {
-        "typical_size": "takes the sizes from the scores",
-        "resolution": "has --threshold in place of a resolution",
-        "objective": "has an objective of its own",
-        "directed": "reads pairs, which have no direction",
-        "preference": "weighs each pair by its score alone",
-        "subdivide": "leaves no finer groups to find",
-    },
-    "typical_size": {
-        "resolution": "searches for the resolution",
-        "objective": "has an objective of its own",
-        "cycles": "makes cycles until it has the size",
-        "preference": "weighs each vertex by its strength",
-    },
-}
+    "algorithm": {"resolution", "preference", "subdivide", "settle"},
+}  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,9 +177,10 @@ class Options(Scoring):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._choose_method()
+        self._require_options_of_method()
         self._choose_threshold()
         self.require_objective_fits(self.resolution)
-        needs_resolution = self.multilevel and not (self.typical_size or self.scores)
+        needs_resolution = self.method == "multilevel"
         if self.resolution is None:
             object.__setattr__(self, "resolution", float(needs_resolution))
         if self.objective == "cpm" and self.preference:
@@ -205,8 +195,6 @@ class Options(Scoring):
                 "--multilevel with resolution 0 would merge all that is connected. Leave out "
                 "--resolution, also in a settings file, to get 1, or give one above 0."
             )
-        if self.cycles != Options.cycles and not self.has_cycles:
-            raise InputError("--cycles counts the cycles of a multilevel run. Add --multilevel.")
         if self.settle and self.multilevel and not self.subdivide:
             raise InputError(
                 "--settle shortens the paper's long balanced phase, which --multilevel does not "
@@ -227,14 +215,7 @@ class Options(Scoring):
             )
 
     def _choose_method(self) -> None:
-        """Settle `auto` and `multilevel`, so that at most one is true. With neither, it is the
-        paper's rule."""
-        for method, reasons in _NOT_WITH.items():
-            for name, reason in reasons.items() if getattr(self, method) else ():
-                if getattr(self, name) not in (getattr(Options, name), 0):
-                    raise InputError(
-                        f"{flag(method)} {reason}. Leave out {flag(name)}, or {flag(method)}."
-                    )
+        """Settle `auto` and `multilevel`, so that at most one is true."""
         implying = [
             name
             for name in ("typical_size", "scores", "objective", "directed")
@@ -250,11 +231,21 @@ class Options(Scoring):
         object.__setattr__(self, "multilevel", bool(self.multilevel or implying) and not is_auto)
         object.__setattr__(self, "algorithm", self.algorithm or "bpa")
 
+    def _require_options_of_method(self) -> None:
+        for name in sorted(set().union(*METHODS.values()) - METHODS[self.method]):
+            # A report gives the resolution 0 for a method that has none.
+            value = getattr(self, name)
+            if value != getattr(Options, name) and (name, value) != ("resolution", 0):
+                ours = "The default method (--auto)" if self.auto else flag(self.method)
+                others = " or ".join(flag(each) for each in METHODS if name in METHODS[each])
+                remedy = flag(self.method) if name in METHODS else f"choose the method {others}"
+                raise InputError(
+                    f"{ours} has no option {flag(name)}. Leave out {flag(name)}, or {remedy}."
+                )
+
     def _choose_threshold(self) -> None:
         if self.threshold is None:
             object.__setattr__(self, "threshold", 0.5 if self.scores else None)
-        elif not self.scores:
-            raise InputError("--threshold is for a matcher's scores. Add --scores probability.")
         elif not 0 < self.threshold < 1:
             raise InputError(
                 f"--threshold is a probability between 0 and 1, also with log-odds, got "
@@ -289,6 +280,11 @@ class Options(Scoring):
         """Return just those that shape one run of the paper's rule, without a resolution."""
         names = ("algorithm", "seed", "max_iterations", "settle", "alpha", "beta")
         return Options(**{name: getattr(self, name) for name in names})
+
+    @property
+    def method(self) -> str:
+        """Its key in `METHODS`. The first that is given prevails."""
+        return next(name for name in METHODS if getattr(self, name))
 
     @property
     def has_cycles(self) -> bool:

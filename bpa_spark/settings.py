@@ -2,11 +2,13 @@
 
 import csv
 import difflib
+import inspect
 import io
 import math
 import os
 import sys
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self, TypeVar, overload
@@ -16,6 +18,7 @@ from bpa_spark.errors import InputError
 One = TypeVar("One", bound="Settings")
 Other = TypeVar("Other", bound="Settings")
 Third = TypeVar("Third", bound="Settings")
+Function = TypeVar("Function", bound=Callable[..., object])
 _KINDS: dict[type, tuple[Any, str]] = {
     int: (Integral, "a whole number"),
     float: (Real, "a number"),
@@ -127,3 +130,22 @@ def split_settings(given: Mapping[str, Any], /, *groups: type[Settings]) -> tupl
         group(**{name: value for name, value in given.items() if name in some})
         for group, some in zip(groups, names, strict=True)
     )
+
+
+def keywords_in(arguments: Mapping[str, Any], *groups: type[Settings]) -> dict[str, Any]:
+    """Take a public function's `locals()`. Return its options, and those that it does not know."""
+    names = {declared.name for group in groups for declared in fields(group)}
+    return {name: arguments[name] for name in names & {*arguments}} | dict(arguments["unknown"])
+
+
+def documenting(*groups: type[Settings]) -> Callable[[Function], Function]:
+    """End a function's docstring with the help of these options, so that it is written once."""
+
+    def document(function: Function) -> Function:
+        lines = (f"{d.name}: {d.metadata['help']}" for group in groups for d in fields(group))
+        wrapped = (textwrap.fill(each, 92, subsequent_indent="    ") for each in lines)
+        options = textwrap.indent("\n".join(wrapped), "    ")
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{options}"
+        return function
+
+    return document

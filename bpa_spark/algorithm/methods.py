@@ -1,6 +1,6 @@
 """From a graph to its levels: the method that the options choose, and then the policies."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,6 @@ from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.runs import multilevel
-from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
 from bpa_spark.algorithm.propagation.paper import papers_rule
 from bpa_spark.algorithm.propagation.start import Given
@@ -30,6 +29,9 @@ from bpa_spark.engine.vectors import Vector, own, swap
 from bpa_spark.options import Options
 
 Found = tuple[Communities, Hierarchy | None]  # the hierarchy, if the options ask for one
+
+
+Search = Callable[[Engine, Journal, int, Given, Options], Communities]
 
 
 def find_without_isolated(
@@ -49,13 +51,7 @@ def find_without_isolated(
 
 
 def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Options) -> Found:
-    setting = Setting(engine, journal, edges, given.traits, options)
-    if options.scores:
-        with matches_of(engine, options) as matches:
-            found = by_scores(setting, matches, given)
-            return found, _levels_below(setting._replace(engine=matches), found)
-    with _without_unit(setting) as setting:
-        return _by_method(setting, given._replace(traits=setting.traits))
+    return SEARCHES[options.method](Setting(engine, journal, edges, given.traits, options), given)
 
 
 def update(
@@ -87,27 +83,41 @@ def _without_unit(setting: Setting) -> Iterator[Setting]:
         yield setting._replace(engine=scaled, traits=traits._replace(loops=loops), options=options)
 
 
-def _by_method(setting: Setting, given: Given) -> Found:
-    engine, journal, edges, _, options = setting
-    if options.auto and given.has_pinned:
-        return around_pins(setting, given), None
-    if options.auto:
+def _default(setting: Setting, given: Given) -> Found:
+    with _without_unit(setting) as setting:
+        if given.has_pinned:
+            return around_pins(setting, given._replace(traits=setting.traits)), None
         found, hierarchy = two_levels(setting, given.earlier if given.is_warm else None)
         return found, find_levels(setting, hierarchy, applied=["subdivide"])
-    if options.wants_levels:
+
+
+def _by_scores(setting: Setting, given: Given) -> Found:
+    with matches_of(setting.engine, setting.options) as matches:
+        found = by_scores(setting, matches, given)
+        return found, _levels_below(setting._replace(engine=matches), found)
+
+
+def _with_levels(search: Search, setting: Setting, given: Given) -> Found:
+    """For a method that finds one level. The options may add further ones."""
+    with _without_unit(setting) as setting:
+        engine, journal, edges, traits, options = setting
         # An earlier result has only its deepest communities. They are no start for the coarsest.
-        given = Given(given.traits)
-    if options.typical_size:
-        found = of_typical_size(engine, journal, edges, given, options)
-    elif options.multilevel:
-        objective_of = partial(objective_for, options=options)
-        found = multilevel(engine, journal, edges, given, options, objective_of)
-    else:
-        found = papers_rule(engine, journal, given, options)
-    return found, _levels_below(setting, found)
+        start = Given(traits) if options.wants_levels else given._replace(traits=traits)
+        found = search(engine, journal, edges, start, options)
+        return found, _levels_below(setting, found)
 
 
 def _levels_below(setting: Setting, found: Communities) -> Hierarchy | None:
     if not setting.options.wants_levels and not setting.options.min_size:
         return None
     return find_levels(setting, Hierarchy([setting.engine.run(split, found.labels)]))
+
+
+# By their keys in `options.METHODS`.
+SEARCHES: dict[str, Callable[[Setting, Given], Found]] = {
+    "auto": _default,
+    "scores": _by_scores,
+    "typical_size": partial(_with_levels, of_typical_size),
+    "multilevel": partial(_with_levels, multilevel),
+    "algorithm": partial(_with_levels, papers_rule),
+}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, make_dataclass
 from typing import Any, NoReturn
 
-from bpa_spark.commands.questions import PLACES, QUESTIONS
+from bpa_spark.commands.questions import BRIEF, PLACES, QUESTIONS
 from bpa_spark.errors import InputError
 from bpa_spark.settings import Settings, flag, option, refuse_unknown
 
@@ -99,12 +99,14 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups =
         is_own = not by_place and option.name in ("edges", "vertices", "seed")
         return _OWN_PLACE if is_own else PLACES.get(option.name, _OWN_PLACE)
 
+    actions = []
+    own = [each.name for each in declared if place_of(each) == _OWN_PLACE]
     for each in sorted(declared, key=place_of):
         section, how = sections[place_of(each)[0]], _flag_options(each)
         if each.metadata["metavar"] in _BY_PLACE:
             section.add_argument(each.name, nargs="?", **how)
         else:
-            section.add_argument(flag(each.name), **how)
+            actions.append(section.add_argument(flag(each.name), **how))
     for each in (each for group in ignored for each in fields(group)):
         parser.add_argument(flag(each.name), **_flag_options(each)).help = argparse.SUPPRESS
     for each in (*declared, *(each for group in ignored for each in fields(group))):
@@ -115,6 +117,26 @@ def add_flags(parser: argparse.ArgumentParser, groups: Groups, ignored: Groups =
             )
     parser.epilog = "--no-NAME turns off the switch --NAME, also one that a settings file turns on."
     parser.usage = " ".join(["%(prog)s", *by_place, "[FLAGS]"])
+    _add_help(parser, [action for action in actions if action.dest not in (*BRIEF, *own)])
+
+
+def _add_help(parser: argparse.ArgumentParser, rare: Sequence[argparse.Action]) -> None:
+    class BriefHelp(argparse.Action):
+        def __call__(self, *_: object, **__: object) -> NoReturn:
+            for action in rare:
+                action.help = argparse.SUPPRESS
+            parser.print_help()
+            parser.exit()
+
+    parser.add_argument(
+        "-h",
+        "--help",
+        action=BriefHelp,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the commonest flags",
+    )
+    parser.add_argument("--help-all", action="help", help="show every flag")
 
 
 def _flag_options(declared: Field[Any]) -> dict[str, Any]:

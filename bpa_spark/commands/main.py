@@ -69,7 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, command in COMMANDS.items():
         about = command.__doc__
-        subparser = subparsers.add_parser(name, help=about, description=about, allow_abbrev=False)
+        subparser = subparsers.add_parser(
+            name, help=about, description=about, allow_abbrev=False, add_help=False
+        )
         add_flags(subparser, command.SETTINGS, getattr(command, "IGNORED", ()))
         refuse_flags(subparser, getattr(command, "REFUSED", {}))
     return parser

@@ -26,3 +26,11 @@ PLACES = {
     for number, names in enumerate(QUESTIONS.values())
     for place, name in enumerate(names.split())
 }
+
+
+# What --help shows, beside a command's own flags. --help-all has the rest.
+BRIEF = {
+    "output", "typical_size", "previous", "details", "overwrite", "work_dir", "algorithm",
+    "multilevel", "max_size", "min_size", "directed", "seed", "scores", "describe", "src", "dst",
+    "weight", "bipartite", "vertices", "config", "master",
+}  # fmt: skip

@@ -106,3 +106,15 @@ def _of_level(
         is_whole = given[f"resolution_{level}"][roots] == 0
         columns[name] = pa.array(given[f"{name}_{level}"][roots], mask=is_whole)
     return columns
+
+
+def hierarchy_rows(keys: Mapping[str, Array], depths: Array, names: Sequence[Array]) -> Columns:
+    """Return the table `hierarchy` for some vertices, given their `names` on each level."""
+    vertex, level = np.nonzero(np.arange(len(names)) <= depths[:, None])
+    stacked = np.stack(names)
+    return {
+        **{name: values[vertex] for name, values in keys.items()},
+        "level": level.astype(np.int32),
+        "community": stacked[level, vertex],
+        "parent": pa.array(stacked[level - 1, vertex], mask=level == 0),
+    }

@@ -29,7 +29,7 @@ class Described(NamedTuple):
     excerpt: Excerpt
 
 
-def describe(detected: Detected, options: Options, wanted: FurtherTables) -> Described:
+def tables_and_excerpt(detected: Detected, options: Options, wanted: FurtherTables) -> Described:
     named, report, traced = detected.named, detected.report, detected.traced
     report.options.update(asdict(wanted))
     sheets, of_splits, sent = dict[str, Sheet](), list[Support](), None

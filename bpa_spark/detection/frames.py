@@ -1,13 +1,14 @@
 """From a run's vectors to the DataFrames of its result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, StructType
 
-from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Sheet, as_table
+from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Columns, Sheet, as_table
+from bpa_spark.details.tree import hierarchy_rows
 from bpa_spark.detection.describing import Described
 from bpa_spark.detection.given_ids import restorer, with_names, with_parts
 from bpa_spark.detection.run import Detected
@@ -20,6 +21,7 @@ from bpa_spark.distributed.exchanges.rows import (
     rows_of,
 )
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.measures.excerpt import Excerpt
 from bpa_spark.reading.table import Table
@@ -45,21 +47,28 @@ def frames_of(
     of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
     if found.confidence:
         vectors["confidence"], of_vertices["confidence"] = found.confidence, "double"
-    levels = {f"level_{level}": each for level, each in enumerate(named.names)}
+    levels = [f"level_{level}" for level in range(len(named.names))]
     if found.depths:
-        vectors |= {"depth": found.depths, **levels}
+        vectors |= {"depth": found.depths, **dict(zip(levels, named.names, strict=True))}
     lasting = _aligned(vectors, loaded, outlives) if outlives else None
 
-    def rows_with(types: Mapping[str, str]) -> DataFrame:
-        aligned = lasting or _aligned({name: vectors[name] for name in types}, loaded, outlives)
-        return aligned.rows(types)
+    def aligned(*names: str) -> Aligned:
+        return lasting or _aligned({name: vectors[name] for name in names}, loaded, outlives)
 
-    restored = restorer(tables, rows := rows_with(of_vertices), report.options["bipartite"])
-    of_digests = rows_with({"id": loaded.id_type, **dict.fromkeys(digests, "long")})
+    def hierarchy(of: dict[str, Array]) -> Columns:
+        return hierarchy_rows({"id": of["id"]}, of["depth"], [of[name] for name in levels])
+
+    rows = aligned(*of_vertices).rows(of_vertices)
+    restored = restorer(tables, rows, report.options["bipartite"])
+    of_digests = aligned("id", *digests).rows(
+        {"id": loaded.id_type, **dict.fromkeys(digests, "long")}
+    )
     of_digests = of_digests if "wear" in digests else of_digests.withColumn("wear", F.lit(0))
     frames = {"digests": of_digests}
     if found.depths:
-        frames["hierarchy"] = _hierarchy(rows_with, list(levels), loaded)
+        types = {"id": loaded.id_type, "level": "integer"}
+        types |= dict.fromkeys(("community", "parent"), loaded.name_type)
+        frames["hierarchy"] = aligned("id", "depth", *levels).rows(types, make=hierarchy)
     frames |= {name: _of_sheet(each, loaded, outlives) for name, each in described.sheets.items()}
     frames = {name: restored(each, name == "moves") for name, each in frames.items()}
     frames = {"communities": with_names(restored(rows, False), tables["edges"]), **frames}
@@ -103,14 +112,3 @@ def _struct_of(types: Mapping[str, str], id_type: str, name_type: str) -> Struct
     for name, kind in types.items():
         struct.add(name, known.get(kind, kind), nullable=kind != NAMES)
     return struct
-
-
-def _hierarchy(
-    rows_with: Callable[[Mapping[str, str]], DataFrame], levels: list[str], loaded: Loaded
-) -> DataFrame:
-    types = {"id": loaded.id_type, "depth": "integer", **dict.fromkeys(levels, loaded.name_type)}
-    path = F.slice(F.array(*levels), 1, F.col("depth") + 1)
-    paths = rows_with(types).select("id", path.alias("path"))
-    rows = paths.select("id", "path", F.posexplode("path").alias("level", "community"))
-    parent = F.get("path", F.col("level") - 1)
-    return rows.select("id", "level", "community", parent.alias("parent"))

@@ -2,15 +2,16 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, Never
 
 import numpy as np
 import pyarrow as pa
 
+from bpa_spark.details.tree import hierarchy_rows
 from bpa_spark.detection.arrow_tables import Restoring, typed_array, with_parts
-from bpa_spark.detection.describing import describe
+from bpa_spark.detection.describing import tables_and_excerpt
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.report import Report, summary_html, timed
 from bpa_spark.detection.run import Detected, detect, logged_journal
@@ -31,8 +32,9 @@ from bpa_spark.reading.compound import parted
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.objects import Arrays, ends_from, pairs_from, with_names
 from bpa_spark.reading.previous import PreviousReport
-from bpa_spark.settings import Settings, option, split_settings
+from bpa_spark.settings import Settings, documenting, keywords_in, option, split_settings
 
+_GROUPS = Options, FurtherTables, RunColumns
 _BATCH = 1 << 16  # vertices
 
 
@@ -109,6 +111,7 @@ class InMemoryResult:
         return tables | {"communities": with_parts(pa.table(of_vertices), types)}
 
 
+@documenting(*_GROUPS)
 @heartbeat()
 def detect_in_memory(
     edges: Any = None,
@@ -123,7 +126,49 @@ def detect_in_memory(
     apart: Any = None,
     previous: InMemoryResult | str | os.PathLike[str] | None = None,
     threads: int | None = None,
-    **options: Any,
+    # Which groups to find
+    typical_size: int | None = None,
+    auto: bool = False,
+    algorithm: Literal["bpa", "bpa-l", "lpa"] | None = None,
+    multilevel: bool | None = None,
+    resolution: float | None = None,
+    max_size: int | None = None,
+    min_size: int | None = None,
+    subdivide: bool = False,
+    objective: Literal["modularity", "cpm"] | None = None,
+    directed: bool = False,
+    self_loops: Literal["drop", "keep"] | None = None,
+    preference: str | None = None,
+    consensus: int | None = None,
+    seed: int = 0,
+    scores: Literal["probability", "log-odds"] | None = None,
+    threshold: float | None = None,
+    one_per: str | None = None,
+    cold: bool = False,
+    cold_if_options_differ: bool = False,
+    # What else to return
+    details: bool = False,
+    overlap: bool = False,
+    describe: str | Sequence[str] | None = None,
+    name_by: str | None = None,
+    keep_columns: bool = False,
+    # Which columns hold the graph
+    bipartite: bool | None = None,
+    missing: str | int | None = None,
+    vertices_id: str | Sequence[str] | None = None,
+    initial_id: str | Sequence[str] | None = None,
+    initial_label: str | None = None,
+    pinned_id: str | Sequence[str] | None = None,
+    pinned_label: str | None = None,
+    # How to run, and how to vary the method
+    partitions: int | None = None,
+    blocks: int | None = None,
+    alpha: float = 0.5,
+    beta: float = 5.0,
+    max_iterations: int = 100,
+    settle: float | None = None,
+    cycles: int = 2,
+    **unknown: Never,
 ) -> InMemoryResult:
     """Find the communities of the graph with edges `src[i]`-`dst[i]`.
 
@@ -133,13 +178,14 @@ def detect_in_memory(
     any that options name. `initial` and `pinned` are each a dict from id to community, a pair
     (ids, communities) or an earlier result. `apart` is a table of `src` and `dst`, or a list of
     pairs, that never share a community. `previous` is a result to update, or its folder.
-    `options` carry the names of the flags. The result equals that of `detect_communities`.
+    The options carry the names of the flags. The result equals that of `detect_communities`.
     `threads` limits the cores that it uses, and changes no result.
 
     >>> detect_in_memory(["x", "y", "z"], ["y", "z", "x"]).communities.tolist()
     ['x', 'x', 'x']
     """
-    named, settings, wanted = split_settings(options, RunColumns, Options, FurtherTables)
+    keywords = keywords_in(locals(), *_GROUPS) | dict.fromkeys(("src", "dst", "weight"))
+    settings, wanted, named = split_settings(keywords, *_GROUPS)
     if settings.work_dir:
         raise InputError("detect_in_memory keeps no checkpoints. Leave out work_dir.")
     labellings = {
@@ -179,7 +225,7 @@ def detect_in_memory(
         if given.id_parts:
             detected.report.options["id_columns"] = list(given.id_parts)
         names_are_ids = not labellings and not about and not named.has_sides
-        sheets, excerpt = describe(detected, settings, wanted)
+        sheets, excerpt = tables_and_excerpt(detected, settings, wanted)
         result = _result(graph, detected, id_type, names_are_ids, kept)
         restoring = Restoring(detected.named, result.ids, result.communities, named.has_sides)
         further = {name: restoring.table_of(each) for name, each in sheets.items()}
@@ -267,17 +313,8 @@ def _hierarchy(ids: Array, sides: Array | None, levels: list[Array], depths: Arr
     """Built in batches, since the indexes of all rows would take more memory than the table."""
 
     def batch(span: slice) -> pa.Table:
-        vertex, level = np.nonzero(np.arange(len(levels)) <= depths[span, None])
-        names = np.stack([each[span] for each in levels])
-        return pa.table(
-            {
-                "id": ids[span][vertex],
-                **({} if sides is None else {"side": sides[span][vertex]}),
-                "level": level.astype(np.int32),
-                "community": names[level, vertex],
-                "parent": pa.array(names[level - 1, vertex], mask=level == 0),
-            }
-        )
+        keys = {"id": ids[span]} | ({} if sides is None else {"side": sides[span]})
+        return pa.table(hierarchy_rows(keys, depths[span], [each[span] for each in levels]))
 
     starts = range(0, max(len(ids), 1), _BATCH)
     batches = [batch(slice(start, start + _BATCH)) for start in starts]

@@ -1,14 +1,14 @@
 """Detection on DataFrames."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Literal, Never, TypeVar
 
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.detection.describing import describe
+from bpa_spark.detection.describing import tables_and_excerpt
 from bpa_spark.detection.frames import Frames, frames_of
 from bpa_spark.detection.given_ids import keyed, with_columns_of
 from bpa_spark.detection.graphframes import community_graph, labelled_graph, split_graphframe
@@ -26,12 +26,13 @@ from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.reading.table import Table, table_of, vertices_of_parts
-from bpa_spark.settings import split_settings
+from bpa_spark.settings import documenting, keywords_in, split_settings
 from bpa_spark.storage.faults import patiently
 from bpa_spark.writing.destination import Output, TableOutput
 from bpa_spark.writing.on_spark import ResultWriter
 
 Delivered = TypeVar("Delivered")
+_GROUPS = Options, FurtherTables, RunColumns
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class Result:
         return community_graph(self.communities, self.summary, self._edges, is_mirrored)
 
 
+@documenting(*_GROUPS)
 def detect_communities(
     edges: Any,
     vertices: DataFrame | None = None,
@@ -97,7 +99,54 @@ def detect_communities(
     pinned: DataFrame | Result | None = None,
     apart: DataFrame | None = None,
     previous: Result | str | os.PathLike[str] | None = None,
-    **options: Any,
+    # Which groups to find
+    typical_size: int | None = None,
+    auto: bool = False,
+    algorithm: Literal["bpa", "bpa-l", "lpa"] | None = None,
+    multilevel: bool | None = None,
+    resolution: float | None = None,
+    max_size: int | None = None,
+    min_size: int | None = None,
+    subdivide: bool = False,
+    objective: Literal["modularity", "cpm"] | None = None,
+    directed: bool = False,
+    self_loops: Literal["drop", "keep"] | None = None,
+    preference: str | None = None,
+    consensus: int | None = None,
+    seed: int = 0,
+    scores: Literal["probability", "log-odds"] | None = None,
+    threshold: float | None = None,
+    one_per: str | None = None,
+    cold: bool = False,
+    cold_if_options_differ: bool = False,
+    # What else to return
+    details: bool = False,
+    overlap: bool = False,
+    describe: str | Sequence[str] | None = None,
+    name_by: str | None = None,
+    keep_columns: bool = False,
+    # Which columns hold the graph
+    src: str | Sequence[str] | None = None,
+    dst: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    bipartite: bool | None = None,
+    missing: str | int | None = None,
+    vertices_id: str | Sequence[str] | None = None,
+    initial_id: str | Sequence[str] | None = None,
+    initial_label: str | None = None,
+    pinned_id: str | Sequence[str] | None = None,
+    pinned_label: str | None = None,
+    # How to run, and how to vary the method
+    work_dir: str | os.PathLike[str] | None = None,
+    exchange: Literal["auto", "broadcast", "join"] = "auto",
+    partitions: int | None = None,
+    blocks: int | None = None,
+    alpha: float = 0.5,
+    beta: float = 5.0,
+    max_iterations: int = 100,
+    settle: float | None = None,
+    cycles: int = 2,
+    **unknown: Never,
 ) -> Result:
     """Find the communities of a graph.
 
@@ -105,15 +154,14 @@ def detect_communities(
     lists every `id`, isolated ones included. `initial` and `pinned` have `id` and `community`.
     `apart` has pairs, as `src` and `dst`, that never share a community.
     `previous` is a result to update, or its folder.
-    `options` carry the names of the flags: `seed=1`, `max_iterations=50`, `src="from"`.
+    The options carry the names of the flags: `seed=1`, `max_iterations=50`, `src="from"`.
 
     The work is done when this returns, on the edges' own session, and nothing stays cached.
     Raises `InputError` for bad input or options, before any iteration.
     """
+    settings, wanted, columns = split_settings(keywords_in(locals(), *_GROUPS), *_GROUPS)
     edges, vertices = split_graphframe(edges, vertices)
-    columns, settings, wanted = split_settings(options, RunColumns, Options, FurtherTables)
-    preference = settings.preference_column
-    if preference and vertices is None:
+    if settings.preference_column and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
     tables = {"edges": table_of(edges, sought := Wanted("edges", columns, settings))}
     sought = sought.beside(tables["edges"].ends)
@@ -190,7 +238,7 @@ def detect_on_spark(
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
         if parts := tables["edges"].id_parts:
             report.options["id_columns"] = list(parts)
-        described = describe(detected, loaded.options, wanted)
+        described = tables_and_excerpt(detected, loaded.options, wanted)
         delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
         if loaded.work:
             loaded.work.clear()

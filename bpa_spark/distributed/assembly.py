@@ -26,7 +26,7 @@ from bpa_spark.graph.previous import PREVIOUS
 from bpa_spark.graph.vertices import EARLIER_ROLES
 from bpa_spark.options import Options
 from bpa_spark.phases import begin, reached
-from bpa_spark.reading.table import Table, id_type, with_id_advice
+from bpa_spark.reading.table import Table, id_type
 from bpa_spark.storage.sessions import has_context, require_packages
 
 log = logging.getLogger(__name__)
@@ -90,11 +90,7 @@ class Loader:
         work = WorkFolder(scratch, work_dir, fingerprint(scanned, options)) if work_dir else None
         packed = work.restore_graph() if work else None
         if packed is None:
-            try:
-                numbering = number(scratch, scanned)
-            except InputError as error:
-                firsts = scanned.understood["first_edges"]
-                raise with_id_advice(error, tables, firsts) from error
+            numbering = number(scratch, scanned, tables.get("vertices"))
             reached(f"Numbered {numbering.starts[-1]:,} vertices")
             packed = pack(scratch, scanned, numbering, options)
             scratch.release(numbering.frame)

@@ -1,22 +1,24 @@
-"""The measures, on DataFrames. `columns` are as in `figures`."""
+"""The measures, on DataFrames."""
 
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark.detection.graphframes import split_graphframe
 from bpa_spark.evaluation.criteria import Criteria
+from bpa_spark.evaluation.figures import GraphKeywords
 from bpa_spark.evaluation.judging import Figures
 from bpa_spark.evaluation.tables import compare, judge, summarize
 from bpa_spark.options import Loops
 from bpa_spark.reading.columns import Wanted
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.table import Table, table_of
-from bpa_spark.settings import split_settings
+from bpa_spark.settings import documenting, split_settings
 
 
-def conductance(edges: Any, communities: DataFrame, **columns: str | bool) -> DataFrame:
+@documenting(PartitionColumns, Loops)
+def conductance(edges: Any, communities: DataFrame, **columns: Unpack[GraphKeywords]) -> DataFrame:
     """Return `community`, `size`, `internal_weight`, `cut` and `conductance` for each community.
 
     Conductance is the cut over the smaller side's volume: 0 without a cut, 1 for the whole graph.
@@ -25,7 +27,10 @@ def conductance(edges: Any, communities: DataFrame, **columns: str | bool) -> Da
     return summarize(*_tables(edges, communities, named), Criteria(self_loops=loops.self_loops))
 
 
-def community_profile(edges: Any, communities: DataFrame, **columns: str | bool) -> DataFrame:
+@documenting(PartitionColumns, Loops)
+def community_profile(
+    edges: Any, communities: DataFrame, **columns: Unpack[GraphKeywords]
+) -> DataFrame:
     """Return the network community profile: the least `conductance` at each `size`."""
     by_size = conductance(edges, communities, **columns).groupBy("size")
     return by_size.agg(F.min("conductance").alias("conductance")).orderBy("size")

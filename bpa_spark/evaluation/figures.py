@@ -1,11 +1,10 @@
 """The measures that are numbers. A partition is any tool's: an `id` and a `community` or `label`.
 
 DataFrames are measured on Spark, and all else in memory, without importing Spark.
-`columns` are the flags of `bpa-spark evaluate` that say how to take the tables: `src=`, `dst=`,
-`weight=`, `bipartite=`, `self_loops=`, `communities_id=`, `truth_label=` and so on.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, Never, TypedDict, Unpack
 
 from bpa_spark.errors import InputError
 from bpa_spark.evaluation import in_memory
@@ -13,11 +12,47 @@ from bpa_spark.evaluation.criteria import Criteria
 from bpa_spark.evaluation.judging import IN_SEVERAL
 from bpa_spark.options import Loops
 from bpa_spark.reading.hints import PartitionColumns
-from bpa_spark.settings import split_settings
+from bpa_spark.settings import documenting, keywords_in, split_settings
 
 
+class ColumnKeywords(TypedDict, total=False):
+    """The keywords of each measure: those of `evaluate` that say how to take the tables."""
+
+    src: str | Sequence[str] | None
+    dst: str | Sequence[str] | None
+    weight: str | None
+    bipartite: bool | None
+    missing: str | int | None
+    communities_id: str | Sequence[str] | None
+    communities_label: str | None
+    truth_id: str | Sequence[str] | None
+    truth_label: str | None
+
+
+class GraphKeywords(ColumnKeywords, total=False):
+    self_loops: Literal["drop", "keep"] | None
+
+
+@documenting(Criteria, PartitionColumns)
 def evaluate(
-    edges: object, communities: object, truth: object = None, **columns: str | float | bool | None
+    edges: object,
+    communities: object,
+    truth: object = None,
+    *,
+    objective: Literal["modularity", "cpm"] | None = None,
+    resolution: float | None = None,
+    directed: bool = False,
+    self_loops: Literal["drop", "keep"] | None = None,
+    src: str | Sequence[str] | None = None,
+    dst: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    bipartite: bool | None = None,
+    missing: str | int | None = None,
+    communities_id: str | Sequence[str] | None = None,
+    communities_label: str | None = None,
+    truth_id: str | Sequence[str] | None = None,
+    truth_label: str | None = None,
+    **unknown: Never,
 ) -> dict[str, Any]:
     """Return every figure that `bpa-spark evaluate` prints, loading the graph once.
 
@@ -30,7 +65,8 @@ def evaluate(
     >>> evaluate(([1, 3], [2, 4]), {1: "a", 2: "a", 3: "b", 4: "b"})["quality"]
     0.5
     """
-    named, criteria = split_settings(columns, PartitionColumns, Criteria)
+    keywords = keywords_in(locals(), PartitionColumns, Criteria)
+    named, criteria = split_settings(keywords, PartitionColumns, Criteria)
     if not _are_on_spark(edges=edges, communities=communities, truth=truth):
         return in_memory.judge(edges, communities, truth, criteria, named)
     from bpa_spark.evaluation.dataframes import judge_frames
@@ -38,34 +74,39 @@ def evaluate(
     return judge_frames(edges, communities, truth, criteria, named)
 
 
-def modularity(edges: object, communities: object, **columns: str | bool) -> float:
+@documenting(PartitionColumns, Loops)
+def modularity(edges: object, communities: object, **columns: Unpack[GraphKeywords]) -> float:
     """Return the weighted modularity. A vertex without a community counts as alone."""
     return _measured("modularity", edges, communities, columns)
 
 
-def mean_conductance(edges: object, communities: object, **columns: str | bool) -> float:
+@documenting(PartitionColumns, Loops)
+def mean_conductance(edges: object, communities: object, **columns: Unpack[GraphKeywords]) -> float:
     """Return the mean of `conductance` over the communities."""
     return _measured("mean_conductance", edges, communities, columns)
 
 
-def nmi(communities: object, truth: object, **columns: str | bool) -> float:
+@documenting(PartitionColumns)
+def nmi(communities: object, truth: object, **columns: Unpack[ColumnKeywords]) -> float:
     """Return the mutual information over the mean of the entropies, on the vertices of both."""
     return _compared("nmi", communities, truth, PartitionColumns.of(columns))
 
 
-def voi(communities: object, truth: object, **columns: str | bool) -> float:
+@documenting(PartitionColumns)
+def voi(communities: object, truth: object, **columns: Unpack[ColumnKeywords]) -> float:
     """Return the variation of information over the log of the vertex count, in one base."""
     return _compared("voi", communities, truth, PartitionColumns.of(columns))
 
 
-def fraction_correct(communities: object, truth: object, **columns: str | bool) -> float:
+@documenting(PartitionColumns)
+def fraction_correct(
+    communities: object, truth: object, **columns: Unpack[ColumnKeywords]
+) -> float:
     """Return the share of vertices in their true group's largest overlap, where no other's is."""
     return _compared("fraction_correct", communities, truth, PartitionColumns.of(columns))
 
 
-def _measured(
-    name: str, edges: object, communities: object, columns: dict[str, str | bool]
-) -> float:
+def _measured(name: str, edges: object, communities: object, columns: GraphKeywords) -> float:
     split_settings(columns, PartitionColumns, Loops)  # Refuses what only `quality` would heed.
     return float(evaluate(edges, communities, None, **columns)[name])
 

@@ -47,10 +47,10 @@ class Tally:
         for (problem, remedy), (count, example) in other.faults.items():
             self.fault(problem, count, example, remedy)
 
-    def raise_faults(self) -> None:
+    def raise_faults(self, advice: str = "") -> None:
         messages = [
             f"{problem}: {count:,} found, for example {example}. {remedy}"
             for (problem, remedy), (count, example) in self.faults.items()
         ]
         if messages:
-            raise InputError(" ".join(messages))
+            raise InputError(" ".join(messages) + advice)

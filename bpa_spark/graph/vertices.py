@@ -47,7 +47,6 @@ TEXT, NUMBER = "text_", "number_"
 NAME, ONE_PER = f"{TEXT}name", f"{TEXT}one_per"
 LOOPS = "loops"  # Kept self-loops travel as a table of vertices, with a row for each.
 OUT_WEIGHTS = "out_weights"  # So do the parts of the weight that leaves each vertex.
-LACKING = "name ids that the vertices lack"
 ADD_THEM = "Add them to --vertices, or filter their edges."
 COPY_BITS = {"communities": 1, "truth": 2}
 
@@ -157,7 +156,7 @@ def _columns_of(
     if role == "vertices":
         ends = f"Columns {names['edges']['src']!r} and {names['edges']['dst']!r}"
         lacking = ids[is_vertex & (times == 0)]
-        _note(tally, lacking, f"{ends} {LACKING}", ADD_THEM)
+        _note(tally, lacking, f"{ends} name ids that the vertices lack", ADD_THEM)
         return {name: scatter(column, at, len(ids)) for name, column in given.items()}
     tally.counts[f"{role}_vanished"] += int(np.count_nonzero(times[~is_vertex]))
     tally.counts[f"{role}_lacking"] += int(np.count_nonzero(times[is_vertex] == 0))

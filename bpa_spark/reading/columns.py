@@ -12,7 +12,7 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.vertices import APART, NAME, ONE_PER, TEXT
 from bpa_spark.options import Options
 from bpa_spark.reading.compound import stems_of
-from bpa_spark.reading.hints import Columns
+from bpa_spark.reading.hints import Columns, RecordColumns
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.scores import SCORE_NAMES
 from bpa_spark.reading.sides import PREFIXES, Clue, clue_in, kind_columns
@@ -59,7 +59,7 @@ COMMUNITY_NAMES = [
     "label",  # Last, because Gephi's is a vertex's name.
 ]  # fmt: skip
 WEIGHT_NAMES = ["weight", "edgeweight", "linkweight", "weights", "propertiesweight"]
-NAME_THEM = "Name them with --src and --dst."
+_NAME_THEM = "Name them with --src and --dst, or in Python with src= and dst=."
 _OR_A_MATRIX = " If each column is a vertex, add --input-format incidence."
 _SURE_NAMES = ["community", "modularityclass"]
 ENDS = ("src", "dst")
@@ -93,6 +93,11 @@ class Wanted(NamedTuple):
     @property
     def scores(self) -> str | None:
         return self.options.scores if self.role == "edges" else None
+
+    @property
+    def is_for_link(self) -> bool:
+        """`link` passes on the rows of its tables as they are."""
+        return isinstance(self.columns, RecordColumns)
 
     @property
     def keeps_columns(self) -> bool:
@@ -231,7 +236,7 @@ class Wanted(NamedTuple):
         if len(free) < len(lacking) or (has_names and lacking and len(free) > len(lacking)):
             raise InputError(
                 f"Cannot tell which two of the columns {_shown(header)} are an edge's ends. "
-                f"{NAME_THEM}{_OR_A_MATRIX * self.columns.has_sides}"
+                f"{_NAME_THEM}{_OR_A_MATRIX * self.columns.has_sides}"
             )
         return _in_role_order(found | dict(zip(lacking, free, strict=False)))
 

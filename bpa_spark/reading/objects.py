@@ -22,7 +22,7 @@ from bpa_spark.reading.arrays import (
     part_type,
     tables_from_arrays,
 )
-from bpa_spark.reading.columns import ENDS, NAME_THEM, Ends, Found, Wanted, ends_in, parts_of
+from bpa_spark.reading.columns import ENDS, Ends, Found, Wanted, ends_in, parts_of
 from bpa_spark.reading.compound import stems_of
 from bpa_spark.reading.hints import Columns, RunColumns
 from bpa_spark.reading.sides import SIDES
@@ -86,10 +86,7 @@ def ends_from(given: Any, vertices: object, wanted: Wanted) -> Arrays:
             f"SciPy sparse matrix, got {type(given).__name__}. For pairs, pass *zip(*pairs)."
         )
     header, arrays = table
-    try:
-        found = wanted.find(header)
-    except InputError as error:
-        raise InputError(str(error).replace(NAME_THEM, "Name them with src= and dst=.")) from None
+    found = wanted.find(header)
     columns, ends, types = _by_role(found, table), ends_in(found, header), {}
     if ends["src"][1:]:
         pairs = zip(*(parts_of(found, end) for end in ENDS), strict=True)

@@ -25,10 +25,8 @@ from pyspark.sql.types import (
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import (
-    ADD_THEM,
     APART,
     EARLIER_ROLES,
-    LACKING,
     NUMBER,
     TEXT,
     is_described,
@@ -212,17 +210,13 @@ def _column_with(frame: DataFrame, columns: Mapping[str, Column], value: str) ->
     return next(found, None)
 
 
-def with_id_advice(
-    error: InputError, tables: Mapping[str, Table], first_edges: Sequence[Sequence[object]]
-) -> InputError:
+def id_advice(vertices: Table, first_edges: Sequence[Sequence[object]]) -> str:
     """GraphRAG's and Gephi's edges may go by another column of the vertices than their `id`."""
-    if LACKING not in str(error):
-        return error
     ends = (str(end) for edge in first_edges for end in edge[:2])
-    if not (name := next(filter(None, map(tables["vertices"].column_with, ends)), None)):
-        return error
-    remedy = f"{ADD_THEM} If the edges go by the column {name!r}, add --vertices-id {quote(name)}."
-    return InputError(str(error).replace(ADD_THEM, remedy))
+    name = next(filter(None, map(vertices.column_with, ends)), None)
+    return (
+        f" If the edges go by the column {name!r}, add --vertices-id {quote(name)}." if name else ""
+    )
 
 
 def _require_one_spelling(rows: DataFrame, role: str) -> None:

@@ -9,7 +9,8 @@ from sklearn.neighbors import kneighbors_graph
 
 from bpa_spark import evaluate
 from bpa_spark.graph.compiled import Array
-from bpa_spark.research.networks import Network, copies_of, planted_rings
+from bpa_spark.research.networks import Network
+from scripts.benchmarks.planted import copies_of, planted_rings
 
 
 class Case(NamedTuple):

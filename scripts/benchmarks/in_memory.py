@@ -5,7 +5,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import igraph
 import networkit
@@ -75,6 +75,7 @@ def against_peers(bench: Bench) -> None:
     networkit.setNumberOfThreads(1)
     building, graph = timed(lambda: igraph.Graph(len(ids), np.column_stack([src, dst])), 1)
     running, found = timed(graph.community_label_propagation)
+    peers: dict[Literal["bpa", "lpa"], tuple[str, float, float, Any]]
     peers = {"bpa": ("igraph", building, running, found.membership)}
     building, other = timed(lambda: networkit.GraphFromCoo((src.copy(), dst.copy()), n=len(ids)), 1)
     running, found = timed(lambda: networkit.community.PLP(other).run().getPartition())

@@ -6,6 +6,7 @@ import random
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import igraph
 import infomap
@@ -13,10 +14,11 @@ import numpy as np
 
 from bpa_spark import InMemoryResult, detect_in_memory
 from bpa_spark.graph.compiled import Array
-from bpa_spark.research.networks import Network, copies_of
+from bpa_spark.research.networks import Network
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import REAL, Bench
 from scripts.benchmarks.hard_groups import HARD, RANDOM_WEIGHTS, Case, random_graph
+from scripts.benchmarks.planted import copies_of
 
 SEEDS = range(3)
 Method = Callable[[Case, int], Array]  # from a seed to a label for each id
@@ -132,11 +134,11 @@ def _is_near(result: InMemoryResult) -> bool:
 
 
 def floods(bench: Bench) -> None:
-    def largest(name: str, algorithm: str | None) -> float:
+    def largest(name: str, algorithm: Literal["bpa"] | None) -> float:
         runs = (detect_in_memory(*bench.real(name), algorithm=algorithm, seed=s) for s in SEEDS)
         return max(each.report.largest_share for each in runs)
 
-    rows = [[name, *(f"{largest(name, each):.1%}" for each in (None, "bpa"))] for name in REAL]
+    rows = [[n, f"{largest(n, None):.1%}", f"{largest(n, 'bpa'):.1%}"] for n in REAL]
     title = f"The largest community's share of the vertices: the most of {len(SEEDS)} seeds"
     print_table(title, ["graph", "the default", "the paper's rule"], rows)
 

@@ -12,10 +12,10 @@ import numpy as np
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import detect_in_memory, evaluate
-from bpa_spark.research.networks import one_way_groups
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import REAL, SEEDS, Bench, Edges
 from scripts.benchmarks.multilevel import Peer, ours
+from scripts.benchmarks.planted import one_way_groups
 
 DENSITIES = (0.01, 0.1, 0.5)
 

@@ -17,8 +17,9 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto import propagating
 from bpa_spark.algorithm.auto.evidence import judge, members_of
 from bpa_spark.options import Options
-from bpa_spark.research.networks import Network, copies_of, lfr, public_networks
+from bpa_spark.research.networks import Network, lfr, public_networks
 from scripts.benchmarks.hard_groups import HARD, RANDOM_WEIGHTS, Case, noisy_groups, random_graph
+from scripts.benchmarks.planted import copies_of
 from tests.details.by_hand import support
 from tests.graphs import (
     KARATE,

@@ -86,7 +86,7 @@ def test_a_kill_after_each_step_of_each_level(given, steps):
     assert any(name.startswith("move") and name.endswith("-1") for name in killed_at)
 
 
-@pytest.mark.parametrize("layout", [{}, SMALL_SHARDS], ids=["one shard", "several"])
+@pytest.mark.parametrize("layout", [{}, {"partitions": 2}], ids=["one shard", "several"])
 def test_a_kill_after_each_checkpoint_of_the_papers_consensus(layout):
     options = Options(algorithm="bpa", consensus=2, max_iterations=25, **layout)
     tables = tables_from_arrays(

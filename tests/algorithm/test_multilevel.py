@@ -125,7 +125,7 @@ def test_a_warm_start_does_not_wander_among_equally_good_partitions():
     ("options", "remedy"),
     [
         ({"multilevel": True, "resolution": 0}, "Leave out --resolution"),
-        ({"algorithm": "bpa", "cycles": 3}, "Add --multilevel"),
+        ({"algorithm": "bpa", "cycles": 3}, "--algorithm has no option --cycles.*--multilevel"),
         ({"multilevel": True, "cycles": 0}, "from 1 to"),
         ({"multilevel": True, "settle": 0.01}, "Leave out --settle"),
         ({"max_size": 0}, "1 or more"),

@@ -22,7 +22,7 @@ from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
-from bpa_spark.research.networks import one_way_groups
+from scripts.benchmarks.planted import one_way_groups
 from tests.graphs import (
     KARATE,
     as_networkx,

@@ -114,7 +114,7 @@ def test_pins_hold_against_the_scores():
         (87.0, PROBABILITY, "divide by 100"),
         (math.nan, {"scores": "log-odds"}, "without a score"),
         (-3.0, {}, "add --scores log-odds"),
-        (0.5, {"threshold": 0.3}, "Add --scores"),
+        (0.5, {"threshold": 0.3}, "choose the method --scores"),
         (0.5, {"scores": "log-odds", "threshold": 3}, "also with log-odds"),
         (0.5, PROBABILITY | {"typical_size": 4}, "Leave out --typical-size"),
         (0.5, PROBABILITY | {"resolution": 2}, "Leave out --resolution"),

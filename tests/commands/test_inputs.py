@@ -12,7 +12,7 @@ import pytest
 
 from bpa_spark import InputError, detect_in_memory
 from bpa_spark.commands.detect import SETTINGS
-from bpa_spark.commands.main import main
+from bpa_spark.commands.main import COMMANDS, main
 from bpa_spark.commands.questions import PLACES
 from tests.graphs import write_edges
 
@@ -170,3 +170,21 @@ def test_help_begins_with_what_most_runs_need_and_files_every_flag(capsys):
         main(["detect", "--help"])
     first = capsys.readouterr().out.split("Most runs need only these:")[1].split("\n\n")[0]
     assert re.findall(r"(?m)^  (\S+)", first)[:3] == ["EDGES", "--output", "--typical-size"]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_fits_two_screens_and_help_all_has_the_rest(name, capsys, monkeypatch):
+    def shown(flag):
+        with pytest.raises(SystemExit):
+            main([name, flag])
+        return capsys.readouterr().out
+
+    monkeypatch.setenv("COLUMNS", "100")
+    brief, whole = shown("--help"), shown("--help-all")
+    assert len(brief.splitlines()) <= 50
+    assert "--help-all" in brief
+    assert brief.count("(required)") == whole.count("(required)")
+    declared = {each.name for group in COMMANDS[name].SETTINGS for each in fields(group)}
+    assert declared - {"edges", "records"} <= set(
+        re.findall(r"\w+", whole.replace("--", "").replace("-", "_"))
+    )

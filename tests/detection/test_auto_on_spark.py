@@ -11,7 +11,7 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder
 from bpa_spark.engine.arrays import ArrayVector
-from bpa_spark.research.networks import one_way_groups
+from scripts.benchmarks.planted import one_way_groups
 from tests.graphs import (
     KARATE,
     SMALL_SHARDS,

@@ -85,7 +85,7 @@ def flags_of(command):
     """Return a line for each flag in a command's help, and for each of its choices and default."""
     wide, shown = mock.patch.dict(os.environ, COLUMNS="1000"), io.StringIO()
     with wide, contextlib.redirect_stdout(shown), contextlib.suppress(SystemExit):
-        main([command, "--help"])
+        main([command, "--help-all"])
     lines = []
     for entry in re.split(r"\n  (?=--)", shown.getvalue())[1:]:
         flag, value = re.match(r"(\S+) ?(\S*)", entry).groups()

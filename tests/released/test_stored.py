@@ -71,7 +71,9 @@ def columns_in(result):
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_sample_settings_still_give_the_method_that_they_name(release):
     def settings(*flags):
-        parser = argparse.ArgumentParser()
+        parser = argparse.ArgumentParser(
+            add_help=False,
+        )
         add_flags(parser, SETTINGS)
         return gather(vars(parser.parse_args(["edges", "--output", "out", *flags])), SETTINGS)
 

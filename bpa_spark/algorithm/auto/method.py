@@ -69,7 +69,7 @@ def around_pins(setting: Setting, given: Given) -> Communities:
     assert given.has_pinned
     pins = own(sums_of(engine, engine.run(components), given.has_pinned))
     is_free = engine.compute(lacks_pins, pins, own(engine.run(strengths_of)))
-    found = papers_rule(engine, journal, given, options)
+    found = papers_rule(engine, journal, setting.edges, given, options)
     if not chosen(engine, is_free)[1]:
         return found
     others = two_levels(setting, given.earlier if given.is_warm else None)[1].levels[-1]

@@ -9,6 +9,7 @@ from bpa_spark.algorithm.groups.split import split
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
 from bpa_spark.algorithm.multilevel.tier import Tier, move
+from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.modularity import weigh
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.iteration import Damping
@@ -28,10 +29,13 @@ def multilevel(
     edges: int,
     given: Given,
     options: Options,
-    objective_of: Callable[[Engine, Traits], Objective],
+    objective_of: Callable[[Engine, Traits], Objective] | None = None,
 ) -> Communities:
+    """Without `objective_of`, this maximises what the options say."""
+    make = objective_of or partial(objective_for, options=options)
+
     def finest_of(on: Engine, edges: int) -> Tier:
-        return on.run(finest_tier, edges, given, start, on.run(objective_of, start.traits), options)
+        return on.run(finest_tier, edges, given, start, on.run(make, start.traits), options)
 
     start = engine.run(start_from, given, options)
     finest = finest_of(engine, edges)

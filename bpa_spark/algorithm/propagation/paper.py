@@ -32,7 +32,9 @@ class Plan(NamedTuple):
     plain_cap: int | None = None  # for a run that need not come to rest
 
 
-def papers_rule(engine: Engine, journal: Journal, given: Given, options: Options) -> Communities:
+def papers_rule(
+    engine: Engine, journal: Journal, _edges: int, given: Given, options: Options
+) -> Communities:
     def roots_of(run: int) -> Vector:
         return engine.run(split, follow(engine, journal, plan, run))
 

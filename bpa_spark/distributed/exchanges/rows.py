@@ -1,17 +1,20 @@
 """Vectors become ordinary rows again."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
+from bpa_spark.details.sheets import Columns, as_table
 from bpa_spark.distributed.exchanges.held_vectors import Slices, select
 from bpa_spark.distributed.transport.parcels import SCHEMA, Parcel, by_keys
 from bpa_spark.distributed.transport.placement import deliver
+from bpa_spark.engine.rows import taken
 from bpa_spark.engine.vectors import Vector
+from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.storage.internals import with_one_shuffle
 from bpa_spark.storage.sessions import has_context
@@ -43,19 +46,23 @@ class Aligned(NamedTuple):
         """Return columns that outlive the run's caches, and go when nothing refers to them."""
         return self._replace(frame=detached(self.frame))
 
-    def rows(self, types: Mapping[str, str], where: str | None = None) -> DataFrame:
-        """Return a row for each vertex, or for each at which the vector `where` is not zero."""
+    def rows(
+        self,
+        types: Mapping[str, str],
+        where: str | None = None,
+        make: Callable[[dict[str, Array]], Columns] = dict,
+    ) -> DataFrame:
+        """Return what `make` gives for the vertices, or for those where a vector is not zero."""
         layout, slices = self.layout, self.slices
         schema = pa.schema({name: ARROW_TYPES[kind] for name, kind in types.items()})
 
-        def unpack(batches: Iterable[Any]) -> Iterator[Any]:
+        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for key, parcels in by_keys(batches):
                 vectors = slices(parcels)
                 at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
                 for start in range(0, len(at), _BATCH_ROWS):
-                    some = at[start : start + _BATCH_ROWS]
-                    columns = [pa.array(vectors[f.name][some], f.type) for f in schema]
-                    yield pa.record_batch(columns, schema=schema)
+                    some = taken(vectors, at[start : start + _BATCH_ROWS])
+                    yield from as_table(make(some), schema).to_batches()
 
         return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
 

@@ -26,7 +26,8 @@ from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.numbering import Ids, concatenate
 from bpa_spark.graph.previous import PREVIOUS, SPELT
 from bpa_spark.graph.tally import Tally
-from bpa_spark.graph.vertices import NUMBER, TEXT, Listing, number_vertices
+from bpa_spark.graph.vertices import ADD_THEM, NUMBER, TEXT, Listing, number_vertices
+from bpa_spark.reading.table import Table, id_advice
 
 RANGE_IDS = 8_000_000
 TASK_ROWS = 3_000_000
@@ -42,8 +43,8 @@ class Numbering(NamedTuple):
     previous_columns: list[str]
 
 
-def number(scratch: Scratch, scan: Scan) -> Numbering:
-    if "vertices" in scan.names:
+def number(scratch: Scratch, scan: Scan, vertices: Table | None) -> Numbering:
+    if vertices:
         require_vertices_fit(scan.total("vertices", "rows"))
     sample = sorted(value for each in scan.findings for value in each.sample)
     step = max(1, RANGE_IDS // SAMPLE_STRIDE // (4 if scan.ids_are_text else 1))
@@ -57,7 +58,9 @@ def number(scratch: Scratch, scan: Scan) -> Numbering:
     tallies, counts, columns, gone, previous = zip(*collect_results(frame), strict=True)
     for tally in tallies:
         scan.tally.merge(tally)
-    scan.tally.raise_faults()
+    has_strangers = any(remedy == ADD_THEM for _, remedy in scan.tally.faults)
+    firsts = scan.understood["first_edges"]
+    scan.tally.raise_faults(id_advice(vertices, firsts) if vertices and has_strangers else "")
     starts = np.cumsum([0, *counts])
     return Numbering(frame, starts, columns[0], np.cumsum([starts[-1], *gone]), previous[0])
 

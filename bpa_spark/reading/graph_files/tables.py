@@ -24,7 +24,7 @@ from bpa_spark.reading.graph_files.metis import read_metis
 from bpa_spark.reading.graph_files.named_matrix import read_incidence, read_named_matrix
 from bpa_spark.reading.graph_files.pajek import read_pajek
 from bpa_spark.reading.graph_files.parsed import GraphFile
-from bpa_spark.reading.hints import Reading, RecordColumns
+from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.table import Table
 
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 def graph_tables(
     spark: SparkSession, file: Head, kind: str, wanted: Wanted, reading: Reading
 ) -> dict[str, Table]:
-    if wanted.role != "edges" or isinstance(wanted.columns, RecordColumns):
+    if wanted.role != "edges" or wanted.is_for_link:
         raise InputError(f"{file.path} is {kind}. Give such a file only as EDGES.")
     if kind == "incidence" and not wanted.columns.has_sides:
         raise InputError(

@@ -21,7 +21,7 @@ from bpa_spark.reading.files import (
     heads_of,
     require_small,
 )
-from bpa_spark.reading.hints import Reading, RecordColumns
+from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.observations import ID_COLUMNS
 from bpa_spark.reading.table import Table, empty_table, table_of
 from bpa_spark.reading.text.cells import Uses, typed_frame
@@ -96,7 +96,7 @@ def _of_cells(lines: DataFrame, plan: Plan, wanted: Wanted) -> Table:
     # The scan respells a plain id of a graph, and only if the others are integers.
     has_parts = any(" " in role for role in found)
     ids = [index for role in ID_COLUMNS for index in parts_of(found, role)]
-    uses = Uses(used, codes, ids if has_parts or isinstance(wanted.columns, RecordColumns) else ())
+    uses = Uses(used, codes, ids if has_parts or wanted.is_for_link else ())
     table = table_of(typed_frame(lines, plan.parser, header, uses), wanted, found)
     if has_parts:
         return table

@@ -20,7 +20,7 @@ from bpa_spark.reading.files import (
     split_lines,
 )
 from bpa_spark.reading.formats import format_of
-from bpa_spark.reading.hints import Reading, RecordColumns
+from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.missing import skipped_value
 from bpa_spark.reading.rows import IdRules
 from bpa_spark.reading.sides import PREFIXES, Clue
@@ -122,8 +122,7 @@ def plan_text(
         warnings=dialect.warnings,
     )
     is_undirected = any(map(_UNDIRECTED.search, first.lines[:20]))
-    # `link` passes on the rows of its further edges as they are.
-    has_more = wanted.keeps_columns or isinstance(wanted.columns, RecordColumns)
+    has_more = wanted.keeps_columns or wanted.is_for_link
     has_more |= any(" " in role or TEXT in role for role in columns)
     rules = _id_rules(dialect, parser, wanted)
     ends = {} if _has_lists(wanted, reading) else ends_in(columns, dialect.header)
