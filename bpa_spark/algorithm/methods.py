@@ -11,32 +11,32 @@ from bpa_spark.algorithm.auto.method import around_pins, two_levels
 from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.isolated import without_isolated
 from bpa_spark.algorithm.groups.labels import first_labels
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.runs import multilevel
 from bpa_spark.algorithm.objectives.units import coarsely, in_least_weights
 from bpa_spark.algorithm.propagation.paper import papers_rule
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.algorithm.scores import by_scores, matches_of, updated_by_scores
 from bpa_spark.algorithm.typical_size import of_typical_size
-from bpa_spark.algorithm.update.atoms import Earlier
+from bpa_spark.algorithm.update.atoms import PreviousLevels
 from bpa_spark.algorithm.update.levels import updated
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Vector, own, swap
 from bpa_spark.options import Options
 
-Found = tuple[Communities, Hierarchy | None]  # the hierarchy, if the options ask for one
+SearchResult = tuple[Communities, Hierarchy | None]  # the hierarchy, if the options ask for one
 
 
-Search = Callable[[Engine, Journal, int, Given, Options], Communities]
+Search = Callable[[Engine, Journal, int, Priors, Options], Communities]
 
 
 def find_without_isolated(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
-) -> Found:
+    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
+) -> SearchResult:
     """`find`, on the graph without its isolated vertices. Each of those becomes a community."""
     with without_isolated(engine, edges, options, given.traits.loops, given.has_pinned) as core:
         inner = given._replace(
@@ -50,13 +50,20 @@ def find_without_isolated(
         return swap(found, Vector, lift), lifted
 
 
-def find(engine: Engine, journal: Journal, edges: int, given: Given, options: Options) -> Found:
+def find(
+    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
+) -> SearchResult:
     return SEARCHES[options.method](Setting(engine, journal, edges, given.traits, options), given)
 
 
 def update(
-    engine: Engine, journal: Journal, edges: int, traits: Traits, options: Options, earlier: Earlier
-) -> Found:
+    engine: Engine,
+    journal: Journal,
+    edges: int,
+    traits: Traits,
+    options: Options,
+    earlier: PreviousLevels,
+) -> SearchResult:
     """`find`, from a previous result."""
     setting = Setting(engine, journal, edges, traits, options)
     if options.scores:
@@ -83,7 +90,7 @@ def _without_unit(setting: Setting) -> Iterator[Setting]:
         yield setting._replace(engine=scaled, traits=traits._replace(loops=loops), options=options)
 
 
-def _default(setting: Setting, given: Given) -> Found:
+def _default(setting: Setting, given: Priors) -> SearchResult:
     with _without_unit(setting) as setting:
         if given.has_pinned:
             return around_pins(setting, given._replace(traits=setting.traits)), None
@@ -91,18 +98,18 @@ def _default(setting: Setting, given: Given) -> Found:
         return found, find_levels(setting, hierarchy, applied=["subdivide"])
 
 
-def _by_scores(setting: Setting, given: Given) -> Found:
+def _by_scores(setting: Setting, given: Priors) -> SearchResult:
     with matches_of(setting.engine, setting.options) as matches:
         found = by_scores(setting, matches, given)
         return found, _levels_below(setting._replace(engine=matches), found)
 
 
-def _with_levels(search: Search, setting: Setting, given: Given) -> Found:
+def _with_levels(search: Search, setting: Setting, given: Priors) -> SearchResult:
     """For a method that finds one level. The options may add further ones."""
     with _without_unit(setting) as setting:
         engine, journal, edges, traits, options = setting
         # An earlier result has only its deepest communities. They are no start for the coarsest.
-        start = Given(traits) if options.wants_levels else given._replace(traits=traits)
+        start = Priors(traits) if options.wants_levels else given._replace(traits=traits)
         found = search(engine, journal, edges, start, options)
         return found, _levels_below(setting, found)
 
@@ -110,11 +117,11 @@ def _with_levels(search: Search, setting: Setting, given: Given) -> Found:
 def _levels_below(setting: Setting, found: Communities) -> Hierarchy | None:
     if not setting.options.wants_levels and not setting.options.min_size:
         return None
-    return find_levels(setting, Hierarchy([setting.engine.run(split, found.labels)]))
+    return find_levels(setting, Hierarchy([setting.engine.run(connected_components, found.labels)]))
 
 
 # By their keys in `options.METHODS`.
-SEARCHES: dict[str, Callable[[Setting, Given], Found]] = {
+SEARCHES: dict[str, Callable[[Setting, Priors], SearchResult]] = {
     "auto": _default,
     "scores": _by_scores,
     "typical_size": partial(_with_levels, of_typical_size),

@@ -14,13 +14,13 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.labels import first_labels, first_pins, sums_of, where
-from bpa_spark.algorithm.groups.split import components, split
+from bpa_spark.algorithm.groups.split import connected_components, graph_components
 from bpa_spark.algorithm.hierarchy.levels import Setting
 from bpa_spark.algorithm.multilevel.runs import multilevel
 from bpa_spark.algorithm.objectives.cpm import cost_of_pairs
 from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.propagation.start import Given
-from bpa_spark.algorithm.update.atoms import Earlier
+from bpa_spark.algorithm.propagation.start import Priors
+from bpa_spark.algorithm.update.atoms import PreviousLevels
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -39,7 +39,7 @@ def are_matches(shard: Shard, threshold: float) -> Array:
     return np.asarray(weights_of(shard) >= threshold)
 
 
-def by_scores(setting: Setting, matches: Engine, given: Given) -> Communities:
+def by_scores(setting: Setting, matches: Engine, given: Priors) -> Communities:
     """Return labels that are connected by matches. Any earlier ones are only a start."""
     engine, journal, edges, _, options = setting
     assert options.threshold
@@ -47,20 +47,22 @@ def by_scores(setting: Setting, matches: Engine, given: Given) -> Communities:
     start, objective = given._replace(traits=Traits(), is_warm=False), partial(_objective, cost)
     with engine.rebuilt(engine.layout, _gains, engine.layout, options.threshold, cost) as signed:
         found = multilevel(signed.engine, journal, edges, start, options, objective)
-    parts = matches.run(split, found.labels)
+    parts = matches.run(connected_components, found.labels)
     if given.has_pinned:
         parts = engine.run(_whole_where_pinned, parts, found.labels, given.has_pinned)
     return found._replace(labels=parts)
 
 
-def updated_by_scores(setting: Setting, matches: Engine, earlier: Earlier) -> Vector:
+def updated_by_scores(setting: Setting, matches: Engine, earlier: PreviousLevels) -> Vector:
     """Return the roots of level 0. Where no score of a component has changed, nothing does."""
     engine, before = setting.engine, earlier.labels[0]
     once = setting._replace(options=replace(setting.options, consensus=None))
-    found = by_scores(once, matches, Given(earlier=before)).labels
-    changes = sums_of(engine, matches.run(components), earlier.change.is_changed)
+    found = by_scores(once, matches, Priors(earlier=before)).labels
+    changes = sums_of(engine, matches.run(graph_components), earlier.change.is_changed)
     is_still = engine.compute(lambda _, changes: changes == 0, own(changes))
-    return where(engine, is_still, [matches.run(split, first_labels(engine, before))], [found])[0]
+    return where(
+        engine, is_still, [matches.run(connected_components, first_labels(engine, before))], [found]
+    )[0]
 
 
 def _in_units(value: float) -> float:

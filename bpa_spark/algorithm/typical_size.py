@@ -15,13 +15,13 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Communities
 from bpa_spark.algorithm.groups.labels import degrees, sizes_of
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.runs import finest_tier, multilevel
 from bpa_spark.algorithm.objectives.root_mass import root_mass
 from bpa_spark.algorithm.objectives.units import coarsely
-from bpa_spark.algorithm.propagation.start import Given, start_from
+from bpa_spark.algorithm.propagation.start import Priors, start_from
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.layout import Partition
@@ -35,7 +35,7 @@ class _Try(NamedTuple):
 
 
 def of_typical_size(
-    engine: Engine, journal: Journal, edges: int, given: Given, options: Options
+    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
 ) -> Communities:
     assert options.typical_size
     wanted, cold = options.typical_size, given._replace(is_warm=False)
@@ -52,7 +52,9 @@ def of_typical_size(
         )
         one_cycle = partial(journal.run, engine, cycle, tier, labels)
         labels = journal.step(f"try-{number}", engine, one_cycle)
-        tries.append(_Try(rate, engine.run(typical_size, engine.run(split, labels)), labels))
+        tries.append(
+            _Try(rate, engine.run(typical_size, engine.run(connected_components, labels)), labels)
+        )
         best = min(reversed(tries), key=lambda each: _miss(each.size, wanted))
         if number > 1 and _miss(best.size, wanted) <= tuning.NEAR_ENOUGH:
             break

@@ -26,8 +26,8 @@ class Choice(Settings):
     overwrite: bool = option(False, bool, "replace that file")
 
 
-Named = part_of(RunColumns, "src dst weight bipartite missing vertices_id describe name_by")
-SETTINGS = (GraphSource, Choice, Named, part_of(Options, "scores"), Reading, Cluster)
+ColumnFlags = part_of(RunColumns, "src dst weight bipartite missing vertices_id describe name_by")
+SETTINGS = (GraphSource, Choice, ColumnFlags, part_of(Options, "scores"), Reading, Cluster)
 
 
 def run(

@@ -45,7 +45,7 @@ class Inputs:
 
     def preview(self) -> None:
         """A site's settings may lead a path without a scheme to another file system."""
-        from bpa_spark.reading.columns import Wanted
+        from bpa_spark.reading.columns import TableSpec
         from bpa_spark.reading.preview import preview
 
         edges = self.sources["edges"] or self.sources.get("records")
@@ -58,11 +58,11 @@ class Inputs:
             role: Path(each) for role, each in self.sources.items() if each and os.path.isfile(each)
         }
         if {"edges", "records"} & {*files}:
-            preview(files, Wanted("edges", self.columns, self.options), self.reading)
+            preview(files, TableSpec("edges", self.columns, self.options), self.reading)
 
     def read(self, spark: "SparkSession") -> "dict[str, Table]":
-        from bpa_spark.reading.columns import Wanted
+        from bpa_spark.reading.columns import TableSpec
         from bpa_spark.reading.sources import read_tables
 
-        wanted = Wanted("edges", self.columns, self.options)
+        wanted = TableSpec("edges", self.columns, self.options)
         return read_tables(spark, self.sources, wanted, self.reading)

@@ -30,9 +30,9 @@ class Records(Settings):
             raise InputError("There are no records. Give their path after the command's name.")
 
 
-Named = part_of(RecordColumns, "id by src dst weight")
-Text = part_of(Reading, "decimal comments encoding multiline")
-SETTINGS = (Records, Named, Sharing, Output, Text, Cluster)
+ColumnFlags = part_of(RecordColumns, "id by src dst weight")
+TextFlags = part_of(Reading, "decimal comments encoding multiline")
+SETTINGS = (Records, ColumnFlags, Sharing, Output, TextFlags, Cluster)
 
 
 def run(

@@ -30,7 +30,7 @@ _CHANGES = {
 }
 
 
-class Traced(NamedTuple):
+class Ancestry(NamedTuple):
     """The vectors are in the previous result's engine."""
 
     previous: Previous
@@ -38,14 +38,14 @@ class Traced(NamedTuple):
     lineage: Lineage
 
 
-class Counts(NamedTuple):
+class ChangeCounts(NamedTuple):
     levels: list[dict[str, int]]  # of each event
     edges_changed: int  # among the `same`
     previous_communities: int
     moves: int
 
 
-def counts_of(traced: Traced) -> Counts:
+def counts_of(traced: Ancestry) -> ChangeCounts:
     def count(_: Partition, sent: Inbox) -> tuple[Array, Array]:
         rows = received(sent)
         events = np.bincount(
@@ -57,10 +57,10 @@ def counts_of(traced: Traced) -> Counts:
     found = traced.previous.engine.survey(count, inbox(traced.lineage.changes))
     events, totals = (np.sum(each, axis=0) for each in zip(*found, strict=True))
     of_levels = [dict(zip(EVENTS, row, strict=True)) for row in events.reshape(levels, -1).tolist()]
-    return Counts(of_levels, *totals.tolist())
+    return ChangeCounts(of_levels, *totals.tolist())
 
 
-def changes(traced: Traced) -> Sheet:
+def changes(traced: Ancestry) -> Sheet:
     def table(_: Partition, sent: Inbox) -> Columns:
         rows = received(sent)
         lists = {
@@ -77,7 +77,7 @@ def changes(traced: Traced) -> Sheet:
     return sheet._replace(engine=traced.previous.engine)
 
 
-def moves(traced: Traced) -> Sheet:
+def moves(traced: Ancestry) -> Sheet:
     def table(
         _: Partition, ids: Own, now: Own, was_on: Own, is_on: Own, /, **names: Own
     ) -> Columns:

@@ -30,7 +30,7 @@ class _Search(NamedTuple):
     featured: list[Name]
 
 
-class _Share(NamedTuple):
+class _PartialLevel(NamedTuple):
     """What one partition knows of a level."""
 
     entries: list[Entry]
@@ -86,7 +86,7 @@ def roots_of(entries: Sequence[Entry]) -> list[int]:
 
 def _share(
     part: Partition, search: _Search, parents: Own, depths: Own | None, *figures: Own
-) -> _Share:
+) -> _PartialLevel:
     sizes, deepest = figures[0], np.zeros(part.size, np.int32) if depths is None else depths
     at = np.flatnonzero(sizes)
     on_map = at[np.isin(part.numbers[at], search.mapped)]
@@ -119,7 +119,7 @@ def _share(
         for row, place in enumerate(at)
     ]
     parts = Counter({places[int(root)]: int(n) for root, n in zip(roots, counts, strict=True)})
-    return _Share(entries, parts, {int(part.numbers[at]): int(deepest[at]) for at in on_map})
+    return _PartialLevel(entries, parts, {int(part.numbers[at]): int(deepest[at]) for at in on_map})
 
 
 def _directory(

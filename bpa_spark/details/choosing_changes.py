@@ -11,15 +11,15 @@ from bpa_spark.algorithm.lineage.keys import (
     level_of,
     member_of,
 )
-from bpa_spark.details.changes import Traced
-from bpa_spark.engine.rows import Rows, received
+from bpa_spark.details.changes import Ancestry
+from bpa_spark.engine.rows import Columnar, received
 from bpa_spark.engine.vectors import Inbox, Own, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize
 from bpa_spark.graph.pairs import halves, paired
 from bpa_spark.graph.runs import places_in
-from bpa_spark.measures.excerpt import Change, Changed, Name, Some
+from bpa_spark.measures.excerpt import ChangeRow, ChangeRows, Name, Some
 
 LISTED = 200  # of each kind
 MOST_NAMED = 10  # members that joined or left, or communities in a list
@@ -27,18 +27,18 @@ MOST_NAMED = 10  # members that joined or left, or communities in a list
 KINDS = (*EVENTS[:DIED], "dissolved", "gone")
 
 
-class _Found(NamedTuple):
+class _RankedChange(NamedTuple):
     rank: tuple[int, int, int]  # the weightiest first; then its two keys
-    change: Change
+    change: ChangeRow
     is_entry: bool
 
 
-def choose_changes(traced: Traced, entries: Sequence[Sequence[int]]) -> Changed:
+def choose_changes(traced: Ancestry, entries: Sequence[Sequence[int]]) -> ChangeRows:
     """`entries` has the roots of the page's communities on each level."""
     shown = [(level, root) for level, roots in enumerate(entries) for root in roots]
     places = paired(*np.array(shown, np.int32).reshape(-1, 2).T)
     shares = traced.previous.engine.survey(_share, places, inbox(traced.lineage.changes))
-    chosen, seen = list[_Found](), Counter[str]()
+    chosen, seen = list[_RankedChange](), Counter[str]()
     for each in sorted((each for some, _ in shares for each in some), key=lambda each: each.rank):
         kind = each.change["kind"]
         seen[kind] += 1
@@ -47,10 +47,10 @@ def choose_changes(traced: Traced, entries: Sequence[Sequence[int]]) -> Changed:
             chosen.append(each)
     _add_members(traced, [each for each in chosen if each.change["kind"] != "same"])
     counts = np.sum([counts for _, counts in shares], axis=0).tolist()
-    return Changed([each.change for each in chosen], dict(zip(KINDS, counts, strict=True)))
+    return ChangeRows([each.change for each in chosen], dict(zip(KINDS, counts, strict=True)))
 
 
-def _share(_: Partition, places: Array, sent: Inbox) -> tuple[list[_Found], Array]:
+def _share(_: Partition, places: Array, sent: Inbox) -> tuple[list[_RankedChange], Array]:
     rows = received(sent)
     kinds = rows["event"] + ((rows["event"] == DIED) & (rows["gone"] > rows["left"] // 2))
     sizes = np.maximum(rows["size"], rows["previous_size"])
@@ -67,18 +67,18 @@ def _share(_: Partition, places: Array, sent: Inbox) -> tuple[list[_Found], Arra
     )
     at = np.union1d(at[places_in(kinds[at]) < LISTED], np.flatnonzero(is_entry))
     of_rows = zip(*(each[at].tolist() for each in ranks), strict=True)
-    found = map(_Found, of_rows, _changes(rows, kinds, at), is_entry[at].tolist())
+    found = map(_RankedChange, of_rows, _changes(rows, kinds, at), is_entry[at].tolist())
     return list(found), np.bincount(kinds, minlength=len(KINDS))
 
 
-def _changes(rows: Rows, kinds: Array, at: Array) -> Iterator[Change]:
+def _changes(rows: Columnar, kinds: Array, at: Array) -> Iterator[ChangeRow]:
     def named(name: str, row: int) -> Some:
         start, end = rows[f"{name}_starts"][row : row + 2].tolist()
         return rows[name][start : min(end, start + MOST_NAMED)].tolist(), end - start
 
     for row in at.tolist():
         before = rows["previous_level"].item(row)
-        yield Change(
+        yield ChangeRow(
             kind=KINDS[kinds[row]],
             community=rows["community"].item(row),
             level=rows["level"].item(row),
@@ -96,7 +96,7 @@ def _changes(rows: Rows, kinds: Array, at: Array) -> Iterator[Change]:
         )
 
 
-def _add_members(traced: Traced, chosen: Sequence[_Found]) -> None:
+def _add_members(traced: Ancestry, chosen: Sequence[_RankedChange]) -> None:
     """Name the first few of those that joined each community, and of those that left it."""
     now, before = np.array([each.rank[1:] for each in chosen], np.int64).reshape(-1, 2).T
     given = own(traced.previous.ids)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm.auto.evidence import judge, members_of
-from bpa_spark.algorithm.groups.split import components
+from bpa_spark.algorithm.groups.split import graph_components
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.engine.within import within
@@ -25,7 +25,7 @@ class Support(NamedTuple):
 def supports(engine: Engine, levels: Sequence[Level], leans: Vector | None) -> list[Support]:
     """The parents of level 0 are the connected components."""
     found = []
-    for parents, parts in pairwise([components(engine), *(each.roots for each in levels)]):
+    for parents, parts in pairwise([graph_components(engine), *(each.roots for each in levels)]):
         with within(engine, parents, is_brief=True) as inner:
             verdict = judge(inner, parents, parts, members_of(inner, leans))
         figures = (own(engine.gather(v, parents)) for v in (verdict.resolution, verdict.evidence))

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bpa_spark.details.changes import Traced
+from bpa_spark.details.changes import Ancestry
 from bpa_spark.details.choosing import choose, roots_of
 from bpa_spark.details.choosing_changes import choose_changes
 from bpa_spark.details.evidence import Support
 from bpa_spark.details.links import heaviest_links
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.summary import Description, descriptions_of
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.looking_up import look_up
@@ -26,10 +26,10 @@ FEATURED = 600  # communities that a page holds for their high means, over all d
 
 
 def excerpt_of(
-    named: Named,
+    named: NamedLevels,
     supports: Sequence[Support],
     links: Mail | None,
-    traced: Traced | None,
+    traced: Ancestry | None,
     descriptions: Sequence[Description],
 ) -> Excerpt:
     """`descriptions` are of the deepest level."""
@@ -70,7 +70,7 @@ def excerpt_of(
     return excerpt._replace(labels=_labels_of(named.graph, shown))
 
 
-def _highest(named: Named, descriptions: Sequence[Description]) -> list[int]:
+def _highest(named: NamedLevels, descriptions: Sequence[Description]) -> list[int]:
     """Return the roots of the groups with the highest mean of each column of numbers."""
 
     def step(part: Partition, sizes: Own, means: Own) -> list[tuple[float, float, int]]:
@@ -87,7 +87,7 @@ def _highest(named: Named, descriptions: Sequence[Description]) -> list[int]:
 
 
 def _add_descriptions(
-    named: Named, deepest: Sequence[Description], levels: list[list[Entry]]
+    named: NamedLevels, deepest: Sequence[Description], levels: list[list[Entry]]
 ) -> None:
     engine, attributes = named.graph.id_engine, named.graph.attributes
     above = [descriptions_of(engine, attributes, roots) for roots in named.roots[:-1]]
@@ -113,7 +113,7 @@ def _labels_of(graph: Graph, ids: Sequence[Name]) -> dict[str, str] | None:
     return dict(ChainMap(*graph.id_engine.survey(step, list(set(map(str, ids))), *given)))
 
 
-def _add_neighbours(named: Named, sent: Mail, levels: list[list[Entry]]) -> None:
+def _add_neighbours(named: NamedLevels, sent: Mail, levels: list[list[Entry]]) -> None:
     shown = [np.array(roots_of(entries), np.int32) for entries in levels]
     for entries, links in zip(levels, heaviest_links(named, sent, shown), strict=True):
         neighbours = defaultdict[Name, list[Neighbour]](list)

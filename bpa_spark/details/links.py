@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.sheets import NAME, Columns, Sheet
 from bpa_spark.details.ties import outer_ends, weights_at
 from bpa_spark.engine.collectives import opened, to_vertices
@@ -37,19 +37,19 @@ class Links(NamedTuple):
         return Links(*halves(pairs), weights)
 
 
-def post_links(named: Named) -> Mail:
+def post_links(named: NamedLevels) -> Mail:
     engine = named.graph.engine
     return engine.dispatch(_send, engine.layout.merged, *(near(e.roots) for e in named.levels))
 
 
-def links(named: Named, sent: Mail) -> Sheet:
+def links(named: NamedLevels, sent: Mail) -> Sheet:
     names = [own(each) for each in named.names_at_roots]
     return Sheet.of(
         _TYPES, _rows, inbox(named.graph.id_engine.post(_on, inbox(sent), *names)), *names
     )
 
 
-def heaviest_links(named: Named, sent: Mail, shown: Sequence[Array]) -> list[Links]:
+def heaviest_links(named: NamedLevels, sent: Mail, shown: Sequence[Array]) -> list[Links]:
     """Return, for each level, the few heaviest links from each of the roots that are `shown`."""
 
     def few(links: Links) -> Links:

@@ -6,7 +6,7 @@ Its rows are made where their community's root is, since only there can they be 
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.sheets import ID, NAME, Columns, Sheet
 from bpa_spark.details.ties import ties_of
 from bpa_spark.engine.collectives import opened, to_vertices
@@ -17,7 +17,7 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.runs import places_in, ranked, starts_of
 from bpa_spark.graph.shard import Shard, narrowest
 
-_TYPES = {
+_MEMBERS = {
     "id": ID,
     "community": NAME,
     "strength": "double",
@@ -28,7 +28,7 @@ _TYPES = {
 }
 
 
-def members(named: Named, confidence: Vector | None) -> Sheet:
+def members(named: NamedLevels, confidence: Vector | None) -> Sheet:
     engine, (roots, _, weights) = named.graph.id_engine, named.levels[-1]
     rivals, pulls = engine.adopt(named.graph.engine.run(_runners_up, roots))
     vectors = {
@@ -40,8 +40,8 @@ def members(named: Named, confidence: Vector | None) -> Sheet:
         **({"confidence": engine.adopt(confidence)} if confidence else {}),
     }
     sent = engine.post(_send, own(named.roots[-1]), **{k: own(v) for k, v in vectors.items()})
-    types = _TYPES | ({"confidence": "double"} if confidence else {})
-    return Sheet.of(types, _rows, bool(confidence), inbox(sent), own(named.names[-1]))
+    types = _MEMBERS | ({"confidence": "double"} if confidence else {})
+    return Sheet.of(types, _member_rows, bool(confidence), inbox(sent), own(named.names[-1]))
 
 
 def shares_of(parts: Array, strengths: Array) -> Array:
@@ -71,7 +71,7 @@ def _send(part: Partition, roots: Own, /, **columns: Own) -> Messages:
     return to_vertices(part.layout, roots[at], **rows)
 
 
-def _rows(_: Partition, has_confidence: bool, sent: Inbox, names: Own) -> Columns:
+def _member_rows(_: Partition, has_confidence: bool, sent: Inbox, names: Own) -> Columns:
     order = ranked(*(opened(sent, name) for name in ("at", "inside", "number")))
     at, ids, rivals = (opened(sent, name)[order] for name in ("at", "id", "runner_up"))
     inside, cut, pulls = (opened(sent, n)[order].astype(float) for n in ("inside", "cut", "pull"))

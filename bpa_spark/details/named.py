@@ -7,7 +7,7 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.measures.hierarchy import Level
 
 
-class Named(NamedTuple):
+class NamedLevels(NamedTuple):
     """Each list has the coarsest level first."""
 
     graph: Graph

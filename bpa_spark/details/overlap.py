@@ -15,7 +15,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.details.members import shares_of
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.sheets import ID, NAME, Columns, Sheet
 from bpa_spark.details.ties import ties_of
 from bpa_spark.engine.collectives import opened, to_vertices
@@ -25,7 +25,7 @@ from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.shard import Shard
 from bpa_spark.measures.quality import Summary
 
-_TYPES = {"id": ID, "community": NAME, "share": "double", "is_primary": "boolean"}
+_MEMBERSHIPS = {"id": ID, "community": NAME, "share": "double", "is_primary": "boolean"}
 
 
 class _Chance(NamedTuple):
@@ -35,7 +35,7 @@ class _Chance(NamedTuple):
     communities: int
 
 
-def memberships(named: Named, summary: Summary, edges: int) -> Sheet:
+def memberships(named: NamedLevels, summary: Summary, edges: int) -> Sheet:
     """`summary` is in the graph's `id_engine`, and `edges` include the loops that are kept."""
     graph, (roots, quality, (inside, cut, volume)) = named.graph, named.levels[-1]
     engine, names = graph.id_engine, own(named.names[-1])
@@ -47,7 +47,9 @@ def memberships(named: Named, summary: Summary, edges: int) -> Sheet:
     of_roots = own(summary.size), own(summary.internal_weight), own(summary.cut)
     admitted = engine.post(_admit, chance, inbox(asked), names, *of_roots)
     weights = (own(each) for each in engine.adopt((inside, cut)))
-    return Sheet.of(_TYPES, _rows, inbox(admitted), own(graph.columns.ids), names, *weights)
+    return Sheet.of(
+        _MEMBERSHIPS, _membership_rows, inbox(admitted), own(graph.columns.ids), names, *weights
+    )
 
 
 def _apply(shard: Shard, layout: Layout, roots: Near, inside: Own, cut: Own) -> Messages:
@@ -76,7 +78,9 @@ def _admit(
     )
 
 
-def _rows(part: Partition, admitted: Inbox, ids: Own, names: Own, inside: Own, cut: Own) -> Columns:
+def _membership_rows(
+    part: Partition, admitted: Inbox, ids: Own, names: Own, inside: Own, cut: Own
+) -> Columns:
     at = np.flatnonzero(part.is_vertex)
     shares = shares_of(inside[at], inside[at].astype(np.float64) + cut[at])
     places = np.concatenate([at, opened(admitted, "at")])

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from bpa_spark.details.evidence import Support
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.sheets import IDS, NAME, Columns, Sheet
 from bpa_spark.engine.collectives import opened, to_vertices
 from bpa_spark.engine.contract import Messages
@@ -32,7 +32,7 @@ _TYPES = {
 _SUMS = ("size", "inside", "cut")
 
 
-def tree(named: Named, supports: Sequence[Support]) -> Sheet:
+def tree(named: NamedLevels, supports: Sequence[Support]) -> Sheet:
     engine, count = named.graph.id_engine, len(named.levels)
     insides, cuts, _ = zip(*engine.adopt([each.weights for each in named.levels]), strict=True)
     of_members = _by_level(roots=named.roots, inside=insides, cut=cuts)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bpa_spark.details.named import Named
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.details.sheets import ANY_ID, Sheet
 from bpa_spark.graph.compiled import Array
 from bpa_spark.reading.compound import parted
@@ -15,10 +15,10 @@ from bpa_spark.reading.compound import parted
 _ORDER = ("side", "id", "level", "is_primary", "community", "src", "dst")
 
 
-class Restoring(NamedTuple):
+class TableForms(NamedTuple):
     """`ids` and `communities` are the result's, and give their types."""
 
-    named: Named
+    named: NamedLevels
     ids: Array
     communities: Array
     is_bipartite: bool

@@ -5,8 +5,8 @@ import logging
 from bpa_spark.algorithm.constraints import Constraints, clashing_pair, repaired
 from bpa_spark.algorithm.groups.labels import first_labels, first_pins, roots_of, where
 from bpa_spark.algorithm.hierarchy.policies import regrown
-from bpa_spark.algorithm.methods import Found
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.methods import SearchResult
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.looking_up import look_up
@@ -18,7 +18,7 @@ from bpa_spark.options import Options
 log = logging.getLogger(__name__)
 
 
-def require_no_contradiction(graph: Graph, given: Given, options: Options) -> None:
+def require_no_contradiction(graph: Graph, given: Priors, options: Options) -> None:
     if not given.has_pinned or not (both := _constraints_of(graph)):
         return
     atoms = graph.engine.run(_atoms, given)
@@ -36,7 +36,7 @@ def require_no_contradiction(graph: Graph, given: Given, options: Options) -> No
             )
 
 
-def constrained(graph: Graph, given: Given, found: Found, options: Options) -> Found:
+def constrained(graph: Graph, given: Priors, found: SearchResult, options: Options) -> SearchResult:
     if not (constraints := _constraints_of(graph)):
         return found
     mended, count = graph.engine.run(_mended, constraints, given, found, options)
@@ -53,8 +53,8 @@ def _constraints_of(graph: Graph) -> Constraints | None:
 
 
 def _mended(
-    engine: Engine, constraints: Constraints, given: Given, found: Found, options: Options
-) -> tuple[Found, int]:
+    engine: Engine, constraints: Constraints, given: Priors, found: SearchResult, options: Options
+) -> tuple[SearchResult, int]:
     communities, hierarchy = found
     levels = hierarchy.levels if hierarchy else [roots_of(engine, communities.labels)]
     least = options.threshold or 0.0
@@ -63,7 +63,7 @@ def _mended(
     return (communities._replace(labels=levels[0]), hierarchy), count
 
 
-def _atoms(engine: Engine, given: Given) -> Vector:
+def _atoms(engine: Engine, given: Priors) -> Vector:
     """Return the roots of what no repair may divide: the vertices with one pin."""
     singles = first_labels(engine)
     if not (given.has_pinned and given.earlier):

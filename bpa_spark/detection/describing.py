@@ -16,7 +16,7 @@ from bpa_spark.details.sheets import Sheet
 from bpa_spark.details.summary import descriptions_of, summary
 from bpa_spark.details.tree import tree
 from bpa_spark.detection.report import timed
-from bpa_spark.detection.run import Detected
+from bpa_spark.detection.run import Detection
 from bpa_spark.detection.search import given_of, search
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.measures.excerpt import Excerpt
@@ -24,12 +24,14 @@ from bpa_spark.options import FurtherTables, Options
 from bpa_spark.phases import begin
 
 
-class Described(NamedTuple):
+class FurtherResults(NamedTuple):
     sheets: dict[str, Sheet]  # by their names in the result
     excerpt: Excerpt
 
 
-def tables_and_excerpt(detected: Detected, options: Options, wanted: FurtherTables) -> Described:
+def tables_and_excerpt(
+    detected: Detection, options: Options, wanted: FurtherTables
+) -> FurtherResults:
     named, report, traced = detected.named, detected.report, detected.traced
     report.options.update(asdict(wanted))
     sheets, of_splits, sent = dict[str, Sheet](), list[Support](), None
@@ -53,10 +55,10 @@ def tables_and_excerpt(detected: Detected, options: Options, wanted: FurtherTabl
             sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
     with timed(report.timings, "page"):
         excerpt = excerpt_of(named, of_splits, sent, traced, descriptions)
-    return Described(sheets, excerpt)
+    return FurtherResults(sheets, excerpt)
 
 
-def _deepest_confidence(detected: Detected, options: Options) -> Vector | None:
+def _deepest_confidence(detected: Detection, options: Options) -> Vector | None:
     """The runs of other methods than the default end on level 0, so as many go all the way."""
     (graph, levels, depths, *_), of_level_0 = detected.named, detected.found.confidence
     if not of_level_0 or not depths or options.auto:

@@ -9,14 +9,14 @@ from pyspark.sql.types import ArrayType, StructType
 
 from bpa_spark.details.sheets import ANY_ID, ID, IDS, NAME, NAMES, Columns, Sheet, as_table
 from bpa_spark.details.tree import hierarchy_rows
-from bpa_spark.detection.describing import Described
+from bpa_spark.detection.describing import FurtherResults
 from bpa_spark.detection.given_ids import restorer, with_names, with_parts
-from bpa_spark.detection.run import Detected
-from bpa_spark.distributed.assembly import Loaded
+from bpa_spark.detection.run import Detection
+from bpa_spark.distributed.assembly import SparkGraph
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine
 from bpa_spark.distributed.exchanges.rows import (
     ARROW_TYPES,
-    Aligned,
+    VectorFrame,
     detached,
     rows_of,
 )
@@ -34,9 +34,9 @@ class Frames(NamedTuple):
 
 
 def frames_of(
-    detected: Detected,
-    described: Described,
-    loaded: Loaded,
+    detected: Detection,
+    described: FurtherResults,
+    loaded: SparkGraph,
     tables: Mapping[str, Table],
     outlives: bool,
 ) -> Frames:
@@ -52,7 +52,7 @@ def frames_of(
         vectors |= {"depth": found.depths, **dict(zip(levels, named.names, strict=True))}
     lasting = _aligned(vectors, loaded, outlives) if outlives else None
 
-    def aligned(*names: str) -> Aligned:
+    def aligned(*names: str) -> VectorFrame:
         return lasting or _aligned({name: vectors[name] for name in names}, loaded, outlives)
 
     def hierarchy(of: dict[str, Array]) -> Columns:
@@ -77,19 +77,19 @@ def frames_of(
     return Frames(frames, described.excerpt)
 
 
-def _aligned(vectors: Mapping[str, Vector], loaded: Loaded, outlives: bool) -> Aligned:
-    aligned = Aligned.of(next(iter(vectors.values())).layout, vectors)
+def _aligned(vectors: Mapping[str, Vector], loaded: SparkGraph, outlives: bool) -> VectorFrame:
+    aligned = VectorFrame.of(next(iter(vectors.values())).layout, vectors)
     lasting = _lasting(aligned.frame, aligned.layout, loaded) if outlives else aligned.frame
     return aligned._replace(frame=lasting)
 
 
-def _lasting(parcels: DataFrame, layout: Layout, loaded: Loaded) -> DataFrame:
+def _lasting(parcels: DataFrame, layout: Layout, loaded: SparkGraph) -> DataFrame:
     if loaded.work and has_executors(parcels.sparkSession):
         return loaded.work.keep(parcels, layout)
     return detached(parcels)
 
 
-def _of_sheet(sheet: Sheet, loaded: Loaded, outlives: bool) -> DataFrame:
+def _of_sheet(sheet: Sheet, loaded: SparkGraph, outlives: bool) -> DataFrame:
     engine = sheet.engine or loaded.graph.id_engine
     assert isinstance(engine, FrameEngine)
     frame, run = engine.gathered_for(sheet.call)

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from bpa_spark.details.tree import hierarchy_rows
-from bpa_spark.detection.arrow_tables import Restoring, typed_array, with_parts
+from bpa_spark.detection.arrow_tables import TableForms, typed_array, with_parts
 from bpa_spark.detection.describing import tables_and_excerpt
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.detection.report import Report, summary_html, timed
-from bpa_spark.detection.run import Detected, detect, logged_journal
+from bpa_spark.detection.run import Detection, detect, logged_journal
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.threads import threads_up_to
 from bpa_spark.engine.vectors import Vector
@@ -27,7 +27,7 @@ from bpa_spark.options import FurtherTables, Options
 from bpa_spark.phases import heartbeat
 from bpa_spark.reading import previous_arrays
 from bpa_spark.reading.arrays import ROW, other_columns, tables_from_arrays
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.compound import parted
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.objects import Arrays, ends_from, pairs_from, with_names
@@ -202,10 +202,10 @@ def detect_in_memory(
         given = Arrays(edges, dst, weight, vertices)
     else:
         named = with_names(named, src=src, dst=dst, weight=weight)
-        given = ends_from(edges, vertices, Wanted("edges", named, settings))
+        given = ends_from(edges, vertices, TableSpec("edges", named, settings))
         is_matrix = hasattr(edges, "tocoo")  # Its shape has settled whether it has two sides.
         named = replace(named, bipartite=named.has_sides) if is_matrix else named
-    sought = Wanted("vertices", named, settings).beside(given.ends)
+    sought = TableSpec("vertices", named, settings).beside(given.ends)
     about, timings = None, dict[str, float]()
     with threads_up_to(_Cores(threads=threads).threads) as lent:
         with timed(timings, "load"):
@@ -227,7 +227,7 @@ def detect_in_memory(
         names_are_ids = not labellings and not about and not named.has_sides
         sheets, excerpt = tables_and_excerpt(detected, settings, wanted)
         result = _result(graph, detected, id_type, names_are_ids, kept)
-        restoring = Restoring(detected.named, result.ids, result.communities, named.has_sides)
+        restoring = TableForms(detected.named, result.ids, result.communities, named.has_sides)
         further = {name: restoring.table_of(each) for name, each in sheets.items()}
         if given.id_parts:
             further |= {"hierarchy": result.hierarchy} if result.hierarchy else {}
@@ -240,7 +240,7 @@ def _tables_from(
     given: Arrays,
     labellings: Mapping[str, object],
     apart: object,
-    sought: Wanted,
+    sought: TableSpec,
     named: RunColumns,
 ) -> tuple[dict[str, pa.Table], np.dtype[np.generic]]:
     src, dst, weight, vertices, *_ = given
@@ -258,7 +258,7 @@ def _tables_from(
 
 def _result(
     graph: Graph,
-    detected: Detected,
+    detected: Detection,
     id_type: np.dtype[np.generic],
     names_are_ids: bool,
     kept: pa.Table | None,

@@ -30,7 +30,7 @@ from bpa_spark.graph.vertices import (
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
 from bpa_spark.reading.arrays import names_of
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
 from bpa_spark.reading.rows import IdRules, RowReader
@@ -51,7 +51,7 @@ def load_in_memory(
     tally, seen = Tally(), {role: Observations() for role in given}
     names = {role: names_of(rows) for role, rows in given.items()}
     readers = {
-        role: _reader(Wanted(role, named, options), names[role], rows, unused, has_parts)
+        role: _reader(TableSpec(role, named, options), names[role], rows, unused, has_parts)
         for role, rows in given.items()
     }
     tables = {role: readers[role].read(rows, seen[role]) for role, rows in given.items()}
@@ -98,7 +98,11 @@ def load_in_memory(
 
 
 def _reader(
-    wanted: Wanted, names: Mapping[str, str], rows: pa.Table, unused: Sequence[str], has_parts: bool
+    wanted: TableSpec,
+    names: Mapping[str, str],
+    rows: pa.Table,
+    unused: Sequence[str],
+    has_parts: bool,
 ) -> RowReader:
     rules = IdRules()
     if wanted.role not in PREVIOUS_ROLES:

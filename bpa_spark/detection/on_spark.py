@@ -22,7 +22,7 @@ from bpa_spark.graph.directions import MIRRORED
 from bpa_spark.graph.vertices import APART
 from bpa_spark.options import FurtherTables, Options
 from bpa_spark.reading import previous_frames
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.reading.previous import PreviousReport
 from bpa_spark.reading.table import Table, table_of, vertices_of_parts
@@ -163,7 +163,7 @@ def detect_communities(
     edges, vertices = split_graphframe(edges, vertices)
     if settings.preference_column and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
-    tables = {"edges": table_of(edges, sought := Wanted("edges", columns, settings))}
+    tables = {"edges": table_of(edges, sought := TableSpec("edges", columns, settings))}
     sought = sought.beside(tables["edges"].ends)
     others = {"vertices": vertices, "initial": initial, "pinned": pinned, APART: apart}
     for role, given in others.items():

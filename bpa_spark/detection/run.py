@@ -12,12 +12,12 @@ from bpa_spark.algorithm.naming import (
     names_at_roots,
     read_names,
 )
-from bpa_spark.details.changes import Traced
-from bpa_spark.details.named import Named
+from bpa_spark.details.changes import Ancestry
+from bpa_spark.details.named import NamedLevels
 from bpa_spark.detection.findings import WithoutIds
 from bpa_spark.detection.progress import Narrator, begin_search
 from bpa_spark.detection.report import Report, build_report, timed
-from bpa_spark.detection.search import Found, conclude, search
+from bpa_spark.detection.search import Partitioning, conclude, search
 from bpa_spark.detection.updating import (
     changes_of,
     compare_edges,
@@ -42,14 +42,14 @@ from bpa_spark.reading.previous import PreviousReport
 log = logging.getLogger(__name__)
 
 
-class Detected(NamedTuple):
+class Detection(NamedTuple):
     """The vectors of `found` and `digests` are in the graph's `id_engine`."""
 
-    named: Named
-    found: Found
+    named: NamedLevels
+    found: Partitioning
     report: Report
     digests: dict[str, Vector]  # the columns that tomorrow's update needs
-    traced: Traced | None  # with a previous result
+    traced: Ancestry | None  # with a previous result
 
 
 def logged_journal(options: Options, checkpoints: Checkpoints | None = None) -> Journal:
@@ -63,7 +63,7 @@ def detect(
     journal: Journal,
     is_bipartite: bool = False,
     about: PreviousReport | None = None,
-) -> Detected:
+) -> Detection:
     """`about` is the report of the graph's `previous` result."""
     engine, id_engine, columns, counts, understood, *_ = graph
     require_labels_apply(counts)
@@ -96,7 +96,9 @@ def detect(
             above = [id_engine.gather(communities, roots) for roots in found.above]
         quality = _with_names(id_engine, communities, quality)
     names, roots = [*above, communities], [*found.above, found.roots]
-    named = Named(graph, levels, depths, roots, names, names if trace else names[-1:] * len(names))
+    named = NamedLevels(
+        graph, levels, depths, roots, names, names if trace else names[-1:] * len(names)
+    )
     figures = figures_of(levels)
     findings = found.findings._replace(changes=changes)
     resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
@@ -114,10 +116,10 @@ def detect(
         report.options["previous"] = about.folder
     with timed(timings, "write"):
         digests = stored_digests(graph, today, both if is_update else None, trace)
-    return Detected(named, found, report, digests, trace)
+    return Detection(named, found, report, digests, trace)
 
 
-def _value_of(graph: Graph, found: Found, options: Options, modularity: float) -> float:
+def _value_of(graph: Graph, found: Partitioning, options: Options, modularity: float) -> float:
     resolution = options.resolution or 1.0  # Only --multilevel must have one.
     if is_plain_modularity(options, resolution):
         return modularity

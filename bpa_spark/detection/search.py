@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from bpa_spark.algorithm.groups.consensus import Communities, confidence
 from bpa_spark.algorithm.groups.isolated import are_many
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.methods import find, find_without_isolated
 from bpa_spark.algorithm.naming import EarlierNames, inherit, keep_pinned_whole
 from bpa_spark.algorithm.objectives.direction import leans_of
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.algorithm.typical_size import typical_size
 from bpa_spark.detection.constraining import constrained, require_no_contradiction
 from bpa_spark.detection.findings import Findings, Grain
@@ -23,7 +23,7 @@ from bpa_spark.measures.quality import Quality, Summary, measure
 from bpa_spark.options import Options
 
 
-class Found(NamedTuple):
+class Partitioning(NamedTuple):
     """Communities without names. Each is known by its *root*: its smallest vertex number."""
 
     roots: Vector  # of the deepest level
@@ -35,18 +35,18 @@ class Found(NamedTuple):
     depths: Vector | None  # each vertex's deepest level, if there are several
 
 
-class Searched(NamedTuple):
-    given: Given
+class SearchOutcome(NamedTuple):
+    given: Priors
     communities: Communities  # of the coarsest level, before the split
     hierarchy: Hierarchy | None  # if the options ask for levels
 
 
-def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Given:
+def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Priors:
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     pins = columns.pinned.is_given if columns.pinned else None
     lacks_all = options.has_cycles and counts.get("initial_lacking") == counts["vertices"]
     is_warm = columns.initial is not None and not lacks_all
-    given = engine.adopt(Given(columns.traits, earlier.labels if earlier else None, pins, is_warm))
+    given = engine.adopt(Priors(columns.traits, earlier.labels if earlier else None, pins, is_warm))
     if out_weights := engine.adopt(columns.out_weights):
         leans = engine.run(leans_of, out_weights, given.traits.loops)
         given = given._replace(traits=given.traits._replace(leans=leans))
@@ -55,22 +55,22 @@ def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None
 
 def search(
     graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
-) -> Searched:
+) -> SearchOutcome:
     engine, counts, given = graph.engine, graph.counts, given_of(graph, options, earlier)
     has_cycles = options.has_cycles or options.max_size is not None
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
     require_no_contradiction(graph, given, options)
     found = journal.run_steps(engine, method, counts["edges"], given, options)
-    return Searched(given, *constrained(graph, given, found, options))
+    return SearchOutcome(given, *constrained(graph, given, found, options))
 
 
 def conclude(
-    engine: Engine, searched: Searched, options: Options
-) -> tuple[Found, Quality, list[Level]]:
+    engine: Engine, searched: SearchOutcome, options: Options
+) -> tuple[Partitioning, Quality, list[Level]]:
     """Split and measure."""
     given, (labels, runs, structure, rate), hierarchy = searched
-    levels, depths = hierarchy or Hierarchy([split(engine, labels)])
+    levels, depths = hierarchy or Hierarchy([connected_components(engine, labels)])
     (*above, roots), claims, loops = levels, given.earlier, given.traits.loops
     if claims and given.has_pinned:
         roots, claims = keep_pinned_whole(engine, labels, roots, claims, given.has_pinned)
@@ -83,7 +83,7 @@ def conclude(
     grain = Grain(size=typical_size(engine, roots), rate=rate) if rate else None
     small = _too_small(engine, summary, options.min_size) if options.min_size else None
     findings = Findings(agreement, structure, grain, small)
-    found = Found(roots, summary, inherited, steadiness, findings, above, depths)
+    found = Partitioning(roots, summary, inherited, steadiness, findings, above, depths)
     measured = [measure_level(engine, each, loops) for each in above]
     return found, quality, [*measured, Level(roots, quality, weights)]
 

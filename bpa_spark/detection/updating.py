@@ -9,13 +9,13 @@ from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.lineage.cells import Day, Days
 from bpa_spark.algorithm.lineage.heirs import FIRST_NAME, previous_labels, trace
 from bpa_spark.algorithm.methods import find, update
-from bpa_spark.algorithm.update.atoms import Earlier
+from bpa_spark.algorithm.update.atoms import PreviousLevels
 from bpa_spark.algorithm.update.wear import Digests, compare, digests_of
-from bpa_spark.details.changes import Traced, counts_of
+from bpa_spark.details.changes import Ancestry, counts_of
 from bpa_spark.detection.constraining import constrained
 from bpa_spark.detection.findings import Changes, changes_in_words
 from bpa_spark.detection.report import timed
-from bpa_spark.detection.search import Found, Searched, given_of
+from bpa_spark.detection.search import Partitioning, SearchOutcome, given_of
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Graph, Previous
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -32,19 +32,19 @@ MOST_LOST = 1 / 3  # of the previous vertices, or edges
 _FEW_WEIGHTED = 0.05  # of the edges, as where some rows are repeated
 
 
-class Compared(NamedTuple):
+class PreviousDay(NamedTuple):
     previous: Previous
     about: PreviousReport
     is_foreign: bool  # whether it has none of today's vertices
     labels: list[Vector]  # of its communities, in its engine
-    earlier: Earlier  # in the graph's
+    earlier: PreviousLevels  # in the graph's
     replaced_share: float
     lost_edges: int  # about how many of its edges are gone
 
 
 def compare_edges(
     graph: Graph, about: PreviousReport | None, timings: dict[str, float]
-) -> tuple[Vector, Compared | None]:
+) -> tuple[Vector, PreviousDay | None]:
     """Return today's digests in the `id_engine`, and how they differ from any previous result's."""
     engine, columns, counts, previous = graph.engine, graph.columns, graph.counts, graph.previous
     with timed(timings, "digest"):
@@ -71,7 +71,7 @@ def compare_edges(
         went = max(0, before - now, of_the_gone / 2)
     is_foreign = counts["previous_lacking"] == counts["vertices"]
     lost = min(before, round(went))
-    return stored, Compared(previous, about, is_foreign, labels, earlier, share, lost)
+    return stored, PreviousDay(previous, about, is_foreign, labels, earlier, share, lost)
 
 
 def _ends_of_the_gone(previous: Previous, vertices: int) -> int:
@@ -83,7 +83,7 @@ def _ends_of_the_gone(previous: Previous, vertices: int) -> int:
     return sum(previous.engine.survey(count, own(previous.digests))) if previous.digests else 0
 
 
-def require_most_remain(graph: Graph, both: Compared) -> None:
+def require_most_remain(graph: Graph, both: PreviousDay) -> None:
     """An update of a day that came only in part would end its communities, and their names."""
     losses = {
         "vertices": (graph.counts["previous_vanished"], both.about.vertices),
@@ -99,7 +99,7 @@ def require_most_remain(graph: Graph, both: Compared) -> None:
 
 
 def stored_digests(
-    graph: Graph, today: Vector, updated: Compared | None, trace: Traced | None
+    graph: Graph, today: Vector, updated: PreviousDay | None, trace: Ancestry | None
 ) -> dict[str, Vector]:
     """A cold run leaves no wear."""
     stored = {"digest": today}
@@ -117,27 +117,29 @@ def _earlier(
     levels: Vector,
     digests: Vector | None,
     wear: Vector | None,
-) -> tuple[Earlier, float]:
+) -> tuple[PreviousLevels, float]:
     def without_padding(part: Partition, levels: Own, *labels: Own) -> Output[None]:
         kept = (np.where(part.is_vertex, each, NONE) for each in labels)
         return [levels * part.is_vertex, *kept], None
 
     levels, *labels = engine.map(without_padding, own(levels), *(own(v) for v in labels)).vectors
     change, changed = compare(engine, today, levels, digests, wear)
-    return Earlier(labels, levels, change), changed
+    return PreviousLevels(labels, levels, change), changed
 
 
-def search_from(graph: Graph, options: Options, journal: Journal, both: Compared) -> Searched:
+def search_from(
+    graph: Graph, options: Options, journal: Journal, both: PreviousDay
+) -> SearchOutcome:
     given, edges = given_of(graph, options), graph.counts["edges"]
     if both.about.is_of_former_default(options):  # Its levels mean other things, and it may flood.
         start = given._replace(earlier=both.earlier.labels[-1], is_warm=True)
         found = journal.run_steps(graph.engine, find, edges, start, options)
     else:
         found = journal.run_steps(graph.engine, update, edges, given.traits, options, both.earlier)
-    return Searched(given, *constrained(graph, given, found, options))
+    return SearchOutcome(given, *constrained(graph, given, found, options))
 
 
-def traced(graph: Graph, both: Compared, found: Found) -> Traced:
+def traced(graph: Graph, both: PreviousDay, found: Partitioning) -> Ancestry:
     """Match today's communities with the previous ones, and name them."""
 
     def levels_of(part: Partition, depths: Own | None) -> Array:
@@ -150,10 +152,10 @@ def traced(graph: Graph, both: Compared, found: Found) -> Traced:
         Day(both.labels, previous.levels), today, previous.names, previous.owned, is_changed
     )
     lineage = engine.run(trace, days, previous.ids, both.about.next_name or FIRST_NAME)
-    return Traced(previous, days, lineage)
+    return Ancestry(previous, days, lineage)
 
 
-def changes_of(both: Compared, trace: Traced, is_update: bool) -> Changes:
+def changes_of(both: PreviousDay, trace: Ancestry, is_update: bool) -> Changes:
     counts, about, has_digests = counts_of(trace), both.about, both.previous.digests is not None
     changes = Changes(
         is_update=is_update,

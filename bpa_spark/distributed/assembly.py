@@ -11,7 +11,7 @@ from bpa_spark.distributed.exchanges.broadcast import BroadcastEngine
 from bpa_spark.distributed.exchanges.held_vectors import held
 from bpa_spark.distributed.exchanges.join import JoinEngine
 from bpa_spark.distributed.loading.id_ranges import number
-from bpa_spark.distributed.loading.packing import Packed, PackedPrevious, pack
+from bpa_spark.distributed.loading.packing import PackedGraph, PackedPrevious, pack
 from bpa_spark.distributed.loading.scanning import TextColumns, scan
 from bpa_spark.distributed.recovery.checkpoints import WorkFolder, work_dir_of
 from bpa_spark.distributed.recovery.identity import checksum, fingerprint
@@ -32,7 +32,7 @@ from bpa_spark.storage.sessions import has_context, require_packages
 log = logging.getLogger(__name__)
 
 
-class Loaded(NamedTuple):
+class SparkGraph(NamedTuple):
     graph: Graph
     options: Options  # with the exchange resolved
     id_type: str
@@ -41,7 +41,7 @@ class Loaded(NamedTuple):
     work: WorkFolder | None
 
 
-def load(scratch: Scratch, tables: Mapping[str, Table], options: Options) -> Loaded:
+def load(scratch: Scratch, tables: Mapping[str, Table], options: Options) -> SparkGraph:
     return Loader(scratch.spark, tables, options).load(scratch)
 
 
@@ -62,7 +62,7 @@ class Loader:
         self._work_dir = work_dir_of(spark, options.work_dir) if options.work_dir else None
         self._checksum = ""  # of the input whose shards are saved
 
-    def load(self, scratch: Scratch) -> Loaded:
+    def load(self, scratch: Scratch) -> SparkGraph:
         begin("Loading the graph")
         packed, text_columns, work = self._packed(scratch)
         graph, options = _graph(scratch, packed, self._options, self._tables)
@@ -72,9 +72,9 @@ class Loader:
         if ids == "string" or any("community" in columns for columns in labellings):
             names = "string"
         were_text = ids == "string" or "id" in text_columns.get(PREVIOUS, ())
-        return Loaded(graph, options, ids, names, "string" if were_text else "long", work)
+        return SparkGraph(graph, options, ids, names, "string" if were_text else "long", work)
 
-    def _packed(self, scratch: Scratch) -> tuple[Packed, TextColumns, WorkFolder | None]:
+    def _packed(self, scratch: Scratch) -> tuple[PackedGraph, TextColumns, WorkFolder | None]:
         tables, options, work_dir = self._tables, self._options, self._work_dir
         is_remembered = bool(self._checksum)
         raw = self._checksum or (checksum(tables, options) if work_dir else "")
@@ -103,7 +103,7 @@ class Loader:
 
 
 def _graph(
-    scratch: Scratch, packed: Packed, options: Options, tables: Mapping[str, Table]
+    scratch: Scratch, packed: PackedGraph, options: Options, tables: Mapping[str, Table]
 ) -> tuple[Graph, Options]:
     """Return the graph in its engines, and the options with the exchange resolved."""
     spark, layout, edges = scratch.spark, packed.layout, packed.counts["edges"]

@@ -12,7 +12,7 @@ from bpa_spark.engine.contract import NONE, Engine, Messages, Outcome, Output, R
 from bpa_spark.engine.ledger import NO_VALUES, label_sums
 from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
-from bpa_spark.graph.compact import Held, Narrowed, end_to_end, whole
+from bpa_spark.graph.compact import CompactArray, NarrowDoubles, end_to_end, whole
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import scatter
@@ -23,7 +23,7 @@ _MOVED_AT_ONCE = 1 << 18
 
 @dataclass(frozen=True, eq=False)
 class ArrayVector(Vector):
-    held: Held
+    held: CompactArray
 
     @property
     def values(self) -> Array:
@@ -58,9 +58,9 @@ class ArrayEngine(Engine):
         return self._ours(vector).values
 
     def gather(self, values: Vector, labels: Vector) -> Vector:
-        if isinstance(held := self._ours(values).held, Narrowed):
+        if isinstance(held := self._ours(values).held, NarrowDoubles):
             narrow = self.gather(ArrayVector(self.layout, held.values), labels)
-            return ArrayVector(self.layout, Narrowed(self.fetch(narrow)))
+            return ArrayVector(self.layout, NarrowDoubles(self.fetch(narrow)))
         table, wanted = self.fetch(values), self._ours(labels)
         return self.compute(lambda part: take(table, self.layout.positions(wanted.of(part.span))))
 
@@ -97,7 +97,7 @@ class ArrayEngine(Engine):
             return vector
         return ArrayVector(self.layout, self._kept(moved(vector, self.layout)))
 
-    def _kept(self, values: Held) -> Held:
+    def _kept(self, values: CompactArray) -> CompactArray:
         """Return a new vector's values, or a part of them, as this engine holds them."""
         return values
 
@@ -132,8 +132,8 @@ class ArrayEngine(Engine):
 
         return self.threads.map(run, range(self.layout.merged.partitions))
 
-    def _outcome(self, outputs: Iterable[tuple[Sequence[Held], R]]) -> Outcome[R]:
-        columns, results = defaultdict[int, list[Held]](list), []
+    def _outcome(self, outputs: Iterable[tuple[Sequence[CompactArray], R]]) -> Outcome[R]:
+        columns, results = defaultdict[int, list[CompactArray]](list), []
         for arrays, result in outputs:
             results.append(result)
             for index, piece in enumerate(arrays):
@@ -142,10 +142,10 @@ class ArrayEngine(Engine):
         return Outcome([ArrayVector(self.layout, each) for each in joined], results)
 
 
-def moved(vector: ArrayVector, layout: Layout) -> Held:
+def moved(vector: ArrayVector, layout: Layout) -> CompactArray:
     """Return a vector's values by their positions in another layout."""
-    if isinstance(vector.held, Narrowed):
-        return Narrowed(whole(moved(ArrayVector(vector.layout, vector.held.values), layout)))
+    if isinstance(vector.held, NarrowDoubles):
+        return NarrowDoubles(whole(moved(ArrayVector(vector.layout, vector.held.values), layout)))
     values, count = vector.values, min(layout.vertices, vector.layout.vertices)
     if layout.shards == vector.layout.shards and values.dtype != object:
         return _resized(values, layout, count)

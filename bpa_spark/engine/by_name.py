@@ -22,9 +22,9 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
 
     def ask(part: Partition, asked: Own, is_asked: Own, *pairs: Own) -> Messages:
         givens = list(zip(pairs[::2], pairs[1::2], strict=True))
-        names, at = _distinct(np.concatenate([names[has] for names, has in givens]))
+        names, at = _distinct_names(np.concatenate([names[has] for names, has in givens]))
         numbers = least_at(at, np.concatenate([part.numbers[has] for _, has in givens]), len(names))
-        wanted = names if asks_own else _distinct(asked[is_asked])[0]
+        wanted = names if asks_own else _distinct_names(asked[is_asked])[0]
         rows = zip(_rows_by_hash(part, names), _rows_by_hash(part, wanted), strict=True)
         for to, (tell, want) in enumerate(rows):
             yield to, {"names": names[tell], "numbers": numbers[tell], "asked": wanted[want]}
@@ -37,7 +37,7 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
         return ((to, {"holders": holders[want]}) for to, want in zip(sent, wanted, strict=True))
 
     def place(part: Partition, answers: Inbox, asked: Own, is_asked: Own) -> Array:
-        wanted, at = _distinct(asked[is_asked])
+        wanted, at = _distinct_names(asked[is_asked])
         of_names, holders = np.empty(len(wanted), np.int32), np.full(part.size, NONE, np.int32)
         of_names[np.concatenate(_rows_by_hash(part, wanted))] = opened(answers, "holders")
         holders[is_asked] = of_names[at]
@@ -54,7 +54,7 @@ def labels_for(engine: VectorEngine, labelling: Labelling) -> Vector:
     return first_holders(engine, [labelling], labelling)
 
 
-def _distinct(names: Array) -> tuple[Array, Array]:
+def _distinct_names(names: Array) -> tuple[Array, Array]:
     distinct, indexes = factorize(as_ids(names))
     return as_numpy(distinct), indexes
 

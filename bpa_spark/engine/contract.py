@@ -31,7 +31,7 @@ class Outcome(NamedTuple, Generic[R]):
     results: list[R]  # of each partition or shard
 
 
-class Rebuilt(NamedTuple):
+class DerivedGraph(NamedTuple):
     engine: "Engine"
     edges: int
 
@@ -164,7 +164,7 @@ class Engine(VectorEngine):
         rows: Callable[Concatenate[Shard, P], Rows],
         *args: P.args,
         **named: P.kwargs,
-    ) -> AbstractContextManager[Rebuilt]:
+    ) -> AbstractContextManager[DerivedGraph]:
         """Lend an engine with another graph, of the `rows` that a step gives for each shard."""
         return self._rebuilt(layout, Call(rows, args, named))
 
@@ -187,4 +187,6 @@ class Engine(VectorEngine):
     def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...
 
     @abstractmethod
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]: ...
+    def _rebuilt(
+        self, layout: Layout, call: Call[Rows]
+    ) -> AbstractContextManager[DerivedGraph]: ...

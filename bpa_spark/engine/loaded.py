@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.previous import name_column
-from bpa_spark.graph.tally import Understood
+from bpa_spark.graph.tally import InputSummary
 from bpa_spark.graph.vertices import APART, NUMBER, TEXT
 
 
@@ -88,6 +88,6 @@ class Graph(NamedTuple):
     id_engine: Engine
     columns: VertexColumns  # in `id_engine`
     counts: Mapping[str, int]  # `vertices`, `edges`, and what was found in the input
-    understood: Understood | None = None
+    understood: InputSummary | None = None
     previous: Previous | None = None
     attributes: Mapping[str, Attribute] = {}  # by role, in `id_engine`

@@ -6,9 +6,9 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from bpa_spark.engine.arrays import ArrayEngine, Inboxes
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
+from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, R
 from bpa_spark.engine.ledger import Ledger
-from bpa_spark.engine.rounds import Change, Kept, Memos, Round, Stirs, visit_shard
+from bpa_spark.engine.rounds import Kept, LabelChange, Memos, Round, Stirs, visit_shard
 from bpa_spark.engine.threads import ONE_THREAD, Threads
 from bpa_spark.engine.vectors import Call, Mail, Series, Vector
 from bpa_spark.graph.compiled import Array
@@ -58,7 +58,7 @@ class MemoryEngine(ArrayEngine):
         for each in books.ledgers:
             free.put(each)
 
-        def turn(number: int) -> tuple[Change, R]:
+        def turn(number: int) -> tuple[LabelChange, R]:
             ledger = free.get()
             try:
                 return round_.turn(call.step, self.shards[number], ledger)
@@ -66,7 +66,7 @@ class MemoryEngine(ArrayEngine):
                 free.put(ledger)
 
         changes, results = zip(*self.threads.map(turn, shards), strict=True)
-        change = Change.joined(changes)
+        change = LabelChange.joined(changes)
         list(self.threads.map(lambda each: each.move(change.at, change.values), books.ledgers))
         if memos:
             memos.stirs.note(change)
@@ -81,14 +81,14 @@ class MemoryEngine(ArrayEngine):
         yield MemoryEngine(self.layout, list(self._each_shard(call, keep_ends)), self._all_threads)
 
     @contextmanager
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:
         dealt: dict[int, list[Rows]] = {number: [] for number in range(layout.shards)}
         for of_shard in self._each_shard(call, lambda _, rows: list(deal_rows(rows, layout))):
             for number, rows in of_shard:
                 dealt[number].append(rows)
         shards = list(self.threads.map(lambda n: pack_rows(dealt.pop(n), n, layout), list(dealt)))
         edges = sum(len(each.neighbors) for each in shards) // 2
-        yield Rebuilt(MemoryEngine(layout, shards, self._all_threads), edges)
+        yield DerivedGraph(MemoryEngine(layout, shards, self._all_threads), edges)
 
     def _each_shard(
         self, call: Call[R], finish: Callable[[Shard, R], Finished]

@@ -17,7 +17,7 @@ from bpa_spark.graph.shard import Shard, neighbors_of
 MOST_STIRRED = 0.25  # of a shard's count of vertices. With more, memos would save little.
 
 
-class Change(NamedTuple):
+class LabelChange(NamedTuple):
     """Positions and their new labels."""
 
     at: Array
@@ -25,7 +25,7 @@ class Change(NamedTuple):
     stirred: Array | None = None  # those positions and their neighbours, unless they are many
 
     @classmethod
-    def joined(cls, changes: Sequence["Change"]) -> "Change":
+    def joined(cls, changes: Sequence["LabelChange"]) -> "LabelChange":
         at, values, stirred = zip(*changes, strict=True)
         all_stirred = np.concatenate(stirred) if all(e is not None for e in stirred) else None
         return cls(np.concatenate(at), np.concatenate(values), all_stirred)
@@ -38,7 +38,7 @@ class Stirs:
         self.rounds = self.calm_since = 0
         self._size, self._stamps = size, np.empty(0, np.int32)
 
-    def note(self, change: Change) -> None:
+    def note(self, change: LabelChange) -> None:
         self.rounds += 1
         if change.stirred is None:
             self.calm_since = self.rounds
@@ -89,7 +89,7 @@ class Round(NamedTuple):
     is_exact: bool
     memos: Memos | None
 
-    def turn(self, step: Step[Output[R]], shard: Shard, ledger: Ledger) -> tuple[Change, R]:
+    def turn(self, step: Step[Output[R]], shard: Shard, ledger: Ledger) -> tuple[LabelChange, R]:
         """Run the step, and return how it would change the ledger's labels."""
         given: dict[str, object] = {**self.near, "labels": ledger.labels}
         if self.masses:
@@ -102,7 +102,9 @@ class Round(NamedTuple):
         moved = np.flatnonzero(new != ledger.labels[shard.own])
         at = (moved + shard.first).astype(np.int32)
         around = neighbors_of(shard, moved, int(MOST_STIRRED * len(new))) if self.memos else None
-        return Change(at, new[moved], None if around is None else np.append(at, around)), result
+        return LabelChange(
+            at, new[moved], None if around is None else np.append(at, around)
+        ), result
 
 
 def visit_shard(

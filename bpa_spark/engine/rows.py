@@ -9,14 +9,14 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import hash_ids
 
-Rows = dict[str, Array]
+Columnar = dict[str, Array]
 
 
-def taken(rows: Rows, at: Array) -> Rows:
+def taken(rows: Columnar, at: Array) -> Columnar:
     return {name: column[at] for name, column in rows.items()}
 
 
-def stacked(*tables: Rows) -> Rows:
+def stacked(*tables: Columnar) -> Columnar:
     return {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
 
 
@@ -33,17 +33,17 @@ def shares_of(part: Partition, keepers: Array) -> list[Array]:
     return np.split(np.argsort(keepers, kind="stable"), np.cumsum(sizes)[:-1])
 
 
-def dealt(part: Partition, keepers: Array, rows: Rows) -> Messages:
+def dealt(part: Partition, keepers: Array, rows: Columnar) -> Messages:
     """Every partition gets a message, so that it learns the columns' types."""
     if part.layout.partitions == 1:
         return [(0, rows)]
     return ((to, taken(rows, at)) for to, at in enumerate(shares_of(part, keepers)))
 
 
-def to_itself(part: Partition, rows: Rows) -> Messages:
+def to_itself(part: Partition, rows: Columnar) -> Messages:
     return [(part.start // part.size, rows)]
 
 
-def received(sent: Inbox) -> Rows:
+def received(sent: Inbox) -> Columnar:
     first, *others = sent.values()
     return {name: opened(sent, name) for name in first} if others else dict(first)

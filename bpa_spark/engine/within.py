@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
+from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, R
 from bpa_spark.engine.vectors import Call, Mail, Vector, near
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
@@ -22,7 +22,7 @@ def within(
     if groups is None:
         return nullcontext(engine)
     if is_brief:
-        return nullcontext(_Filtered(engine, groups))
+        return nullcontext(_InnerEngine(engine, groups))
     return engine.pruned(ends_agree, near(groups))
 
 
@@ -32,7 +32,7 @@ def _on_inner_ends(
     return step(inner_ends(shard, named.pop(name)), *args, **named)
 
 
-class _Filtered(Engine):
+class _InnerEngine(Engine):
     def __init__(self, whole: Engine, groups: Vector) -> None:
         self.layout, self._whole, self._groups = whole.layout, whole, groups
 
@@ -49,7 +49,7 @@ class _Filtered(Engine):
     def _dispatch(self, call: Call[Messages]) -> Mail:
         return self._whole._dispatch(self._filtered(call))
 
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[Rebuilt]:
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[DerivedGraph]:
         return self._whole._rebuilt(layout, self._filtered(call))
 
     def _pruned(self, call: Call[Array]) -> AbstractContextManager[Engine]:

@@ -11,7 +11,7 @@ from bpa_spark.evaluation.figures import GraphKeywords
 from bpa_spark.evaluation.judging import Figures
 from bpa_spark.evaluation.tables import compare, judge, summarize
 from bpa_spark.options import Loops
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.table import Table, table_of
 from bpa_spark.settings import documenting, split_settings
@@ -53,4 +53,4 @@ def _tables(edges: object, communities: object, named: PartitionColumns) -> tupl
 
 
 def _table(role: str, frame: object, named: PartitionColumns) -> Table:
-    return table_of(cast(DataFrame, frame), Wanted(role, named))
+    return table_of(cast(DataFrame, frame), TableSpec(role, named))

@@ -68,7 +68,7 @@ def evaluate(
     keywords = keywords_in(locals(), PartitionColumns, Criteria)
     named, criteria = split_settings(keywords, PartitionColumns, Criteria)
     if not _are_on_spark(edges=edges, communities=communities, truth=truth):
-        return in_memory.judge(edges, communities, truth, criteria, named)
+        return in_memory.judge_in_memory(edges, communities, truth, criteria, named)
     from bpa_spark.evaluation.dataframes import judge_frames
 
     return judge_frames(edges, communities, truth, criteria, named)
@@ -117,7 +117,7 @@ def _compared(name: str, communities: object, truth: object, named: PartitionCol
 
         figures = compare_frames(communities, truth, named)
     else:
-        figures = in_memory.compare(communities, truth, named)
+        figures = in_memory.compare_in_memory(communities, truth, named)
     if name not in figures:
         role = "communities" if IN_SEVERAL in figures else "truth"
         raise InputError(

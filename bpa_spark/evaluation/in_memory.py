@@ -12,17 +12,17 @@ from bpa_spark.evaluation.criteria import Criteria
 from bpa_spark.evaluation.judging import IN_SEVERAL, Figures, combined, compared, measured
 from bpa_spark.options import Options
 from bpa_spark.phases import heartbeat
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import PartitionColumns
 from bpa_spark.reading.objects import edges_from, labels_from
 from bpa_spark.reading.observations import ID_COLUMNS
 
 
 @heartbeat()
-def judge(
+def judge_in_memory(
     edges: object, communities: object, truth: object, criteria: Criteria, named: PartitionColumns
 ) -> Figures:
-    rows, found = edges_from(edges, named), _labels("communities", communities, named)
+    rows, found = edges_from(edges, named), _label_table("communities", communities, named)
     of_truth = {} if truth is None else _compare(found, truth, named)
     if IN_SEVERAL in of_truth:
         return of_truth
@@ -31,17 +31,17 @@ def judge(
 
 
 @heartbeat()
-def compare(communities: object, truth: object, named: PartitionColumns) -> Figures:
-    return _compare(_labels("communities", communities, named), truth, named)
+def compare_in_memory(communities: object, truth: object, named: PartitionColumns) -> Figures:
+    return _compare(_label_table("communities", communities, named), truth, named)
 
 
 def _compare(found: pa.Table, truth: object, named: PartitionColumns) -> Figures:
     no_edges = edges_from(([], []), PartitionColumns(bipartite=named.has_sides))
-    tables = {"edges": no_edges, "communities": found, "truth": _labels("truth", truth, named)}
+    tables = {"edges": no_edges, "communities": found, "truth": _label_table("truth", truth, named)}
     return compared(_graph(tables, Options(), named))
 
 
-def _labels(role: str, given: object, named: PartitionColumns) -> pa.Table:
+def _label_table(role: str, given: object, named: PartitionColumns) -> pa.Table:
     if isinstance(given, InMemoryResult):
         if (given.sides is not None) != named.has_sides:
             raise InputError(
@@ -49,7 +49,7 @@ def _labels(role: str, given: object, named: PartitionColumns) -> pa.Table:
                 f"bipartite={not named.has_sides}. Pass the same here."
             )
         given = given.ids, given.communities, *([given.sides] if named.has_sides else [])
-    return labels_from(given, Wanted(role, named))
+    return labels_from(given, TableSpec(role, named))
 
 
 def _graph(tables: Mapping[str, pa.Table], options: Options, named: PartitionColumns) -> Graph:

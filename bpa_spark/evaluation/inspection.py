@@ -7,7 +7,7 @@ from shlex import quote
 
 import numpy as np
 
-from bpa_spark.distributed.assembly import Loaded, load, shape_of
+from bpa_spark.distributed.assembly import SparkGraph, load, shape_of
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.sizing import MIB, python_needs
 from bpa_spark.distributed.timing import estimate
@@ -50,7 +50,7 @@ def inspect(tables: Mapping[str, Table], options: Options) -> list[tuple[str, st
     return attempt(tables["edges"].frame.sparkSession, job)
 
 
-def _size(loaded: Loaded) -> Iterator[tuple[str, str]]:
+def _size(loaded: SparkGraph) -> Iterator[tuple[str, str]]:
     engine, counts, options = loaded.graph.engine, loaded.graph.counts, loaded.options
     layout, rows, edges = engine.layout, counts["rows"], counts["edges"]
     loops, zeros = counts["self_loops"], counts["zero_weights"]
@@ -98,7 +98,7 @@ def _degrees(engine: Engine) -> tuple[Array, int]:
     return histogram, max(greatest)
 
 
-def _suggestions(loaded: Loaded, edges: Table) -> Iterator[str]:
+def _suggestions(loaded: SparkGraph, edges: Table) -> Iterator[str]:
     if loaded.options.auto:
         yield "--typical-size N: if you know about how many vertices a group has"
     if not loaded.graph.engine.is_one_task:

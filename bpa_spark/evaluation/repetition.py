@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.detection.search import Found, conclude, search
+from bpa_spark.detection.search import Partitioning, conclude, search
 from bpa_spark.engine.loaded import Graph
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.options import Options
@@ -26,7 +26,7 @@ def with_later_seed(options: Options, offset: int) -> Options:
     return replace(options, seed=(options.seed + offset) % 2**64)
 
 
-def run_once(graph: Graph, options: Options, offset: int = 0) -> tuple[Found, Run]:
+def run_once(graph: Graph, options: Options, offset: int = 0) -> tuple[Partitioning, Run]:
     """Return what `detect` finds with a seed `offset` higher."""
     options = with_later_seed(options, offset)
     journal = Journal()

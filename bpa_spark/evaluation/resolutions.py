@@ -8,25 +8,25 @@ from functools import cache
 from itertools import combinations, islice
 from typing import NamedTuple, TypedDict
 
-from bpa_spark.algorithm.groups.split import components
+from bpa_spark.algorithm.groups.split import graph_components
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Vector
 from bpa_spark.evaluation.ranges import SAME, Trivial, stable_ranges, trivial_kind
 from bpa_spark.evaluation.repetition import Run, with_later_seed
-from bpa_spark.measures.flow import Sized, flow_between, rand_between, sized
+from bpa_spark.measures.flow import SizedPartition, flow_between, rand_between, sized
 from bpa_spark.measures.sizes import Quartiles, quartiles_of
 from bpa_spark.options import Options
 
 _REACH = 3  # Among more than seven seeds, each is compared with this many on either side.
 
 
-class Seeded(TypedDict):
+class SeedFigures(TypedDict):
     seed: int
     communities: int
     modularity: float
 
 
-class Step(Seeded):
+class Step(SeedFigures):
     """One resolution. All but `runs` and `agreement` describe its typical run."""
 
     resolution: float
@@ -34,7 +34,7 @@ class Step(Seeded):
     trivial: Trivial | None
     sizes: Quartiles
     largest: list[int]
-    runs: list[Seeded]
+    runs: list[SeedFigures]
 
 
 class Flow(TypedDict):
@@ -72,13 +72,15 @@ def compare_resolutions(
     resolutions = list(dict.fromkeys(each.resolution for each in variants))
     seeds = [each.seed for each in variants[: len(variants) // len(resolutions)]]
     edgeless, remaining = Counter({1: isolated}), iter(found)
-    whole = sized(engine, components(engine)).sizes - edgeless
-    steps, typical = list[Step](), list[Sized]()
+    whole = sized(engine, graph_components(engine)).sizes - edgeless
+    steps, typical = list[Step](), list[SizedPartition]()
     for resolution in resolutions:
-        partitions, runs = list[Sized](), list[Seeded]()
+        partitions, runs = list[SizedPartition](), list[SeedFigures]()
         for seed, (roots, run) in zip(seeds, islice(remaining, len(seeds)), strict=True):
             partitions.append(sized(engine, roots))
-            runs.append(Seeded(seed=seed, communities=run.communities, modularity=run.modularity))
+            runs.append(
+                SeedFigures(seed=seed, communities=run.communities, modularity=run.modularity)
+            )
         chosen, agreement = _among_seeds(engine, partitions)
         typical.append(partitions[chosen])
         sizes = typical[-1].sizes - edgeless
@@ -96,7 +98,7 @@ def compare_resolutions(
     return Comparison(steps, *_across(engine, steps, typical))
 
 
-def _among_seeds(engine: Engine, partitions: list[Sized]) -> tuple[int, float]:
+def _among_seeds(engine: Engine, partitions: list[SizedPartition]) -> tuple[int, float]:
     """Return the run that agrees best with the others, and the mean agreement."""
     count = len(partitions)
     rands = {
@@ -109,7 +111,7 @@ def _among_seeds(engine: Engine, partitions: list[Sized]) -> tuple[int, float]:
 
 
 def _across(
-    engine: Engine, steps: list[Step], typical: list[Sized]
+    engine: Engine, steps: list[Step], typical: list[SizedPartition]
 ) -> tuple[list[Flow], list[Range]]:
     @cache
     def rand(one: int, other: int) -> float:

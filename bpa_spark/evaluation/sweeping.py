@@ -29,7 +29,7 @@ from bpa_spark.version import __version__
 log = logging.getLogger(__name__)
 
 
-class Offered(Step):
+class StepWithCommand(Step):
     command: str  # that gives the typical run's labels
 
 
@@ -43,12 +43,12 @@ class Sweep:
     edges: int
     objective: str
     ranges: list[Range]
-    resolutions: list[Offered]
+    resolutions: list[StepWithCommand]
     flows: list[Flow]
     warnings: list[str]
     timings: dict[str, float]
 
-    def at(self, resolution: float) -> Offered:
+    def at(self, resolution: float) -> StepWithCommand:
         return next(each for each in self.resolutions if each["resolution"] == resolution)
 
     def to_json(self) -> str:
@@ -72,7 +72,7 @@ def sweep(
     is_bipartite: bool,
     command_for: Callable[[Options], str],
 ) -> Sweep:
-    def offered(step: Step) -> Offered:
+    def offered(step: Step) -> StepWithCommand:
         chosen = replace(options, resolution=step["resolution"], seed=step["seed"])
         return {**step, "command": command_for(chosen)}
 

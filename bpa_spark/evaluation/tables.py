@@ -5,7 +5,7 @@ from pyspark.sql import DataFrame
 
 from bpa_spark.details.summary import summary_types
 from bpa_spark.distributed.assembly import load
-from bpa_spark.distributed.exchanges.rows import Aligned
+from bpa_spark.distributed.exchanges.rows import VectorFrame
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.loaded import Graph
@@ -16,7 +16,7 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 from bpa_spark.phases import begin
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.table import Table, empty_table
 
 
@@ -41,7 +41,9 @@ def summarize(edges: Table, communities: Table, criteria: Criteria) -> DataFrame
         size = engine.compute(_size_if_named, own(summary.size), own(given.is_given))
         vectors = {**summary._asdict(), "size": size, "community": given.names}
         name_type = communities.types.get("community", "long")
-        return Aligned.of(engine.layout, vectors).detached().rows(summary_types(name_type), "size")
+        return (
+            VectorFrame.of(engine.layout, vectors).detached().rows(summary_types(name_type), "size")
+        )
 
     return attempt(edges.frame.sparkSession, job)
 
@@ -49,7 +51,7 @@ def summarize(edges: Table, communities: Table, criteria: Criteria) -> DataFrame
 def compare(communities: Table, truth: Table) -> Figures:
     spark = communities.frame.sparkSession
     tables = {
-        "edges": empty_table(spark, Wanted("edges")),
+        "edges": empty_table(spark, TableSpec("edges")),
         "communities": communities,
         "truth": truth,
     }

@@ -29,26 +29,26 @@ class Sparse:
 
 
 @dataclass(frozen=True)
-class Narrowed:
+class NarrowDoubles:
     """Doubles in a type that holds them exactly."""
 
     values: Array
 
     @classmethod
-    def of(cls, doubles: Array) -> "Narrowed":
+    def of(cls, doubles: Array) -> "NarrowDoubles":
         return cls(narrowest(doubles))
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, span: slice) -> "Narrowed":
-        return Narrowed(self.values[span])
+    def __getitem__(self, span: slice) -> "NarrowDoubles":
+        return NarrowDoubles(self.values[span])
 
 
-Held = Array | Sparse | Narrowed
+CompactArray = Array | Sparse | NarrowDoubles
 
 
-def compacted(values: Array) -> Held:
+def compacted(values: Array) -> CompactArray:
     """Only for numbers of eight bytes. Their bits decide, since -0.0 is not to become 0.0."""
     if values.dtype not in (np.float64, np.int64):
         return values
@@ -59,11 +59,11 @@ def compacted(values: Array) -> Held:
     narrow = narrowest(values) if values.dtype == np.float64 else values
     if narrow.dtype == np.uint8 and np.signbit(values).any():
         return values
-    return values if narrow is values else Narrowed(narrow)
+    return values if narrow is values else NarrowDoubles(narrow)
 
 
-def whole(held: Held) -> Array:
-    if isinstance(held, Narrowed):
+def whole(held: CompactArray) -> Array:
+    if isinstance(held, NarrowDoubles):
         return held.values.astype(np.float64)
     if not isinstance(held, Sparse):
         return held
@@ -72,7 +72,7 @@ def whole(held: Held) -> Array:
     return values
 
 
-def end_to_end(pieces: Sequence[Held]) -> Held:
+def end_to_end(pieces: Sequence[CompactArray]) -> CompactArray:
     if len(pieces) == 1:
         return pieces[0]
     sparse = [piece for piece in pieces if isinstance(piece, Sparse)]
@@ -80,7 +80,7 @@ def end_to_end(pieces: Sequence[Held]) -> Held:
         *starts, size = np.cumsum([0, *map(len, sparse)]).tolist()
         at = np.concatenate([piece.at + start for piece, start in zip(sparse, starts, strict=True)])
         return Sparse(size, at, np.concatenate([piece.values for piece in sparse]))
-    narrowed = [piece.values for piece in pieces if isinstance(piece, Narrowed)]
+    narrowed = [piece.values for piece in pieces if isinstance(piece, NarrowDoubles)]
     if len(narrowed) == len(pieces):
-        return Narrowed(np.concatenate(narrowed))
+        return NarrowDoubles(np.concatenate(narrowed))
     return np.concatenate(list(map(whole, pieces)))

@@ -90,7 +90,7 @@ def _merged(rows: Rows, layout: Layout) -> Rows:
     slot_count = layout.vertices if distinct is None else len(distinct)
     neighbors, weights = np.empty(len(slots), np.int32), np.empty(len(slots))
     written_at = np.full(slot_count, -1, np.int32)
-    vertices, offsets = _merge(rows, tickets, slots, written_at, neighbors, weights)
+    vertices, offsets = _merge_rows(rows, tickets, slots, written_at, neighbors, weights)
     return Rows(vertices, offsets, neighbors[: offsets[-1]], narrowed(weights[: offsets[-1]]))
 
 
@@ -129,7 +129,7 @@ def unchanged_rows(shard: Shard, layout: Layout) -> Rows:
 
 
 @compiled
-def _merge(
+def _merge_rows(
     rows: Rows, tickets: Array, slots: Array, written_at: Array, neighbors: Array, weights: Array
 ) -> tuple[Array, Array]:
     """Read the rows in the order of the tickets' low halves, which brings a vertex's together."""

@@ -73,13 +73,15 @@ def pack_shard(
             weights = np.concatenate([w if len(w) else np.ones(len(p)) for p, w in pieces])
     pairs, weights = sorted_pairs(pairs, weights)
     first = layout.shard_span(number).start
-    offsets, neighbors, merged = _merge(pairs, weights, first, layout.shard_size)
+    offsets, neighbors, merged = _merge_repeats(pairs, weights, first, layout.shard_size)
     if takes_means and len(neighbors) < len(pairs):
         merged /= np.diff(starts_of(pairs), append=len(pairs))
     return Shard(number, first, offsets, neighbors, narrowed(merged))
 
 
-def _merge(pairs: Array, weights: Array, start: int, size: int) -> tuple[Array, Array, Array]:
+def _merge_repeats(
+    pairs: Array, weights: Array, start: int, size: int
+) -> tuple[Array, Array, Array]:
     is_repeat = pairs[1:] == pairs[:-1]
     repeats = int(np.count_nonzero(is_repeat))
     if repeats and len(weights):

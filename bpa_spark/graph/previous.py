@@ -21,7 +21,7 @@ MOST_LEVELS = 256
 _DAMAGED = "Its files were changed after the run. Restore them, or leave out --previous."
 
 
-class Rows(NamedTuple):
+class IndexedRows(NamedTuple):
     """A table whose ids are replaced by their index among the ids of all tables."""
 
     at: Array
@@ -38,7 +38,7 @@ def name_column(level: int) -> str:
 
 
 def previous_columns(
-    ids: Array, is_vertex: Array, tables: Mapping[str, Rows], levels: int, tally: Tally
+    ids: Array, is_vertex: Array, tables: Mapping[str, IndexedRows], levels: int, tally: Tally
 ) -> PreviousColumns:
     """Return `ids`, the count of `levels` that each is on, its name on each, and its digest."""
     (at, rows), size = tables[PREVIOUS], len(ids)

@@ -9,7 +9,7 @@ from bpa_spark.errors import InputError
 LONGEST_EXAMPLE = 200
 
 
-class Understood(TypedDict):
+class InputSummary(TypedDict):
     """How the input was read."""
 
     columns: dict[str, str]  # of the edges, by role

@@ -29,8 +29,8 @@ from bpa_spark.graph.previous import (
     PREVIOUS,
     PREVIOUS_ROLES,
     SPELT,
+    IndexedRows,
     PreviousColumns,
-    Rows,
     previous_columns,
 )
 from bpa_spark.graph.tally import Tally
@@ -58,7 +58,7 @@ class Listing(NamedTuple):
     columns: Mapping[str, Array]  # the others, such as preferences, communities or weights
 
 
-class Numbered(NamedTuple):
+class VertexNumbers(NamedTuple):
     numbers: list[Array]  # of each array of the edges' ids
     columns: dict[str, Array]  # in order of number
     previous: PreviousColumns | None = None
@@ -92,7 +92,7 @@ def number_vertices(
     names: Mapping[str, Mapping[str, str]],
     tally: Tally,
     previous_levels: int = 0,
-) -> Numbered:
+) -> VertexNumbers:
     """Number all ids. `names` gives the user's names for each table's columns.
 
     The columns are `ids`, the vertex list's `preference` and attributes, the tokens of `apart`,
@@ -105,7 +105,7 @@ def number_vertices(
         indexes[: len(edge_ids)],
         zip(listings, indexes[len(edge_ids) :], strict=True),
     )
-    tables = {role: Rows(at, listings[role].columns) for role, at in listed}
+    tables = {role: IndexedRows(at, listings[role].columns) for role, at in listed}
     is_vertex = np.zeros(len(ids), np.bool_)
     for at in (*in_edges, *(tables[role].at for role in tables if role not in OUTSIDE_ROLES)):
         is_vertex[at] = True
@@ -126,12 +126,12 @@ def number_vertices(
         numbers = np.cumsum(is_vertex, dtype=np.int32) - 1
         in_edges = [numbers[at] for at in in_edges]
         columns = {name: column[is_vertex] for name, column in columns.items()}
-    return Numbered(in_edges, columns, previous)
+    return VertexNumbers(in_edges, columns, previous)
 
 
 def _columns_of(
     role: str,
-    rows: Rows,
+    rows: IndexedRows,
     ids: Array,
     is_vertex: Array,
     names: Mapping[str, Mapping[str, str]],
@@ -164,7 +164,7 @@ def _columns_of(
 
 
 def _with_groups(
-    columns: Mapping[str, Array], role: str, rows: Rows, tally: Tally
+    columns: Mapping[str, Array], role: str, rows: IndexedRows, tally: Tally
 ) -> dict[str, Array]:
     """Add groups that may overlap. A vertex's positions are repeated for each further group.
 

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from bpa_spark.errors import InputError
-from bpa_spark.linking.on_spark import Linked, link_on_spark
+from bpa_spark.linking.on_spark import LinkFrames, link_on_spark
 from bpa_spark.phases import begin
 from bpa_spark.reading.columns import ENDS
 from bpa_spark.reading.sources import LINK
@@ -45,7 +45,7 @@ class LinkFolder:
             return self._publish(link_on_spark(records, most, cached), records, further, most)
 
     def _publish(
-        self, linked: Linked, records: Table, further: Table | None, most: int
+        self, linked: LinkFrames, records: Table, further: Table | None, most: int
     ) -> Mapping[str, int]:
         counts: dict[str, int] = {}
         edges, left_out, ids = _with_edges(linked, further) if further else linked
@@ -73,7 +73,7 @@ class LinkFolder:
         return counts
 
 
-def _with_edges(linked: Linked, further: Table) -> Linked:
+def _with_edges(linked: LinkFrames, further: Table) -> LinkFrames:
     """Add the rows of a table of edges as they are. `detect` checks them, and sums repeats."""
     if further.id_parts:
         raise InputError("A record's id is one column. Give --src and --dst one each.")
@@ -83,4 +83,4 @@ def _with_edges(linked: Linked, further: Table) -> Linked:
     rows = further.frame.select(src, dst, weight.alias("weight"), F.array(F.lit(FURTHER)))
     ends = rows.select(F.explode(F.array(*ENDS))).dropna()
     edges = linked.edges.select(src, dst, "weight", "tied_by").union(rows)
-    return Linked(edges, linked.left_out, linked.ids.select(id_).union(ends))
+    return LinkFrames(edges, linked.left_out, linked.ids.select(id_).union(ends))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from bpa_spark.linking import in_memory
 from bpa_spark.linking.rules import Sharing
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import RecordColumns
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def left_out(
 
 def _linked(
     records: Any, id: str, by: str | Sequence[str], max_shared: int
-) -> "in_memory.Linked | on_spark.Linked":
-    wanted = Wanted("records", RecordColumns.of({"id": id, "by": by}))
+) -> "in_memory.LinkTables | on_spark.LinkFrames":
+    wanted = TableSpec("records", RecordColumns.of({"id": id, "by": by}))
     most = Sharing(max_shared=max_shared).max_shared
     if not hasattr(records, "sparkSession"):
         return in_memory.link_in_memory(records, wanted, most)

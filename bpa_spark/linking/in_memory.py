@@ -13,19 +13,19 @@ from bpa_spark.graph.pairs import halves, paired
 from bpa_spark.graph.runs import places_in, starts_of
 from bpa_spark.linking import rules
 from bpa_spark.reading.arrays import as_array, as_text
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.objects import named_columns
 from bpa_spark.reading.spellings import are_null_marks
 
 _LEFT_OUT = pa.schema({"column": pa.string(), "value": pa.string(), "records": pa.int64()})
 
 
-class Linked(NamedTuple):
+class LinkTables(NamedTuple):
     edges: pa.Table
     left_out: pa.Table
 
 
-def link_in_memory(records: object, wanted: Wanted, most: int) -> Linked:
+def link_in_memory(records: object, wanted: TableSpec, most: int) -> LinkTables:
     if (table := named_columns(records, wanted)) is None:
         raise InputError(
             "The records must be a Spark DataFrame, a pandas or Arrow table, or a dict of columns, "
@@ -43,7 +43,7 @@ def link_in_memory(records: object, wanted: Wanted, most: int) -> Linked:
         left_out.append(refused)
     counts = {name: len(each) for name, each in zip(columns, left_out, strict=True) if len(each)}
     rules.tell_left_out(counts, most)
-    return Linked(_edges(ids, pairs, columns), pa.concat_tables(left_out))
+    return LinkTables(_edges(ids, pairs, columns), pa.concat_tables(left_out))
 
 
 def _numbered(name: str, ids: pa.Array) -> tuple[pa.Array, Array]:

@@ -13,13 +13,13 @@ from bpa_spark.reading.spellings import NULL_MARKS
 from bpa_spark.reading.table import Table, as_text
 
 
-class Linked(NamedTuple):
+class LinkFrames(NamedTuple):
     edges: DataFrame
     left_out: DataFrame
     ids: DataFrame  # with any repeats
 
 
-def link_on_spark(records: Table, most: int, keep: Callable[[DataFrame], DataFrame]) -> Linked:
+def link_on_spark(records: Table, most: int, keep: Callable[[DataFrame], DataFrame]) -> LinkFrames:
     """The shared values are checked now. `keep` spares the frames from finding them again."""
     id_name, *columns = records.names.values()
     rules.require_fit(id_name, columns)
@@ -36,7 +36,7 @@ def link_on_spark(records: Table, most: int, keep: Callable[[DataFrame], DataFra
         names[F.col("place")].alias("column"), "value", "records"
     )
     rules.tell_left_out(dict(sorted(left_out.groupBy("column").count().collect())), most)
-    return Linked(_edges(shared.where(~is_out), names), left_out, ids)
+    return LinkFrames(_edges(shared.where(~is_out), names), left_out, ids)
 
 
 def _held(records: DataFrame, id_name: str, columns: list[str]) -> DataFrame:

@@ -28,7 +28,7 @@ class Agreement(TypedDict):
     only_in_truth: int
 
 
-class _Share(NamedTuple):
+class _PartialAgreement(NamedTuple):
     """What the labels of one partition add to the figures."""
 
     concentrations: list[float]  # of the communities, the true groups, and their overlaps
@@ -108,11 +108,13 @@ def _common(part: Partition, found: Own, truth: Own) -> Output[list[int]]:
     return [np.where(in_both, found, NONE), np.where(in_both, truth, NONE)], counts
 
 
-def _overlaps(part: Partition, sent: Inbox, sizes: Own, group_sizes: Own) -> Output[_Share]:
+def _overlaps(
+    part: Partition, sent: Inbox, sizes: Own, group_sizes: Own
+) -> Output[_PartialAgreement]:
     overlaps = read_overlaps(sent)
     group, shared, size = overlaps.at, overlaps.shared, other_sizes(sent, overlaps)
     kinds = sizes, group_sizes, shared
-    share = _Share(
+    share = _PartialAgreement(
         [concentration(each) for each in kinds],
         [pairs_within(each) for each in kinds],
         [float((shared**2 / whole).sum()) for whole in (size, group_sizes[group])],

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
 Name = int | str  # of a community or a vertex. On a bipartite graph, an id is `side:id`.
-Described = float | list[tuple[str, float]] | None  # a mean, or values with their shares
+ColumnSummary = float | list[tuple[str, float]] | None  # a mean, or values with their shares
 
 
 class Neighbour(TypedDict):
@@ -26,7 +26,7 @@ class Entry(TypedDict):
     others: list[Name]  # the next most central, which are drawn too
     edges: list[tuple[int, int, float]]  # between those, by their places, with their weights
     has_all_edges: bool
-    described: list[Described]  # for each of the excerpt's `columns`
+    described: list[ColumnSummary]  # for each of the excerpt's `columns`
     neighbours: list[Neighbour] | None  # with `details`: up to five, the heaviest link first
     resolution: float | None  # with `details` and `auto`, as in the table `tree`
     evidence: float | None
@@ -48,7 +48,7 @@ class Map(TypedDict):
 Some = tuple[list[Name], int]  # the first few, and how many there are
 
 
-class Change(TypedDict):
+class ChangeRow(TypedDict):
     """A row of the table `changes`."""
 
     kind: str  # its event, but `gone` or `dissolved` for one that died
@@ -67,8 +67,8 @@ class Change(TypedDict):
     is_listed: bool  # whether it is among the largest of its kind
 
 
-class Changed(NamedTuple):
-    rows: list[Change]  # the largest first
+class ChangeRows(NamedTuple):
+    rows: list[ChangeRow]  # the largest first
     counts: dict[str, int]  # of each kind, in the whole table
 
 
@@ -77,7 +77,7 @@ class Excerpt(NamedTuple):
     maps: list[Map]  # of each level
     # Of a small graph: every id, with the level and the index of its deepest community's entry.
     directory: list[tuple[Name, int, int]] | None
-    changed: Changed | None = None
+    changed: ChangeRows | None = None
     columns: Sequence[tuple[str, bool]] = ()  # that describe: each name, and whether it is text
     labels: Mapping[str, str] | None = None  # of --name-by, for each id as text
     names_are_ids: bool = True  # or else a community's name says nothing of a vertex

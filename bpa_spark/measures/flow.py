@@ -15,7 +15,7 @@ from bpa_spark.measures.quality import largest_labels
 from bpa_spark.measures.sizes import count_sizes, pairs_inside
 
 
-class Sized(NamedTuple):
+class SizedPartition(NamedTuple):
     """A partition, with what each comparison needs of it."""
 
     labels: Vector  # the padding has none
@@ -23,16 +23,16 @@ class Sized(NamedTuple):
     largest: list[tuple[float, int]]  # the size and the label of a few
 
 
-def sized(engine: Engine, labels: Vector) -> Sized:
+def sized(engine: Engine, labels: Vector) -> SizedPartition:
     def of_vertices(part: Partition, labels: Own) -> Array:
         return np.where(part.is_vertex, labels, NONE)
 
     labels = engine.compute(of_vertices, own(labels))
     (sizes,) = engine.sum_by_label(labels)
-    return Sized(labels, count_sizes(engine, sizes), largest_labels(engine, sizes))
+    return SizedPartition(labels, count_sizes(engine, sizes), largest_labels(engine, sizes))
 
 
-def rand_between(engine: Engine, one: Sized, other: Sized) -> float:
+def rand_between(engine: Engine, one: SizedPartition, other: SizedPartition) -> float:
     """Return the adjusted Rand index, at a fraction of the cost of `agreement`."""
 
     def pairs(_: Partition, sent: Inbox) -> int:
@@ -43,7 +43,7 @@ def rand_between(engine: Engine, one: Sized, other: Sized) -> float:
     return adjusted_rand(engine.layout.vertices, *apart, both)
 
 
-def flow_between(engine: Engine, one: Sized, other: Sized) -> list[list[int]]:
+def flow_between(engine: Engine, one: SizedPartition, other: SizedPartition) -> list[list[int]]:
     """Return the vertices that each of one's largest communities shares with each of the other's.
 
     A last row and a last column stand for all smaller communities together.

@@ -9,7 +9,7 @@ from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.measures.quality import Block, Quality, Weights, largest_labels, measure
+from bpa_spark.measures.quality import Quality, Tile, Weights, largest_labels, measure
 
 SHOWN = 5  # communities of level 0: with more, their parts would be too narrow to see
 MOST_BLOCKS = 300  # of a level
@@ -41,14 +41,14 @@ def figures_of(levels: Sequence[Level]) -> list[LevelFigures]:
     ]
 
 
-def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[list[Block]]:
+def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[list[Tile]]:
     """Return the largest communities of level 0, and below them the parts that can be seen."""
     (sizes,) = engine.sum_by_label(levels[0])
     largest = largest_labels(engine, sizes)[:SHOWN]
     shown = [label for _, label in largest]
     narrowest = max(1.0, sum(size for size, _ in largest) / MOST_BLOCKS)
     parents, least = levels[0], 1.0  # On level 0, each stands for its own parent.
-    rows: list[list[Block]] = []
+    rows: list[list[Tile]] = []
     for level, roots in enumerate(levels):
         if level:
             sizes, parents, least = engine.sum_by_label(roots)[0], levels[level - 1], narrowest
@@ -59,7 +59,7 @@ def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[lis
         found = sorted((ranks[parent], *rest) for some in of_partitions for parent, *rest in some)
         rows.append(
             [
-                Block(size=-size, parent=rank if level else None, is_split=depth > level)
+                Tile(size=-size, parent=rank if level else None, is_split=depth > level)
                 for rank, size, _, depth in found
             ]
         )

@@ -36,7 +36,7 @@ class Community(TypedDict):
     conductance: float
 
 
-class Block(TypedDict):
+class Tile(TypedDict):
     """A community in the picture of the levels."""
 
     size: int
@@ -48,7 +48,7 @@ class Overview(TypedDict):
     sizes: list[SizeBin]
     largest: list[Community]
     links: list[list[float]]  # the weight between each two of the largest
-    levels: NotRequired[list[list[Block]]]
+    levels: NotRequired[list[list[Tile]]]
 
 
 class Quality(TypedDict):
@@ -67,13 +67,13 @@ class Weights(NamedTuple):
     volume: float  # the sum of both, over all vertices
 
 
-class Measured(NamedTuple):
+class Measurement(NamedTuple):
     summary: Summary
     quality: Quality
     weights: Weights
 
 
-class _Share(NamedTuple):
+class _PartialQuality(NamedTuple):
     """What the labels of one partition add to the figures."""
 
     modularity: float
@@ -83,7 +83,7 @@ class _Share(NamedTuple):
     largest: list[Community]
 
 
-def measure(engine: Engine, labels: Vector, loops: Vector | None = None) -> Measured:
+def measure(engine: Engine, labels: Vector, loops: Vector | None = None) -> Measurement:
     """The size of the figures does not grow with the graph."""
     ranked = largest_labels(engine, engine.sum_by_label(labels)[0])
     largest = np.array([label for _, label in ranked], np.int32)
@@ -105,7 +105,7 @@ def measure(engine: Engine, labels: Vector, loops: Vector | None = None) -> Meas
             links=np.sum(links, axis=0).tolist(),
         ),
     )
-    return Measured(Summary(*summary), quality, Weights(weights[0], weights[1], volume))
+    return Measurement(Summary(*summary), quality, Weights(weights[0], weights[1], volume))
 
 
 def conductances(sizes: Array, insides: Array, cuts: Array, volume: float, vertices: int) -> Array:
@@ -163,7 +163,7 @@ def _weigh_ends(shard: Shard, labels: Array, largest: Array) -> tuple[Array, Arr
 
 def _summarize(
     part: Partition, total: float, largest: Array, size: Own, inside: Own, cut: Own
-) -> Output[_Share]:
+) -> Output[_PartialQuality]:
     volume = inside + cut
     conductance = conductances(size, inside, cut, total, part.layout.vertices)
     held = np.flatnonzero(size)
@@ -182,11 +182,13 @@ def _summarize(
         for at in held[np.isin(part.numbers[held], largest)]
     ]
     histogram = np.bincount(bins, minlength=_BINS)
-    share = _Share(float(shares.sum()), float(conductance[held].sum()), histogram, profile, rows)
+    share = _PartialQuality(
+        float(shares.sum()), float(conductance[held].sum()), histogram, profile, rows
+    )
     return [size.astype(np.int64), inside / 2, cut, conductance], share
 
 
-def _size_bins(shares: list[_Share]) -> list[SizeBin]:
+def _size_bins(shares: list[_PartialQuality]) -> list[SizeBin]:
     histogram = np.sum([share.histogram for share in shares], axis=0)
     profile = np.min([share.profile for share in shares], axis=0)
     return [

@@ -12,7 +12,7 @@ from bpa_spark.errors import InputError
 from bpa_spark.graph.layout import require_vertices_fit
 from bpa_spark.graph.vertices import NUMBER, TEXT, is_described
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.compound import joined
 from bpa_spark.reading.hints import RunColumns
 from bpa_spark.settings import unlisted
@@ -33,7 +33,7 @@ def tables_from_arrays(
     named: RunColumns = _UNNAMED,
     id_columns: Sequence[str] = (),
 ) -> tuple[dict[str, pa.Table], Any]:
-    """Return the tables by role, and the numpy type of the ids. `id_columns` are as in `Wanted`."""
+    """Return the tables by role, and the numpy type of the ids. `id_columns` are as in `TableSpec`."""
     is_table = isinstance(vertices, Mapping) or hasattr(vertices, "columns")
     ids = {"src": as_array("src", src), "dst": as_array("dst", dst)}
     if vertices is not None:
@@ -53,7 +53,7 @@ def tables_from_arrays(
         listed["preference"] = _numbers("preference", column)
     if listed and named.has_sides:
         listed["side"] = as_array("side", _column(vertices if is_table else {}, "side"))
-    wanted, of_attributes = Wanted("vertices", named, options), dict[str, str]()
+    wanted, of_attributes = TableSpec("vertices", named, options), dict[str, str]()
     if not is_table:
         wanted.has_attributes_among(())
     for role, name, values in _attributes(vertices, wanted) if is_table else ():
@@ -69,7 +69,7 @@ def tables_from_arrays(
     return {r: rows.replace_schema_metadata(of_role.get(r)) for r, rows in built.items()}, id_type
 
 
-def _attributes(vertices: Any, wanted: Wanted) -> Iterator[tuple[str, str, pa.Array]]:
+def _attributes(vertices: Any, wanted: TableSpec) -> Iterator[tuple[str, str, pa.Array]]:
     """Yield the role, the name and the values of each."""
     keys = _keys_of(vertices)
     for role, at in wanted.further(list(map(str, keys))).items():

@@ -23,7 +23,7 @@ from bpa_spark.reading.vocabulary import (
     SCORES,
     VERTICES,
     is_column_name,
-    paired,
+    twin_columns,
     words_of,
 )
 from bpa_spark.settings import flag, listed, unlisted
@@ -64,11 +64,11 @@ _OR_A_MATRIX = " If each column is a vertex, add --input-format incidence."
 _SURE_NAMES = ["community", "modularityclass"]
 ENDS = ("src", "dst")
 _SPLINKS = {"src": ("source_dataset_l", "unique_id_l"), "dst": ("source_dataset_r", "unique_id_r")}
-Found = dict[str, int]  # the index of each column, by role. An id's second column is `id 2`.
+Positions = dict[str, int]  # the index of each column, by role. An id's second column is `id 2`.
 Ends = Mapping[str, Sequence[str]]  # the names of each end's columns
 
 
-class Wanted(NamedTuple):
+class TableSpec(NamedTuple):
     """The table to find: its role, and the columns that the user named."""
 
     role: str
@@ -77,13 +77,13 @@ class Wanted(NamedTuple):
     ends: Ends = MappingProxyType({})  # of the edges, if those have been read
     id_columns: Sequence[str] = ()  # the names that the edges suggest for the ids
 
-    def beside(self, ends: Ends) -> "Wanted":
+    def beside(self, ends: Ends) -> "TableSpec":
         """Return what is wanted of the other tables, given the edges' columns."""
         has_stems = ends and (len(ends["src"]) > 1 or self.options.scores)
         stems = stems_of(ends["src"], ends["dst"]) if has_stems else self.id_columns
         return self._replace(ends=ends, id_columns=stems)
 
-    def of(self, role: str) -> "Wanted":
+    def of(self, role: str) -> "TableSpec":
         return self._replace(role=role)
 
     @property
@@ -136,8 +136,8 @@ class Wanted(NamedTuple):
         """Return whether these are names that we know, or were told."""
         names = {simplified(field) for field in fields}
         if self.role == APART:
-            are_twins = bool(paired(fields, ANY_TWO)) and any(map(is_column_name, fields))
-            return are_twins or _has_known_ends(fields) or self._has_ends(fields)
+            are_twins = bool(twin_columns(fields, ANY_TWO)) and any(map(is_column_name, fields))
+            return are_twins or has_known_ends(fields) or self._has_ends(fields)
         if self.role != "edges":
             given = _each(self.preference, self.named("id"), self.named("label"))
             given += [*self.id_columns, *_each(*self.attributes.values())]
@@ -145,9 +145,9 @@ class Wanted(NamedTuple):
             return is_told or bool(names & set(ID_NAMES))
         told = set(_each(self.columns.src, self.columns.dst, self.columns.weight)) - {"none"}
         is_told = any(not name.isdigit() and simplified(name) in names for name in told)
-        return is_told or _has_known_ends(fields)
+        return is_told or has_known_ends(fields)
 
-    def find(self, header: Sequence[str], has_names: bool = True) -> Found:
+    def find(self, header: Sequence[str], has_names: bool = True) -> Positions:
         """Return the index of each column, by role. Without names, they are called 1, 2, ..."""
         found = self.locate(header, has_names)
         roles = ", ".join(
@@ -161,7 +161,7 @@ class Wanted(NamedTuple):
         log.info("Columns of the %s: %s%s", self.role, roles, ending)
         return found
 
-    def locate(self, header: Sequence[str], has_names: bool = True) -> Found:
+    def locate(self, header: Sequence[str], has_names: bool = True) -> Positions:
         """`find`, without a word in the log."""
         if self.role == APART:
             return self._pairs(header, has_names)
@@ -196,7 +196,7 @@ class Wanted(NamedTuple):
                 )
         return bool(asked)
 
-    def further(self, header: Sequence[str]) -> Found:
+    def further(self, header: Sequence[str]) -> Positions:
         """Find the columns that say more of each vertex or record."""
         found, single = {}, {"name_by": NAME, "one_per": ONE_PER}
         for name, text in self.attributes.items():
@@ -207,10 +207,10 @@ class Wanted(NamedTuple):
                 found |= {f"{TEXT}{place}": index for place, index in enumerate(indexes)}
         return found
 
-    def _edges(self, header: Sequence[str], has_names: bool) -> Found:
+    def _edges(self, header: Sequence[str], has_names: bool) -> Positions:
         found = self._told_ends(header)
         if not found:
-            header = _unqualified(header)
+            header = unqualified(header)
         if self.columns.weight not in (None, "none"):
             found["weight"] = _named(header, self.columns.weight, "--weight")
         if self.scores:
@@ -227,7 +227,7 @@ class Wanted(NamedTuple):
             ends = {role: index for role, index in known.items() if index is not None} | found
             if {"src", "dst"} <= set(ends) and ends["src"] != ends["dst"]:
                 return _in_role_order(ends)
-        if has_choice and not {"src", "dst"} & set(found) and (twins := _twin_ends(header)):
+        if has_choice and not {"src", "dst"} & set(found) and (twins := twin_ends(header)):
             return _in_role_order(found | {"src": twins[0], "dst": twins[1]})
         free = [index for index in range(len(header)) if index not in found.values()]
         lacking = [role for role in ("src", "dst") if role not in found]
@@ -240,7 +240,7 @@ class Wanted(NamedTuple):
             )
         return _in_role_order(found | dict(zip(lacking, free, strict=False)))
 
-    def _told_ends(self, header: Sequence[str]) -> Found:
+    def _told_ends(self, header: Sequence[str]) -> Positions:
         """Splink's ids are unique only within their data set, if it names one."""
         told = {end: text for end in ENDS if (text := getattr(self.columns, end)) is not None}
         if self.scores and not told and {"unique_id_l", "unique_id_r"} <= set(header):
@@ -248,16 +248,16 @@ class Wanted(NamedTuple):
             told = {
                 end: listed(names if has_sets else names[1:]) for end, names in _SPLINKS.items()
             }
-        found: Found = {}
+        found: Positions = {}
         for end, text in told.items():
             found |= _as_parts(end, _all_named(header, text, flag(end)))
         return found
 
-    def _score(self, header: Sequence[str], has_names: bool, found: Found) -> int:
+    def _score(self, header: Sequence[str], has_names: bool, found: Positions) -> int:
         assert self.scores
         index = found.get("weight")
         if self.columns.weight is None:
-            likely = [at for at, name in enumerate(header) if _is_score(name)]
+            likely = [at for at, name in enumerate(header) if is_score(name)]
             index = _known(header, [*SCORE_NAMES[self.scores], *WEIGHT_NAMES])
             index = likely[0] if index is None and len(likely) == 1 else index
             index = 2 if len(header) > 2 and not has_names else index
@@ -277,16 +277,18 @@ class Wanted(NamedTuple):
         names = [name for each in self.ends.values() for name in each]
         return bool(names) and all(name in header and not name.isdigit() for name in names)
 
-    def _pairs(self, header: Sequence[str], has_names: bool) -> Found:
+    def _pairs(self, header: Sequence[str], has_names: bool) -> Positions:
         """The pairs to keep apart have the edges' columns, or else any that edges could have."""
         sides = [f"{end}_side" for end in ENDS] if self.columns.has_sides else []
         told = {end: listed(self.ends[end]) for end in ENDS} if self._has_ends(header) else {}
-        twins = [pair for stem, pair in paired(header, ANY_TWO).items() if VERTICES.fullmatch(stem)]
-        if not (told or self.id_columns[1:] or _has_known_ends(header)) and len(twins) == 1:
+        twins = [
+            pair for stem, pair in twin_columns(header, ANY_TWO).items() if VERTICES.fullmatch(stem)
+        ]
+        if not (told or self.id_columns[1:] or has_known_ends(header)) and len(twins) == 1:
             told = {end: listed([header[at]]) for end, at in zip(ENDS, twins[0], strict=True)}
         if (told or not self.id_columns[1:]) and set(sides) <= set(header):
             with suppress(InputError):
-                as_edges = Wanted("edges", Columns.of({**told, "weight": "none"}))
+                as_edges = TableSpec("edges", Columns.of({**told, "weight": "none"}))
                 return as_edges.locate(header, has_names) | {n: header.index(n) for n in sides}
         needed = [*self.ends["src"], *self.ends["dst"]] if self.id_columns[1:] else [*ENDS, *sides]
         raise InputError(
@@ -310,7 +312,7 @@ class Wanted(NamedTuple):
             )
         return indexes
 
-    def _listing(self, header: Sequence[str], has_names: bool) -> Found:
+    def _listing(self, header: Sequence[str], has_names: bool) -> Positions:
         label, ids = self._told(header, "label"), self._ids(header)
         told = ids[0] if ids else None
         index = _known(header, ID_NAMES) if told is None else told
@@ -344,7 +346,7 @@ class Wanted(NamedTuple):
             raise self._unclear(header, "labels", "label")
         return 1 - id_index
 
-    def _side(self, header: Sequence[str]) -> Found:
+    def _side(self, header: Sequence[str]) -> Positions:
         if not self.columns.has_sides:
             return {}
         if (index := _known(header, ["side"])) is None:
@@ -361,15 +363,15 @@ class Wanted(NamedTuple):
         )
 
 
-def parts_of(found: Found, role: str) -> list[int]:
+def parts_of(found: Positions, role: str) -> list[int]:
     return [index for name, index in found.items() if name.partition(" ")[0] == role]
 
 
-def _as_parts(role: str, indexes: Sequence[int]) -> Found:
+def _as_parts(role: str, indexes: Sequence[int]) -> Positions:
     return {f"{role} {place + 1}" if place else role: at for place, at in enumerate(indexes)}
 
 
-def names_by_role(found: Found, header: Sequence[str]) -> dict[str, str]:
+def names_by_role(found: Positions, header: Sequence[str]) -> dict[str, str]:
     """An id of several columns has them all as its name."""
     parts = {
         role: [header[at] for at in parts_of(found, role)] for role in found if " " not in role
@@ -377,7 +379,7 @@ def names_by_role(found: Found, header: Sequence[str]) -> dict[str, str]:
     return {role: listed(names) if names[1:] else names[0] for role, names in parts.items()}
 
 
-def ends_in(found: Found, header: Sequence[str]) -> Ends:
+def ends_in(found: Positions, header: Sequence[str]) -> Ends:
     return {end: [header[at] for at in parts_of(found, end)] for end in ENDS if end in found}
 
 
@@ -389,15 +391,15 @@ def simplified(name: str) -> str:
     return re.sub(r":(int|long|float|double)$|[\s_.#%~-]", "", name.casefold())
 
 
-def _has_known_ends(header: Sequence[str]) -> bool:
+def has_known_ends(header: Sequence[str]) -> bool:
     names = set(map(simplified, header))
-    has_twins = any(map(VERTICES.fullmatch, paired(header, END_WORDS)))
+    has_twins = any(map(VERTICES.fullmatch, twin_columns(header, END_WORDS)))
     return has_twins or any(set(pair) <= names for pair in END_NAMES + _AFFIXED_NAMES)
 
 
-def _twin_ends(header: Sequence[str]) -> tuple[int, int] | None:
+def twin_ends(header: Sequence[str]) -> tuple[int, int] | None:
     """Find two columns such as `from_account` and `to_account`, if no two others are as likely."""
-    pairs, first = paired(header, END_WORDS), int(header[0] == "")
+    pairs, first = twin_columns(header, END_WORDS), int(header[0] == "")
     known = [stem for stem in pairs if VERTICES.fullmatch(stem)]
     leading = [s for s in pairs if max(pairs[s]) == first + 1 and not NO_VERTICES.search(s)]
     best = [stem for stem in known if stem.endswith("id")] or [*{*known, *leading}]
@@ -407,7 +409,7 @@ def _twin_ends(header: Sequence[str]) -> tuple[int, int] | None:
 def _refuse_scores(unused: Sequence[str]) -> None:
     """Without its score, a pair that a matcher rejected would be an edge like any other."""
     for name in unused:
-        if _is_score(name):
+        if is_score(name):
             raise InputError(
                 f"The column {name!r} may say how strong each edge is. Add --weight {quote(name)} "
                 "to use it, or --weight none if all rows are equal edges. If a matcher scored "
@@ -415,7 +417,7 @@ def _refuse_scores(unused: Sequence[str]) -> None:
             )
 
 
-def _is_score(name: str) -> bool:
+def is_score(name: str) -> bool:
     return bool(SCORES.search(" ".join(words_of(name))))
 
 
@@ -426,13 +428,13 @@ def _by_kinds(names: Mapping[str, str], others: Sequence[str]) -> str:
     return f"--src {src} --dst {dst}"
 
 
-def _unqualified(header: Sequence[str]) -> Sequence[str]:
+def unqualified(header: Sequence[str]) -> Sequence[str]:
     """Hive puts the table's name before each column's, as in `edges.src`."""
     tables, _, names = zip(*(name.partition(".") for name in header or [""]), strict=True)
-    return names if _has_known_ends(names) and len(names) > 2 and len(set(tables)) == 1 else header
+    return names if has_known_ends(names) and len(names) > 2 and len(set(tables)) == 1 else header
 
 
-def _in_role_order(found: Found) -> Found:
+def _in_role_order(found: Positions) -> Positions:
     order = [*ENDS, "weight"]
     return dict(sorted(found.items(), key=lambda item: order.index(item[0].partition(" ")[0])))
 

@@ -3,7 +3,7 @@
 import re
 
 from bpa_spark.errors import InputError
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import Head
 from bpa_spark.reading.hints import FORMATS, Reading
 from bpa_spark.reading.text.kinds import kind_of, refusal
@@ -28,7 +28,7 @@ _BY_BYTES = [
 ]
 
 
-def format_of(head: Head, wanted: Wanted, reading: Reading) -> str:
+def format_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
     """Return the format that the user named, unless the file is packed or a workbook."""
     for magic, suffix in _SUFFIXES.items():
         if re.match(magic, head.data):

@@ -22,7 +22,7 @@ from bpa_spark.reading.arrays import (
     part_type,
     tables_from_arrays,
 )
-from bpa_spark.reading.columns import ENDS, Ends, Found, Wanted, ends_in, parts_of
+from bpa_spark.reading.columns import ENDS, Ends, Positions, TableSpec, ends_in, parts_of
 from bpa_spark.reading.compound import stems_of
 from bpa_spark.reading.hints import Columns, RunColumns
 from bpa_spark.reading.sides import SIDES
@@ -30,7 +30,7 @@ from bpa_spark.settings import listed as as_list
 
 
 def edges_from(given: object, named: Columns) -> pa.Table:
-    if (columns := _columns_of(given, Wanted("edges", named))) is not None:
+    if (columns := _columns_of(given, TableSpec("edges", named))) is not None:
         src, dst, weight = columns["src"], columns["dst"], columns.get("weight")
     elif isinstance(given, tuple) and len(given) in (2, 3):
         is_unweighted = named.weight == "none"
@@ -70,7 +70,7 @@ class Arrays(NamedTuple):
     names: Mapping[str, str] = MappingProxyType({})  # by role
 
 
-def ends_from(given: Any, vertices: object, wanted: Wanted) -> Arrays:
+def ends_from(given: Any, vertices: object, wanted: TableSpec) -> Arrays:
     """Take a table or a SciPy sparse matrix."""
     if hasattr(given, "tocoo"):
         named, is_directed = wanted.columns, wanted.options.directed
@@ -99,7 +99,7 @@ def ends_from(given: Any, vertices: object, wanted: Wanted) -> Arrays:
     )
 
 
-def pairs_from(given: object, wanted: Wanted) -> pa.Table:
+def pairs_from(given: object, wanted: TableSpec) -> pa.Table:
     """A tuple holds columns, and a list holds pairs."""
     if isinstance(given, list) and all(_is_collection(each) and len(each) == 2 for each in given):
         given = tuple([pair[end] for pair in given] for end in range(2))
@@ -132,7 +132,7 @@ def _of_matrix(
     return matrix.row[kept], matrix.col[kept], matrix.data[kept], listed
 
 
-def labels_from(given: object, wanted: Wanted) -> pa.Table:
+def labels_from(given: object, wanted: TableSpec) -> pa.Table:
     """A tuple holds columns, and a list holds groups."""
     role, is_bipartite = wanted.role, wanted.columns.has_sides
     if (columns := _columns_of(given, wanted)) is not None:
@@ -169,19 +169,19 @@ def _of_groups(role: str, groups: Sequence[Collection[object]]) -> pa.Table:
     return rows
 
 
-def _columns_of(table: object, wanted: Wanted) -> dict[str, object] | None:
+def _columns_of(table: object, wanted: TableSpec) -> dict[str, object] | None:
     """Return a table's columns by role, found as in a DataFrame, or None for what is no table."""
     named = named_columns(table, wanted)
     return named and _by_role(wanted.find(named[0]), named)
 
 
-def _by_role(found: Found, table: tuple[list[str], list[object]]) -> dict[str, object]:
+def _by_role(found: Positions, table: tuple[list[str], list[object]]) -> dict[str, object]:
     header, arrays = table
     roles = (role for role in found if " " not in role)
     return {r: ids_of({header[at]: arrays[at] for at in parts_of(found, r)}) for r in roles}
 
 
-def named_columns(table: Any, wanted: Wanted) -> tuple[list[str], list[object]] | None:
+def named_columns(table: Any, wanted: TableSpec) -> tuple[list[str], list[object]] | None:
     """Return a table's names and columns, or None for what is no table."""
     if isinstance(table, Mapping):
         if not table or not all(map(_is_collection, table.values())):

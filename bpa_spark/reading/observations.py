@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from bpa_spark.errors import InputError
 from bpa_spark.graph.directions import MIRRORED, Directions
 from bpa_spark.graph.previous import MOST_LEVELS
-from bpa_spark.graph.tally import LONGEST_EXAMPLE, Tally, Understood
+from bpa_spark.graph.tally import LONGEST_EXAMPLE, InputSummary, Tally
 from bpa_spark.options import Loops
 from bpa_spark.reading.compound import all_parts
 from bpa_spark.reading.missing import SKIPPED, skip_or_keep
@@ -113,7 +113,7 @@ def _count_minus_one(column: pa.Array) -> int:
 
 def understanding(
     edges: Observations, names: Mapping[str, str], is_undirected: bool = False
-) -> Understood:
+) -> InputSummary:
     """Return how the input was read, and say so in the log."""
     if edges.first_rows:
         log.debug("First edges: %s", ", ".join(str(tuple(row)) for row in edges.first_rows))
@@ -121,7 +121,7 @@ def understanding(
         log.info("Weights: from %g to %g", *edges.weights)
     for warning in edges.tally.warnings:
         log.warning(warning)
-    understood = Understood(
+    understood = InputSummary(
         columns=dict(names),
         first_edges=edges.first_rows,
         weights=edges.weights or None,

@@ -21,7 +21,7 @@ from pyspark.sql.types import (
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.vertices import TEXT
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import STRICT
 from bpa_spark.storage.location import Entry
 
@@ -29,7 +29,7 @@ Fields = tuple[tuple[str, pa.DataType], ...]
 _TRAILER_BYTES = 8  # The footer's length, and PAR1.
 
 
-def used_columns(files: list[Entry], wanted: Wanted) -> DataFrame:
+def used_columns(files: list[Entry], wanted: TableSpec) -> DataFrame:
     """Return a frame with all columns, of which only the wanted ones have their values."""
     kinds = defaultdict[Fields, list[Entry]](list)
     for file in files:

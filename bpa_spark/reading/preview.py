@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from bpa_spark.errors import InputError
 from bpa_spark.phases import unannounced
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import Head, empty_file, head_from
 from bpa_spark.reading.formats import format_of
 from bpa_spark.reading.graph_files.tables import parse_graph
@@ -23,7 +23,7 @@ from bpa_spark.reading.text.planning import Plan, lines_of, plan_text
 _HADOOPS_CODECS = (".deflate", ".snappy", ".lz4", ".lzo")
 
 
-def preview(files: Mapping[str, Path], wanted: Wanted, reading: Reading) -> None:
+def preview(files: Mapping[str, Path], wanted: TableSpec, reading: Reading) -> None:
     """`files` are by role, with the edges first."""
     edges = None
     with unannounced():
@@ -47,7 +47,7 @@ def _first_bytes(path: Path, size: int) -> bytes:
         return bytes(stream.read(size))
 
 
-def _check(head: Head, wanted: Wanted, reading: Reading, edges: Dialect | None) -> Plan | None:
+def _check(head: Head, wanted: TableSpec, reading: Reading, edges: Dialect | None) -> Plan | None:
     kind = format_of(head, wanted, reading)
     if kind in GRAPH_FORMATS and head.is_whole and not wanted.columns.has_sides:
         parse_graph(head.data, kind, reading.encoding, head.path)

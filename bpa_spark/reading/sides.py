@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
-from bpa_spark.reading.vocabulary import ANY_TWO, RELATIVES, THINGS, paired, words_of
+from bpa_spark.reading.vocabulary import ANY_TWO, RELATIVES, THINGS, twin_columns, words_of
 
 SIDES = {"src": "left", "dst": "right"}
 PREFIXES = {end: f"{side}:" for end, side in SIDES.items()}
@@ -32,7 +32,7 @@ class Clue(Enum):
 
 def kind_columns(names: Sequence[str]) -> tuple[int, ...]:
     """Return the two columns, if any, that say of what kind each end is."""
-    pairs = paired(names, ANY_TWO)
+    pairs = twin_columns(names, ANY_TWO)
     return next((pairs[stem] for stem in pairs if re.search("dataset|table|type|kind", stem)), ())
 
 

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.phases import begin
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import (
     STRICT,
     Head,
@@ -40,7 +40,7 @@ _CORRUPT = "_corrupt_record"
 
 
 def read_tables(
-    spark: SparkSession, sources: Mapping[str, str | None], wanted: Wanted, reading: Reading
+    spark: SparkSession, sources: Mapping[str, str | None], wanted: TableSpec, reading: Reading
 ) -> dict[str, Table]:
     """Return a table for each role that has a source. The edges come first."""
     reader, tables = _Reader(spark, reading), dict[str, Table]()
@@ -93,7 +93,7 @@ class _Reader:
         self._spark, self._reading = spark, reading
         self._edges: Dialect | None = None
 
-    def read(self, source: str, wanted: Wanted) -> dict[str, Table]:
+    def read(self, source: str, wanted: TableSpec) -> dict[str, Table]:
         role, reading = wanted.role, self._reading
         if source.startswith(TABLE_PREFIX):
             for name, value in STRICT.items():  # Spark 3.5 passes no option on to a table.
@@ -120,7 +120,7 @@ class _Reader:
         self._edges = dialect if role == "edges" else self._edges
         return {role: table}
 
-    def _whole(self, file: Head, kind: str, wanted: Wanted) -> dict[str, Table]:
+    def _whole(self, file: Head, kind: str, wanted: TableSpec) -> dict[str, Table]:
         """Read a file that the driver parses."""
         reading = self._reading
         if kind == WORKBOOK:
@@ -133,7 +133,12 @@ class _Reader:
         return {wanted.role: table}
 
     def _load(
-        self, kind: str, location: Location, roots: list[Entry], files: list[Entry], wanted: Wanted
+        self,
+        kind: str,
+        location: Location,
+        roots: list[Entry],
+        files: list[Entry],
+        wanted: TableSpec,
     ) -> DataFrame:
         if kind == "delta":
             if "Delta" not in (self._spark.conf.get("spark.sql.extensions", "") or ""):
@@ -165,7 +170,7 @@ class _Reader:
         return frame
 
 
-def _table_of(frame: DataFrame, wanted: Wanted) -> Table:
+def _table_of(frame: DataFrame, wanted: TableSpec) -> Table:
     """Gephi's edges say in a column `Type` whether they have a direction."""
     table = table_of(frame, wanted)
     types = [name for name in table.unused if name.casefold() == "type"]

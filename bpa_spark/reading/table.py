@@ -31,7 +31,15 @@ from bpa_spark.graph.vertices import (
     TEXT,
     is_described,
 )
-from bpa_spark.reading.columns import ENDS, Ends, Found, Wanted, ends_in, names_by_role, parts_of
+from bpa_spark.reading.columns import (
+    ENDS,
+    Ends,
+    Positions,
+    TableSpec,
+    ends_in,
+    names_by_role,
+    parts_of,
+)
 from bpa_spark.reading.compound import stems_of
 from bpa_spark.reading.compound_frames import column as column_named
 from bpa_spark.reading.compound_frames import joined, parted
@@ -100,7 +108,7 @@ def as_text(column: Column, kind: DataType) -> Column:
     return (F.when(~F.isnan(column), column) if is_float else column).cast("string")
 
 
-def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Table:
+def table_of(frame: DataFrame, wanted: TableSpec, found: Positions | None = None) -> Table:
     """`found` has the columns, if they are known already."""
     if not hasattr(frame, "sparkSession"):
         raise InputError(
@@ -156,7 +164,7 @@ def table_of(frame: DataFrame, wanted: Wanted, found: Found | None = None) -> Ta
     return replace(table, ends=ends_in(found, header), id_parts=id_parts, whole=frame)
 
 
-def _id_parts(found: Found, header: Sequence[str], schema: StructType) -> dict[str, str]:
+def _id_parts(found: Positions, header: Sequence[str], schema: StructType) -> dict[str, str]:
     def type_of(index: int) -> str:
         kind = schema[index].dataType
         if isinstance(kind, FloatType | DoubleType):
@@ -173,7 +181,7 @@ def _id_parts(found: Found, header: Sequence[str], schema: StructType) -> dict[s
     )
 
 
-def vertices_of_parts(edges: Table, wanted: Wanted) -> dict[str, Table]:
+def vertices_of_parts(edges: Table, wanted: TableSpec) -> dict[str, Table]:
     """Without a table of vertices, only the parts of their ids can be their attributes."""
     if not wanted.has_attributes_among(list(edges.id_parts)):
         return {}
@@ -257,7 +265,7 @@ def widest(kinds: set[str | None]) -> str:
     return "string" if "string" in kinds else max((k or "long" for k in kinds), key=_INTEGERS.index)
 
 
-def empty_table(spark: SparkSession, wanted: Wanted) -> Table:
+def empty_table(spark: SparkSession, wanted: TableSpec) -> Table:
     """Return a table without rows, whose ids take the type of the other tables'."""
     if wanted.role == "records":
         names = [str(wanted.named("id")), *unlisted(wanted.attributes["by"])]

@@ -41,7 +41,7 @@ def words_of(name: str) -> list[str]:
     return [each.lower() for each in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)]
 
 
-def paired(header: Sequence[str], twos: Twos) -> dict[str, tuple[int, int]]:
+def twin_columns(header: Sequence[str], twos: Twos) -> dict[str, tuple[int, int]]:
     """Return the columns whose names differ in just such a word, by the rest of their names."""
     places, pairs = {tuple(words_of(name)): at for at, name in enumerate(header)}, {}
     for words, at in places.items():

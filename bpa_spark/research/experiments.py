@@ -25,7 +25,7 @@ PROFILE_RUNS = 100
 PAPER_VOI = 1 / math.log(2)
 
 
-class Repeated(NamedTuple):
+class RunStatistics(NamedTuple):
     means: dict[str, float]
     communities: Array  # a row (size, conductance) for each community of the first runs
 
@@ -36,7 +36,7 @@ def compare(found: Array, truth: Array) -> Agreement:
     return agreement(engine, *labels)
 
 
-def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> Repeated:
+def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> RunStatistics:
     """Comparing all pairs of runs takes longer than making them, on the larger networks."""
     graph, options = network.loaded(), Options(algorithm=algorithm)
     roots, results, communities = [], [], []
@@ -63,7 +63,7 @@ def repeat(network: Network, algorithm: str, runs: int, compares_runs: bool) -> 
         compared = [compare(each, network.truth) for each in roots]
         means["VOI to truth"] = np.mean([each["voi"] for each in compared]) * PAPER_VOI
         means["fraction correct"] = np.mean([each["fraction_correct"] for each in compared])
-    return Repeated(means, np.concatenate(communities))
+    return RunStatistics(means, np.concatenate(communities))
 
 
 def greedy_voi(network: Network) -> float:

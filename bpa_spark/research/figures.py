@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bpa_spark.graph.compiled import Array
-from bpa_spark.research.experiments import MIXINGS, Repeated, profile
+from bpa_spark.research.experiments import MIXINGS, RunStatistics, profile
 
 BLUE, ORANGE, GREEN = "#2a6fb0", "#d9730d", "#3c8d5a"
 COLORS = {"lpa": ORANGE, "bpa": BLUE, "bpa-l": GREEN}
@@ -31,7 +31,7 @@ def draw_lfr(scores: Mapping[tuple[int, int], Mapping[str, Array]], path: Path) 
     figure.savefig(path, dpi=90)
 
 
-def draw_profiles(results: Mapping[str, Mapping[str, Repeated]], path: Path) -> None:
+def draw_profiles(results: Mapping[str, Mapping[str, RunStatistics]], path: Path) -> None:
     figure = Figure(figsize=(9, 6), layout="constrained")
     columns = figure.subplots(2, 2, sharex="col").T
     for (scatter, least), (network, by_algorithm) in zip(columns, results.items(), strict=True):

@@ -7,7 +7,7 @@ from pathlib import Path
 from bpa_spark.errors import InputError
 from bpa_spark.phases import begin
 from bpa_spark.research import experiments, published
-from bpa_spark.research.experiments import DEGREES, MIXINGS, SIZE_RANGES, Repeated
+from bpa_spark.research.experiments import DEGREES, MIXINGS, SIZE_RANGES, RunStatistics
 from bpa_spark.research.figures import draw_lfr, draw_profiles
 from bpa_spark.research.networks import Network, library, public_networks
 from bpa_spark.research.published import ALGORITHMS, GREEDY_VOI_TO_TRUTH, TABLES
@@ -17,7 +17,7 @@ MISSED = " **out of bounds**"
 # and the fraction correct on a definition that it only cites.
 DIFFERS = " *differs*"
 PROFILED = ("netsci", "power")
-Results = Mapping[str, Mapping[str, Repeated]]
+Results = Mapping[str, Mapping[str, RunStatistics]]
 
 
 def reproduce(data: Path | None, figures: Path | None, runs: int) -> bool:

@@ -18,7 +18,7 @@ TOKEN = "_in-use"
 _TRIES = 10
 
 
-class Displaced(OSError):
+class DisplacedError(OSError):
     """Another job removed a draft while its owner was using it."""
 
 
@@ -70,7 +70,7 @@ class Draft(Generic[SomePlace]):
 
     def require_intact(self, symptom: Exception | None = None) -> None:
         if not self.is_intact():
-            raise Displaced(f"another job removed {self.folder}") from symptom
+            raise DisplacedError(f"another job removed {self.folder}") from symptom
 
     def revoke(self) -> None:
         (self.folder / TOKEN).remove()
@@ -85,6 +85,6 @@ class Draft(Generic[SomePlace]):
 def until_undisturbed(action: Callable[[], Result]) -> Result:
     """Do something again whenever another job displaces it, but not for ever."""
     for _ in range(_TRIES - 1):
-        with suppress(Displaced):
+        with suppress(DisplacedError):
             return action()
     return action()

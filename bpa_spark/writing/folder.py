@@ -12,7 +12,7 @@ from typing import Generic
 
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.storage.claims import CLAIM, claimed
-from bpa_spark.storage.drafts import Displaced, Draft, until_undisturbed
+from bpa_spark.storage.drafts import DisplacedError, Draft, until_undisturbed
 from bpa_spark.storage.faults import STORE_ERRORS, is_passing, patiently
 from bpa_spark.storage.place import SomePlace
 from bpa_spark.storage.probing import PROBE
@@ -62,13 +62,13 @@ class OutputFolder(Generic[SomePlace]):
         def logged() -> None:
             try:
                 action()
-            except Displaced:
+            except DisplacedError:
                 log.warning("Another job has changed %s meanwhile. Trying again.", self.location)
                 raise
 
         try:
             until_undisturbed(logged)
-        except Displaced as error:
+        except DisplacedError as error:
             raise SetupError(
                 f"Other jobs keep changing {self.location}, so this one could not publish. Give "
                 "each job that runs at the same time its own --output."

@@ -3,7 +3,7 @@
 import time
 
 from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.sources import read_tables
 from scripts.benchmarks.bench import Bench
@@ -22,5 +22,5 @@ def planning(bench: Bench) -> None:
             (folder / f"{number}.csv").write_text(text)
         with spark_session(Cluster()) as spark:
             started = time.perf_counter()
-            read_tables(spark, {"edges": str(folder)}, Wanted("edges"), Reading())
+            read_tables(spark, {"edges": str(folder)}, TableSpec("edges"), Reading())
             print(f"{FILES:,} files of {rows:,} rows take {time.perf_counter() - started:.0f} s.")

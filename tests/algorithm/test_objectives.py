@@ -17,7 +17,7 @@ from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.direction import leans_of
 from bpa_spark.algorithm.objectives.objective import quality
-from bpa_spark.algorithm.propagation.iteration import Constraints, Rule, iterate
+from bpa_spark.algorithm.propagation.iteration import Freedom, Rule, iterate
 from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.options import Options
@@ -58,7 +58,7 @@ def test_sweeps_end_where_no_single_move_raises_the_quality(edges, scoring):
     objective, labels = objective_for(engine, traits, options), first_labels(engine)
     for count in range(50):
         schedule = schedule_for(engine.layout, Stream(0, 0), count)
-        labels = iterate(engine, labels, schedule, Rule(objective, Constraints()))[0]
+        labels = iterate(engine, labels, schedule, Rule(objective, Freedom()))[0]
     found, best = engine.fetch(labels), quality(engine, objective, labels)
     assert best == pytest.approx(evaluate(columns, (ids, found), **scoring)["quality"], abs=1e-6)
     (shard,) = engine.shards

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpa_spark import InputError, detect_communities, detect_in_memory
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Reading, RunColumns
 from bpa_spark.reading.sources import read_tables
 from tests.graphs import SMALL_SHARDS, figures, in_memory, public, two_cliques
@@ -184,7 +184,7 @@ def test_the_command_updates_ids_of_several_columns_from_csv(command, tmp_path):
 @pytest.mark.core
 def test_a_column_with_both_decimal_marks_is_not_guessed_at(spark, tmp_path):
     (path := tmp_path / "v.csv").write_text("id;a;b;c\n1;2.500;2,5;1.5\n2;3,25;NA;2\n")
-    wanted = Wanted("edges", RunColumns(describe="a,b,c"))
+    wanted = TableSpec("edges", RunColumns(describe="a,b,c"))
     frame = read_tables(spark, {"vertices": str(path)}, wanted, Reading())["vertices"].frame
     assert sorted(map(tuple, frame.collect())) == [(1, "2.500", 2.5, 1.5), (2, "3,25", None, 2.0)]
 
@@ -205,4 +205,4 @@ def test_a_part_that_stands_for_no_vertex_joins_nobody(request, mark, on_spark):
 
 def test_a_heading_may_hold_a_line_break():
     vertices = {"the\nid": [1, 2, 3], "x": [1, 2, 3]}
-    assert Wanted("vertices", RunColumns(vertices_id="the\nid")).is_header(list(vertices))
+    assert TableSpec("vertices", RunColumns(vertices_id="the\nid")).is_header(list(vertices))

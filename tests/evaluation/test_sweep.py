@@ -20,7 +20,7 @@ from bpa_spark.evaluation.ranges import SAME, stable_ranges
 from bpa_spark.evaluation.repetition import in_turn
 from bpa_spark.evaluation.resolutions import compare_resolutions, variants_of
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.table import table_of
 from tests.graphs import SMALL_SHARDS, groups, in_memory, names, two_cliques
@@ -129,7 +129,7 @@ def test_ranges_keep_the_rule_and_leave_no_stable_pair_out(steps):
 
 def on_spark(scratch, edges, options):
     frame = scratch.spark.createDataFrame(edges, "src long, dst long")
-    return load(scratch, {"edges": table_of(frame, Wanted("edges", Columns()))}, options).graph
+    return load(scratch, {"edges": table_of(frame, TableSpec("edges", Columns()))}, options).graph
 
 
 @pytest.mark.slow

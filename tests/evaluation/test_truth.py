@@ -15,7 +15,7 @@ from bpa_spark.distributed.assembly import load
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.evaluation.judging import compared
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Columns
 from bpa_spark.reading.objects import edges_from, labels_from
 from bpa_spark.reading.table import empty_table, table_of
@@ -40,7 +40,7 @@ def best_f1(found, true_groups):
 def in_layout(found, truth, layout):
     tables = {"edges": edges_from(([], []), Columns())}
     for role, labels in {"communities": found, "truth": truth}.items():
-        tables[role] = labels_from(labels, Wanted(role))
+        tables[role] = labels_from(labels, TableSpec(role))
     return compared(load_in_memory(tables, Options(**layout)))
 
 
@@ -119,9 +119,9 @@ def test_lines_that_start_alike_or_are_equal_stay_apart(command, tmp_path):
 def test_overlapping_groups_in_several_shards_on_spark(spark, exchange):
     found = {v: v // 7 for v in range(30)}
     rows = [(v, f"g{v // width}/{width}") for width in (4, 9) for v in range(width, 33)]
-    tables = {"edges": empty_table(spark, Wanted("edges"))}
+    tables = {"edges": empty_table(spark, TableSpec("edges"))}
     for role, some in {"communities": found.items(), "truth": rows}.items():
-        tables[role] = table_of(spark.createDataFrame(some, ["id", "community"]), Wanted(role))
+        tables[role] = table_of(spark.createDataFrame(some, ["id", "community"]), TableSpec(role))
     options = Options(exchange=exchange, **SMALL_SHARDS)
     figures = attempt(spark, lambda scratch: compared(load(scratch, tables, options).graph))
     assert figures == in_layout(found, tuple(zip(*rows, strict=True)), SMALL_SHARDS)

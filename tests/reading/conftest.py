@@ -8,7 +8,7 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.graph.numbering import as_numpy
 from bpa_spark.graph.pairs import halves
 from bpa_spark.options import Scoring
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Columns, Reading
 from bpa_spark.reading.sources import read_tables
 
@@ -20,7 +20,7 @@ def read(spark):
     def run(edges, columns=None, others=None, **reading):
         sources = {role: str(path) for role, path in {"edges": edges, **(others or {})}.items()}
         tables = read_tables(
-            spark, sources, Wanted("edges", Columns(**columns or {})), Reading(**reading)
+            spark, sources, TableSpec("edges", Columns(**columns or {})), Reading(**reading)
         )
         chunks, rows = defaultdict(dict), {role: [] for role in tables}
         with Scratch(spark) as scratch:

@@ -1,6 +1,6 @@
 """Read text by the steps that Spark would take, without Spark."""
 
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import Head, head_from
 from bpa_spark.reading.formats import WORKBOOK, format_of
 from bpa_spark.reading.graph_files.tables import parse_graph
@@ -15,7 +15,7 @@ def parse(content, role="edges", **settings):
     """Return the rows, with a weight of 1 where edges have none, and the warnings."""
     data = content if isinstance(content, bytes) else content.encode()
     columns, reading = split_settings(settings, PartitionColumns, Reading)
-    wanted, whole = Wanted(role, columns), Head("file", data, True)
+    wanted, whole = TableSpec(role, columns), Head("file", data, True)
     if format_of(head_from("file", lambda size: data[:size]), wanted, reading) == WORKBOOK:
         whole, reading = sheet_as_text(whole, role, reading)
     head = head_from("file", lambda size: whole.data[:size])

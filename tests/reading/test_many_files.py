@@ -2,7 +2,7 @@ import tracemalloc
 
 import pytest
 
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Reading
 from bpa_spark.reading.sources import read_tables
 
@@ -16,7 +16,7 @@ def peak_bytes(spark, folder, files):
         (folder / f"part-{number}").hardlink_to(first)
     tracemalloc.start()
     try:
-        read_tables(spark, {"edges": str(folder)}, Wanted("edges"), Reading())
+        read_tables(spark, {"edges": str(folder)}, TableSpec("edges"), Reading())
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

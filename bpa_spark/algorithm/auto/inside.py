@@ -14,10 +14,10 @@ from bpa_spark.algorithm.auto.release import with_releases
 from bpa_spark.algorithm.auto.splits import rescued
 from bpa_spark.algorithm.groups.bins import as_graph, binned, loads_of
 from bpa_spark.algorithm.groups.labels import cuts_of, inner_degrees, sizes_of
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own, swap
@@ -83,11 +83,15 @@ def _propagated(
     seeded = groups.reseeded(tuning.PROPAGATING)
     if start:
         traits, is_held = Traits(groups.traits.preferences), engine.run(are_held, start)
-        given = Given(traits, start, is_held, is_warm=True)
-        roots = engine.run(split, briefly(engine, journal, given, seeded.options.of_the_paper()))
+        given = Priors(traits, start, is_held, is_warm=True)
+        roots = engine.run(
+            connected_components, briefly(engine, journal, given, seeded.options.of_the_paper())
+        )
     else:
         labels = in_each_group(engine, journal, seeded)
-        roots = engine.run(with_releases, groups._replace(roots=engine.run(split, labels)))
+        roots = engine.run(
+            with_releases, groups._replace(roots=engine.run(connected_components, labels))
+        )
     if not rescues:
         return roots
     return with_rescues(engine, journal, groups._replace(roots=roots), rescues=rescues)

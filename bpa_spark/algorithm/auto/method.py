@@ -19,16 +19,16 @@ from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.auto.evidence import judge, members_of
 from bpa_spark.algorithm.auto.inside import are_held, communities_in, propagated_in
 from bpa_spark.algorithm.auto.propagating import briefly
-from bpa_spark.algorithm.auto.splits import Broad, broad_groups
+from bpa_spark.algorithm.auto.splits import BroadGroups, broad_groups
 from bpa_spark.algorithm.auto.structure import without_chance
 from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
 from bpa_spark.algorithm.groups.labels import chosen, first_labels, sums_of, where
-from bpa_spark.algorithm.groups.split import components, split
-from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Setting, deepened
+from bpa_spark.algorithm.groups.split import connected_components, graph_components
+from bpa_spark.algorithm.hierarchy.levels import FinerLevel, Hierarchy, Setting, deepened
 from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.units import coarsely
 from bpa_spark.algorithm.propagation.paper import papers_rule
-from bpa_spark.algorithm.propagation.start import Given, traits_for
+from bpa_spark.algorithm.propagation.start import Priors, traits_for
 from bpa_spark.engine.collectives import commonest_by_label
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Traits
@@ -50,16 +50,16 @@ def two_levels(setting: Setting, start: Vector | None) -> tuple[Communities, Hie
     numbers = range(options.consensus or 0)
     runs = tuple(journal.step(f"run-{run}", engine, partial(one_run, run)) for run in numbers)
     if runs:
-        given = Given(Traits(engine.run(with_preferences, traits, options).preferences))
+        given = Priors(Traits(engine.run(with_preferences, traits, options).preferences))
         with agreed_edges(engine, runs, tuning.PAPER_AGREEMENT) as agreed:
             start = briefly(agreed, journal, given, options.of_the_paper())
     (broad, whole), deepest = _levels(setting, start)
     deepest, structure = engine.run(without_chance, whole, broad, deepest)
-    hierarchy = engine.run(deepened, Hierarchy([broad]), Finer(deepest, options.subdivide))
+    hierarchy = engine.run(deepened, Hierarchy([broad]), FinerLevel(deepest, options.subdivide))
     return Communities(broad, runs, structure), hierarchy
 
 
-def around_pins(setting: Setting, given: Given) -> Communities:
+def around_pins(setting: Setting, given: Priors) -> Communities:
     """Pins say what the groups are, so they spread by the paper's rule through their components."""
 
     def lacks_pins(_: Partition, pins: Own, strengths: Own) -> Array:
@@ -67,7 +67,7 @@ def around_pins(setting: Setting, given: Given) -> Communities:
 
     engine, journal, _, _, options = setting
     assert given.has_pinned
-    pins = own(sums_of(engine, engine.run(components), given.has_pinned))
+    pins = own(sums_of(engine, engine.run(graph_components), given.has_pinned))
     is_free = engine.compute(lacks_pins, pins, own(engine.run(strengths_of)))
     found = papers_rule(engine, journal, setting.edges, given, options)
     if not chosen(engine, is_free)[1]:
@@ -97,7 +97,7 @@ def _shortened(setting: Setting) -> Setting:
     return setting._replace(options=shorter)
 
 
-def _levels(setting: Setting, start: Vector | None) -> tuple[Broad, Vector]:
+def _levels(setting: Setting, start: Vector | None) -> tuple[BroadGroups, Vector]:
     engine, journal, edges, traits, options = setting
     broad = broad_groups(engine, journal, edges, traits, tuning.reseeded(options, tuning.BROAD))
     groups = Parents(broad.groups, engine.run(with_preferences, traits, options), edges, options)
@@ -120,11 +120,11 @@ def _around_the_sound(engine: Engine, broad: Vector, start: Vector) -> tuple[Vec
         is_kept = (start >= 0) & (evidence <= 0) & (is_held | (broad == commonest))
         return [np.where(is_kept, commonest, broad), np.where(is_kept, roots, NONE)], None
 
-    roots = split(engine, first_labels(engine, start))
+    roots = connected_components(engine, first_labels(engine, start))
     with within(engine, roots, is_brief=True) as inner:
-        verdict = judge(inner, roots, split(inner, broad), members_of(inner, None))
+        verdict = judge(inner, roots, connected_components(inner, broad), members_of(inner, None))
     evidence = engine.gather(verdict.evidence, roots)
     commonest = engine.gather(commonest_by_label(engine, roots, broad), roots)
     given = evidence, are_held(engine, roots), start, roots, broad, commonest
     broad, sound = engine.map(placed, *map(own, given)).vectors
-    return split(engine, broad), sound
+    return connected_components(engine, broad), sound

@@ -4,7 +4,7 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.propagation.paper import follow, plan_for
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.algorithm.sweep.local import propagate_in_groups
 from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
 from bpa_spark.engine.contract import Engine, Output
@@ -14,7 +14,7 @@ from bpa_spark.graph.shard import Shard
 from bpa_spark.options import Options
 
 
-def briefly(engine: Engine, journal: Journal, given: Given, options: Options) -> Vector:
+def briefly(engine: Engine, journal: Journal, given: Priors, options: Options) -> Vector:
     plan = plan_for(engine, given, options, {"stage": "auto"})
     return follow(engine, journal, plan._replace(plain_cap=tuning.INNER_PLAIN_CAP))
 
@@ -28,7 +28,7 @@ def in_each_group(engine: Engine, journal: Journal, groups: Parents) -> Vector:
     preferences, options = groups.traits.preferences, groups.options.of_the_paper()
     is_local = engine.layout.shards == 1 and groups.edges > tuning.LARGE and not options.settle
     if not (is_local and preferences):
-        return briefly(engine, journal, Given(Traits(preferences)), options)
+        return briefly(engine, journal, Priors(Traits(preferences)), options)
     stream = Stream(options.seed, 0).balanced(options.algorithm, options.alpha, options.beta)
     schedule = schedule_for(engine.layout, stream, 0)
     caps = options.max_iterations, tuning.INNER_PLAIN_CAP

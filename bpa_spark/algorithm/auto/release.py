@@ -12,7 +12,7 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.auto.propagating import in_each_group
 from bpa_spark.algorithm.groups.labels import degrees, sums_of
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.engine.contract import NONE, Engine
@@ -31,12 +31,14 @@ def with_releases(engine: Engine, communities: Parents) -> Vector:
     roots, seeded = communities.roots, communities.reseeded(tuning.RELEASING)
     glimpse = seeded._replace(options=replace(seeded.options, max_iterations=tuning.GLIMPSE))
     with within(engine, roots) as inner:
-        parts = split(inner, in_each_group(inner, Journal(), glimpse))
+        parts = connected_components(inner, in_each_group(inner, Journal(), glimpse))
         strengths = strengths_of(inner)
         with within(inner, parts, is_brief=True) as of_parts:
             sums = inner.sum_by_label(parts, degrees(of_parts), strengths_of(of_parts), strengths)
         at_parts = inner.compute(_are_apart, *map(own, (*sums, sums_of(inner, roots, strengths))))
-        return split(inner, inner.compute(released, own(inner.gather(at_parts, parts)), own(parts)))
+        return connected_components(
+            inner, inner.compute(released, own(inner.gather(at_parts, parts)), own(parts))
+        )
 
 
 def _are_apart(

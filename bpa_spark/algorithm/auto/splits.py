@@ -14,7 +14,7 @@ from bpa_spark.algorithm.auto.communities import Parents
 from bpa_spark.algorithm.auto.evidence import Members, judge, members_of
 from bpa_spark.algorithm.groups.contraction import coarsened, number_groups
 from bpa_spark.algorithm.groups.labels import first_labels, roots_of, where
-from bpa_spark.algorithm.groups.split import components, split
+from bpa_spark.algorithm.groups.split import connected_components, graph_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
 from bpa_spark.algorithm.multilevel.runs import multilevel
@@ -22,7 +22,7 @@ from bpa_spark.algorithm.multilevel.tier import Tier
 from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.direction import with_direction
 from bpa_spark.algorithm.objectives.modularity import modularity_of_each
-from bpa_spark.algorithm.propagation.start import Given
+from bpa_spark.algorithm.propagation.start import Priors
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -31,7 +31,7 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
-class Broad(NamedTuple):
+class BroadGroups(NamedTuple):
     """The roots of each."""
 
     groups: Vector
@@ -40,7 +40,7 @@ class Broad(NamedTuple):
 
 def broad_groups(
     engine: Engine, journal: Journal, edges: int, traits: Traits, options: Options
-) -> Broad:
+) -> BroadGroups:
     """Return what --multilevel finds. A component that lacks evidence stays whole.
 
     A resolution that the user gave is obeyed, with no test.
@@ -48,21 +48,21 @@ def broad_groups(
 
     def search() -> Vector:
         found = multilevel(engine, journal, edges, given, single, objective_of)
-        return engine.run(split, found.labels)
+        return engine.run(connected_components, found.labels)
 
-    given = Given(traits._replace(preferences=None))
+    given = Priors(traits._replace(preferences=None))
     single = replace(options, consensus=None, preference=None)
     objective_of = partial(objective_for, options=options)
     parts = journal.step(f"broad-{options.seed}", engine, search)
     with coarsened(engine, edges, number_groups(engine, parts)) as graph:
-        whole = graph.engine.run(components)
+        whole = graph.engine.run(graph_components)
         if not options.resolution:
             tier = Tier(edges, engine.run(objective_of, given.traits), options, {"stage": "auto"})
             tier, members = tier.contracted(graph), members_of(engine, traits.leans, graph)
             # Unsaved: these cycles share a seed, and so would restore each other's steps.
             joined = Journal(journal.add).run(graph.engine, _joined, tier, whole, members)
             parts = roots_of(engine, graph.labels_up(joined))
-        return Broad(parts, roots_of(engine, graph.labels_up(whole)))
+        return BroadGroups(parts, roots_of(engine, graph.labels_up(whole)))
 
 
 def _joined(
@@ -104,4 +104,4 @@ def rescued(engine: Engine, journal: Journal, communities: Parents) -> Vector:
 
 def _searched(engine: Engine, journal: Journal, tier: Tier) -> Vector:
     opening = Opening(is_balanced=not tier.depth)
-    return split(engine, cycle(engine, journal, tier, first_labels(engine), opening))
+    return connected_components(engine, cycle(engine, journal, tier, first_labels(engine), opening))

@@ -12,7 +12,7 @@ import numpy as np
 
 from bpa_spark.algorithm.groups.labels import roots_of
 from bpa_spark.algorithm.sharding import coarser_layout
-from bpa_spark.engine.contract import NONE, Engine, Output, Rebuilt
+from bpa_spark.engine.contract import NONE, DerivedGraph, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
@@ -131,7 +131,7 @@ def inner_graph(
         yield coarser
 
 
-def _moved(built: Rebuilt, layout: Layout) -> AbstractContextManager[Rebuilt]:
+def _moved(built: DerivedGraph, layout: Layout) -> AbstractContextManager[DerivedGraph]:
     if layout == built.engine.layout:
         return nullcontext(built)
     return built.engine.rebuilt(layout, unchanged_rows, built.engine.layout)

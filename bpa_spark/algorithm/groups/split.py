@@ -22,12 +22,12 @@ from bpa_spark.graph.shard import Shard
 CONTRACTED_ABOVE = 100_000  # vertices. With fewer, more passes are cheaper.
 
 
-class _Seen(NamedTuple):
+class _PassResult(NamedTuple):
     has_changed: bool
     open_ends: int  # within a label, but between two roots
 
 
-def split(engine: Engine, labels: Vector) -> Vector:
+def connected_components(engine: Engine, labels: Vector) -> Vector:
     """Return, for each vertex, the smallest number in its connected set of equal labels."""
     roots = engine.compute(_numbers)
     for passes in count(1):
@@ -48,8 +48,8 @@ def split(engine: Engine, labels: Vector) -> Vector:
     return found
 
 
-def components(engine: Engine) -> Vector:
-    return split(engine, engine.compute(lambda part: np.zeros(part.size, np.int32)))
+def graph_components(engine: Engine) -> Vector:
+    return connected_components(engine, engine.compute(lambda part: np.zeros(part.size, np.int32)))
 
 
 def joined_along_edges(
@@ -60,7 +60,7 @@ def joined_along_edges(
     A vertex in no part keeps its root in `others`. `edges` is about how many lie between parts.
     """
     with inner_graph(engine, edges, parts, labels) as coarser:
-        return coarser.roots_up(coarser.engine.run(components), others)
+        return coarser.roots_up(coarser.engine.run(graph_components), others)
 
 
 def _numbers(part: Partition) -> Array:
@@ -76,10 +76,10 @@ def _marks(_: Partition, labels: Own, roots: Own) -> Array:
     return paired(labels, roots)
 
 
-def _look_around(shard: Shard, marks: Near) -> Output[_Seen]:
+def _look_around(shard: Shard, marks: Near) -> Output[_PassResult]:
     roots = marks[shard.own].astype(np.int32)
     found, open_ends = _smallest_roots(shard.unweighted, marks, roots.copy())
-    return [found], _Seen(not np.array_equal(found, roots), open_ends)
+    return [found], _PassResult(not np.array_equal(found, roots), open_ends)
 
 
 @inlined

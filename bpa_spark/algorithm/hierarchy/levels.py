@@ -28,12 +28,12 @@ class Setting(NamedTuple):
     options: Options
 
 
-class Finer(NamedTuple):
+class FinerLevel(NamedTuple):
     roots: Vector
     is_for_all: bool = False  # whether a community that stayed whole is on the new level too
 
 
-Policy = Callable[[Setting, Vector], Iterator[Finer]]
+Policy = Callable[[Setting, Vector], Iterator[FinerLevel]]
 
 
 class Hierarchy(NamedTuple):
@@ -43,7 +43,7 @@ class Hierarchy(NamedTuple):
     depths: Vector | None = None  # if there are several levels
 
 
-def deepened(engine: Engine, hierarchy: Hierarchy, finer: Finer) -> Hierarchy:
+def deepened(engine: Engine, hierarchy: Hierarchy, finer: FinerLevel) -> Hierarchy:
     """Put the parts of each community that fell apart on the level right below it."""
     sizes = (own(sizes_of(engine, roots)) for roots in (hierarchy.levels[-1], finer.roots))
     given = own(finer.roots), *sizes, *(own(roots) for roots in hierarchy.levels)

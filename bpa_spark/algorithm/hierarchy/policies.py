@@ -3,7 +3,7 @@
 from collections.abc import Container
 
 from bpa_spark.algorithm.hierarchy.least_size import with_least_size
-from bpa_spark.algorithm.hierarchy.levels import Finer, Hierarchy, Policy, Setting, deepened
+from bpa_spark.algorithm.hierarchy.levels import FinerLevel, Hierarchy, Policy, Setting, deepened
 from bpa_spark.algorithm.hierarchy.size_limit import limit_size
 from bpa_spark.algorithm.hierarchy.subdivide import subdivide
 from bpa_spark.engine.contract import Engine
@@ -28,5 +28,5 @@ def regrown(engine: Engine, levels: list[Vector], options: Options) -> Hierarchy
     """Return the hierarchy of some nested levels."""
     hierarchy = Hierarchy(levels[:1])
     for level, roots in enumerate(levels[1:], 1):
-        hierarchy = engine.run(deepened, hierarchy, Finer(roots, level <= options.subdivide))
+        hierarchy = engine.run(deepened, hierarchy, FinerLevel(roots, level <= options.subdivide))
     return hierarchy

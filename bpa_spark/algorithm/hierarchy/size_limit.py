@@ -14,9 +14,9 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.contraction import inner_graph
 from bpa_spark.algorithm.groups.labels import chosen, first_labels, sizes_of
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.hierarchy.dealing import dealt
-from bpa_spark.algorithm.hierarchy.levels import Finer, Setting
+from bpa_spark.algorithm.hierarchy.levels import FinerLevel, Setting
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.tier import Tier
@@ -30,11 +30,11 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.options import Options
 
 
-def limit_size(setting: Setting, roots: Vector) -> Iterator[Finer]:
+def limit_size(setting: Setting, roots: Vector) -> Iterator[FinerLevel]:
     engine, journal, edges, _, options = setting
     if not (options.resolution or options.has_cycles):  # Or the weights are fit already.
         engine.run(weigh, Traits(), may_round=False)
-    return map(Finer, journal.run_steps(engine, _levels, edges, roots, options))
+    return map(FinerLevel, journal.run_steps(engine, _levels, edges, roots, options))
 
 
 def _levels(
@@ -80,7 +80,10 @@ def _pieces(
         each = tier._replace(objective=modularity_of_each(engine, parents, resolution))
         labels = cycle(engine, journal, each, first_labels(engine))
         is_last = resolution >= tuning.HIGHEST
-        return split(engine, dealt(engine, parents, split(engine, labels), is_last, tier.options))
+        return connected_components(
+            engine,
+            dealt(engine, parents, connected_components(engine, labels), is_last, tier.options),
+        )
 
     sizes = sizes_of(engine, parents)
     pieces = journal.step(f"try-{tier.options.seed}", engine, one_try)

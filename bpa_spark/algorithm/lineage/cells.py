@@ -17,7 +17,7 @@ from bpa_spark.algorithm.lineage.keys import (
     keys_of,
 )
 from bpa_spark.engine.contract import NONE, Messages, VectorEngine
-from bpa_spark.engine.rows import Rows, dealt, received, shares_of, stacked, taken
+from bpa_spark.engine.rows import Columnar, dealt, received, shares_of, stacked, taken
 from bpa_spark.engine.vectors import Inbox, Mail, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
@@ -78,7 +78,7 @@ def post_cells(engine: VectorEngine, days: Days) -> Mail:
     return engine.post(_cells, inbox(totals), **given, **by_level("name", days.names))
 
 
-def merged(pieces: Rows) -> Rows:
+def merged(pieces: Columnar) -> Columnar:
     """Join what several partitions sent of each cell."""
     at, cell = distinct_pairs(*(distinct_keys(pieces[day])[1] for day in ("now", "before")))
     rows = taken(pieces, at)
@@ -157,7 +157,9 @@ def _cells(part: Partition, answers: Inbox, /, **vectors: Own) -> Messages:
     return dealt(part, holders_of(part, addressees), cells)
 
 
-def _of_each_level(each: _Bundles, sizes: Array, vectors: Mapping[str, Array]) -> Iterator[Rows]:
+def _of_each_level(
+    each: _Bundles, sizes: Array, vectors: Mapping[str, Array]
+) -> Iterator[Columnar]:
     """Yield the cells of each previous level. Their communities are indexes into the keys."""
     names = [level[each.firsts] for level in levels_in(vectors, "name")]
     deepest = deepest_of(names, vectors["levels_before"][each.firsts])

@@ -10,7 +10,7 @@ from bpa_spark.algorithm.lineage.keys import (
     level_of,
 )
 from bpa_spark.engine.contract import NONE, Messages, VectorEngine
-from bpa_spark.engine.rows import Rows, dealt, keepers_of, received, stacked, taken, to_itself
+from bpa_spark.engine.rows import Columnar, dealt, keepers_of, received, stacked, taken, to_itself
 from bpa_spark.engine.vectors import Inbox, Mail, inbox
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
@@ -22,7 +22,7 @@ SAME, CHANGED, BORN, SPLIT, MERGED, DIED = range(len(EVENTS))
 LISTS = ("previous", "went_to")
 
 
-def jaccards_of(cells: Rows) -> Array:
+def jaccards_of(cells: Columnar) -> Array:
     shared = cells["shared"] * ((cells["before"] >= 0) & (cells["now"] >= 0))
     either = cells["size"].astype(np.int64) + cells["previous_size"] - shared
     return np.asarray(shared / np.maximum(either, 1))
@@ -85,7 +85,7 @@ def _judged(part: Partition, sent: Inbox) -> Messages:
     return to_itself(part, rows | {"totals": np.array(totals, np.int64)})
 
 
-def _moves(arrivals: Rows, exits: Rows) -> int:
+def _moves(arrivals: Columnar, exits: Columnar) -> int:
     """Count the vertices that are new, have another deepest name, or are gone."""
     is_renamed = is_deepest(arrivals["before"]) & (arrivals["name"] != arrivals["community"])
     has_come = is_deepest(arrivals["now"]) & (is_renamed | (arrivals["before"] < 0))
@@ -93,7 +93,7 @@ def _moves(arrivals: Rows, exits: Rows) -> int:
     return int(arrivals["shared"][has_come].sum() + exits["shared"][has_gone].sum())
 
 
-def _living(cells: Rows) -> tuple[Rows, tuple[Array, Array]]:
+def _living(cells: Columnar) -> tuple[Columnar, tuple[Array, Array]]:
     """Return a row for each of today's communities, and its forebears' names, each with its row."""
     row, shared = distinct_keys(cells["now"])[1], cells["shared"]
     is_known = (cells["before"] >= 0) & is_peer(cells["now"], cells["before"])
@@ -115,7 +115,7 @@ def _living(cells: Rows) -> tuple[Rows, tuple[Array, Array]]:
     return rows, (row[listed], cells["name"][listed])
 
 
-def _dead(cells: Rows, living: Rows) -> Rows:
+def _dead(cells: Columnar, living: Columnar) -> Columnar:
     """One without an heir has no row if its name lives on: as a deepest, or on its level."""
     cells = taken(cells, firsts_of(distinct_keys(cells["before"])[1], ~cells["is_heir"]))
     cells = taken(cells, np.flatnonzero(~cells["is_heir"]))
@@ -134,7 +134,7 @@ def _dead(cells: Rows, living: Rows) -> Rows:
     return _rows(cells, cells["before"], zeros) | {"event": zeros + DIED, "jaccard": zeros * 0.0}
 
 
-def _rows(cells: Rows, before: Array, kept: Array) -> Rows:
+def _rows(cells: Columnar, before: Array, kept: Array) -> Columnar:
     """`before` is the key of the community that had each one's name, and `kept` what they share."""
     previous_size = cells["previous_size"] * (before >= 0)
     key = np.where(cells["now"] >= 0, cells["now"], before)
@@ -151,7 +151,7 @@ def _rows(cells: Rows, before: Array, kept: Array) -> Rows:
     }
 
 
-def _went_to(cells: Rows, rows: Rows) -> tuple[tuple[Array, Array], Array]:
+def _went_to(cells: Columnar, rows: Columnar) -> tuple[tuple[Array, Array], Array]:
     """Return the names that members left for, each with its row, and the rows that lost a part."""
     is_known = (cells["now"] >= 0) & is_peer(cells["before"], cells["now"])
     cells = taken(cells, np.flatnonzero(is_known & ~cells["is_heir"]))

@@ -29,7 +29,7 @@ from bpa_spark.algorithm.lineage.keys import (
 from bpa_spark.engine.by_name import labels_for
 from bpa_spark.engine.contract import Engine, Messages, Output
 from bpa_spark.engine.loaded import Labelling
-from bpa_spark.engine.rows import Rows, dealt, keepers_of, received, taken, to_itself
+from bpa_spark.engine.rows import Columnar, dealt, keepers_of, received, taken, to_itself
 from bpa_spark.engine.vectors import Inbox, Mail, Own, Vector, inbox, own
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
@@ -78,7 +78,7 @@ def trace(engine: Engine, days: Days, ids: Vector, next_name: int) -> Lineage:
     return Lineage(names, owned, post_changes(engine, named), firsts[-1])
 
 
-def _preferred(cells: Rows) -> tuple[Array, ...]:
+def _preferred(cells: Columnar) -> tuple[Array, ...]:
     """Return keys for `np.lexsort`: the same members first, then the deepest, then like to like."""
     was, is_now = is_deepest(cells["before"]), is_deepest(cells["now"])
     kind, jaccards = np.where(was == is_now, ~is_now, 2), jaccards_of(cells)

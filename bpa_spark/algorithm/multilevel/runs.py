@@ -5,7 +5,7 @@ from functools import partial
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import Opening, cycle
 from bpa_spark.algorithm.multilevel.tier import Tier, move
@@ -13,7 +13,7 @@ from bpa_spark.algorithm.objectives.choice import objective_for
 from bpa_spark.algorithm.objectives.modularity import weigh
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.propagation.iteration import Damping
-from bpa_spark.algorithm.propagation.start import Given, Start, start_from
+from bpa_spark.algorithm.propagation.start import Priors, Start, start_from
 from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -27,7 +27,7 @@ def multilevel(
     engine: Engine,
     journal: Journal,
     edges: int,
-    given: Given,
+    given: Priors,
     options: Options,
     objective_of: Callable[[Engine, Traits], Objective] | None = None,
 ) -> Communities:
@@ -47,7 +47,7 @@ def multilevel(
         return _cycles(on, journal, tier._replace(place={"run": number}), start)
 
     def roots_of(run: int) -> Vector:
-        return engine.run(split, one_run(engine, run))
+        return engine.run(connected_components, one_run(engine, run))
 
     numbers = range(1, options.consensus + 1)
     runs = tuple(journal.step(f"run-{run}", engine, partial(roots_of, run)) for run in numbers)
@@ -60,7 +60,7 @@ def multilevel(
 
 
 def finest_tier(
-    engine: Engine, edges: int, given: Given, start: Start, objective: Objective, options: Options
+    engine: Engine, edges: int, given: Priors, start: Start, objective: Objective, options: Options
 ) -> Tier:
     def anchors(_: Partition, strengths: Own, earlier: Own) -> Array:
         return strengths * (earlier >= 0)

@@ -8,7 +8,7 @@ from bpa_spark.algorithm.groups.labels import first_labels
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import Iteration, Kind, Place
 from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
+from bpa_spark.algorithm.propagation.iteration import Damping, Freedom, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
 from bpa_spark.algorithm.sweep.schedule import Stream
 from bpa_spark.engine.contract import Engine
@@ -54,7 +54,7 @@ def balance(
     """Begin with the paper's balancers, where labels know nothing yet."""
     if tier.objective.penalty and not tier.objective.penalty.is_by_strength:
         return labels
-    rule = Rule(tier.objective.by_votes(), Constraints(frozen))
+    rule = Rule(tier.objective.by_votes(), Freedom(frozen))
     return _run(engine, journal, tier, "balanced", rule, labels)
 
 
@@ -62,7 +62,7 @@ def move(engine: Engine, journal: Journal, tier: Tier, kind: Kind, labels: Vecto
     # Leaving undoes a wrong merge. A single vertex of the finest graph hardly ever gains by it.
     penalty = tier.objective.penalty
     may_leave = tier.depth > 0 or bool(penalty and penalty.may_isolate)
-    rule = Rule(tier.objective, Constraints(tier.has_pinned, may_leave), tier.damping)
+    rule = Rule(tier.objective, Freedom(tier.has_pinned, may_leave), tier.damping)
     return _run(engine, journal, tier, kind, rule, labels)
 
 

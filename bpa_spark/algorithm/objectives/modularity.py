@@ -86,7 +86,7 @@ def exact_unit(volume: float) -> float:
     return math.ldexp(1.0, math.frexp(max(volume, tuning.LEAST_VOLUME))[1] - tuning.EXACT_BITS)
 
 
-class _Weighed(NamedTuple):
+class _ShardWeight(NamedTuple):
     volume: float
     least: float  # of the strengths above zero
     is_whole: bool
@@ -97,7 +97,7 @@ def _rounded(_: Partition, unit: float, strengths: Own) -> Array:
     return np.rint(strengths / unit) * unit
 
 
-def _strengths(shard: Shard, preferences: Near | None, loops: Own | None) -> Output[_Weighed]:
+def _strengths(shard: Shard, preferences: Near | None, loops: Own | None) -> Output[_ShardWeight]:
     """Weigh each edge by both ends' preferences, so that every move raises one modularity."""
     if preferences is None and not len(shard.weights):
         strengths = np.diff(shard.offsets).astype(np.float64)
@@ -114,4 +114,4 @@ def _strengths(shard: Shard, preferences: Near | None, loops: Own | None) -> Out
         has_votes = bool(reached[preferences[shard.own] > 0].any())
     least = float(strengths.min(where=strengths > 0, initial=np.inf))
     is_whole = np.array_equal(strengths, np.rint(strengths))
-    return [strengths], _Weighed(float(strengths.sum()), least, is_whole, has_votes)
+    return [strengths], _ShardWeight(float(strengths.sum()), least, is_whole, has_votes)

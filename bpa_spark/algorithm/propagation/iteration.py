@@ -31,7 +31,7 @@ from bpa_spark.graph.shard import Shard
 _TOTALS = ("totals", "surplus_totals")  # as `Voters` names them
 
 
-class Constraints(NamedTuple):
+class Freedom(NamedTuple):
     """Which moves there are."""
 
     frozen: Vector | None = None  # whether a vertex keeps its label, whatever the votes
@@ -48,7 +48,7 @@ class Damping(NamedTuple):
 
 class Rule(NamedTuple):
     objective: Objective = Objective()
-    constraints: Constraints = Constraints()
+    constraints: Freedom = Freedom()
     damping: Damping = Damping()
 
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.consensus import Communities, agreed_edges
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import Iteration, Kind, Place
 from bpa_spark.algorithm.objectives.modularity import modularity
 from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
+from bpa_spark.algorithm.propagation.iteration import Damping, Freedom, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
-from bpa_spark.algorithm.propagation.start import Given, Start, start_from
+from bpa_spark.algorithm.propagation.start import Priors, Start, start_from
 from bpa_spark.algorithm.sweep.schedule import CONSTANT, Stream
 from bpa_spark.engine.contract import Engine, Output, Watch
 from bpa_spark.engine.vectors import Own, Vector, own
@@ -33,10 +33,10 @@ class Plan(NamedTuple):
 
 
 def papers_rule(
-    engine: Engine, journal: Journal, _edges: int, given: Given, options: Options
+    engine: Engine, journal: Journal, _edges: int, given: Priors, options: Options
 ) -> Communities:
     def roots_of(run: int) -> Vector:
-        return engine.run(split, follow(engine, journal, plan, run))
+        return engine.run(connected_components, follow(engine, journal, plan, run))
 
     plan = plan_for(engine, given, options, {})
     if not (count := options.consensus):
@@ -49,7 +49,7 @@ def papers_rule(
     return Communities(_run_phase(engine, journal, plan, "plain", last, labels), runs)
 
 
-def plan_for(engine: Engine, given: Given, options: Options, place: Place) -> Plan:
+def plan_for(engine: Engine, given: Priors, options: Options, place: Place) -> Plan:
     start = engine.run(start_from, given, options)
     kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
     if given.has_pinned and not start.is_kept:
@@ -98,7 +98,7 @@ def _phase(engine: Engine, plan: Plan, kind: Kind, number: int) -> Phase:
     if kind == "plain":
         rules = _plain_rules(objective, plan, engine.layout.partitions)
         return Phase(kind, stream, Stop(plan.plain_cap or tuning.PLAIN_CAP), rules)
-    rule = Rule(objective.by_votes(), Constraints(plan.start.is_kept or plan.has_pinned))
+    rule = Rule(objective.by_votes(), Freedom(plan.start.is_kept or plan.has_pinned))
     stream = stream.balanced(options.algorithm, options.alpha, options.beta)
     phase = Phase(
         kind, stream, Stop(options.max_iterations, settle=options.settle), lambda *_: rule
@@ -112,7 +112,7 @@ def _plain_rules(
     objective: Objective, plan: Plan, partitions: int
 ) -> Callable[[Vector, int], Rule]:
     may_leave = bool(objective.penalty and objective.penalty.may_isolate)
-    constraints = Constraints(plan.has_pinned, may_leave)
+    constraints = Freedom(plan.has_pinned, may_leave)
     rule = Rule(objective if may_leave else objective.by_votes(), constraints)
 
     def damped(_: Vector, count: int) -> Rule:
@@ -135,4 +135,4 @@ def _wave(engine: Engine, plan: Plan, labels: Vector, _: int) -> Rule:
     assert plan.has_pinned
     given = own(labels), own(plan.has_pinned), own(plan.start.traits.preferences)
     preferences, is_reached = engine.map(reach, *given).vectors
-    return Rule(Objective(preferences), Constraints(is_reached))
+    return Rule(Objective(preferences), Freedom(is_reached))

@@ -12,7 +12,7 @@ from bpa_spark.graph.shard import Shard, row_sums
 from bpa_spark.options import Options
 
 
-class Given(NamedTuple):
+class Priors(NamedTuple):
     """What the user's tables say of the vertices."""
 
     traits: Traits = Traits()
@@ -37,7 +37,7 @@ def traits_for(engine: Engine, traits: Traits, options: Options) -> Traits:
     return traits._replace(preferences=degrees(engine)) if is_by_degree else traits
 
 
-def start_from(engine: Engine, given: Given, options: Options) -> Start:
+def start_from(engine: Engine, given: Priors, options: Options) -> Start:
     labels, traits = first_labels(engine, given.earlier), traits_for(engine, given.traits, options)
     if not (given.is_warm and given.earlier):
         return Start(labels, traits, None, engine.layout.vertices)

@@ -10,7 +10,7 @@ EMPTY = -1
 _FEWEST_SLOTS = 256
 
 
-class Table(NamedTuple):
+class SumTable(NamedTuple):
     """Sums by label in open addressing, so that memory follows the shard and not the graph."""
 
     labels: Array
@@ -20,13 +20,13 @@ class Table(NamedTuple):
 class Ballot(NamedTuple):
     """One vertex's votes, with the labels listed in the order in which they were met."""
 
-    table: Table
+    table: SumTable
     slots: Array
 
 
-def new_table(entries: int) -> Table:
+def new_table(entries: int) -> SumTable:
     slots = max(_FEWEST_SLOTS, 1 << (2 * entries).bit_length())
-    return Table(np.full(slots, EMPTY, np.int32), np.zeros(slots))
+    return SumTable(np.full(slots, EMPTY, np.int32), np.zeros(slots))
 
 
 def new_ballot(degree: int) -> Ballot:
@@ -44,7 +44,7 @@ def mask_for(degree: Unsigned) -> Unsigned:
 
 
 @inlined
-def slot_of(table: Table, label: Integer, mask: Unsigned) -> Unsigned:
+def slot_of(table: SumTable, label: Integer, mask: Unsigned) -> Unsigned:
     """Return the slot that holds `label`, or the empty one where it belongs."""
     slot = (np.uint64(label) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
     while (table.labels[slot] != label) & (table.labels[slot] != EMPTY):
@@ -53,13 +53,13 @@ def slot_of(table: Table, label: Integer, mask: Unsigned) -> Unsigned:
 
 
 @inlined
-def sum_of(table: Table, label: Integer) -> float:
+def sum_of(table: SumTable, label: Integer) -> float:
     total: float = table.sums[slot_of(table, label, np.uint64(len(table.labels) - 1))]
     return total
 
 
 @inlined
-def add_to(table: Table, label: Integer, amount: float) -> None:
+def add_to(table: SumTable, label: Integer, amount: float) -> None:
     slot = slot_of(table, label, np.uint64(len(table.labels) - 1))
     table.labels[slot] = label
     table.sums[slot] += amount

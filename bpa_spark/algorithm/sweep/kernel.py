@@ -17,7 +17,7 @@ import numpy as np
 from bpa_spark.algorithm.sweep.ballot import (
     EMPTY,
     Ballot,
-    Table,
+    SumTable,
     elect,
     mask_for,
     new_ballot,
@@ -45,7 +45,7 @@ from bpa_spark.graph.compiled import Array, Unsigned, compiled, inlined
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
 
-_NO_SHIFTS = Table(NO_LABELS, NO_FACTORS)
+_NO_SHIFTS = SumTable(NO_LABELS, NO_FACTORS)
 
 
 class Moves(NamedTuple):
@@ -117,7 +117,7 @@ def _count_votes(
 
 
 @inlined
-def _stays(voters: Voters, shifts: Table, itself: Unsigned, limit: float) -> bool:
+def _stays(voters: Voters, shifts: SumTable, itself: Unsigned, limit: float) -> bool:
     if limit == RESTLESS or limit == np.inf:
         return limit > 0
     return total_of(voters, shifts, voters.labels[itself]) < limit
@@ -132,7 +132,7 @@ def _visit(
     limits: Array,
     ahead: Lookahead,
     ballot: Ballot,
-    shifts: Table,
+    shifts: SumTable,
 ) -> tuple[int, int]:
     """Visit the vertices in order, but for those that the screen's `limits`, if any, set aside."""
     first, size = np.uint64(shard.first), np.uint64(len(order))

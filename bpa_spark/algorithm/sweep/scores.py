@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpa_spark.algorithm.sweep.ballot import Ballot, Table, add_to, sum_of
+from bpa_spark.algorithm.sweep.ballot import Ballot, SumTable, add_to, sum_of
 from bpa_spark.algorithm.sweep.screening import SAFE
 from bpa_spark.algorithm.sweep.votes import ONE, Voters, demand_of
 from bpa_spark.algorithm.tuning import LEAST_MOVE_GAIN
@@ -10,13 +10,13 @@ from bpa_spark.graph.compiled import Integer, Unsigned, inlined
 
 
 @inlined
-def total_of(voters: Voters, shifts: Table, label: Integer) -> float:
+def total_of(voters: Voters, shifts: SumTable, label: Integer) -> float:
     total: float = voters.totals[np.uint32(label)]
     return total + sum_of(shifts, label) if len(shifts.labels) else total
 
 
 @inlined
-def shift(voters: Voters, shifts: Table, label: Integer, amount: float) -> None:
+def shift(voters: Voters, shifts: SumTable, label: Integer, amount: float) -> None:
     if len(shifts.labels):
         add_to(shifts, label, amount)
     else:
@@ -44,7 +44,7 @@ def best_score(
     ballot: Ballot,
     met: Unsigned,
     received: float,
-    shifts: Table,
+    shifts: SumTable,
 ) -> float:
     """Turn the votes into scores, and return the best."""
     table, coefficients, own = ballot.table, voters.coefficients, ballot.slots[0]

@@ -14,9 +14,9 @@ import numpy as np
 
 from bpa_spark.algorithm.groups.contraction import Coarsening, coarsened, number_groups
 from bpa_spark.algorithm.groups.labels import first_labels
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.update.wear import Change, are_worn
+from bpa_spark.algorithm.update.wear import EdgeChanges, are_worn
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.engine.vectors import Own, Vector, own, swap
@@ -24,17 +24,17 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 
 
-class Earlier(NamedTuple):
+class PreviousLevels(NamedTuple):
     """The previous result, on today's vertices."""
 
     labels: list[Vector]  # on each level, the deepest repeated below it; none for a new vertex
     levels: Vector  # how many a vertex was on
-    change: Change
+    change: EdgeChanges
     rate: float | None = None  # that gave its typical size
 
 
 class Atoms(NamedTuple):
-    earlier: Earlier
+    earlier: PreviousLevels
     sizes: Vector
     strengths: Vector  # of its vertices, in the whole graph
     traits: Traits  # The weight inside an atom is its loops.
@@ -45,7 +45,7 @@ class Atoms(NamedTuple):
 def atomized(
     engine: Engine,
     edges: int,
-    earlier: Earlier,
+    earlier: PreviousLevels,
     traits: Traits,
     strengths: Vector,
     are_single: bool,
@@ -57,17 +57,19 @@ def atomized(
         yield graph, graph.engine.run(_atoms, graph.engine.adopt(finer), graph.edges)
 
 
-def _pieces(engine: Engine, earlier: Earlier) -> Vector:
+def _pieces(engine: Engine, earlier: PreviousLevels) -> Vector:
     def apart(part: Partition, labels: Own, is_changed: Own, is_worn: Own) -> Array:
         return np.where(is_changed | is_worn | (labels < 0), -1 - part.numbers, labels)
 
     deepest, change = earlier.labels[-1], earlier.change
     is_worn = are_worn(engine, deepest, change.wear)
-    return split(engine, engine.compute(apart, own(deepest), own(change.is_changed), own(is_worn)))
+    return connected_components(
+        engine, engine.compute(apart, own(deepest), own(change.is_changed), own(is_worn))
+    )
 
 
 def _summed(
-    engine: Engine, atoms: Vector, earlier: Earlier, traits: Traits, strengths: Vector
+    engine: Engine, atoms: Vector, earlier: PreviousLevels, traits: Traits, strengths: Vector
 ) -> Atoms:
     """Return what is known of each atom, at its number, with leans that are still to be divided."""
 
@@ -81,10 +83,10 @@ def _summed(
     # A label is a member's number, so the atom of that member can stand for it.
     labels = [least(engine.gather(atoms, each)) for each in earlier.labels]
     sizes, of_atoms, *change = engine.sum_by_label(atoms, strengths, *earlier.change[:2])
-    summed = Change(change[0], change[1], swap(earlier.change.wear, Vector, sums))
+    summed = EdgeChanges(change[0], change[1], swap(earlier.change.wear, Vector, sums))
     leans = traits.leans and sums(engine.compute(times, own(traits.leans), own(strengths)))
     further = Traits(traits.preferences and sums(traits.preferences), None, leans)
-    return Atoms(Earlier(labels, least(earlier.levels), summed), sizes, of_atoms, further, 0)
+    return Atoms(PreviousLevels(labels, least(earlier.levels), summed), sizes, of_atoms, further, 0)
 
 
 def _atoms(engine: Engine, summed: Atoms, edges: int) -> Atoms:
@@ -107,5 +109,5 @@ def _atoms(engine: Engine, summed: Atoms, edges: int) -> Atoms:
         loops=engine.compute(loops, own(strengths), own(strengths_of(engine))),
         leans=traits.leans and engine.compute(mean, own(traits.leans), own(strengths)),
     )
-    change = Change(is_changed, is_loose, earlier.change.wear)
-    return Atoms(Earlier(labels, levels, change), sizes, strengths, traits, edges)
+    change = EdgeChanges(is_changed, is_loose, earlier.change.wear)
+    return Atoms(PreviousLevels(labels, levels, change), sizes, strengths, traits, edges)

@@ -11,13 +11,13 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.labels import first_labels, roots_of, sizes_of, sums_of, where
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.objectives.modularity import weigh
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.update.joins import Ground, Makeup, Terms, joined
 from bpa_spark.algorithm.update.moves import Movers, around, moved
-from bpa_spark.algorithm.update.rules import Level, LevelRule, rule_for
+from bpa_spark.algorithm.update.rules import LevelRule, LevelTask, rule_for
 from bpa_spark.algorithm.update.searches import divided, loose_groups, regrouped
 from bpa_spark.algorithm.update.wear import are_worn
 from bpa_spark.engine.contract import Engine, Output
@@ -29,7 +29,9 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 
 
-def updated_level(engine: Engine, journal: Journal, level: Level, coarsest: Objective) -> Vector:
+def updated_level(
+    engine: Engine, journal: Journal, level: LevelTask, coarsest: Objective
+) -> Vector:
     """Return the level's roots."""
     earlier = level.atoms.earlier
     if level.number == 0:  # No edge joins two of its parents.
@@ -48,14 +50,14 @@ def _touched(shard: Shard, parents: Near, before: Near, is_changed: Own) -> Outp
 
 
 def _inside(
-    engine: Engine, journal: Journal, level: Level, coarsest: Objective, is_touched: Vector
+    engine: Engine, journal: Journal, level: LevelTask, coarsest: Objective, is_touched: Vector
 ) -> Vector:
     def share(_: Partition, sizes: Own, whole: Own, earlier: Own) -> Array:
         return np.where(earlier >= 0, sizes / np.maximum(whole, 1), 0)
 
     (earlier, sizes, _, traits, edges), seed = level.atoms, level.options.seed
     before = earlier.labels[level.number]
-    cut = split(engine, first_labels(engine, before))
+    cut = connected_components(engine, first_labels(engine, before))
     shares = engine.compute(share, own(sizes), own(sums_of(engine, before, sizes)), own(before))
     rule = rule_for(engine, level, coarsest)
     assert traits.loops
@@ -67,19 +69,21 @@ def _inside(
         start, is_drawn = regrouped(engine, cut, groups, movers.margins)
         margins = engine.compute(lambda _, m, gone: m * ~gone, own(movers.margins), own(is_drawn))
         movers = Movers(start, around(engine, is_drawn, movers.is_awake), margins)
-    placed = split(engine, moved(engine, journal, ground, movers, rule.most, seed))
+    placed = connected_components(engine, moved(engine, journal, ground, movers, rule.most, seed))
     roots = _divided_and_joined(engine, level, rule, ground, placed, groups)
     if not rule.has_cycles:  # The paper's rule ends at rest.
         then, now = (own(sizes_of(engine, each)) for each in (placed, roots))
         is_awake = around(engine, engine.compute(lambda _, one, other: one != other, then, now))
         movers = movers._replace(labels=roots, is_awake=is_awake)
-        roots = split(engine, moved(engine, journal, ground, movers, rule.most, seed))
+        roots = connected_components(
+            engine, moved(engine, journal, ground, movers, rule.most, seed)
+        )
     return where(engine, rule.is_whole, [level.parents], [roots])[0] if rule.is_whole else roots
 
 
 def _divided_and_joined(
     engine: Engine,
-    level: Level,
+    level: LevelTask,
     rule: LevelRule,
     ground: Ground,
     roots: Vector,
@@ -102,7 +106,7 @@ def _movers(
     return [is_touched | ~is_named, margin * is_named * sizes * units], None
 
 
-def _mean_weights(engine: Engine, level: Level, rule: LevelRule) -> Vector:
+def _mean_weights(engine: Engine, level: LevelTask, rule: LevelRule) -> Vector:
     def mean(_: Partition, strengths: Own, ends: Own) -> Array:
         return np.asarray(strengths / np.maximum(ends, 1))
 

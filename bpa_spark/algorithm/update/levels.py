@@ -13,7 +13,7 @@ from bpa_spark.algorithm.auto.splits import likeliest
 from bpa_spark.algorithm.auto.structure import without_chance
 from bpa_spark.algorithm.groups.consensus import Communities, Structure
 from bpa_spark.algorithm.groups.labels import first_labels
-from bpa_spark.algorithm.groups.split import components
+from bpa_spark.algorithm.groups.split import graph_components
 from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
 from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
 from bpa_spark.algorithm.journal.journal import Journal
@@ -22,9 +22,9 @@ from bpa_spark.algorithm.objectives.modularity import strengths_of
 from bpa_spark.algorithm.objectives.objective import Objective
 from bpa_spark.algorithm.objectives.root_mass import root_mass
 from bpa_spark.algorithm.propagation.start import traits_for
-from bpa_spark.algorithm.update.atoms import Atoms, Earlier, atomized
+from bpa_spark.algorithm.update.atoms import Atoms, PreviousLevels, atomized
 from bpa_spark.algorithm.update.level import updated_level
-from bpa_spark.algorithm.update.rules import Level
+from bpa_spark.algorithm.update.rules import LevelTask
 from bpa_spark.algorithm.update.wear import are_worn
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.loaded import Traits
@@ -35,7 +35,7 @@ from bpa_spark.options import Options
 
 
 def updated(
-    setting: Setting, earlier: Earlier, top: Vector | None = None
+    setting: Setting, earlier: PreviousLevels, top: Vector | None = None
 ) -> tuple[Communities, Hierarchy]:
     """`top` has the roots of level 0, if a method has its own way to update that."""
     engine, options = setting.engine, setting.options
@@ -49,7 +49,7 @@ def updated(
 
 
 def _previous_levels(
-    setting: Setting, earlier: Earlier, top: Vector | None
+    setting: Setting, earlier: PreviousLevels, top: Vector | None
 ) -> tuple[list[Vector], Structure | None]:
     """Return the roots of each."""
     engine, journal, edges, traits, options = setting
@@ -101,14 +101,14 @@ def _on_atoms(
         atoms = atoms._replace(earlier=atoms.earlier._replace(labels=(labels := 2 * labels)))
 
     def updated_in(parents: Vector, number: int) -> Vector:
-        level = Level(number, atoms, parents, tuning.reseeded(options, tuning.UPDATING, number))
+        level = LevelTask(number, atoms, parents, tuning.reseeded(options, tuning.UPDATING, number))
         task = partial(journal.run, engine, updated_level, level, coarsest)
         return journal.step(f"update-{number}", engine, task)
 
     whole = engine.compute(lambda part: np.zeros(part.size, np.int32))
     found, structure = [top or updated_in(whole, 0)], None
     if options.auto:  # Its atoms are single vertices, and its own tests follow each level.
-        parts = Parents(engine.run(components), atoms.traits, atoms.edges, options)
+        parts = Parents(engine.run(graph_components), atoms.traits, atoms.edges, options)
         (broad,) = found
         if not options.resolution:
             members = engine.run(members_of, parts.traits.leans)

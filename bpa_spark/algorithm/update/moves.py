@@ -10,7 +10,7 @@ from bpa_spark.algorithm.groups.labels import where
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.journal.records import Iteration, Place
 from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.propagation.iteration import Constraints, Damping, Rule
+from bpa_spark.algorithm.propagation.iteration import Damping, Freedom, Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
 from bpa_spark.algorithm.sweep.schedule import Stream
 from bpa_spark.algorithm.update.joins import Ground
@@ -43,7 +43,7 @@ def moved(
             has_moved = engine.compute(lambda _, now, then: now != then, own(labels), own(start))
             is_awake = around(engine, has_moved, is_awake)
         is_asleep = engine.compute(lambda _, is_awake: ~is_awake, own(is_awake))
-        return Rule(ground.objective, Constraints(is_asleep, may_leave), damping)
+        return Rule(ground.objective, Freedom(is_asleep, may_leave), damping)
 
     may_leave = bool(penalty and penalty.may_isolate)
     damping = _damping(engine, ground.objective, margins)

@@ -13,7 +13,7 @@ from bpa_spark.engine.vectors import Vector, own
 from bpa_spark.options import Options
 
 
-class Level(NamedTuple):
+class LevelTask(NamedTuple):
     """One level's work, on a graph of atoms with no edge between two parents."""
 
     number: int
@@ -31,7 +31,7 @@ class LevelRule(NamedTuple):
     is_whole: Vector | None = None  # whether a vertex's parent is to have no parts
 
 
-def rule_for(engine: Engine, level: Level, coarsest: Objective) -> LevelRule:
+def rule_for(engine: Engine, level: LevelTask, coarsest: Objective) -> LevelRule:
     """`coarsest` is the objective of level 0."""
     options, by_votes = level.options, Objective(level.atoms.traits.preferences)
     if level.number == 0 and options.has_cycles:
@@ -45,7 +45,7 @@ def rule_for(engine: Engine, level: Level, coarsest: Objective) -> LevelRule:
     return _by_size_limit(engine, level)
 
 
-def _by_size_limit(engine: Engine, level: Level) -> LevelRule:
+def _by_size_limit(engine: Engine, level: LevelTask) -> LevelRule:
     atoms, parents, most = level.atoms, level.parents, level.options.max_size or math.inf
     sizes = sums_of(engine, parents, atoms.sizes)
     fits = engine.compute(lambda _, sizes: sizes <= most, own(sizes))

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.groups.labels import chosen, first_labels, roots_of, sizes_of, where
-from bpa_spark.algorithm.groups.split import split
+from bpa_spark.algorithm.groups.split import connected_components
 from bpa_spark.algorithm.journal.journal import Journal
 from bpa_spark.algorithm.multilevel.cycle import cycle
 from bpa_spark.algorithm.multilevel.tier import Tier
@@ -12,7 +12,7 @@ from bpa_spark.algorithm.propagation.iteration import Rule
 from bpa_spark.algorithm.propagation.loop import Phase, Stop, propagate
 from bpa_spark.algorithm.sweep.schedule import Stream
 from bpa_spark.algorithm.update.joins import Ground, Terms, grouped, joined
-from bpa_spark.algorithm.update.rules import Level, LevelRule
+from bpa_spark.algorithm.update.rules import LevelRule, LevelTask
 from bpa_spark.algorithm.update.wear import are_worn
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
@@ -23,7 +23,9 @@ from bpa_spark.graph.shard import Shard, ends_agree, row_sums
 from bpa_spark.options import Options
 
 
-def loose_groups(engine: Engine, level: Level, rule: LevelRule, ground: Ground) -> Vector | None:
+def loose_groups(
+    engine: Engine, level: LevelTask, rule: LevelRule, ground: Ground
+) -> Vector | None:
     """Return the roots of the groups that the loose vertices form. Any other vertex is alone."""
     members, count = chosen(engine, level.atoms.earlier.change.is_loose)
     if count < 2:
@@ -63,7 +65,7 @@ def _overlaid(engine: Engine, flags: Vector, ones: Vector, others: Vector) -> Ve
 
 def divided(
     engine: Engine,
-    level: Level,
+    level: LevelTask,
     rule: LevelRule,
     ground: Ground,
     roots: Vector,
@@ -84,14 +86,16 @@ def divided(
         return roots
     options = tuning.reseeded(level.options, tuning.RESTARTS)
     with within(engine, roots) as inner:
-        found = _in_worn(inner, level, rule, ground, is_worn, split(inner, groups), options)
+        found = _in_worn(
+            inner, level, rule, ground, is_worn, connected_components(inner, groups), options
+        )
         parts = _overlaid(engine, is_part, found, roots)
-        return split(inner, joined(inner, ground, parts, Terms(bar, bar), options))
+        return connected_components(inner, joined(inner, ground, parts, Terms(bar, bar), options))
 
 
 def _in_worn(
     engine: Engine,
-    level: Level,
+    level: LevelTask,
     rule: LevelRule,
     ground: Ground,
     is_worn: Vector,
@@ -110,7 +114,7 @@ def _in_worn(
     if not chosen(engine, is_worn)[1]:
         return others
     deepest, wear = level.atoms.earlier.labels[-1], level.atoms.earlier.change.wear
-    pieces = split(
+    pieces = connected_components(
         engine, engine.compute(units, own(deepest), own(are_worn(engine, deepest, wear)))
     )
     with grouped(engine, ground, engine.compute(of_worn, own(is_worn), own(pieces))) as (
@@ -125,7 +129,7 @@ def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options
     labels, objective = first_labels(engine), ground.objective
     if has_cycles:
         tier = Tier(ground.edges, objective, options, {"stage": "update"})
-        return split(engine, cycle(engine, Journal(), tier, labels))
+        return connected_components(engine, cycle(engine, Journal(), tier, labels))
     balanced = Stream(options.seed, 0).balanced(options.algorithm, options.alpha, options.beta)
     stop = Stop(options.max_iterations, settle=options.settle)
     by_votes, plain = Rule(objective.by_votes()), Rule(objective)
@@ -135,4 +139,4 @@ def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options
     )
     for phase in phases:
         labels = propagate(engine, labels, phase, lambda _: None)[0]
-    return split(engine, labels)
+    return connected_components(engine, labels)

@@ -34,7 +34,7 @@ class Wear(NamedTuple):
     now: Vector
 
 
-class Change(NamedTuple):
+class EdgeChanges(NamedTuple):
     is_changed: Vector
     is_loose: Vector  # whether it is new, or changed and so worn that it may belong elsewhere
     wear: Wear
@@ -61,7 +61,7 @@ def digests_of(
 
 def compare(
     engine: Engine, today: Digests, levels: Vector, digests: Vector | None, wear: Vector | None
-) -> tuple[Change, float]:
+) -> tuple[EdgeChanges, float]:
     """Also return about how many ends have come or gone.
 
     Without digests, every vertex has changed, and by just so much that every group is worn.
@@ -86,7 +86,7 @@ def compare(
 
     given = own(today.values), own(today.degrees), own(levels), own(digests), own(wear)
     (is_changed, is_loose, before, now), sums = engine.map(step, *given)
-    return Change(is_changed, is_loose, Wear(today.degrees, before, now)), sum(sums)
+    return EdgeChanges(is_changed, is_loose, Wear(today.degrees, before, now)), sum(sums)
 
 
 def are_worn(engine: Engine, labels: Vector, wear: Wear) -> Vector:

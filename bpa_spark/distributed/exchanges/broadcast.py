@@ -24,10 +24,10 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
 from bpa_spark.engine.arrays import ArrayEngine, ArrayVector
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, R, Rebuilt
-from bpa_spark.engine.rounds import Change, Memos, Round, visit_shard
+from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, R
+from bpa_spark.engine.rounds import LabelChange, Memos, Round, visit_shard
 from bpa_spark.engine.vectors import Call, Mail, Step, Vector
-from bpa_spark.graph.compact import Held, compacted
+from bpa_spark.graph.compact import CompactArray, compacted
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.contraction import Rows
 from bpa_spark.graph.layout import Layout
@@ -60,7 +60,7 @@ class BroadcastEngine(ArrayEngine):
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         shared = self._shared_step(call)
 
-        def visit(shard: Shard) -> tuple[list[Held], R]:
+        def visit(shard: Shard) -> tuple[list[CompactArray], R]:
             arrays, result = shared.on(shard)
             return [*map(compacted, arrays)], result
 
@@ -76,7 +76,7 @@ class BroadcastEngine(ArrayEngine):
         is_exact = bool(masses and masses.is_exact)
         keeper = shelf and call.series and ShelvedMemos(shelf, chain.number_of(call.series))
 
-        def sweep(shard: Shard) -> tuple[Change, R]:
+        def sweep(shard: Shard) -> tuple[LabelChange, R]:
             replica = labels.replica()
             memos = Memos(replica.stirs, keeper) if keeper else None
             round_ = Round(*shared.vectors(), [each.value for each in summed], is_exact, memos)
@@ -84,7 +84,7 @@ class BroadcastEngine(ArrayEngine):
 
         is_like_last, self._last_step = chain.stirs.rounds > 0, ""
         changes, results = zip(*self._outputs(sweep, shards, is_like_last), strict=True)
-        chain.move(Change.joined(changes))
+        chain.move(LabelChange.joined(changes))
         return Outcome([chain.labels], list(results))
 
     def _outputs(
@@ -123,7 +123,7 @@ class BroadcastEngine(ArrayEngine):
         source._replicas.keep_only(())
 
     @contextmanager
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:
         step, shelf = self._shared_step(call), self._shards.shelf
 
         def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
@@ -136,10 +136,10 @@ class BroadcastEngine(ArrayEngine):
 
         shards, edges = self._shards.read_by(job)
         if layout.shards == 1:
-            yield Rebuilt(JoinEngine(self._scratch, layout, shards, edges), edges)
+            yield DerivedGraph(JoinEngine(self._scratch, layout, shards, edges), edges)
         else:
             with self._over(shards, layout) as other:
-                yield Rebuilt(other, edges)
+                yield DerivedGraph(other, edges)
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
@@ -147,7 +147,7 @@ class BroadcastEngine(ArrayEngine):
             vector = ArrayVector(vector.layout, values)
         return super()._adopt(vector)
 
-    def _kept(self, values: Held) -> Held:
+    def _kept(self, values: CompactArray) -> CompactArray:
         return compacted(values) if isinstance(values, np.ndarray) else values
 
     @contextmanager

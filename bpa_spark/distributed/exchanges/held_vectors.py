@@ -45,7 +45,7 @@ class HeldVector(Vector):
 
 
 @dataclass(frozen=True)
-class Posted(Mail):
+class MessageFrame(Mail):
     frame: DataFrame  # not yet computed
     sources: object  # kept alive until it is
 
@@ -78,7 +78,7 @@ class FrameEngine(VectorEngine):
         return count_labels_by_mail(self, labels)
 
     def kept(self, mail: Mail) -> Mail:
-        assert isinstance(mail, Posted)
+        assert isinstance(mail, MessageFrame)
         return posted_now(self.scratch, mail.frame)
 
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
@@ -86,7 +86,7 @@ class FrameEngine(VectorEngine):
         return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
 
     def _post(self, call: Call[Messages]) -> Mail:
-        return Posted(self._each_partition(call, mail_parcels), call)
+        return MessageFrame(self._each_partition(call, mail_parcels), call)
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
@@ -114,7 +114,7 @@ class FrameEngine(VectorEngine):
             given = {**slices(parcels), **dict.fromkeys(inboxes, mail_among(parcels))}
             return step(layout.partition(key), given)
 
-        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, Posted)]
+        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, MessageFrame)]
         return deliver([*frames, self._each_key], layout.partitions), run
 
     def outcome(self, frame: DataFrame) -> Outcome[R]:
@@ -142,11 +142,11 @@ def mail_parcels(sender: int, messages: Messages) -> Iterator[Parcel]:
     return (Parcel(to, MAIL, sender, narrowly(message)) for to, message in messages)
 
 
-def posted_now(scratch: Scratch, frame: DataFrame) -> Posted:
+def posted_now(scratch: Scratch, frame: DataFrame) -> MessageFrame:
     """Compute a frame of `mail_parcels`, while all that it reads is still there."""
     store = scratch.pin(frame)
     store.frame.count()
-    return Posted(store.frame, store)
+    return MessageFrame(store.frame, store)
 
 
 def mail_among(parcels: Iterable[Parcel]) -> Inbox:

@@ -17,7 +17,7 @@ from bpa_spark.algorithm.sharding import is_for_one_task
 from bpa_spark.distributed.exchanges.held_vectors import (
     FrameEngine,
     HeldVector,
-    Posted,
+    MessageFrame,
     mail_parcels,
     output_parcels,
     posted_now,
@@ -31,7 +31,7 @@ from bpa_spark.distributed.transport.placement import beside, deliver, of_shards
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shard_store import ShardStore
 from bpa_spark.distributed.transport.shards import shard_parcel, shards_among
-from bpa_spark.engine.contract import Engine, Messages, Outcome, Output, P, R, Rebuilt
+from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, P, R
 from bpa_spark.engine.totals import answers, labels_held, partial_sums, sample_of
 from bpa_spark.engine.vectors import Call, Mail, Masses, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -50,12 +50,12 @@ class _Routes(NamedTuple):
     mean_view: float
 
 
-class _Summed(NamedTuple):
+class _PartialSums(NamedTuple):
     """The partial sums for a round. The round before leaves them, unless it is the first."""
 
     labels: Vector
     masses: Masses
-    mail: Posted
+    mail: MessageFrame
     held: int  # about how many labels there are, at most
     members: int = 1  # the senders in one merged partition
 
@@ -64,7 +64,7 @@ class JoinEngine(FrameEngine, Engine):
     def __init__(self, scratch: Scratch, layout: Layout, shards: ShardStore, edges: int) -> None:
         super().__init__(scratch, layout)
         self.shards, self._is_one_task = shards, is_for_one_task(layout, edges)
-        self._summed: _Summed | None = None
+        self._summed: _PartialSums | None = None
 
     @property
     def is_one_task(self) -> bool:
@@ -140,19 +140,21 @@ class JoinEngine(FrameEngine, Engine):
         )
         (after,), (results, samples) = outcome.vectors, zip(*outcome.results, strict=True)
         assert isinstance(after, HeldVector)
-        mail = Posted(about(after.store.frame, MAIL).coalesce(layout.merged.partitions), after)
+        mail = MessageFrame(
+            about(after.store.frame, MAIL).coalesce(layout.merged.partitions), after
+        )
         members = layout.partitions // layout.merged.partitions
-        self._summed = masses and _Summed(
+        self._summed = masses and _PartialSums(
             after, masses, mail, labels_held(layout, samples), members
         )
         return Outcome([after], list(results))
 
-    def _sums_of(self, labels: Vector, masses: Masses) -> _Summed:
+    def _sums_of(self, labels: Vector, masses: Masses) -> _PartialSums:
         if self._summed and self._summed[:2] == (labels, masses):
             return self._summed
         mail = self.post(partial_sums, self.layout, own(labels), *map(own, masses.vectors))
-        assert isinstance(mail, Posted)
-        return _Summed(labels, masses, mail, self.layout.size)
+        assert isinstance(mail, MessageFrame)
+        return _PartialSums(labels, masses, mail, self.layout.size)
 
     def _dispatch(self, call: Call[Messages]) -> Mail:
         def finish(_: int, sent: Iterable[tuple[Shard, Messages]], __: object) -> Iterator[Parcel]:
@@ -173,14 +175,14 @@ class JoinEngine(FrameEngine, Engine):
         placed.release()
 
     @contextmanager
-    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[Rebuilt]:
+    def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:
         def finish(_: int, dealt: Iterable[tuple[Shard, Rows]], __: object) -> Iterator[Parcel]:
             return (each for shard, rows in dealt for each in row_parcels(shard, rows, layout))
 
         pack = partial(shards_of_rows, self.scratch, layout)
         shards, edges = self._meet(call, finish, pack, is_by_shard=True)
         other = JoinEngine(self.scratch, layout, shards, edges)
-        yield Rebuilt(other, edges)
+        yield DerivedGraph(other, edges)
         if "_routes" in vars(other):
             self.scratch.release(other._routes.frame)
         if "_placed" in vars(other):
@@ -194,7 +196,7 @@ class JoinEngine(FrameEngine, Engine):
         compute: Callable[[DataFrame], Done],
         shards: Sequence[int] | None = None,
         further: Sequence[Vector] = (),
-        summed: _Summed | None = None,
+        summed: _PartialSums | None = None,
         is_by_shard: bool = False,
     ) -> Done:
         """Bring the shards their vectors, run a step on each, and compute what `finish` yields.
@@ -228,7 +230,7 @@ class JoinEngine(FrameEngine, Engine):
         return store.read_by(job)
 
     def _views(
-        self, near: Mapping[str, Vector], shards: Sequence[int] | None, summed: _Summed | None
+        self, near: Mapping[str, Vector], shards: Sequence[int] | None, summed: _PartialSums | None
     ) -> DataFrame:
         width = self.layout.merged.partitions
         frames, slices = select(near, width)
@@ -237,7 +239,7 @@ class JoinEngine(FrameEngine, Engine):
             mail = (
                 summed.mail if is_listed else self.post(answers, summed.members, inbox(summed.mail))
             )
-            assert isinstance(mail, Posted)
+            assert isinstance(mail, MessageFrame)
             frames.append(mail.frame)
         frames.append(of_shards(self._routes.frame, shards).coalesce(width))
         cutting = Cutting(self.layout, slices, summed is not None and not is_listed, is_listed)

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from bpa_spark.distributed.exchanges.held_vectors import (
     FrameEngine,
-    Posted,
+    MessageFrame,
     Slices,
     mail_parcels,
     output_parcels,
@@ -91,10 +91,10 @@ def run_in_one_task(
         if relay:
             relay.records = records
 
-    def posted(letter: _Letter) -> Posted:
+    def posted(letter: _Letter) -> MessageFrame:
         sender = F.col("sender") - letter.first_sender
         rows = about(store.frame, MAIL).where(sender.between(0, _SENDERS - 1))
-        return Posted(rows.withColumn("sender", sender), store)
+        return MessageFrame(rows.withColumn("sender", sender), store)
 
     return swap(_put_back(returned, given + outcome.vectors), _Letter, posted)
 

@@ -14,7 +14,7 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.shelves import Shelf
 from bpa_spark.engine.arrays import ArrayVector
 from bpa_spark.engine.ledger import Ledger
-from bpa_spark.engine.rounds import Change, Kept, Stirs
+from bpa_spark.engine.rounds import Kept, LabelChange, Stirs
 from bpa_spark.engine.vectors import Series, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
@@ -56,7 +56,7 @@ _REPLICAS = WeakKeyDictionary["Broadcast[_Start]", Replica]()  # Each goes with 
 
 class SharedLabels(NamedTuple):
     first: "Broadcast[_Start]"
-    changes: "tuple[Change | Broadcast[Change], ...]"
+    changes: "tuple[LabelChange | Broadcast[LabelChange], ...]"
 
     def replica(self) -> Replica:
         """In a worker: catch up with the rounds that it has not seen."""
@@ -66,7 +66,7 @@ class SharedLabels(NamedTuple):
         if replica.rounds > len(self.changes):
             raise RuntimeError("This task belongs to a round that has ended.")
         for each in self.changes[replica.rounds :]:
-            change = each if isinstance(each, Change) else each.value
+            change = each if isinstance(each, LabelChange) else each.value
             replica.move(change.at, change.values)
             replica.stirs.note(change)
             replica.rounds += 1
@@ -113,7 +113,7 @@ class Chain:
             self._series, self._series_number = series, next(_SERIES)
         return self._series_number
 
-    def move(self, change: Change) -> None:
+    def move(self, change: LabelChange) -> None:
         assert self._shared
         values = self.labels.values.copy()
         values[change.at] = change.values
@@ -127,7 +127,7 @@ class Chain:
 
     def release(self) -> None:
         for each in (self._shared.first, *self._shared.changes) if self._shared else ():
-            if not isinstance(each, Change):
+            if not isinstance(each, LabelChange):
                 self._scratch.release(each)
         self._shared = None
 

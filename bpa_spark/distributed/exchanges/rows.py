@@ -30,7 +30,7 @@ ARROW_TYPES = {
 }
 
 
-class Aligned(NamedTuple):
+class VectorFrame(NamedTuple):
     """Vectors that lie side by side."""
 
     layout: Layout
@@ -38,11 +38,11 @@ class Aligned(NamedTuple):
     slices: Slices
 
     @classmethod
-    def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "Aligned":
+    def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "VectorFrame":
         frames, slices = select(vectors, layout.merged.partitions)
         return cls(layout.merged, deliver(frames, layout.merged.partitions).drop("slot"), slices)
 
-    def detached(self) -> "Aligned":
+    def detached(self) -> "VectorFrame":
         """Return columns that outlive the run's caches, and go when nothing refers to them."""
         return self._replace(frame=detached(self.frame))
 

@@ -34,7 +34,7 @@ from bpa_spark.distributed.transport.shards import packed, placed_mail, shards_a
 from bpa_spark.engine.vectors import Message
 from bpa_spark.errors import InputError
 from bpa_spark.graph.cleaning import Edges
-from bpa_spark.graph.compact import Narrowed
+from bpa_spark.graph.compact import NarrowDoubles
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.directions import MIRRORED, one_way
 from bpa_spark.graph.ends import Ends, deal_ends, edges_of, pack_shard
@@ -42,7 +42,7 @@ from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import as_numpy, scatter
 from bpa_spark.graph.pairs import halves, sorted_pairs
 from bpa_spark.graph.shard import Shard
-from bpa_spark.graph.tally import Understood
+from bpa_spark.graph.tally import InputSummary
 from bpa_spark.options import Options
 from bpa_spark.storage.internals import with_one_shuffle
 from bpa_spark.storage.sessions import has_context
@@ -57,17 +57,17 @@ class PackedPrevious(NamedTuple):
     columns: list[str]
 
 
-class Packed(NamedTuple):
+class PackedGraph(NamedTuple):
     layout: Layout
     shards: ShardStore
     vectors: DataFrame
     columns: list[str]  # the names of the vectors
     counts: dict[str, int]
-    understood: Understood
+    understood: InputSummary
     previous: PackedPrevious | None = None
 
 
-def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -> Packed:
+def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -> PackedGraph:
     def layout_for(edges: int) -> Layout:
         return choose_layout(int(numbering.starts[-1]), edges, options)
 
@@ -96,7 +96,7 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
         previous = PackedPrevious(wider, of_previous, numbering.previous_columns)
     found = {**counts, "vertices": layout.vertices, "edges": edges}
     found["isolated"] = layout.vertices - connected
-    return Packed(layout, shards, vectors, numbering.columns, found, scan.understood, previous)
+    return PackedGraph(layout, shards, vectors, numbering.columns, found, scan.understood, previous)
 
 
 def _by_position(
@@ -162,7 +162,9 @@ def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iter
 def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parcel]:
     for shard, ends in dealt:
         pairs, weights = sorted_pairs(*ends)  # In order, they take a third of the room.
-        yield Parcel(shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": Narrowed.of(weights)})
+        yield Parcel(
+            shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": NarrowDoubles.of(weights)}
+        )
 
 
 def _spread(

@@ -25,13 +25,13 @@ from bpa_spark.distributed.transport.parcels import (
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.distributed.transport.worker import prepare_for_next_task
 from bpa_spark.graph.cleaning import clean_edges, loops_in, out_weights_in
-from bpa_spark.graph.compact import Narrowed
+from bpa_spark.graph.compact import NarrowDoubles
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.hashing import draws
 from bpa_spark.graph.numbering import Ids, as_numpy, from_arrow, hash_ids
 from bpa_spark.graph.pairs import paired, sorted_pairs
 from bpa_spark.graph.previous import PREVIOUS
-from bpa_spark.graph.tally import Tally, Understood
+from bpa_spark.graph.tally import InputSummary, Tally
 from bpa_spark.graph.vertices import APART, LOOPS, OUT_WEIGHTS, OUTSIDE_ROLES, in_order, listing_of
 from bpa_spark.options import Scoring
 from bpa_spark.reading.observations import ID_COLUMNS, Observations, understanding
@@ -65,7 +65,7 @@ class Scan(NamedTuple):
     names: dict[str, Mapping[str, str]]  # the user's names for the columns, by role
     text_columns: TextColumns
     tally: Tally
-    understood: Understood
+    understood: InputSummary
 
     @property
     def ids_are_text(self) -> bool:
@@ -125,7 +125,7 @@ def scan(
 
 def _review(
     readers: Mapping[str, RowReader], findings: list[Findings], edges: Table
-) -> tuple[Tally, Understood]:
+) -> tuple[Tally, InputSummary]:
     whole, seen = Tally(), {role: Observations() for role in readers}
     whole.counts.update(rows=0, self_loops=0, zero_weights=0)
     for each in findings:
@@ -181,14 +181,17 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     seal = _sealed(chunk, found, ids, pairs, weights)
     yield Parcel(key, chunk, IDS, {"ids": for_travel(ids), "seal": seal})
     yield Parcel(
-        key, chunk, EDGES, {"seal": seal, "pairs": Pairs(pairs), "weights": Narrowed.of(weights)}
+        key,
+        chunk,
+        EDGES,
+        {"seal": seal, "pairs": Pairs(pairs), "weights": NarrowDoubles.of(weights)},
     )
     if LOOPS in task.derived and len(loops := loops_in(rows)):
         yield _listed(LOOPS, task, key, chunk + task.derived[LOOPS], loops, found)
     if OUT_WEIGHTS in task.derived and len(src):
         topic, (sources, parts) = chunk + task.derived[OUT_WEIGHTS], out_weights_in(edges)
         seal = _sealed(topic, found, sources, parts)
-        contents = {"ids": for_travel(sources), "seal": seal, "weight": Narrowed.of(parts)}
+        contents = {"ids": for_travel(sources), "seal": seal, "weight": NarrowDoubles.of(parts)}
         yield Parcel(key, topic, IDS, contents)
 
 

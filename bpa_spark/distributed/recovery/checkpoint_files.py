@@ -19,7 +19,7 @@ from bpa_spark.distributed.recovery.failures import is_unreadable
 from bpa_spark.distributed.recovery.identity import hash_of_rows
 from bpa_spark.distributed.transport.parcels import PICKLED, SCHEMA
 from bpa_spark.errors import SetupError
-from bpa_spark.storage.drafts import Displaced, Draft
+from bpa_spark.storage.drafts import DisplacedError, Draft
 from bpa_spark.storage.faults import STORE_ERRORS
 from bpa_spark.storage.location import Location
 from bpa_spark.storage.probing import SHARE_IT
@@ -68,7 +68,7 @@ class CheckpointFiles:
         draft = Draft.named(self._folder, f"{name}.")
         try:
             draft.fill(write_copy)
-        except Displaced as error:
+        except DisplacedError as error:
             log.info("Going on without a checkpoint: %s.", error)
             self._remove(draft.name)
 

@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.algorithm.journal.records import Record
 from bpa_spark.distributed.exchanges.held_vectors import FrameEngine, held, select
-from bpa_spark.distributed.loading.packing import Packed, PackedPrevious
+from bpa_spark.distributed.loading.packing import PackedGraph, PackedPrevious
 from bpa_spark.distributed.loading.scanning import TextColumns
 from bpa_spark.distributed.recovery.checkpoint_files import (
     Checkpoint,
@@ -73,7 +73,7 @@ class WorkFolder:
         with _at_worst_a_scan():
             (self._folder / _NOTE).write(json.dumps({"checksum": checksum, "text": text}))
 
-    def save_graph(self, packed: Packed) -> Packed:
+    def save_graph(self, packed: PackedGraph) -> PackedGraph:
         """Return the graph to go on with: one whose lost shards come from here, not the input."""
         layout = packed.layout
         shape = {
@@ -109,7 +109,7 @@ class WorkFolder:
         write_parcels(frame, folder / "parcels", layout.partitions)
         return _placed(parcels_in(folder / "parcels"), layout)
 
-    def restore_graph(self) -> Packed | None:
+    def restore_graph(self) -> PackedGraph | None:
         vertices = self._files.read("vertices")
         if not vertices or not (shards := self._files.read("shards")):
             return None
@@ -127,7 +127,7 @@ class WorkFolder:
         columns = self._scratch.cache(_placed(vertices.parcels, layout))
         for frame in (store.tickets, columns):
             frame.count()
-        return Packed(
+        return PackedGraph(
             layout, store, columns, facts["columns"], facts["counts"], facts["understood"], previous
         )
 

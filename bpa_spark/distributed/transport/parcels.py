@@ -16,7 +16,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from bpa_spark.distributed.transport.worker import prepare_for_next_task
-from bpa_spark.graph.compact import Narrowed, Sparse, whole
+from bpa_spark.graph.compact import NarrowDoubles, Sparse, whole
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.gaps import decode_gaps, encode_gaps
 from bpa_spark.graph.numbering import as_ids, as_numpy
@@ -56,7 +56,7 @@ class Pairs(NamedTuple):
     values: Array
 
 
-class Pickled(NamedTuple):
+class PickledValue(NamedTuple):
     """Any value, on its way to the driver. No checkpoint gives one back."""
 
     value: object
@@ -92,17 +92,17 @@ def _rows_of(batches: Iterable[pa.RecordBatch]) -> list[Row]:
     ]
 
 
-def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | Narrowed]:
+def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | NarrowDoubles]:
     """Counts and sums of weights are doubles, but mostly need a quarter of the bytes or half."""
     return {
-        k: Narrowed.of(v) if getattr(v, "dtype", None) == np.float64 else v
+        k: NarrowDoubles.of(v) if getattr(v, "dtype", None) == np.float64 else v
         for k, v in arrays.items()
     }
 
 
 def result_parcel(key: int, value: Any, sender: int = 0) -> Parcel:
     """Return a parcel for the driver. Its size must not grow with the graph."""
-    return Parcel(key, RESULT, sender, {"result": Pickled(value)})
+    return Parcel(key, RESULT, sender, {"result": PickledValue(value)})
 
 
 def collect_results(frame: DataFrame) -> list[Any]:
@@ -168,7 +168,7 @@ def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, Pairs):
         bits = int(np.bitwise_or.reduce(value.values) & 0xFFFFFFFF).bit_length()
         return f"pairs {bits}", encode_gaps(value.values, bits)
-    if isinstance(value, Narrowed):
+    if isinstance(value, NarrowDoubles):
         kind, data = _encode(value.values)
         return f"narrow {kind}", data
     if isinstance(value, Sparse):
@@ -179,7 +179,7 @@ def _encode(value: Any) -> tuple[str, Array]:
     if isinstance(value, np.ndarray | pa.Array):
         data = pa.record_batch([as_ids(value)], ["text"]).serialize()
         return "text" if isinstance(value, pa.Array) else "object", np.frombuffer(data, np.uint8)
-    if isinstance(value, Pickled):
+    if isinstance(value, PickledValue):
         return PICKLED, np.frombuffer(pickle.dumps(value.value), np.uint8)
     raise TypeError(f"A parcel holds arrays, and no {type(value).__name__}.")
 

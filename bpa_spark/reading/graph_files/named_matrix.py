@@ -6,7 +6,7 @@ from itertools import dropwhile, islice
 import numpy as np
 
 from bpa_spark.graph.compiled import Array
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import LONGEST_LINE
 from bpa_spark.reading.graph_files.parsed import GraphFile
 from bpa_spark.reading.hints import DELIMITERS
@@ -60,7 +60,7 @@ def read_named_matrix(text: str) -> GraphFile:
     return GraphFile(ids, ids[src], ids[dst], {"weight": cells[src, dst].tolist()})
 
 
-def incidence_delimiter(text: str, wanted: Wanted) -> str | None:
+def incidence_delimiter(text: str, wanted: TableSpec) -> str | None:
     """Return the delimiter, if rows with names cross columns with others, and many cells are 0."""
     lines = _uncommented(_lines(text, _INCIDENCE_ROWS))
     for mark in DELIMITERS.values() if len(lines) > 2 else ():
@@ -99,7 +99,7 @@ def _uncommented(lines: list[str]) -> list[str]:
 def read_incidence(text: str) -> GraphFile:
     """The rows are the left side, and the columns the right."""
     lines = _uncommented(_lines(text))
-    mark = incidence_delimiter(text, Wanted("edges")) or guess_delimiter(lines[:100], "it")
+    mark = incidence_delimiter(text, TableSpec("edges")) or guess_delimiter(lines[:100], "it")
     header, *rows = (split_line(line, mark) or [""] for line in lines)
     left, right = [row[0] for row in rows], _beside(header, rows)
     if len(set(left)) < len(left) or len(set(right)) < len(right) or not all(left + right):

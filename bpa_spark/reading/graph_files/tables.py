@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import NAME
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import Head, decoded, encoding_of
 from bpa_spark.reading.graph_files.by_networkx import read_gexf, read_node_link
 from bpa_spark.reading.graph_files.gml import read_gml
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 def graph_tables(
-    spark: SparkSession, file: Head, kind: str, wanted: Wanted, reading: Reading
+    spark: SparkSession, file: Head, kind: str, wanted: TableSpec, reading: Reading
 ) -> dict[str, Table]:
     if wanted.role != "edges" or wanted.is_for_link:
         raise InputError(f"{file.path} is {kind}. Give such a file only as EDGES.")

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.tally import Tally
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import DELIMITERS, Reading
 from bpa_spark.reading.text.dialect import Dialect, content_lines
 from bpa_spark.reading.text.fields import ONE_COLUMN, SPACES, Rows, guess_delimiter, split_line
@@ -29,7 +29,7 @@ _HEADING = re.compile(r"(?i)(neighbou?r|adjacen|target|dst)[\w ]*")
 
 
 def sniff_lists(
-    lines: Sequence[str], source: str, wanted: Wanted, reading: Reading
+    lines: Sequence[str], source: str, wanted: TableSpec, reading: Reading
 ) -> Dialect | None:
     named = wanted.columns
     if named.src or named.dst or named.weight not in (None, "none"):

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from bpa_spark.graph.vertices import is_described
-from bpa_spark.reading.columns import Wanted, parts_of
+from bpa_spark.reading.columns import TableSpec, parts_of
 from bpa_spark.reading.files import (
     STRICT,
     Head,
@@ -33,7 +33,7 @@ _IN_ONE_PIECE = "UTF-16, text with line breaks in quotes, or Zstandard before Sp
 
 
 def text_table(
-    source: str, files: list[Entry], wanted: Wanted, reading: Reading, edges: Dialect | None
+    source: str, files: list[Entry], wanted: TableSpec, reading: Reading, edges: Dialect | None
 ) -> tuple[Table, Dialect | None]:
     spark = files[0].location.spark
     plan = plan_text(source, partial(heads_of, files), wanted, reading, edges)
@@ -49,7 +49,7 @@ def text_table(
 
 
 def held_text_table(
-    spark: SparkSession, file: Head, wanted: Wanted, reading: Reading, edges: Dialect | None
+    spark: SparkSession, file: Head, wanted: TableSpec, reading: Reading, edges: Dialect | None
 ) -> tuple[Table, Dialect | None]:
     """For text that the driver has made."""
     head = head_from(file.path, lambda size: file.data[:size])
@@ -63,13 +63,13 @@ def held_text_table(
 
 
 def _of_whole_files(
-    files: DataFrame, plan: Plan, wanted: Wanted, reading: Reading
+    files: DataFrame, plan: Plan, wanted: TableSpec, reading: Reading
 ) -> tuple[Table, Dialect]:
     lines = files.select("path", "content").mapInArrow(partial(_recode, reading), "line binary")
     return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")), wanted)
 
 
-def _of_lines(lines: DataFrame, plan: Plan, wanted: Wanted) -> tuple[Table, Dialect]:
+def _of_lines(lines: DataFrame, plan: Plan, wanted: TableSpec) -> tuple[Table, Dialect]:
     dialect, parser, lines = plan.dialect, plan.parser, _without(lines, plan.told_headers)
     if plan.is_wide:
         return _of_cells(lines, plan, wanted), dialect
@@ -87,7 +87,7 @@ def _of_lines(lines: DataFrame, plan: Plan, wanted: Wanted) -> tuple[Table, Dial
     return table, dialect
 
 
-def _of_cells(lines: DataFrame, plan: Plan, wanted: Wanted) -> Table:
+def _of_cells(lines: DataFrame, plan: Plan, wanted: TableSpec) -> Table:
     header, found = plan.dialect.header, dict(plan.parser.columns)
     used = range(len(header)) if wanted.keeps_columns else sorted(set(found.values()))
     quantities = {"weight", "preference"}

@@ -7,7 +7,7 @@ from itertools import islice
 
 from bpa_spark.errors import InputError
 from bpa_spark.graph.vertices import APART
-from bpa_spark.reading.columns import Wanted, simplified
+from bpa_spark.reading.columns import TableSpec, simplified
 from bpa_spark.reading.hints import DELIMITERS, Reading
 from bpa_spark.reading.text.decorations import is_decoration, subheadings
 from bpa_spark.reading.text.fields import (
@@ -54,7 +54,7 @@ class Dialect:
 
 
 def sniff(
-    lines: Sequence[str], source: str, wanted: Wanted, reading: Reading, edges: Dialect | None
+    lines: Sequence[str], source: str, wanted: TableSpec, reading: Reading, edges: Dialect | None
 ) -> Dialect | None:
     """Return None for a file without rows. `edges` helps with a table of vertices."""
     rewrites = of_boxes(lines)
@@ -80,7 +80,7 @@ def _plain(
     lines: Sequence[str],
     content: list[str],
     source: str,
-    wanted: Wanted,
+    wanted: TableSpec,
     reading: Reading,
     edges: Dialect | None,
 ) -> Dialect:
@@ -126,12 +126,14 @@ def _plain(
     return _of_edges(dialect, content, source, wanted, reading)
 
 
-def _numbered(delimiter: str, above: list[str], rows: list[list[str]], wanted: Wanted) -> Dialect:
+def _numbered(
+    delimiter: str, above: list[str], rows: list[list[str]], wanted: TableSpec
+) -> Dialect:
     width = max(_width(rows, delimiter, wanted), wanted.least_columns)
     return Dialect(delimiter, [str(column + 1) for column in range(width)], False, above, rows)
 
 
-def _width(rows: Rows, delimiter: str, wanted: Wanted) -> int:
+def _width(rows: Rows, delimiter: str, wanted: TableSpec) -> int:
     """A column of weights counts even if few rows have one."""
     width, weight = commonest_width(rows), wanted.columns.weight
     if wanted.role != "edges" or width != 2 or weight == "none":
@@ -148,7 +150,7 @@ def thirds_are_weights(rows: Rows, delimiter: str) -> bool:
 
 
 def _of_edges(
-    dialect: Dialect, content: list[str], source: str, wanted: Wanted, reading: Reading
+    dialect: Dialect, content: list[str], source: str, wanted: TableSpec, reading: Reading
 ) -> Dialect:
     """Refuse rows without a header that may be something other than edges."""
     rows, counted, warnings = dialect.rows, frozenset[int](), list[str]()
@@ -169,7 +171,7 @@ def _of_edges(
 
 
 def _of_listing(
-    dialect: Dialect, source: str, wanted: Wanted, stated: str | None, edges: Dialect | None
+    dialect: Dialect, source: str, wanted: TableSpec, stated: str | None, edges: Dialect | None
 ) -> Dialect:
     if stated is None:
         ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
@@ -202,7 +204,7 @@ def content_lines(lines: Sequence[str], reading: Reading, most: int = SAMPLE_LIN
 
 
 def _delimiter(
-    content: list[str], source: str, wanted: Wanted, reading: Reading, edges: Dialect | None
+    content: list[str], source: str, wanted: TableSpec, reading: Reading, edges: Dialect | None
 ) -> str:
     if wanted.role == "edges" and reading.delimiter:
         return DELIMITERS[reading.delimiter]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from bpa_spark.errors import InputError
-from bpa_spark.reading.columns import Wanted, simplified
+from bpa_spark.reading.columns import TableSpec, simplified
 from bpa_spark.reading.spellings import NULL_MARKS
 from bpa_spark.reading.text.fields import (
     SPACES,
@@ -24,7 +24,7 @@ _NO_WEIGHT = re.compile(
 )
 
 
-class Commented(NamedTuple):
+class CommentHeader(NamedTuple):
     """A header behind a comment sign."""
 
     names: list[str]
@@ -32,7 +32,7 @@ class Commented(NamedTuple):
     is_used: bool  # If not, the columns go by their places, and the third is the weight.
 
 
-def header_index(rows: Rows, wanted: Wanted, is_spaced: bool) -> int | None:
+def header_index(rows: Rows, wanted: TableSpec, is_spaced: bool) -> int | None:
     """Return the index of a row that is plainly the header. The rows above it are a title."""
     width = commonest_width(rows[-100:])
     for index, row in enumerate(rows[:MOST_TITLE_LINES]):
@@ -57,7 +57,7 @@ def header_index(rows: Rows, wanted: Wanted, is_spaced: bool) -> int | None:
     return None
 
 
-def require_header(rows: Rows, index: int, wanted: Wanted, source: str) -> None:
+def require_header(rows: Rows, index: int, wanted: TableSpec, source: str) -> None:
     """Refuse to skip a header or a title that could as well be an edge."""
     header, later = rows[index], rows[index + 1 :]
     if wanted.role != "edges" or not later:
@@ -80,8 +80,8 @@ def require_header(rows: Rows, index: int, wanted: Wanted, source: str) -> None:
 
 
 def commented_header(
-    comments: Sequence[str], delimiter: str, width: int, wanted: Wanted
-) -> Commented | None:
+    comments: Sequence[str], delimiter: str, width: int, wanted: TableSpec
+) -> CommentHeader | None:
     for line in reversed(comments):
         names = split_line(line.lstrip("#% "), delimiter) or []
         if len(names) != width or width < 2:
@@ -93,13 +93,13 @@ def commented_header(
             is_plain = (
                 width > 2 and wanted.is_header(names[:2]) and not (has_weight or is_no_weight)
             )
-            return Commented(
+            return CommentHeader(
                 names, line, not is_plain and not (wanted.columns.weight or "").isdigit()
             )
         # Between spaces, any few words would do.
         is_row = line == comments[-1] and delimiter != SPACES and not any(map(is_number, names))
         if is_row and is_no_weight and wanted.role == "edges" and wanted.columns.weight is None:
-            return Commented(names, line, True)
+            return CommentHeader(names, line, True)
     return None
 
 

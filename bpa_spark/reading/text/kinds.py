@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from bpa_spark.errors import InputError
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.files import HEAD_BYTES, Head, encoding_of
 from bpa_spark.reading.graph_files.metis import begins_metis
 from bpa_spark.reading.graph_files.named_matrix import incidence_delimiter, matrix_delimiter
@@ -76,7 +76,7 @@ def refusal(source: str, kind: str, example: str = "") -> InputError:
     )
 
 
-def kind_of(head: Head, wanted: Wanted, reading: Reading) -> str:
+def kind_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
     """Return one of the formats that we read, or what to call another."""
     # A format may declare an encoding of its own, so what cannot be decoded is no fault yet.
     text = head.whole_lines(head.data.decode(encoding_of(head.data, reading.encoding), "replace"))
@@ -123,7 +123,7 @@ def refuse_packed_lists(rows: Rows, source: str) -> None:
         raise refusal(source, _ADJACENCY, lists[0])
 
 
-def require_edges(lines: Sequence[str], rows: Rows, wanted: Wanted, source: str) -> None:
+def require_edges(lines: Sequence[str], rows: Rows, wanted: TableSpec, source: str) -> None:
     """Stop where rows without a header have the shape of something else."""
     for pattern, name in _BY_EACH_LINE.items():
         if all(re.fullmatch(pattern, line.strip()) for line in lines):
@@ -145,7 +145,7 @@ def _has_a_row_each(rows: Rows) -> bool:
     return len({row[0] for row in rows}) == len(rows) > 2 and max(map(len, rows)) > 2
 
 
-def _may_list_neighbors(rows: Rows, wanted: Wanted) -> bool:
+def _may_list_neighbors(rows: Rows, wanted: TableSpec) -> bool:
     """A weight, a time or a tag is seldom an id. A sample of a large graph shows few ids twice."""
     if not _has_a_row_each(rows) or wanted.columns.weight == "3":
         return False

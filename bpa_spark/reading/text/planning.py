@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bpa_spark.errors import InputError
 from bpa_spark.graph.tally import Tally
 from bpa_spark.graph.vertices import TEXT
-from bpa_spark.reading.columns import Ends, Wanted, ends_in, names_by_role
+from bpa_spark.reading.columns import Ends, TableSpec, ends_in, names_by_role
 from bpa_spark.reading.files import (
     LONGEST_LINE,
     Head,
@@ -68,7 +68,7 @@ class _Start(NamedTuple):
 def plan_text(
     source: str,
     heads: Callable[[], Iterator[Head]],
-    wanted: Wanted,
+    wanted: TableSpec,
     reading: Reading,
     edges: Dialect | None,
 ) -> Plan | None:
@@ -129,18 +129,18 @@ def plan_text(
     return Plan(dialect, parser, rules, is_recoded, told, is_undirected, has_more, ends)
 
 
-def _has_lists(wanted: Wanted, reading: Reading) -> bool:
+def _has_lists(wanted: TableSpec, reading: Reading) -> bool:
     return wanted.role == "edges" and reading.input_format == "adjacency"
 
 
-def _parser_for(dialect: Dialect, wanted: Wanted, reading: Reading) -> type[LineParser]:
+def _parser_for(dialect: Dialect, wanted: TableSpec, reading: Reading) -> type[LineParser]:
     if dialect.has_groups:
         return OverlappingGroupParser if wanted.role in ("communities", "truth") else GroupParser
     return AdjacencyParser if _has_lists(wanted, reading) else LineParser
 
 
 def _columns(
-    dialect: Dialect, wanted: Wanted, reading: Reading
+    dialect: Dialect, wanted: TableSpec, reading: Reading
 ) -> tuple[dict[str, int], dict[str, str]]:
     """Return each role's index and name."""
     if _has_lists(wanted, reading):
@@ -154,7 +154,7 @@ def _columns(
     return columns, names_by_role(columns, dialect.header)
 
 
-def _id_rules(dialect: Dialect, parser: LineParser, wanted: Wanted) -> IdRules:
+def _id_rules(dialect: Dialect, parser: LineParser, wanted: TableSpec) -> IdRules:
     ends = [parser.columns[role] for role in ("src", "dst") if role in parser.columns]
     # Where all ids are written as floats, each has one spelling, and they stay as they are.
     ids = (row[index] for row in dialect.rows for index in ends if index < len(row))
@@ -171,7 +171,7 @@ def _id_rules(dialect: Dialect, parser: LineParser, wanted: Wanted) -> IdRules:
 
 
 def _starts(
-    heads: Callable[[], Iterator[Head]], wanted: Wanted, reading: Reading
+    heads: Callable[[], Iterator[Head]], wanted: TableSpec, reading: Reading
 ) -> Iterator[_Start]:
     for head in heads():
         if (other := format_of(head, wanted, reading)) not in ("text", "adjacency"):
@@ -209,7 +209,7 @@ def _refuse_only_comments(source: str, starts: Iterable[_Start], reading: Readin
         )
 
 
-def _above(start: _Start, dialect: Dialect, wanted: Wanted, reading: Reading) -> list[str]:
+def _above(start: _Start, dialect: Dialect, wanted: TableSpec, reading: Reading) -> list[str]:
     """Return a further file's title and header, which must name the same columns as the first's."""
     lines = rewritten_lines(start.lines, dialect.rewrites)
     content = content_lines(lines, reading, 3 * MOST_TITLE_LINES)

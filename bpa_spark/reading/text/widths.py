@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.tally import Tally
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.text.dialect import Dialect, thirds_are_weights
 from bpa_spark.reading.text.fields import SPACES, delimiter_name
 
@@ -72,7 +72,7 @@ class Widths(NamedTuple):
 LISTS = Widths(1, ANY_NUMBER, ANY_NUMBER)
 
 
-def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: Wanted) -> Widths:
+def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: TableSpec) -> Widths:
     least, named, weight = max(columns.values()) + 1, len(dialect.header), columns.get("weight", -1)
     has_places, told = not dialect.has_header, wanted.columns.weight
     # KONECT adds a time to some rows only.

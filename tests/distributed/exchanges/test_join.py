@@ -7,7 +7,7 @@ import pytest
 from bpa_spark import InputError
 from bpa_spark.algorithm.groups.consensus import agreed_edges
 from bpa_spark.algorithm.objectives.modularity import modularity
-from bpa_spark.algorithm.propagation.iteration import Constraints, Rule, iterate
+from bpa_spark.algorithm.propagation.iteration import Freedom, Rule, iterate
 from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
 from bpa_spark.detection.loading import load_in_memory
 from bpa_spark.distributed.assembly import load
@@ -16,7 +16,7 @@ from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.engine.loaded import Traits
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.table import table_of
 
 EDGES = list(nx.gnm_random_graph(200, 150, seed=0).edges)
@@ -25,7 +25,7 @@ BALANCED = Stream(0, 0, balancer=LINEAR)
 
 
 def tables(spark):
-    return {"edges": table_of(spark.createDataFrame(EDGES, ["src", "dst"]), Wanted("edges"))}
+    return {"edges": table_of(spark.createDataFrame(EDGES, ["src", "dst"]), TableSpec("edges"))}
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +48,7 @@ def test_an_iteration_with_every_term_on_a_pruned_graph(engines):
         runs = [engine.compute(lambda part: part.numbers % 2)]
         schedule = schedule_for(engine.layout, BALANCED, 0)
         with agreed_edges(engine, runs, 1) as pruned:
-            rule = Rule(
-                modularity(pruned, Traits(preferences), 1.0).by_votes(), Constraints(frozen)
-            )
+            rule = Rule(modularity(pruned, Traits(preferences), 1.0).by_votes(), Freedom(frozen))
             labels, moves = iterate(pruned, labels, schedule, rule)
         results.append((engine.fetch(labels), moves.made, engine.count_labels(labels)))
     (found, *counts), (expected, *expected_counts) = results

@@ -9,7 +9,7 @@ from bpa_spark.distributed import assembly
 from bpa_spark.distributed.transport.scratch import Scratch
 from bpa_spark.evaluation.spreading import fetched_runs, held_runs
 from bpa_spark.options import Options
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.table import table_of
 from tests.graphs import KARATE, assert_same, in_memory
 
@@ -60,7 +60,7 @@ def test_an_update_with_details(frame, spark):
 def test_the_cores_share_many_runs(frame, spark):
     variants = [Options(multilevel=True, resolution=each) for each in (0.5, 1, 2)]
     with Scratch(spark) as scratch:
-        tables = {"edges": table_of(frame, Wanted("edges"))}
+        tables = {"edges": table_of(frame, TableSpec("edges"))}
         graph = assembly.load(scratch, tables, variants[0]).graph
         held = [graph.engine.fetch(roots) for roots, _ in held_runs(graph, variants)]
         fetched = [roots for roots, _ in fetched_runs(graph, variants)]

@@ -10,7 +10,7 @@ from bpa_spark.distributed.recovery.identity import checksum, fingerprint
 from bpa_spark.distributed.recovery.restarts import attempt
 from bpa_spark.options import Options
 from bpa_spark.reading.arrays import tables_from_arrays
-from bpa_spark.reading.columns import Wanted
+from bpa_spark.reading.columns import TableSpec
 from bpa_spark.reading.hints import Columns, RunColumns
 from bpa_spark.reading.table import table_of
 
@@ -53,7 +53,7 @@ def test_only_the_left_side_sends():
 def test_chunks_on_spark_and_their_checkpoint(spark, tmp_path, caplog, kind):
     rows = [(kind(src), kind(dst), weight) for src, dst, weight in ROWS]
     frame = spark.createDataFrame(rows, ["src", "dst", "weight"]).repartition(3)
-    tables = {"edges": table_of(frame, Wanted("edges"))}
+    tables = {"edges": table_of(frame, TableSpec("edges"))}
     options = Options(directed=True, self_loops="keep", work_dir=str(tmp_path))
     caplog.set_level("INFO", "bpa_spark")
     for is_resumed in (False, True):
@@ -66,7 +66,7 @@ def test_checkpoints_tell_the_directions_apart(spark):
     frame = spark.createDataFrame([(1, 2), (2, 3)], ["a", "b"]).coalesce(1)
 
     def identity(src, dst):
-        tables = {"edges": table_of(frame, Wanted("edges", Columns(src=src, dst=dst)))}
+        tables = {"edges": table_of(frame, TableSpec("edges", Columns(src=src, dst=dst)))}
         named = attempt(spark, lambda s: fingerprint(scan(s, tables, True, DIRECTED), DIRECTED))
         return {named, checksum(tables, DIRECTED)}
 

@@ -12,7 +12,7 @@ from bpa_spark.distributed.transport.parcels import (
     to_batches,
 )
 from bpa_spark.distributed.transport.placement import beside, deliver, empty_parcels
-from bpa_spark.graph.compact import Narrowed, compacted, whole
+from bpa_spark.graph.compact import NarrowDoubles, compacted, whole
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
@@ -22,8 +22,8 @@ def test_every_kind_of_array_arrives_whole_and_writable():
         "long": long,
         "gaps": Ascending(long),
         "pairs": Pairs(long // 7 << 32 | long % 7),
-        "counts": Narrowed.of(long % 200.0),
-        "thirds": Narrowed.of(long / 9),
+        "counts": NarrowDoubles.of(long % 200.0),
+        "thirds": NarrowDoubles.of(long / 9),
         "zeros": compacted(np.where(long % 11, 0.0, -long)),
         "text": text,
         "arrow": pa.array(text, pa.large_string()).slice(1),

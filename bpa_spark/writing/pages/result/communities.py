@@ -4,7 +4,7 @@ import math
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
-from bpa_spark.measures.excerpt import Change, Entry, Excerpt, Map, Name, Some
+from bpa_spark.measures.excerpt import ChangeRow, Entry, Excerpt, Map, Name, Some
 from bpa_spark.writing.pages.result.names import Names
 
 
@@ -125,7 +125,7 @@ class _Index:
             "links": [(a, b, _rounded(weights[a][b])) for a, b in pairs if weights[a][b]],
         }
 
-    def change(self, row: Change) -> dict[str, object]:
+    def change(self, row: ChangeRow) -> dict[str, object]:
         def members(some: Some) -> tuple[list[int], int]:
             return [] if self.names.hides_ids else list(map(self.names.member, some[0])), some[1]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from bpa_spark.evaluation.ranges import LEAST_SPAN, SAME
 from bpa_spark.evaluation.resolutions import Step
-from bpa_spark.evaluation.sweeping import Offered, Sweep
+from bpa_spark.evaluation.sweeping import StepWithCommand, Sweep
 
 HEADER = (
     "resolution", "communities", "typical size", "largest", "modularity", "seeds agree",
@@ -16,7 +16,7 @@ _AWAY_FROM = {"whole": "higher ones", "alone": "lower ones"}
 
 class Advice(NamedTuple):
     text: str
-    step: Offered | None = None  # that it advises
+    step: StepWithCommand | None = None  # that it advises
 
 
 def rows_of(sweep: Sweep) -> list[list[str]]:
