@@ -11,11 +11,7 @@ from bpa_spark.errors import InputError, SetupError
 from bpa_spark.version import __version__
 
 if TYPE_CHECKING:
-    from bpa_spark.detection.in_memory import InMemoryResult, detect_in_memory
-    from bpa_spark.detection.on_spark import Result, detect_communities
-    from bpa_spark.detection.report import Report
-    from bpa_spark.evaluation.dataframes import community_profile, conductance
-    from bpa_spark.evaluation.figures import (
+    from bpa_spark.api.evaluate import (
         evaluate,
         fraction_correct,
         mean_conductance,
@@ -23,7 +19,11 @@ if TYPE_CHECKING:
         nmi,
         voi,
     )
-    from bpa_spark.linking.functions import left_out, link
+    from bpa_spark.api.in_memory import InMemoryResult, detect_in_memory
+    from bpa_spark.api.judging_on_spark import community_profile, conductance
+    from bpa_spark.api.link import left_out, link
+    from bpa_spark.api.on_spark import Result, detect_communities
+    from bpa_spark.report.report import Report
 
 __all__ = [
     "InMemoryResult",
@@ -45,13 +45,7 @@ __all__ = [
     "nmi",
     "voi",
 ]
-_MODULES = (
-    "detection.in_memory",
-    "evaluation.figures",
-    "linking.functions",
-    "detection.on_spark",
-    "evaluation.dataframes",
-)
+_MODULES = ("api.in_memory", "api.evaluate", "api.link", "api.on_spark", "api.judging_on_spark")
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

@@ -1,5 +1,5 @@
 import sys
 
-from bpa_spark.commands.main import main
+from bpa_spark.cli.main import main
 
 sys.exit(main())

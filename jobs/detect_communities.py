@@ -5,7 +5,7 @@ spark-submit jobs/detect_communities.py EDGES --output DIR
 
 import sys
 
-from bpa_spark.commands.main import main
+from bpa_spark.cli.main import main
 
 # Databricks takes any exit for a failure, even one with status 0.
 if __name__ == "__main__" and (status := main(["detect", *sys.argv[1:]])):

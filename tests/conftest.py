@@ -3,8 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from bpa_spark.commands.main import main
-from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.cli.main import main
+from bpa_spark.cli.session import Cluster, spark_session
 from scripts import jars
 from tests.integration.processes import QUICK_JAVA
 

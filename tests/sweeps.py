@@ -2,10 +2,10 @@
 
 from itertools import combinations
 
-from bpa_spark.detection.loading import load_in_memory
-from bpa_spark.evaluation.sweeping import sweep_graph
+from bpa_spark.api.loading import load_in_memory
+from bpa_spark.api.sweep import sweep_graph
+from bpa_spark.io.reading.arrays import tables_from_arrays
 from bpa_spark.options import Options
-from bpa_spark.reading.arrays import tables_from_arrays
 
 # Sixteen cliques of 8. Four of them form a group, in which an eighth of the other pairs are edges.
 NESTED = [

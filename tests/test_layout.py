@@ -1,6 +1,7 @@
 """Data flows down the list of folders, and imports point up it."""
 
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -8,24 +9,15 @@ from tests.graphs import ROOT
 
 PACKAGE = ROOT / "bpa_spark"
 LAYERS = [
-    "version", "errors", "machine", "phases", "settings", "options", "storage", "graph",
-    "reading", "engine",
-    "algorithm.__init__", "algorithm.tuning", "algorithm.sharding", "algorithm.sweep",
-    "algorithm.journal", "algorithm.groups", "algorithm.objectives", "algorithm.propagation",
-    "algorithm.multilevel", "algorithm.hierarchy", "algorithm.auto", "algorithm.typical_size",
-    "algorithm.update", "algorithm.scores", "algorithm.constraints", "algorithm.methods",
-    "algorithm.naming", "algorithm.lineage",
-    "measures", "details", "distributed.transport", "distributed.loading", "distributed.exchanges",
-    "distributed.recovery", "distributed.sizing", "distributed.timing", "distributed.assembly",
-    "distributed.warming", "detection", "writing", "detection.in_memory", "detection.on_spark",
-    "evaluation", "writing.pages.sweep", "writing.sweep", "linking", "research",
-    "commands", "__main__",
+    "version", "errors", "machine", "phases", "settings", "options", "graph", "engine",
+    "algorithm", "algorithm.methods", "algorithm.update", "algorithm.search", "metrics", "report",
+    "io", "io.writing", "io.linking_on_spark", "spark", "api", "research", "cli", "__main__",
 ]  # fmt: skip
-WITHOUT_SPARK = ("graph", "engine", "algorithm", "measures", "details")
+WITHOUT_SPARK = ("graph", "engine", "algorithm", "metrics", "report")
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
     for path in sorted(PACKAGE.rglob("*.py"))
-    if path not in (PACKAGE / "__init__.py", PACKAGE / "distributed" / "__init__.py")
+    if path.name != "__init__.py"
 }
 
 
@@ -42,20 +34,19 @@ def imports_of(module):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_no_import_points_down():
-    downward = [
-        (module, name)
-        for module in MODULES
-        for name in imports_of(module)
-        if name.startswith("bpa_spark.")
-        and layer_of(name.removeprefix("bpa_spark.")) > layer_of(module)
-    ]
-    assert not downward
+def needs_of(module):
+    ours = (n.removeprefix("bpa_spark.") for n in imports_of(module) if n.startswith("bpa_spark."))
+    return {name if name in MODULES else name.rpartition(".")[0] for name in ours} - {module}
+
+
+def test_no_import_points_down_or_goes_round():
+    needs = {module: needs_of(module) for module in MODULES}
+    assert not [(m, n) for m in MODULES for n in needs[m] if layer_of(n) > layer_of(m)]
+    assert len(list(TopologicalSorter(needs).static_order())) == len(MODULES)
 
 
 @pytest.mark.parametrize("folder", WITHOUT_SPARK)
 def test_the_algorithm_knows_nothing_of_spark(folder):
     names = [name for each in MODULES if each.startswith(f"{folder}.") for name in imports_of(each)]
-    spark = ("pyspark", "py4j", "bpa_spark.storage", "bpa_spark.reading")
     assert names
-    assert not [name for name in names if name.startswith(spark)]
+    assert not [name for name in names if name.startswith(("pyspark", "py4j"))]

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.algorithm.groups.labels import where
-from bpa_spark.engine.by_name import first_holders, labels_for
-from bpa_spark.engine.collectives import commonest_by_label
+from bpa_spark.algorithm.labels import where
+from bpa_spark.engine.collectives import commonest_by_label, first_holders, labels_for
 from bpa_spark.engine.contract import NONE, Engine, Output
-from bpa_spark.engine.loaded import Labelling, VertexColumns
+from bpa_spark.engine.graph import Labelling, VertexColumns
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition

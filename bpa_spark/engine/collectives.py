@@ -1,16 +1,17 @@
-"""Reading and combining vectors by label, through messages between partitions."""
+"""Read and combine vectors by label or by name, through messages between partitions."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bpa_spark.engine.contract import NONE, Messages, Output, VectorEngine
+from bpa_spark.engine.graph import Labelling
+from bpa_spark.engine.messages import by_partition, keepers_of, opened, shares_of
 from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
-from bpa_spark.graph.numbering import factorize, scatter
-from bpa_spark.graph.pairs import paired
+from bpa_spark.graph.numbering import as_ids, as_numpy, factorize, factorize_arrays, paired, scatter
 
 
 def gather_by_mail(engine: VectorEngine, values: Vector, labels: Vector) -> Vector:
@@ -188,11 +189,6 @@ def least_at(at: Array, values: Array, size: int) -> Array:
     return smallest
 
 
-def opened(messages: Inbox, name: str) -> Array:
-    """Return one array of all messages, end to end."""
-    return np.concatenate([each[name] for each in messages.values()] or [np.empty(0, np.int32)])
-
-
 def _distinct(part: Partition, labels: Array) -> tuple[Array, Array]:
     return factorize(part.layout.positions(labels))
 
@@ -226,20 +222,51 @@ def _typed_values(sender: Partition, layout: Layout, positions: Array, values: A
     return sent.items()
 
 
-def to_vertices(layout: Layout, numbers: Array, **columns: Array) -> Messages:
-    """Address rows to the partitions that hold these vertices. `layout` is a merged one."""
-    tickets = np.sort(paired(layout.positions(numbers), np.arange(len(numbers), dtype=np.int32)))
-    order = tickets & 0xFFFFFFFF
-    in_order = {name: values[order] for name, values in columns.items()}
-    return by_partition(layout, tickets >> 32, **in_order)
+def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labelling) -> Vector:
+    """Return, for each name that is asked for, the smallest number that holds it, or none.
+
+    Each partition sends a name once, to the partition that looks after that name's hash.
+    """
+
+    def ask(part: Partition, asked: Own, is_asked: Own, *pairs: Own) -> Messages:
+        givens = list(zip(pairs[::2], pairs[1::2], strict=True))
+        names, at = _distinct_names(np.concatenate([names[has] for names, has in givens]))
+        numbers = least_at(at, np.concatenate([part.numbers[has] for _, has in givens]), len(names))
+        wanted = names if asks_own else _distinct_names(asked[is_asked])[0]
+        rows = zip(_rows_by_hash(part, names), _rows_by_hash(part, wanted), strict=True)
+        for to, (tell, want) in enumerate(rows):
+            yield to, {"names": names[tell], "numbers": numbers[tell], "asked": wanted[want]}
+
+    def answer(part: Partition, sent: Inbox) -> Messages:
+        questions = [message["asked"] for message in sent.values()]
+        distinct, (told, *wanted) = factorize_arrays([opened(sent, "names"), *questions])
+        holders = least_at(told, opened(sent, "numbers"), len(distinct))
+        holders[holders >= part.layout.size] = NONE
+        return ((to, {"holders": holders[want]}) for to, want in zip(sent, wanted, strict=True))
+
+    def place(part: Partition, answers: Inbox, asked: Own, is_asked: Own) -> Array:
+        wanted, at = _distinct_names(asked[is_asked])
+        of_names, holders = np.empty(len(wanted), np.int32), np.full(part.size, NONE, np.int32)
+        of_names[np.concatenate(_rows_by_hash(part, wanted))] = opened(answers, "holders")
+        holders[is_asked] = of_names[at]
+        return holders
+
+    asks_own = list(held) == [asked]
+    names, is_asked = own(asked.names), own(asked.is_given)
+    questions = engine.post(ask, names, is_asked, *(own(each) for pair in held for each in pair))
+    return engine.compute(place, inbox(engine.post(answer, inbox(questions))), names, is_asked)
 
 
-def by_partition(
-    layout: Layout, positions: Array, **columns: Array
-) -> Iterator[tuple[int, Message]]:
-    """Address columns to the partitions that hold their `positions`, which come by partition."""
-    bounds = np.searchsorted(positions, np.arange(layout.partitions + 1) * layout.partition_size)
-    for partition in np.flatnonzero(np.diff(bounds)).tolist():
-        span = slice(bounds[partition], bounds[partition + 1])
-        at = (positions[span] - partition * layout.partition_size).astype(np.int32)
-        yield partition, {"at": at, **{name: column[span] for name, column in columns.items()}}
+def labels_for(engine: VectorEngine, labelling: Labelling) -> Vector:
+    """Return a label for each name, and none for the vertices without one."""
+    return first_holders(engine, [labelling], labelling)
+
+
+def _distinct_names(names: Array) -> tuple[Array, Array]:
+    distinct, indexes = factorize(as_ids(names))
+    return as_numpy(distinct), indexes
+
+
+def _rows_by_hash(part: Partition, names: Array) -> list[Array]:
+    """Return, for each partition, the rows of the names that it looks after."""
+    return shares_of(part, keepers_of(part, names))

@@ -5,8 +5,10 @@ import inspect
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,8 +17,6 @@ import numpy.typing as npt
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
-
-from bpa_spark.graph.shipped_code import read_shipped_code
 
 Array = npt.NDArray[Any]
 Unsigned = np.uint64  # As an index, it spares numba its check for negative ones.
@@ -35,6 +35,51 @@ def compiled(function: Function) -> Function:
         dispatcher = numba.njit(**options)(function)
     read_shipped_code(dispatcher)
     return cast(Function, dispatcher)
+
+
+def read_shipped_code(dispatcher: Callable[..., object]) -> None:
+    """Before compiling, look for machine code that came with the install.
+
+    numba passes over a folder that we may not write to, and over files whose source has another
+    time, as after unpacking. If its private classes change, this merely compiles.
+    """
+    with suppress(ImportError, AttributeError, KeyError, TypeError):
+        from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+        finder = type("Finder", (CompileResultCacheImpl,), {"_locator_classes": [_BesideSource]})
+        shipped = type("Shipped", (FunctionCache,), {"_impl_class": finder})
+        own, function = vars(dispatcher)["_cache"], inspect.unwrap(dispatcher)
+        load = own.load_overload
+        load_shipped = shipped(function).load_overload
+
+        def load_either(*key: object) -> object:
+            if found := load(*key):
+                return found
+            with suppress(OSError):  # The folder may be closed to readers too.
+                return load_shipped(*key)
+            return None
+
+        own.load_overload = load_either
+
+
+class _AnyTime:
+    """The files' names hold a digest of their sources, so the sources' times say nothing more."""
+
+    def __eq__(self, _: object) -> bool:
+        return True
+
+
+class _BesideSource:
+    """A locator, as numba calls it."""
+
+    def __init__(self, function: FunctionType, source: str) -> None:
+        self.get_cache_path = lambda: str(Path(source).with_name("__pycache__"))
+        self.get_disambiguator = lambda: str(function.__code__.co_firstlineno)
+        self.get_source_stamp = _AnyTime
+
+    @classmethod
+    def from_function(cls, function: FunctionType, source: str) -> "_BesideSource":
+        return cls(function, source)
 
 
 def awaits_compiling(function: Callable[..., object]) -> bool:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.graph.cleaning import UNWEIGHTED
 from bpa_spark.graph.compiled import Array, compiled, prefetch, take
+from bpa_spark.graph.edges import UNWEIGHTED
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
 

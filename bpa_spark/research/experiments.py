@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bpa_spark.api.repetition import describe, run_once
 from bpa_spark.engine.memory import MemoryEngine
-from bpa_spark.evaluation.repetition import describe, run_once
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import factorize
-from bpa_spark.measures.agreement import Agreement, agreement
-from bpa_spark.measures.between_runs import compare_runs
+from bpa_spark.metrics.agreement import Agreement, agreement
+from bpa_spark.metrics.runs import compare_runs
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, erdos_renyi, lfr, library
 from bpa_spark.research.published import ALGORITHMS

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bpa_spark.detection.loading import load_in_memory
-from bpa_spark.engine.loaded import Graph
+from bpa_spark.api.loading import load_in_memory
+from bpa_spark.engine.graph import Graph
 from bpa_spark.errors import InputError, import_extra
 from bpa_spark.graph.compiled import Array
+from bpa_spark.io.reading.arrays import tables_from_arrays
 from bpa_spark.options import Options
 from bpa_spark.phases import unannounced
-from bpa_spark.reading.arrays import tables_from_arrays
 from bpa_spark.research.published import GREEDY_VOI_TO_TRUTH, TABLES
 
 PUBLIC = tuple(TABLES["modularity"])

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from bpa_spark import detect_in_memory
-from bpa_spark.algorithm.sweep.kernel import sweep
-from bpa_spark.algorithm.sweep.schedule import LINEAR, Stream, schedule_for
-from bpa_spark.algorithm.sweep.votes import Voters
+from bpa_spark.algorithm.kernel.schedule import LINEAR, Stream, schedule_for
+from bpa_spark.algorithm.kernel.sweep import sweep
+from bpa_spark.algorithm.kernel.votes import Voters
+from bpa_spark.api.repetition import run_once
 from bpa_spark.engine.memory import MemoryEngine
-from bpa_spark.evaluation.repetition import run_once
 from bpa_spark.graph.compiled import Array
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network

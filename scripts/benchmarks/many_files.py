@@ -2,10 +2,10 @@
 
 import time
 
-from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.reading.columns import TableSpec
-from bpa_spark.reading.hints import Reading
-from bpa_spark.reading.sources import read_tables
+from bpa_spark.cli.session import Cluster, spark_session
+from bpa_spark.io.options import Reading
+from bpa_spark.io.reading.columns import TableSpec
+from bpa_spark.io.reading.sources import read_tables
 from scripts.benchmarks.bench import Bench
 
 FILES = 20_000

@@ -12,7 +12,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import InMemoryResult, detect_in_memory
 from bpa_spark.graph.compiled import Array
-from bpa_spark.measures.between_runs import compare_runs
+from bpa_spark.metrics.runs import compare_runs
 from bpa_spark.research.networks import lfr
 from bpa_spark.research.reproduction import print_table
 from scripts.benchmarks.bench import LAYOUTS, REAL, Bench, Edges, modularity_in

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from bpa_spark import machine
-from bpa_spark.commands.session import Cluster, spark_session
+from bpa_spark.cli.session import Cluster, spark_session
 from bpa_spark.graph.numbering import factorize
 from scripts import jars
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpa_spark.graph.cleaning import UNWEIGHTED, Edges
+from bpa_spark.graph.edges import UNWEIGHTED, Edges
 from bpa_spark.research.generators import copied_edges, copied_ids
 from bpa_spark.research.networks import Network
 from bpa_spark.research.recipe import Recipe

@@ -83,6 +83,6 @@ def first_run(bench: Bench) -> None:
     first, second = (bench.timed([*COMMAND, "detect", edges, *flags], checkout=fresh) for _ in "12")
     for folder in fresh.rglob("__pycache__"):
         shutil.rmtree(folder)
-    ahead = bench.timed([sys.executable, "-m", "bpa_spark.commands.compiling"], checkout=fresh)
+    ahead = bench.timed([sys.executable, "-m", "bpa_spark.cli.compiling"], checkout=fresh)
     row = [f"{each.seconds:.0f}" for each in (first, second, ahead)]
     print_table("Seconds", ["the first run", "the second", "compiling all loops"], [row])

@@ -14,13 +14,12 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import InputError, detect_in_memory
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.auto import propagating
-from bpa_spark.algorithm.auto.evidence import judge, members_of
+from bpa_spark.algorithm.methods import default
+from bpa_spark.algorithm.methods.evidence import judge, members_of
 from bpa_spark.options import Options
 from bpa_spark.research.networks import Network, lfr, public_networks
 from scripts.benchmarks.hard_groups import HARD, RANDOM_WEIGHTS, Case, noisy_groups, random_graph
 from scripts.benchmarks.planted import copies_of
-from tests.details.by_hand import support
 from tests.graphs import (
     KARATE,
     PAPER,
@@ -36,6 +35,7 @@ from tests.graphs import (
     real_graph,
     sharded_levels,
 )
+from tests.metrics.by_hand import support
 
 LAYOUTS = pytest.mark.parametrize("layout", [{}, {"partitions": 16}], ids=["one shard", "16 x 4"])
 CLIQUES = list(nx.ring_of_cliques(40, 6).edges)
@@ -238,8 +238,8 @@ def test_the_loop_for_large_bins_does_as_well_as_the_kernel(name, monkeypatch):
 
     case = HARD[name]()
     by_the_kernel = mean_score()
-    monkeypatch.setattr(propagating, "tuning", mock.Mock(LARGE=0, INNER_PLAIN_CAP=30))
-    monkeypatch.setattr(propagating, "briefly", None)
+    monkeypatch.setattr(default, "tuning", mock.Mock(LARGE=0, INNER_PLAIN_CAP=30))
+    monkeypatch.setattr(default, "briefly", None)
     assert mean_score() >= by_the_kernel - 0.02
 
 

@@ -8,10 +8,10 @@ import networkx as nx
 import pytest
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.detection.loading import load_in_memory
-from bpa_spark.detection.run import detect, logged_journal
+from bpa_spark.api.loading import load_in_memory
+from bpa_spark.api.run import detect, logged_journal
+from bpa_spark.io.reading.arrays import tables_from_arrays
 from bpa_spark.options import Options
-from bpa_spark.reading.arrays import tables_from_arrays
 from tests.graphs import SMALL_SHARDS, figures, sharded_levels
 
 EDGES = list(nx.powerlaw_cluster_graph(90, 2, 0.5, seed=0).edges)

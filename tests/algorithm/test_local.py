@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.sweep.local import propagate_in_groups
-from bpa_spark.algorithm.sweep.schedule import BALANCERS, Stream, schedule_for
+from bpa_spark.algorithm.kernel.schedule import BALANCERS, Stream, schedule_for
+from bpa_spark.algorithm.kernel.shortcuts import propagate_in_groups
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard
 

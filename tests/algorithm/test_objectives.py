@@ -13,15 +13,13 @@ from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import InputError, detect_in_memory, evaluate
-from bpa_spark.algorithm.groups.labels import first_labels
-from bpa_spark.algorithm.objectives.choice import objective_for
-from bpa_spark.algorithm.objectives.direction import leans_of
-from bpa_spark.algorithm.objectives.objective import quality
-from bpa_spark.algorithm.propagation.iteration import Freedom, Rule, iterate
-from bpa_spark.algorithm.sweep.schedule import Stream, schedule_for
-from bpa_spark.detection.loading import load_in_memory
+from bpa_spark.algorithm.kernel.schedule import Stream, schedule_for
+from bpa_spark.algorithm.labels import first_labels
+from bpa_spark.algorithm.objectives import leans_of, objective_for, quality
+from bpa_spark.algorithm.propagation import Freedom, Rule, iterate
+from bpa_spark.api.loading import load_in_memory
+from bpa_spark.io.reading.arrays import tables_from_arrays
 from bpa_spark.options import Options
-from bpa_spark.reading.arrays import tables_from_arrays
 from scripts.benchmarks.planted import one_way_groups
 from tests.graphs import (
     KARATE,

@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from bpa_spark import detect_in_memory
-from bpa_spark.measures.between_runs import compare_runs
+from bpa_spark.metrics.runs import compare_runs
 from bpa_spark.research.networks import lfr
 from tests.graphs import KARATE, PAPER, groups, in_memory, names, real_graph, two_cliques
 

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups import split
+from bpa_spark.algorithm import components, tuning
 from tests.graphs import in_memory, layouts, names, random_edges, sharded_levels
 from tests.reference_multilevel import Multilevel
 
@@ -84,7 +83,7 @@ def test_the_tail_of_a_run_with_a_resolution(edges, layout, seed, tail, resoluti
 
 @given(random_edges(), layouts, seeds)
 def test_a_split_that_ends_on_a_contracted_graph(edges, layout, seed):
-    with mock.patch.object(split, "CONTRACTED_ABOVE", 1):
+    with mock.patch.object(components, "CONTRACTED_ABOVE", 1):
         assert_equals_reference(edges, seed=seed, max_iterations=2, **layout)
 
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bpa_spark.algorithm.groups import split
-from bpa_spark.detection import updating
+from bpa_spark.algorithm import components
+from bpa_spark.api import updating
 from tests.days import METHODS, assert_follows, churned, communities_of, rows_of
 from tests.graphs import (
     as_networkx,
@@ -68,7 +68,7 @@ def test_each_day_follows_from_the_last(graphs, data, options, layout):
 @each_method
 def test_a_small_graph_that_is_treated_as_a_large_one(options):
     before, today = in_memory(CLUSTERED, **options), churned(CLUSTERED, 0.1, 0, [-3, -2])
-    with sharded_levels(50), mock.patch.object(split, "CONTRACTED_ABOVE", 10):
+    with sharded_levels(50), mock.patch.object(components, "CONTRACTED_ABOVE", 10):
         now = in_memory(today, previous=before, partitions=3, blocks=2, **options)
     assert_follows(before, now, CLUSTERED, today, options.get("max_size", np.inf))
 

@@ -11,8 +11,8 @@ from bpa_spark.engine.collectives import (
     least_by_mail,
     sum_by_mail,
 )
-from bpa_spark.engine.ledger import Ledger
 from bpa_spark.engine.memory import MemoryEngine
+from bpa_spark.engine.rounds import Ledger
 from bpa_spark.graph.layout import Layout
 from tests.graphs import layouts
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bpa_spark import InputError
-from bpa_spark.engine import rounds, threads
-from bpa_spark.engine.threads import threads_up_to
+from bpa_spark.engine import memory, rounds
+from bpa_spark.engine.memory import threads_up_to
 from tests.graphs import KARATE, figures, in_memory, layouts, names, random_edges, sharded_levels
 
 METHODS = [
@@ -30,7 +30,7 @@ def outcome(edges, **options):
 
 
 def eager(cores=3):
-    return mock.patch.multiple(threads, LEAST_SHARED_EDGES=0, cores=lambda: cores)
+    return mock.patch.multiple(memory, LEAST_SHARED_EDGES=0, cores=lambda: cores)
 
 
 @settings(max_examples=60)
@@ -65,9 +65,9 @@ def test_a_limit_that_is_no_count_is_refused(limit):
 
 def test_a_spark_task_keeps_to_its_cores(spark):
     def lent(_):
-        from bpa_spark.engine import threads
+        from bpa_spark.engine import memory
 
-        with mock.patch.object(threads, "cores", lambda: 8), threads_up_to(4) as some:
+        with mock.patch.object(memory, "cores", lambda: 8), threads_up_to(4) as some:
             return some.most
 
     assert spark.sparkContext.parallelize([0], 1).map(lent).collect() == [1]

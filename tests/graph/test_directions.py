@@ -2,8 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from bpa_spark.graph.cleaning import clean_edges
-from bpa_spark.graph.directions import SAMPLE, Directions
+from bpa_spark.graph.edges import SAMPLE, Directions, clean_edges
 from bpa_spark.graph.tally import Tally
 from tests.graphs import KARATE, in_memory, write_edges
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from bpa_spark.graph.exact_sums import exact_parts, exact_sums
+from bpa_spark.graph.sums import exact_parts, exact_sums
 
 TERMS = st.floats(0, 1e90) | st.floats(0, 1) | st.integers(-110, 3).map(lambda power: 2.0**power)
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from bpa_spark import InputError
 from bpa_spark.algorithm.sharding import choose_layout
-from bpa_spark.graph.ends import Ends, pack_shard
-from bpa_spark.graph.gaps import decode_gaps, encode_gaps
+from bpa_spark.graph.compact import decode_gaps, encode_gaps
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import are_plain_integers, as_plain_integers, factorize
+from bpa_spark.graph.packing import Ends, pack_shard
 from bpa_spark.options import Options
 
 integers = st.lists(st.integers(-(2**63), 2**63 - 1)) | st.lists(st.integers(-50, 200))

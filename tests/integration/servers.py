@@ -14,7 +14,7 @@ from xml.sax.saxutils import escape
 import psutil
 from pyarrow.fs import S3FileSystem
 
-from bpa_spark.distributed.transport.shelves import PREFIX
+from bpa_spark.spark.scratch import PREFIX
 from scripts import jars
 from tests.graphs import ROOT
 from tests.integration.processes import SPARK, free_port, run, running, wait_for

@@ -98,7 +98,7 @@ def test_the_drivers_memory_with_20_000_files(tmp_path):
         for number in range(1, files):
             (folder / f"part-{number}").hardlink_to(first)
         # Not ru_maxrss, which a process inherits from the one that started it.
-        script = "import sys; from bpa_spark.commands.main import main; "
+        script = "import sys; from bpa_spark.cli.main import main; "
         script += "assert not main(sys.argv[1:]); print(open('/proc/self/status').read())"
         log = run(sys.executable, "-c", script, "detect", folder, "--output", folder / "_out")
         assert f"Read {200 * files:,} rows" in log

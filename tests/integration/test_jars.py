@@ -5,7 +5,7 @@ import pytest
 from graphframes import GraphFrame
 
 from bpa_spark import detect_communities, modularity
-from bpa_spark.writing.catalog import _has_own_store
+from bpa_spark.io.writing.catalog import _has_own_store
 from scripts import jars
 from tests.graphs import KARATE, groups, in_memory, names, two_cliques
 

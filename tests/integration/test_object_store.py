@@ -19,12 +19,12 @@ import pytest
 from pyarrow.fs import FileSelector, FileType
 from pyspark.sql import SparkSession
 
-from bpa_spark.commands.main import main
-from bpa_spark.storage import claims, faults
-from bpa_spark.storage.location import Location
-from bpa_spark.writing import result
-from bpa_spark.writing.destination import Output, TableOutput
-from bpa_spark.writing.on_spark import ResultWriter
+from bpa_spark.cli.main import main
+from bpa_spark.io.options import Output, TableOutput
+from bpa_spark.io.stores import faults, leases
+from bpa_spark.io.stores.location import Location
+from bpa_spark.io.writing import result
+from bpa_spark.io.writing.frames import ResultWriter
 from tests.graphs import in_memory, names, write_edges
 from tests.integration.processes import JOB, SPARK, running, wait_for
 from tests.integration.relay import relay_to
@@ -110,7 +110,7 @@ def detect(command, tmp_path):
 @pytest.fixture
 def no_lease(monkeypatch):
     """Whoever holds a claim here is known to be dead."""
-    monkeypatch.setattr(claims, "LEASE_SECONDS", 0)
+    monkeypatch.setattr(leases, "LEASE_SECONDS", 0)
 
 
 def test_a_kill_at_each_step_of_publishing(spark, s3, relay, detect, no_lease):

@@ -16,7 +16,7 @@ from pathlib import Path
 from unittest import mock
 
 import bpa_spark
-from bpa_spark.commands.main import main
+from bpa_spark.cli.main import main
 
 STORED = Path(__file__).parent / "stored"
 RELEASES = FIRST, SECOND, THIRD = "5634161", "dbee33f", "d9f0b49"

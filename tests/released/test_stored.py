@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from bpa_spark import Report, detect_in_memory
-from bpa_spark.commands.arguments import add_flags, gather
-from bpa_spark.commands.detect import SETTINGS
+from bpa_spark.cli.arguments import add_flags, gather
+from bpa_spark.cli.detect import SETTINGS
 from bpa_spark.settings import flag
 from tests.days import rows_of
 from tests.graphs import names, partitions_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bpa_spark import detect_in_memory
-from bpa_spark.commands.main import main
+from bpa_spark.cli.main import main
 from bpa_spark.research import published
 from bpa_spark.research.networks import karate, public_networks
 from tests.graphs import public

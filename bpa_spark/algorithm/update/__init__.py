@@ -1,1 +1,1 @@
-"""Bring a previous result up to date, and leave alone whatever the changes do not reach."""
+"""Go on from a previous result: update its levels, and pass its communities' names on."""

@@ -7,26 +7,64 @@ divide    the worn communities by a search inside each, and the others by those 
 join      the pieces without a name, and the worn communities, to a neighbour
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.groups.labels import first_labels, roots_of, sizes_of, sums_of, where
-from bpa_spark.algorithm.groups.split import connected_components
-from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.objectives.modularity import weigh
-from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.update.joins import Ground, Makeup, Terms, joined
-from bpa_spark.algorithm.update.moves import Movers, around, moved
-from bpa_spark.algorithm.update.rules import LevelRule, LevelTask, rule_for
-from bpa_spark.algorithm.update.searches import divided, loose_groups, regrouped
-from bpa_spark.algorithm.update.wear import are_worn
-from bpa_spark.engine.contract import Engine, Output
-from bpa_spark.engine.loaded import Traits
+from bpa_spark.algorithm.components import connected_components
+from bpa_spark.algorithm.cycle import Tier, cycle
+from bpa_spark.algorithm.journal import Journal
+from bpa_spark.algorithm.kernel.schedule import Stream
+from bpa_spark.algorithm.labels import chosen, first_labels, roots_of, sizes_of, sums_of, where
+from bpa_spark.algorithm.objectives import Objective, modularity_of_each, weigh
+from bpa_spark.algorithm.propagation import Phase, Rule, Stop, propagate
+from bpa_spark.algorithm.update.churn import Atoms, are_worn
+from bpa_spark.algorithm.update.moves import (
+    Ground,
+    Makeup,
+    Movers,
+    Terms,
+    around,
+    grouped,
+    joined,
+    moved,
+)
+from bpa_spark.engine.contract import NONE, Engine, Output, within
+from bpa_spark.engine.graph import Traits
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
-from bpa_spark.engine.within import within
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.shard import Shard, ends_agree, row_sums
+from bpa_spark.options import Options
+
+
+class LevelTask(NamedTuple):
+    """One level's work, on a graph of atoms with no edge between two parents."""
+
+    number: int
+    atoms: Atoms
+    parents: Vector
+    options: Options  # with a seed of the level's own
+
+
+class LevelRule(NamedTuple):
+    objective: Objective
+    bars: tuning.Bars
+    has_cycles: bool  # whether groups move and a search is a cycle, unlike under the paper's rule
+    margin: float = 0.0  # in mean edges
+    most: float = math.inf  # No community within this size is to grow beyond it.
+    is_whole: Vector | None = None  # whether a vertex's parent is to have no parts
+
+
+# Update one level, inside today's communities of the level above.
+#
+# cut       the previous communities into their connected pieces within each parent
+# regroup   the loose vertices, by a search among them
+# move      the vertices whose edges or parent changed, and then their neighbours
+# divide    the worn communities by a search inside each, and the others by those groups
+# join      the pieces without a name, and the worn communities, to a neighbour
 
 
 def updated_level(
@@ -114,3 +152,144 @@ def _mean_weights(engine: Engine, level: LevelTask, rule: LevelRule) -> Vector:
     if preferences:
         strengths = weigh(engine, Traits(preferences), may_round=False, is_part=True)[0].vector
     return engine.compute(mean, own(strengths), own(level.atoms.earlier.change.wear.ends))
+
+
+def rule_for(engine: Engine, level: LevelTask, coarsest: Objective) -> LevelRule:
+    """`coarsest` is the objective of level 0."""
+    options, by_votes = level.options, Objective(level.atoms.traits.preferences)
+    if level.number == 0 and options.has_cycles:
+        return LevelRule(coarsest, tuning.OBJECTIVE_BARS, True, tuning.MARGIN)
+    if level.number == 0:
+        return LevelRule(coarsest, tuning.PAPER_BARS, False)
+    if level.number == 1 and options.auto:
+        return LevelRule(by_votes, tuning.PAPER_BARS, False, most=options.max_size or math.inf)
+    if level.number == 1 and options.subdivide:
+        return LevelRule(by_votes, tuning.PAPER_BARS, False)
+    return _by_size_limit(engine, level)
+
+
+def _by_size_limit(engine: Engine, level: LevelTask) -> LevelRule:
+    atoms, parents, most = level.atoms, level.parents, level.options.max_size or math.inf
+    sizes = sums_of(engine, parents, atoms.sizes)
+    fits = engine.compute(lambda _, sizes: sizes <= most, own(sizes))
+    objective = modularity_of_each(engine, parents, 1, atoms.traits.loops)
+    return LevelRule(objective, tuning.SIZE_BARS, True, tuning.MARGIN_BELOW, most, fits)
+
+
+def loose_groups(
+    engine: Engine, level: LevelTask, rule: LevelRule, ground: Ground
+) -> Vector | None:
+    """Return the roots of the groups that the loose vertices form. Any other vertex is alone."""
+    members, count = chosen(engine, level.atoms.earlier.change.is_loose)
+    if count < 2:
+        return None
+    options = tuning.reseeded(level.options, tuning.CYCLES)
+    with grouped(engine, ground, members) as (graph, below):
+        found = graph.engine.run(_searched, below, rule.has_cycles, options)
+        return graph.roots_up(found, first_labels(engine))
+
+
+def regrouped(
+    engine: Engine, roots: Vector, groups: Vector, margins: Vector
+) -> tuple[Vector, Vector]:
+    """Put a vertex in its group if strangers there outweigh its community by its margin.
+
+    Return the new roots, and who was drawn away so.
+    """
+
+    def are_drawn(shard: Shard, groups: Near, roots: Near, margins: Own) -> Output[None]:
+        at_home = ends_agree(shard, roots)
+        to_strangers = row_sums(shard, ends_agree(shard, groups) & ~at_home)
+        return [to_strangers > row_sums(shard, at_home) + margins], None
+
+    (is_drawn,) = engine.visit(are_drawn, near(groups), near(roots), own(margins)).vectors
+    return _overlaid(engine, is_drawn, groups, roots), is_drawn
+
+
+def _overlaid(engine: Engine, flags: Vector, ones: Vector, others: Vector) -> Vector:
+    """Return the roots of `ones` among the vertices with the flag, and of `others` in the rest."""
+
+    def parted(_: Partition, flags: Own, ones: Own, others: Own) -> Output[None]:
+        return [np.where(flags, ones, NONE), np.where(flags, NONE, others)], None
+
+    flagged, rest = engine.map(parted, own(flags), own(ones), own(others)).vectors
+    return where(engine, flags, [roots_of(engine, flagged)], [roots_of(engine, rest)])[0]
+
+
+def divided(
+    engine: Engine,
+    level: LevelTask,
+    rule: LevelRule,
+    ground: Ground,
+    roots: Vector,
+    is_worn: Vector,
+    groups: Vector | None,
+) -> Vector:
+    """Return the roots, with each community in those of its parts that are clearly apart.
+
+    A worn community is searched for parts. In any other, only the loose vertices' `groups` are.
+    """
+
+    def are_parts(_: Partition, is_worn: Own, nodes: Own) -> Output[bool]:
+        return [is_worn | (nodes > 1)], bool(np.any(is_worn | (nodes > 1)))
+
+    groups, bar = groups or first_labels(engine), rule.bars.parts
+    (is_part,), has_any = engine.map(are_parts, own(is_worn), own(sizes_of(engine, groups)))
+    if not any(has_any):
+        return roots
+    options = tuning.reseeded(level.options, tuning.RESTARTS)
+    with within(engine, roots) as inner:
+        found = _in_worn(
+            inner, level, rule, ground, is_worn, connected_components(inner, groups), options
+        )
+        parts = _overlaid(engine, is_part, found, roots)
+        return connected_components(inner, joined(inner, ground, parts, Terms(bar, bar), options))
+
+
+def _in_worn(
+    engine: Engine,
+    level: LevelTask,
+    rule: LevelRule,
+    ground: Ground,
+    is_worn: Vector,
+    others: Vector,
+    options: Options,
+) -> Vector:
+    """Return the roots of the worn communities' parts, and `others` elsewhere."""
+
+    def units(part: Partition, deepest: Own, is_worn: Own) -> Array:
+        """A deepest community that has changed little is not cut for a higher one's sake."""
+        return np.where(is_worn | (deepest < 0), -1 - part.numbers, deepest)
+
+    def of_worn(_: Partition, is_worn: Own, pieces: Own) -> Array:
+        return np.where(is_worn, pieces, NONE)
+
+    if not chosen(engine, is_worn)[1]:
+        return others
+    deepest, wear = level.atoms.earlier.labels[-1], level.atoms.earlier.change.wear
+    pieces = connected_components(
+        engine, engine.compute(units, own(deepest), own(are_worn(engine, deepest, wear)))
+    )
+    with grouped(engine, ground, engine.compute(of_worn, own(is_worn), own(pieces))) as (
+        graph,
+        below,
+    ):
+        return graph.roots_up(graph.engine.run(_searched, below, rule.has_cycles, options), others)
+
+
+def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options) -> Vector:
+    """Return connected groups, found from single vertices."""
+    labels, objective = first_labels(engine), ground.objective
+    if has_cycles:
+        tier = Tier(ground.edges, objective, options, {"stage": "update"})
+        return connected_components(engine, cycle(engine, Journal(), tier, labels))
+    balanced = Stream(options.seed, 0).balanced(options.algorithm, options.alpha, options.beta)
+    stop = Stop(options.max_iterations, settle=options.settle)
+    by_votes, plain = Rule(objective.by_votes()), Rule(objective)
+    phases = (
+        Phase("balanced", balanced, stop, lambda *_: by_votes),
+        Phase("plain", Stream(options.seed, 1), Stop(tuning.UPDATE_CAP), lambda *_: plain),
+    )
+    for phase in phases:
+        labels = propagate(engine, labels, phase, lambda _: None)[0]
+    return connected_components(engine, labels)

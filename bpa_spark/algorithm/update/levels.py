@@ -1,33 +1,25 @@
 """Update the previous levels from the top down, and then add those that today's graph needs."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.algorithm.auto.communities import Parents
-from bpa_spark.algorithm.auto.evidence import members_of
-from bpa_spark.algorithm.auto.inside import with_rescues
-from bpa_spark.algorithm.auto.method import with_preferences
-from bpa_spark.algorithm.auto.splits import likeliest
-from bpa_spark.algorithm.auto.structure import without_chance
-from bpa_spark.algorithm.groups.consensus import Communities, Structure
-from bpa_spark.algorithm.groups.labels import first_labels
-from bpa_spark.algorithm.groups.split import graph_components
-from bpa_spark.algorithm.hierarchy.levels import Hierarchy, Setting
-from bpa_spark.algorithm.hierarchy.policies import find_levels, regrown
-from bpa_spark.algorithm.journal.journal import Journal
-from bpa_spark.algorithm.objectives.choice import objective_for
-from bpa_spark.algorithm.objectives.modularity import strengths_of
-from bpa_spark.algorithm.objectives.objective import Objective
-from bpa_spark.algorithm.objectives.root_mass import root_mass
-from bpa_spark.algorithm.propagation.start import traits_for
-from bpa_spark.algorithm.update.atoms import Atoms, PreviousLevels, atomized
-from bpa_spark.algorithm.update.level import updated_level
-from bpa_spark.algorithm.update.rules import LevelTask
-from bpa_spark.algorithm.update.wear import are_worn
+from bpa_spark.algorithm.components import connected_components, graph_components
+from bpa_spark.algorithm.journal import Journal
+from bpa_spark.algorithm.labels import first_labels, sums_of, where
+from bpa_spark.algorithm.methods.default import with_preferences, with_rescues
+from bpa_spark.algorithm.methods.evidence import members_of, without_chance
+from bpa_spark.algorithm.methods.levels import Hierarchy, find_levels, regrown
+from bpa_spark.algorithm.methods.runs import Communities, Priors, Setting, Structure, traits_for
+from bpa_spark.algorithm.methods.scores import by_scores
+from bpa_spark.algorithm.methods.splits import Parents, likeliest
+from bpa_spark.algorithm.objectives import Objective, objective_for, root_mass, strengths_of
+from bpa_spark.algorithm.update.churn import Atoms, PreviousLevels, are_worn, atomized
+from bpa_spark.algorithm.update.level import LevelTask, updated_level
 from bpa_spark.engine.contract import Engine
-from bpa_spark.engine.loaded import Traits
+from bpa_spark.engine.graph import Traits
 from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
@@ -121,3 +113,15 @@ def _on_atoms(
     for number in range(len(found), len(labels)):
         found.append(updated_in(found[-1], number))
     return found, structure
+
+
+def updated_by_scores(setting: Setting, matches: Engine, earlier: PreviousLevels) -> Vector:
+    """Return the roots of level 0. Where no score of a component has changed, nothing does."""
+    engine, before = setting.engine, earlier.labels[0]
+    once = setting._replace(options=replace(setting.options, consensus=None))
+    found = by_scores(once, matches, Priors(earlier=before)).labels
+    changes = sums_of(engine, matches.run(graph_components), earlier.change.is_changed)
+    is_still = engine.compute(lambda _, changes: changes == 0, own(changes))
+    return where(
+        engine, is_still, [matches.run(connected_components, first_labels(engine, before))], [found]
+    )[0]

@@ -1,0 +1,1 @@
+"""The methods that find communities, and the options that add levels to them."""

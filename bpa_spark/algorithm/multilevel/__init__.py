@@ -1,1 +1,0 @@
-"""Cycles, in which groups of vertices move on ever smaller graphs."""

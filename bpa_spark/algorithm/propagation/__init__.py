@@ -1,1 +1,0 @@
-"""Sweeps add up to iterations, and iterations to phases. The paper's method ends here."""

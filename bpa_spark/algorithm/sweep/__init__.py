@@ -1,1 +1,0 @@
-"""One sweep of one shard: compiled code on plain arrays."""

@@ -1,1 +1,0 @@
-"""The `bpa-spark` command: one module for each subcommand, and what they share."""

@@ -1,1 +1,0 @@
-"""A whole run, from edges to named communities and a report: on arrays, or on DataFrames."""

@@ -1,1 +1,0 @@
-"""The graph and its labels on Spark: loading, the two exchanges and checkpoints."""

@@ -1,1 +1,0 @@
-"""Tables become shards: scan the rows, number the ids, and pack the edges."""

@@ -1,1 +1,0 @@
-"""Checkpoints, and what to do about each kind of failure."""

@@ -1,1 +1,0 @@
-"""Arrays as rows of DataFrames, and how those reach the right task."""

@@ -1,1 +1,0 @@
-"""Judge any partition on Spark or in memory, and how far repeated runs differ."""

@@ -1,0 +1,1 @@
+"""Read input, link records, and publish output."""

@@ -1,0 +1,1 @@
+"""Formats that the driver parses whole. `tables.py` lists their readers."""

@@ -1,0 +1,1 @@
+"""Delimited text. `plan` decides once from the first lines, and tasks run its `parser`."""

@@ -1,0 +1,1 @@
+"""Publish a result: whole, or not at all."""

@@ -1,1 +1,0 @@
-"""From records to edges: two records are linked by each value that they share."""

@@ -1,1 +1,0 @@
-"""How good a partition is, and how far two agree. Nothing here knows Spark."""

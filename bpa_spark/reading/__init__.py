@@ -1,1 +1,0 @@
-"""Files and tables become DataFrames of edges, vertices or labels."""

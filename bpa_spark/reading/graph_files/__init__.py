@@ -1,1 +1,0 @@
-"""Files that hold a whole graph, isolated vertices included. The driver parses them."""

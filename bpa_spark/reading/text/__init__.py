@@ -1,1 +1,0 @@
-"""Delimited text: its dialect is found on the driver, and its lines are parsed in tasks."""

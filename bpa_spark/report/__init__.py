@@ -1,0 +1,1 @@
+"""What a reader is told: the warnings, `report.json`, and the pages, made of `web/`."""

@@ -1,0 +1,283 @@
+"""Vectors held in DataFrames: a parcel for each partition, which stays on the executors."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql.types import StructType
+
+from bpa_spark.engine.collectives import (
+    adopt_by_mail,
+    count_labels_by_mail,
+    gather_by_mail,
+    least_by_mail,
+    sum_by_mail,
+)
+from bpa_spark.engine.contract import Messages, Outcome, Output, R, VectorEngine
+from bpa_spark.engine.memory import ArrayVector, moved
+from bpa_spark.engine.messages import taken
+from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
+from bpa_spark.graph.compiled import Array
+from bpa_spark.graph.layout import Layout
+from bpa_spark.io.stores.sessions import has_context, with_one_shuffle
+from bpa_spark.metrics.tables import Columns, as_table
+from bpa_spark.spark.blocks import (
+    COLUMNS,
+    MAIL,
+    SCHEMA,
+    VECTORS,
+    Parcel,
+    by_keys,
+    collect,
+    collect_results,
+    deliver,
+    empty_parcels,
+    frame_of,
+    narrowly,
+    result_parcel,
+    transform,
+)
+from bpa_spark.spark.scratch import Scratch, Store
+
+Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
+MOST_COLLECTED = 32_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
+
+
+@dataclass(frozen=True, eq=False)
+class HeldVector(Vector):
+    store: Store
+    name: str
+
+
+@dataclass(frozen=True)
+class MessageFrame(Mail):
+    frame: DataFrame  # not yet computed
+    sources: object  # kept alive until it is
+
+
+class FrameEngine(VectorEngine):
+    def __init__(self, scratch: Scratch, layout: Layout) -> None:
+        self.scratch, self.layout = scratch, layout
+        self._each_key = empty_parcels(scratch.spark, layout.merged.partitions)
+
+    def fetch(self, vector: Vector) -> Array:
+        (rows,), _ = select({"values": vector})
+        slices = [
+            values
+            for keys in batches(range(self.layout.partitions), self.layout.partition_size)
+            for parcel in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
+            for values in parcel.contents.values()
+        ]
+        return np.concatenate(slices)
+
+    def gather(self, values: Vector, labels: Vector) -> Vector:
+        return gather_by_mail(self, values, labels)
+
+    def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
+        return sum_by_mail(self, labels, *values)
+
+    def least_by_label(self, labels: Vector, values: Vector) -> Vector:
+        return least_by_mail(self, labels, values)
+
+    def count_labels(self, labels: Vector) -> int:
+        return count_labels_by_mail(self, labels)
+
+    def kept(self, mail: Mail) -> Mail:
+        assert isinstance(mail, MessageFrame)
+        return posted_now(self.scratch, mail.frame)
+
+    def _map(self, call: Call[Output[R]]) -> Outcome[R]:
+        members = self.layout.partitions // self.layout.merged.partitions
+        return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
+
+    def _post(self, call: Call[Messages]) -> Mail:
+        return MessageFrame(self._each_partition(call, mail_parcels), call)
+
+    def _adopt(self, vector: Vector) -> Vector:
+        if not isinstance(vector, ArrayVector):
+            if vector.layout == self.layout:
+                return vector
+            return adopt_by_mail(self, FrameEngine(self.scratch, vector.layout), vector)
+        held = vector.held if vector.layout == self.layout else moved(vector, self.layout)
+        spans = (self.layout.partition(key).span for key in range(self.layout.partitions))
+        parcels = (Parcel(key, VECTORS, 0, {"0": held[span]}) for key, span in enumerate(spans))
+        return HeldVector(self.layout, Store(frame_of(self.scratch.spark, parcels)), "0")
+
+    def _each_partition(
+        self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
+    ) -> DataFrame:
+        frame, run = self.gathered_for(call)
+        return transform(frame, lambda key, parcels: finish(key, run(key, parcels)))
+
+    def gathered_for(self, call: Call[R]) -> tuple[DataFrame, Callable[[int, list[Parcel]], R]]:
+        """Return all that a step reads, by partition, and what runs it on one key's parcels."""
+        frames, slices = select(call.own, self.layout.merged.partitions)
+        layout, step, inboxes = self.layout.merged, call.step, list(call.mail)
+        assert len(inboxes) <= 1, "a step reads one inbox"
+
+        def run(key: int, parcels: list[Parcel]) -> R:
+            given = {**slices(parcels), **dict.fromkeys(inboxes, mail_among(parcels))}
+            return step(layout.partition(key), given)
+
+        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, MessageFrame)]
+        return deliver([*frames, self._each_key], layout.partitions), run
+
+    def outcome(self, frame: DataFrame) -> Outcome[R]:
+        """Compute a frame of `output_parcels`."""
+        return self.outcome_in(self.scratch.pin(frame))
+
+    def outcome_in(self, store: Store) -> Outcome[R]:
+        counts, results = zip(*collect_results(store.frame), strict=True)
+        vectors = held(self.layout, store, map(str, range(counts[0])))
+        return Outcome(list(vectors.values()), list(results))
+
+
+def output_parcels(key: int, output: Output[object], members: int = 1) -> Iterator[Parcel]:
+    """`members` says for how many partitions `key` stands. Each gets a parcel of its own."""
+    arrays, result = output
+    for member, pieces in enumerate(
+        zip(*(np.split(each, members) for each in arrays), strict=True)
+    ):
+        named = {str(index): values for index, values in enumerate(pieces)}
+        yield Parcel(key * members + member, VECTORS, 0, narrowly(named))
+    yield result_parcel(key, (len(arrays), result))
+
+
+def mail_parcels(sender: int, messages: Messages) -> Iterator[Parcel]:
+    return (Parcel(to, MAIL, sender, narrowly(message)) for to, message in messages)
+
+
+def posted_now(scratch: Scratch, frame: DataFrame) -> MessageFrame:
+    """Compute a frame of `mail_parcels`, while all that it reads is still there."""
+    store = scratch.pin(frame)
+    store.frame.count()
+    return MessageFrame(store.frame, store)
+
+
+def mail_among(parcels: Iterable[Parcel]) -> Inbox:
+    return {each.sender: dict(each.contents) for each in parcels if each.topic == MAIL}
+
+
+def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector]:
+    return {name: HeldVector(layout, store, name) for name in names}
+
+
+def select(
+    vectors: Mapping[str, Vector], keys: int | None = None
+) -> tuple[list[DataFrame], Slices]:
+    """Return the vectors' rows, and a function that finds the slices among a key's parcels.
+
+    There is a key for each partition, unless they are to be merged under so many `keys`.
+    """
+    stores, places, members = dict[Store, int](), dict[str, tuple[int, str]](), 1
+    width = max((vector.layout.merged.partitions for vector in vectors.values()), default=1)
+    for name, vector in vectors.items():
+        assert isinstance(vector, HeldVector), "adopt it first"
+        places[name] = stores.setdefault(vector.store, len(stores)), vector.name
+        members = vector.layout.partitions // keys if keys else 1
+    frames = []
+    for store, index in stores.items():
+        names = ",".join(f"'{name}'" for at, name in places.values() if at == index)  # all ours
+        address = [
+            f"int(key div {members}) key",
+            "topic",
+            f"{index * members}L + key % {members} sender",
+        ]
+        rows = store.frame.where(f"topic = {VECTORS} and name in ({names})")
+        addressed = rows.selectExpr(*address, *COLUMNS[len(address) :])
+        frames.append(addressed.coalesce(width))  # A task costs more than a partition's few rows.
+
+    def slices(parcels: Iterable[Parcel]) -> dict[str, Array]:
+        found = {parcel.sender: parcel.contents for parcel in parcels if parcel.topic == VECTORS}
+        return {
+            name: joined([found[index * members + member][stored] for member in range(members)])
+            for name, (index, stored) in places.items()
+        }
+
+    return frames, slices
+
+
+def joined(pieces: Sequence[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def batches(numbers: Sequence[int], vertices_each: int) -> list[Sequence[int]]:
+    """Return groups of shards or partitions whose vectors one job can collect."""
+    step = max(1, MOST_COLLECTED // vertices_each)
+    return [numbers[start : start + step] for start in range(0, len(numbers), step)]
+
+
+_BATCH_ROWS = 1 << 18
+ARROW_TYPES = {
+    "byte": pa.int8(),
+    "short": pa.int16(),
+    "integer": pa.int32(),
+    "long": pa.int64(),
+    "double": pa.float64(),
+    "string": pa.string(),
+}
+
+
+class VectorFrame(NamedTuple):
+    """Vectors that lie side by side."""
+
+    layout: Layout
+    frame: DataFrame
+    slices: Slices
+
+    @classmethod
+    def of(cls, layout: Layout, vectors: Mapping[str, Vector]) -> "VectorFrame":
+        frames, slices = select(vectors, layout.merged.partitions)
+        return cls(layout.merged, deliver(frames, layout.merged.partitions).drop("slot"), slices)
+
+    def detached(self) -> "VectorFrame":
+        """Return columns that outlive the run's caches, and go when nothing refers to them."""
+        return self._replace(frame=detached(self.frame))
+
+    def rows(
+        self,
+        types: Mapping[str, str],
+        where: str | None = None,
+        make: Callable[[dict[str, Array]], Columns] = dict,
+    ) -> DataFrame:
+        """Return what `make` gives for the vertices, or for those where a vector is not zero."""
+        layout, slices = self.layout, self.slices
+        schema = pa.schema({name: ARROW_TYPES[kind] for name, kind in types.items()})
+
+        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for key, parcels in by_keys(batches):
+                vectors = slices(parcels)
+                at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
+                for start in range(0, len(at), _BATCH_ROWS):
+                    some = taken(vectors, at[start : start + _BATCH_ROWS])
+                    yield from as_table(make(some), schema).to_batches()
+
+        return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+
+
+def detached(parcels: DataFrame) -> DataFrame:
+    spark = parcels.sparkSession
+    if not has_context(spark):
+        return parcels.localCheckpoint()
+    # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
+    frame = with_one_shuffle(parcels)
+    if frame is None:
+        frame = spark.createDataFrame(parcels.rdd, SCHEMA, verifySchema=False)
+    frame.count()
+    return frame
+
+
+def rows_of(
+    frame: DataFrame, table_of: Callable[[int, list[Parcel]], pa.Table], schema: StructType
+) -> DataFrame:
+    """Return the rows that a function makes of each key's parcels."""
+
+    def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for key, parcels in by_keys(batches):
+            yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
+
+    return frame.mapInArrow(unpack, schema)

@@ -1,1 +1,0 @@
-"""Files and folders, on any file system that Spark reaches."""

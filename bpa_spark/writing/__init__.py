@@ -1,1 +1,0 @@
-"""A result becomes a folder: communities, summary and reports."""

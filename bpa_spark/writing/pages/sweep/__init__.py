@@ -1,1 +1,0 @@
-"""A sweep of resolutions, as a page and in words."""
