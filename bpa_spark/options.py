@@ -73,7 +73,7 @@ class FurtherTables(Settings):
 
 
 # Each method, by the option that chooses it, with the options that only some methods have.
-# `algorithm/methods/choice.py` has the search of each.
+# `algorithm/search.py` has the search of each.
 METHODS = {
     "auto": {"resolution", "directed", "cycles", "preference", "subdivide", "settle"},
     "scores": {"scores", "threshold", "cycles", "settle"},

@@ -160,7 +160,8 @@ def _with_padding(part: Partition, labels: Own) -> Array:
 
 # Set aside the vertices without edges, where they are so many that they would mislead a cycle.
 #
-# The count of vertices decides when a cycle's phase ends, and which of its tiers gets attempts.
+# The count of vertices decides when a cycle's phase ends, and which of its coarsening levels gets
+# attempts.
 
 
 def are_many(isolated: int, vertices: int) -> bool:
@@ -187,7 +188,7 @@ def without_isolated(
 
 
 def holders_of(shard: Shard) -> Array:
-    """Return the vertex that has each end, by its place in the view."""
+    """Return the vertex that has each half-edge, by its local index."""
     return np.repeat(np.arange(shard.own.start, shard.own.stop), np.diff(shard.offsets))
 
 

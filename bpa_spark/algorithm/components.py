@@ -24,7 +24,7 @@ CONTRACTED_ABOVE = 100_000  # vertices. With fewer, more passes are cheaper.
 
 class _PassResult(NamedTuple):
     has_changed: bool
-    open_ends: int  # within a label, but between two roots
+    open_half_edges: int  # within a label, but between two roots
 
 
 def connected_components(engine: Engine, labels: Vector) -> Vector:
@@ -39,7 +39,7 @@ def connected_components(engine: Engine, labels: Vector) -> Vector:
         # In the first pass each vertex is its own root, and so has hooked it already.
         hooks = found if passes == 1 else engine.least_by_label(roots, found)
         if passes > 1 and engine.layout.vertices > CONTRACTED_ABOVE:
-            edges = sum(each.open_ends for each in seen) // 2
+            edges = sum(each.open_half_edges for each in seen) // 2
             parts = engine.gather(hooks, roots)
             return joined_along_edges(engine, edges, parts, parts, labels)
         roots, is_moving = engine.map(_lower, own(found), own(hooks)).vectors[0], [True]
@@ -78,8 +78,8 @@ def _marks(_: Partition, labels: Own, roots: Own) -> Array:
 
 def _look_around(shard: Shard, marks: Near) -> Output[_PassResult]:
     roots = marks[shard.own].astype(np.int32)
-    found, open_ends = _smallest_roots(shard.unweighted, marks, roots.copy())
-    return [found], _PassResult(not np.array_equal(found, roots), open_ends)
+    found, open_half_edges = _smallest_roots(shard.unweighted, marks, roots.copy())
+    return [found], _PassResult(not np.array_equal(found, roots), open_half_edges)
 
 
 @inlined
@@ -94,20 +94,20 @@ def head_of(parents: Array, vertex: int) -> int:
 @compiled
 def _smallest_roots(shard: Shard, marks: Array, smallest: Array) -> tuple[Array, int]:
     """Unite the shard's own vertices, and give each set the smallest root in or next to it."""
-    size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
+    size, last_edge = len(shard.offsets) - 1, len(shard.neighbors) - 1
     parents = np.arange(size).astype(np.int32)
-    open_ends = 0
+    open_half_edges = 0
     for vertex in range(size):
         least = root = np.uint64(smallest[vertex])
         label = np.uint64(marks[shard.first + vertex]) ^ root
-        head = vertex  # of its set, which only its own ends can have grown so far
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            prefetch(marks, np.uint32(shard.neighbors[min(end + 48, last_end)]))
-            neighbor = np.uint32(shard.neighbors[end])
+        head = vertex  # of its set, which only its own half-edges can have grown so far
+        for edge in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(marks, np.uint32(shard.neighbors[min(edge + 48, last_edge)]))
+            neighbor = np.uint32(shard.neighbors[edge])
             # Arithmetic, because no processor predicts whether two labels agree.
             seen = np.uint64(marks[neighbor]) ^ label  # its root, or huge with another label
             agrees = seen >> np.uint64(32) == 0
-            open_ends += agrees & (seen != root)
+            open_half_edges += agrees & (seen != root)
             least = min(least, seen)
             if agrees & (np.uint64(neighbor - shard.first) < np.uint64(vertex)):
                 other = int(parents[np.uint64(neighbor - shard.first)])
@@ -120,4 +120,4 @@ def _smallest_roots(shard: Shard, marks: Array, smallest: Array) -> tuple[Array,
         smallest[head] = min(smallest[head], smallest[vertex])
     for vertex in range(size):
         smallest[vertex] = smallest[head_of(parents, vertex)]
-    return smallest, open_ends
+    return smallest, open_half_edges

@@ -39,7 +39,7 @@ class Opening(NamedTuple):
 
 
 class _Score(NamedTuple):
-    """A tier's record, but for its quality, which the task of the next tier measures."""
+    """A coarsening level's record, but for its quality, which the next one's task measures."""
 
     objective: Objective
     place: Place
@@ -49,19 +49,21 @@ class _Score(NamedTuple):
 _PLAIN = Opening()
 
 
-class Tier(NamedTuple):
+class CoarseningLevel(NamedTuple):
     edges: int
     objective: Objective
     options: Options  # with a seed of this cycle's own
     place: Place
     has_pinned: Vector | None = None
     damping: Damping = Damping()
-    may_restart: bool = False  # whether a smaller tier is also tried from single vertices
+    may_restart: bool = (
+        False  # whether a smaller coarsening level is also tried from single vertices
+    )
     least_shrink: float = 0.0  # the share of its vertices that a further contraction must save
     depth: int = 0
     stalls: int = 0  # how many of the contractions above it barely shrank the graph
 
-    def contracted(self, coarser: Coarsening) -> "Tier":
+    def contracted(self, coarser: Coarsening) -> "CoarseningLevel":
         """A sub-community stays put if one of its members is pinned."""
         keeps_most = coarser.engine.layout.vertices > tuning.STALLED * coarser.finer.layout.vertices
         is_stalled = keeps_most and coarser.edges > tuning.STALLED * self.edges
@@ -93,52 +95,58 @@ class Tier(NamedTuple):
 
 
 def cycle(
-    engine: Engine, journal: Journal, tier: Tier, labels: Vector, opening: Opening = _PLAIN
+    engine: Engine,
+    journal: Journal,
+    level: CoarseningLevel,
+    labels: Vector,
+    opening: Opening = _PLAIN,
 ) -> Vector:
-    name = f"{tier.options.seed}-{tier.depth}"
+    name = f"{level.options.seed}-{level.depth}"
 
     def first_moves() -> Vector:
         first = labels
         if opening.is_balanced:
-            first = balance(engine, journal, tier, labels, opening.frozen)
-        return move(engine, journal, tier, "plain", first)
+            first = balance(engine, journal, level, labels, opening.frozen)
+        return move(engine, journal, level, "plain", first)
 
     def descend() -> Vector:
         moved = labels if opening.has_moved else journal.step(f"move-{name}", engine, first_moves)
         pieces = journal.step(
-            f"refine-{name}", engine, lambda: refine(engine, journal, tier, moved, opening.fineness)
+            f"refine-{name}",
+            engine,
+            lambda: refine(engine, journal, level, moved, opening.fineness),
         )
-        return _recurse(engine, journal, tier, moved, pieces)
+        return _recurse(engine, journal, level, moved, pieces)
 
-    return move(engine, journal, tier, "project", journal.step(f"recurse-{name}", engine, descend))
+    return move(engine, journal, level, "project", journal.step(f"recurse-{name}", engine, descend))
 
 
 def _recurse(
-    engine: Engine, journal: Journal, tier: Tier, labels: Vector, pieces: Vector
+    engine: Engine, journal: Journal, level: CoarseningLevel, labels: Vector, pieces: Vector
 ) -> Vector:
     """Return the labels that the smaller graphs find."""
     started, groups = time.perf_counter(), number_groups(engine, pieces)
 
     def score_of(objective: Objective) -> _Score | None:
         # A deeper level's cycles each see only a part of the graph, so their figures say little.
-        if "stage" in tier.place:
+        if "stage" in level.place:
             return None
         spent = time.perf_counter() - started
-        return _Score(_as_reported(objective, tier), tier.place_in(engine), spent)
+        return _Score(_as_reported(objective, level), level.place_in(engine), spent)
 
     def go_on(
-        on: Engine, journal: Journal, below: Tier, start: Vector, score: _Score | None
+        on: Engine, journal: Journal, below: CoarseningLevel, start: Vector, score: _Score | None
     ) -> Vector:
         _record(on, journal, score, start)  # The same figure, from fewer edges.
         return task(on, journal, below, start)
 
-    least = tier.least_shrink if tier.depth and tier.edges > tuning.LARGE else 0
-    if groups.total >= (1 - least) * engine.layout.vertices or tier.depth == tuning.DEEPEST:
-        _record(engine, journal, score_of(tier.objective), labels)
+    least = level.least_shrink if level.depth and level.edges > tuning.LARGE else 0
+    if groups.total >= (1 - least) * engine.layout.vertices or level.depth == tuning.DEEPEST:
+        _record(engine, journal, score_of(level.objective), labels)
         return labels
-    with coarsened(engine, tier.edges, groups, tier.objective.preferences) as coarser:
-        below, start = tier.contracted(coarser), coarser.labels_down(labels)
-        task = _best_attempt if tier.may_restart and _is_small(coarser) else cycle
+    with coarsened(engine, level.edges, groups, level.objective.preferences) as coarser:
+        below, start = level.contracted(coarser), coarser.labels_down(labels)
+        task = _best_attempt if level.may_restart and _is_small(coarser) else cycle
         found = journal.run(coarser.engine, go_on, below, start, score_of(below.objective))
         return coarser.labels_up(found)
 
@@ -162,25 +170,27 @@ def _is_small(coarser: Coarsening) -> bool:
     return connected <= tuning.SMALL and are_many(vertices - connected, vertices)
 
 
-def _as_reported(objective: Objective, tier: Tier) -> Objective:
+def _as_reported(objective: Objective, level: CoarseningLevel) -> Objective:
     """The report gives any modularity at resolution 1. Other objectives have no such standard."""
     has_standard = objective.penalty and objective.penalty.is_by_strength
-    return objective.stricter(1 / (tier.options.resolution or 1)) if has_standard else objective
+    return objective.stricter(1 / (level.options.resolution or 1)) if has_standard else objective
 
 
-def _best_attempt(engine: Engine, journal: Journal, tier: Tier, labels: Vector) -> Vector:
+def _best_attempt(
+    engine: Engine, journal: Journal, level: CoarseningLevel, labels: Vector
+) -> Vector:
     """Make several cycles, and keep the best. No series of moves undoes some poor first choices."""
 
     def of_pins(_: Partition, labels: Own, has_pinned: Own | None) -> Array:
         return np.where(False if has_pinned is None else has_pinned, labels, NONE)
 
-    singles = first_labels(engine, engine.compute(of_pins, own(labels), own(tier.has_pinned)))
+    singles = first_labels(engine, engine.compute(of_pins, own(labels), own(level.has_pinned)))
     started, best, kept = time.perf_counter(), -np.inf, Journal()
     for number, is_afresh in enumerate(tuning.STARTS_AFRESH):
-        seeded, own_journal = tuning.reseeded(tier.options, tuning.RESTARTS, number), Journal()
-        attempt = tier._replace(options=seeded, may_restart=False)
+        seeded, own_journal = tuning.reseeded(level.options, tuning.RESTARTS, number), Journal()
+        attempt = level._replace(options=seeded, may_restart=False)
         found = cycle(engine, own_journal, attempt, singles if is_afresh else labels)
-        score = quality(engine, tier.objective, found)
+        score = quality(engine, level.objective, found)
         if score > best + tuning.LEAST_ATTEMPT_GAIN:
             best, labels, kept = score, found, own_journal
     journal.take_over(kept, time.perf_counter() - started)
@@ -188,42 +198,44 @@ def _best_attempt(engine: Engine, journal: Journal, tier: Tier, labels: Vector) 
 
 
 def balance(
-    engine: Engine, journal: Journal, tier: Tier, labels: Vector, frozen: Vector | None
+    engine: Engine, journal: Journal, level: CoarseningLevel, labels: Vector, frozen: Vector | None
 ) -> Vector:
     """Begin with the paper's balancers, where labels know nothing yet."""
-    if tier.objective.penalty and not tier.objective.penalty.is_by_strength:
+    if level.objective.penalty and not level.objective.penalty.is_by_strength:
         return labels
-    rule = Rule(tier.objective.by_votes(), Freedom(frozen))
-    return _run(engine, journal, tier, "balanced", rule, labels)
+    rule = Rule(level.objective.by_votes(), Freedom(frozen))
+    return _run(engine, journal, level, "balanced", rule, labels)
 
 
-def move(engine: Engine, journal: Journal, tier: Tier, kind: Kind, labels: Vector) -> Vector:
+def move(
+    engine: Engine, journal: Journal, level: CoarseningLevel, kind: Kind, labels: Vector
+) -> Vector:
     # Leaving undoes a wrong merge. A single vertex of the finest graph hardly ever gains by it.
-    penalty = tier.objective.penalty
-    may_leave = tier.depth > 0 or bool(penalty and penalty.may_isolate)
-    rule = Rule(tier.objective, Freedom(tier.has_pinned, may_leave), tier.damping)
-    return _run(engine, journal, tier, kind, rule, labels)
+    penalty = level.objective.penalty
+    may_leave = level.depth > 0 or bool(penalty and penalty.may_isolate)
+    rule = Rule(level.objective, Freedom(level.has_pinned, may_leave), level.damping)
+    return _run(engine, journal, level, kind, rule, labels)
 
 
 def refine(
-    engine: Engine, journal: Journal, tier: Tier, communities: Vector, fineness: float
+    engine: Engine, journal: Journal, level: CoarseningLevel, communities: Vector, fineness: float
 ) -> Vector:
     """Return sub-communities, found from single vertices at `fineness` times the resolution."""
-    rule = Rule(tier.objective.stricter(fineness))
+    rule = Rule(level.objective.stricter(fineness))
     with within(engine, communities, is_brief=True) as inner:
-        return _run(inner, journal, tier, "refine", rule, first_labels(engine))
+        return _run(inner, journal, level, "refine", rule, first_labels(engine))
 
 
 def _run(
-    engine: Engine, journal: Journal, tier: Tier, kind: Kind, rule: Rule, labels: Vector
+    engine: Engine, journal: Journal, level: CoarseningLevel, kind: Kind, rule: Rule, labels: Vector
 ) -> Vector:
     def tell(record: Iteration) -> None:
-        journal.add({**record, **tier.place_in(engine)})
+        journal.add({**record, **level.place_in(engine)})
 
-    options, cap, is_large = tier.options, tuning.MOST_ITERATIONS[kind], tier.edges > tuning.LARGE
+    options, cap, is_large = level.options, tuning.MOST_ITERATIONS[kind], level.edges > tuning.LARGE
     kinds = list(tuning.MOST_ITERATIONS)
-    number = len(kinds) * tier.depth + kinds.index(kind)
-    stream = Stream(options.seed, number, in_batches=tier.stalls < tuning.MOST_STALLS)
+    number = len(kinds) * level.depth + kinds.index(kind)
+    stream = Stream(options.seed, number, in_batches=level.stalls < tuning.MOST_STALLS)
     if kind == "balanced":
         stream = stream.balanced(options.algorithm, options.alpha, options.beta)
         cap = min(tuning.BALANCED_IF_LARGE if is_large else cap, options.max_iterations)

@@ -22,8 +22,8 @@ class Place(TypedDict, total=False):
     stage: Stage  # absent while the coarsest communities are being found
     run: int  # of a consensus, from 1
     cycle: int  # from 1
-    level: int  # of a cycle: its tier, or how many contractions down
-    vertices: int  # of that tier
+    level: int  # of a cycle: how many contractions down
+    vertices: int  # of that coarsening level
     edges: int
 
 
@@ -38,7 +38,7 @@ class Iteration(Place):
 
 
 class CycleLevel(Place):
-    """One tier of one cycle."""
+    """One coarsening level of one cycle."""
 
     modularity: float  # once its vertices have moved
     seconds: float
@@ -115,7 +115,7 @@ class Journal:
         self._listener(record)
 
     def take_over(self, other: "Journal", seconds: float) -> None:
-        """Add the records of the best attempt. The others' time goes to its first tier."""
+        """Add the records of the best attempt. The others' time goes to its first level."""
         spare = seconds - sum(each["seconds"] for each in other._records)
         for record in other._records:
             if "phase" not in record:

@@ -50,7 +50,7 @@ class Objective(NamedTuple):
 
     preferences: Vector | None = None  # a factor on each vertex's vote
     penalty: Penalty | None = None
-    volume: float = 0.0  # the weight of all ends of the finest graph, with preferences
+    volume: float = 0.0  # the weight of all half-edges of the finest graph, with preferences
     offset: float = 0.0  # a constant in the quality
 
     def contracted(self, coarser: Coarsening) -> "Objective":

@@ -20,13 +20,13 @@ from bpa_spark.algorithm.kernel.votes import NO_FACTORS, Coefficients, Voters
 from bpa_spark.algorithm.objectives import Objective
 from bpa_spark.engine.contract import NONE, Engine, Output
 from bpa_spark.engine.vectors import (
-    Memo,
+    ActiveSet,
     Near,
     Own,
     Series,
     Totals,
     Vector,
-    memo_of,
+    active_set_of,
     near,
     own,
     totals_of,
@@ -129,7 +129,7 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
     # Balancers are drawn anew in each iteration, so what they did to the votes is no guide.
     is_steady = schedule.balancer == CONSTANT
     series = Series((weakref.ref(engine), rule.objective, rule.constraints)) if is_steady else None
-    for round_ in range(engine.layout.blocks):
+    for round_ in range(engine.layout.rounds):
         (labels,), of_shards = engine.round(
             schedule.shards_in(round_),
             sweep_shard,
@@ -137,7 +137,7 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
             _coefficients(rule),
             labels=near(labels),
             totals=totals_of(penalty and penalty.masses),
-            memo=memo_of(series),
+            active_set=active_set_of(series),
             preferences=near(rule.objective.preferences),
             masses=own(penalty and penalty.masses.vector),
             surpluses=own(penalty and penalty.masses.surpluses),
@@ -190,7 +190,7 @@ def sweep_shard(
     coefficients: Coefficients,
     labels: Near,
     totals: Totals | None,
-    memo: Memo | None,
+    active_set: ActiveSet | None,
     **terms: Near | Own | None,
 ) -> Output[Moves]:
     """`terms` are further fields of `Voters`."""
@@ -198,7 +198,7 @@ def sweep_shard(
     given |= dict(zip(_TOTALS, totals.values, strict=False)) if totals else {}
     voters = Voters(labels, **given, coefficients=coefficients)
     if totals is None or totals.labels is None:
-        new, moves = sweep(shard, schedule, voters, memo)
+        new, moves = sweep(shard, schedule, voters, active_set)
         return [new], moves
     names, voters = _renumbered(voters, totals.labels)
     new, moves = sweep(shard, schedule, voters)

@@ -33,14 +33,14 @@ Search = Callable[[Engine, Journal, int, Priors, Options], Communities]
 
 
 def find_without_isolated(
-    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
+    engine: Engine, journal: Journal, edges: int, priors: Priors, options: Options
 ) -> SearchResult:
     """`find`, on the graph without its isolated vertices. Each of those becomes a community."""
-    with without_isolated(engine, edges, options, given.traits.loops, given.has_pinned) as core:
-        inner = given._replace(
-            traits=swap(given.traits, Vector, core.sums),
-            earlier=given.earlier and core.some_labels_down(given.earlier),
-            has_pinned=given.has_pinned and core.flags(given.has_pinned),
+    with without_isolated(engine, edges, options, priors.traits.loops, priors.has_pinned) as core:
+        inner = priors._replace(
+            traits=swap(priors.traits, Vector, core.sums),
+            earlier=priors.earlier and core.some_labels_down(priors.earlier),
+            has_pinned=priors.has_pinned and core.flags(priors.has_pinned),
         )
         found, hierarchy = find(core.engine, journal, edges, inner, options)
         lift = partial(core.roots_up, others=first_labels(engine))
@@ -49,9 +49,9 @@ def find_without_isolated(
 
 
 def find(
-    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
+    engine: Engine, journal: Journal, edges: int, priors: Priors, options: Options
 ) -> SearchResult:
-    return SEARCHES[options.method](Setting(engine, journal, edges, given.traits, options), given)
+    return SEARCHES[options.method](Setting(engine, journal, edges, priors.traits, options), priors)
 
 
 def update(
@@ -88,26 +88,26 @@ def _without_unit(setting: Setting) -> Iterator[Setting]:
         yield setting._replace(engine=scaled, traits=traits._replace(loops=loops), options=options)
 
 
-def _default(setting: Setting, given: Priors) -> SearchResult:
+def _default(setting: Setting, priors: Priors) -> SearchResult:
     with _without_unit(setting) as setting:
-        if given.has_pinned:
-            return around_pins(setting, given._replace(traits=setting.traits)), None
-        found, hierarchy = two_levels(setting, given.earlier if given.is_warm else None)
+        if priors.has_pinned:
+            return around_pins(setting, priors._replace(traits=setting.traits)), None
+        found, hierarchy = two_levels(setting, priors.earlier if priors.is_warm else None)
         return found, find_levels(setting, hierarchy, applied=["subdivide"])
 
 
-def _by_scores(setting: Setting, given: Priors) -> SearchResult:
+def _by_scores(setting: Setting, priors: Priors) -> SearchResult:
     with matches_of(setting.engine, setting.options) as matches:
-        found = by_scores(setting, matches, given)
+        found = by_scores(setting, matches, priors)
         return found, _levels_below(setting._replace(engine=matches), found)
 
 
-def _with_levels(search: Search, setting: Setting, given: Priors) -> SearchResult:
+def _with_levels(search: Search, setting: Setting, priors: Priors) -> SearchResult:
     """For a method that finds one level. The options may add further ones."""
     with _without_unit(setting) as setting:
         engine, journal, edges, traits, options = setting
         # An earlier result has only its deepest communities. They are no start for the coarsest.
-        start = Priors(traits) if options.wants_levels else given._replace(traits=traits)
+        start = Priors(traits) if options.wants_levels else priors._replace(traits=traits)
         found = search(engine, journal, edges, start, options)
         return found, _levels_below(setting, found)
 

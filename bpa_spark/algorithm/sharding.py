@@ -37,7 +37,7 @@ def choose_layout(vertices: int, edges: int, options: Options) -> Layout:
 def coarser_layout(finer: Layout, vertices: int, edges: int) -> Layout:
     """Return the layout of a contracted graph: that for its size, if it has fewer partitions."""
     partitions = min(choose_layout(vertices, edges, _BY_SIZE).partitions, finer.partitions)
-    return Layout(vertices, partitions, finer.blocks if partitions > 1 else 1)
+    return Layout(vertices, partitions, finer.rounds if partitions > 1 else 1)
 
 
 def is_for_one_task(layout: Layout, edges: int) -> bool:

@@ -62,11 +62,12 @@ PAPER_AGREEMENT = Fraction(1, 2)  # of a consensus's runs, for an edge to be kep
 # Cycles
 MOST_ITERATIONS = {"balanced": 4, "plain": 8, "refine": 2, "project": 6}
 FEW_MOVES = 0.005  # A phase ends once no more than this share of the vertices moves.
-# Above this many edges, the smaller tiers make up for a shorter phase at a fraction of its cost.
+# Above this many edges, the smaller coarsening levels make up for a shorter phase at a fraction of
+# its cost.
 LARGE, FEW_MOVES_IF_LARGE, BALANCED_IF_LARGE = 500_000, 0.03, 2
 SMALL = 500_000  # With no more edges or vertices, a cycle takes a fraction of a second.
-STARTS_AFRESH = (False, True, True, False)  # of each attempt at a small tier
-FINER = 8  # Every other cycle makes smaller sub-communities, which leave its tiers more choice.
+STARTS_AFRESH = (False, True, True, False)  # of each attempt at a small coarsening level
+FINER = 8  # Every other cycle makes smaller sub-communities, which leave its levels more choice.
 # Modularity merges along edges that half of the runs chose by chance, so it takes more to agree.
 CYCLE_AGREEMENT = Fraction(2, 3)
 # Many partitions score nearly alike, and without this a warm start would wander among them.
@@ -75,10 +76,11 @@ WARM_INERTIA = 0.03
 # this share, holding all of them costs under 0.5% of the modularity.
 MOST_NEW = 0.2
 # Batches are swept in order of number, so where weights grow with the numbers, labels slide along
-# and never meet. A tier is stalled if it keeps this share of its vertices and of its edges. Real
-# graphs have up to six such tiers; after this many, sweeps shuffle single vertices.
+# and never meet. A coarsening level is stalled if it keeps this share of its vertices and of its
+# edges. Real graphs have up to six such coarsening levels; after this many, sweeps shuffle single
+# vertices.
 STALLED, MOST_STALLS = 0.85, 10
-DEEPEST = 60  # The last tier, whatever else keeps a graph from shrinking.
+DEEPEST = 60  # The last coarsening level, whatever else keeps a graph from shrinking.
 # More vertices without edges than either of these are set aside. Up to that share, a phase that
 # counts them ends no sooner than one on a large graph.
 MOST_ISOLATED_SHARE, MOST_ISOLATED = 1 - FEW_MOVES / FEW_MOVES_IF_LARGE, SMALL // 2
@@ -132,8 +134,8 @@ FIRST_RATE = 0.5  # over the size. A clique of that size holds together up to a 
 # The next rate is the last times (size / wanted) ** step. The last two tries give the step, if any.
 FIRST_STEP, LEAST_STEP, MOST_STEP = 0.7, 0.5, 2.5
 SIZE_TRIES, NEAR_ENOUGH = 6, 1.15
-# Small communities leave most edges between them. So a large tier is not contracted again for less
-# than this share of its vertices.
+# Small communities leave most edges between them. So a large coarsening level is not contracted
+# again for less than this share of its vertices.
 LEAST_SHRINK = 0.5
 
 # --scores
@@ -159,15 +161,15 @@ class Bars(NamedTuple):
     """Between the last two lies what an update leaves as it was, whether joined or apart."""
 
     nameless: Bar  # for a group that was no community
-    named: Bar  # for a worn community
+    named: Bar  # for a stale community
     parts: Bar  # for the parts that a search finds in one
 
 
 OBJECTIVE_BARS = Bars(Bar(1, 0), Bar(2, 0), Bar(0.5, 0.02, 1))
 SIZE_BARS = OBJECTIVE_BARS._replace(named=Bar(2, 0.3))  # A stray edge joins no two small parts.
 PAPER_BARS = Bars(Bar(1, 0.25), Bar(1, 0.6), Bar(0.5, 0.15))  # It may have no penalty.
-WORN = 1 / 8
-LOOSE = 1 / 4  # A vertex is loose if at least two of its ends, and this share, have changed.
+STALE = 1 / 8
+LOOSE = 1 / 4  # A vertex is loose if at least two of its half-edges, and this share, have changed.
 # What a vertex must gain to leave its community, in mean edges of its own. Half an edge changes a
 # third more communities a day, for 0.4% of the modularity.
 MARGIN, MARGIN_BELOW = 1.0, 2.0  # on level 0, and on the others

@@ -35,14 +35,14 @@ from bpa_spark.spark.vectors import ARROW_TYPES, FrameEngine, VectorFrame, detac
 
 
 def frames_of(
-    detected: Detection,
+    detection: Detection,
     described: FurtherResults,
     loaded: SparkGraph,
     tables: Mapping[str, Table],
     outlives: bool,
 ) -> Frames:
     """If they are to outlive the run, they depend on none of its caches."""
-    named, found, report, digests, _ = detected
+    named, found, report, digests, _ = detection
     communities = named.names[-1]
     vectors = {"id": loaded.graph.columns.ids, "community": communities, **digests}
     of_vertices = {"id": loaded.id_type, "community": loaded.name_type}
@@ -84,22 +84,22 @@ def _aligned(vectors: Mapping[str, Vector], loaded: SparkGraph, outlives: bool) 
     return aligned._replace(frame=lasting)
 
 
-def _lasting(parcels: DataFrame, layout: Layout, loaded: SparkGraph) -> DataFrame:
-    if loaded.work and has_executors(parcels.sparkSession):
-        return loaded.work.keep(parcels, layout)
-    return detached(parcels)
+def _lasting(blocks: DataFrame, layout: Layout, loaded: SparkGraph) -> DataFrame:
+    if loaded.work and has_executors(blocks.sparkSession):
+        return loaded.work.keep(blocks, layout)
+    return detached(blocks)
 
 
 def _of_sheet(sheet: Sheet, loaded: SparkGraph, outlives: bool) -> DataFrame:
     engine = sheet.engine or loaded.graph.id_engine
     assert isinstance(engine, FrameEngine)
     frame, run = engine.gathered_for(sheet.call)
-    parcels = frame.drop("slot")
+    blocks = frame.drop("slot")
     ids = loaded.any_id_type if ANY_ID in sheet.types.values() else loaded.id_type
     schema = sheet.schema(ARROW_TYPES[ids], ARROW_TYPES[loaded.name_type])
     return rows_of(
-        _lasting(parcels, engine.layout.merged, loaded) if outlives else parcels,
-        lambda key, parcels: as_table(run(key, parcels), schema),
+        _lasting(blocks, engine.layout.merged, loaded) if outlives else blocks,
+        lambda key, blocks: as_table(run(key, blocks), schema),
         _struct_of(sheet.types, ids, loaded.name_type),
     )
 

@@ -105,9 +105,9 @@ class InMemoryResult:
         tables = {name: each for name, each in vars(self).items() if isinstance(each, pa.Table)}
         parts, kept = (tables.pop(name, pa.table({})) for name in ("id_columns", "vertices"))
         if self._digests:
-            no_wear = np.zeros(len(self.ids), np.int64)
+            no_churn = np.zeros(len(self.ids), np.int64)
             stored = {name: each.astype(np.int64) for name, each in self._digests.items()}
-            tables["digests"] = pa.table({**keys, "wear": no_wear, **stored})
+            tables["digests"] = pa.table({**keys, "wear": no_churn, **stored})
         of_vertices |= dict(zip(kept.column_names, kept.columns, strict=True))
         types = dict(zip(parts.column_names, parts.schema.types, strict=True))
         return tables | {"communities": with_parts(pa.table(of_vertices), types)}
@@ -207,12 +207,12 @@ def detect_in_memory(
         given = ends_from(edges, vertices, TableSpec("edges", named, settings))
         is_matrix = hasattr(edges, "tocoo")  # Its shape has settled whether it has two sides.
         named = replace(named, bipartite=named.has_sides) if is_matrix else named
-    sought = TableSpec("vertices", named, settings).beside(given.ends)
+    spec = TableSpec("vertices", named, settings).beside(given.ends)
     about, timings = None, dict[str, float]()
     with threads_up_to(_Cores(threads=threads).threads) as lent:
         with timed(timings, "load"):
-            tables, id_type = _tables_from(given, labellings, apart, sought, named)
-            kept = other_columns(vertices, named, sought.id_columns) if named.keep_columns else None
+            tables, id_type = _tables_from(given, labellings, apart, spec, named)
+            kept = other_columns(vertices, named, spec.id_columns) if named.keep_columns else None
             if previous is not None:
                 about, of_previous = _tables_of(previous)
                 settings, about = about.fitted(settings, named.has_sides)
@@ -220,16 +220,16 @@ def detect_in_memory(
             graph = load_in_memory(
                 tables, settings, named, lent, given.unused, bool(given.id_parts)
             )
-        detected = detect(
+        detection = detect(
             graph, settings, timings, logged_journal(settings), named.has_sides, about
         )
-        detected.report.options["bipartite"] = named.has_sides
+        detection.report.options["bipartite"] = named.has_sides
         if given.id_parts:
-            detected.report.options["id_columns"] = list(given.id_parts)
+            detection.report.options["id_columns"] = list(given.id_parts)
         names_are_ids = not labellings and not about and not named.has_sides
-        sheets, excerpt = tables_and_excerpt(detected, settings, wanted)
-        result = _result(graph, detected, id_type, names_are_ids, kept)
-        restoring = TableForms(detected.named, result.ids, result.communities, named.has_sides)
+        sheets, excerpt = tables_and_excerpt(detection, settings, wanted)
+        result = _result(graph, detection, id_type, names_are_ids, kept)
+        restoring = TableForms(detection.named, result.ids, result.communities, named.has_sides)
         further = {name: restoring.table_of(each) for name, each in sheets.items()}
         if given.id_parts:
             further |= {"hierarchy": result.hierarchy} if result.hierarchy else {}
@@ -242,30 +242,30 @@ def _tables_from(
     given: Arrays,
     labellings: Mapping[str, object],
     apart: object,
-    sought: TableSpec,
+    spec: TableSpec,
     named: RunColumns,
 ) -> tuple[dict[str, pa.Table], np.dtype[np.generic]]:
     src, dst, weight, vertices, *_ = given
-    if sought.options.scores and weight is None:
+    if spec.options.scores and weight is None:
         raise InputError("scores needs a score for each pair. Pass them as weight.")
-    if vertices is None and sought.has_attributes_among([*given.id_parts]):
+    if vertices is None and spec.has_attributes_among([*given.id_parts]):
         vertices = parted(pa.chunked_array([src, dst]).unique().drop_null(), given.id_parts)
     tables, id_type = tables_from_arrays(
-        src, dst, weight, vertices, labellings, sought.options, named, sought.id_columns
+        src, dst, weight, vertices, labellings, spec.options, named, spec.id_columns
     )
     if given.names:
         tables["edges"] = tables["edges"].replace_schema_metadata(given.names)
-    return tables | ({} if apart is None else {APART: pairs_from(apart, sought.of(APART))}), id_type
+    return tables | ({} if apart is None else {APART: pairs_from(apart, spec.of(APART))}), id_type
 
 
 def _result(
     graph: Graph,
-    detected: Detection,
+    detection: Detection,
     id_type: np.dtype[np.generic],
     names_are_ids: bool,
     kept: pa.Table | None,
 ) -> InMemoryResult:
-    named, found, report, digests, _ = detected
+    named, found, report, digests, _ = detection
     order, sides = graph.engine.layout.positions(np.arange(report.vertices)), None
     ids = graph.engine.fetch(graph.columns.ids)[order]
     if report.options["bipartite"]:

@@ -36,12 +36,12 @@ def left_out(
 def _linked(
     records: Any, id: str, by: str | Sequence[str], max_shared: int
 ) -> "LinkTables | LinkFrames":
-    wanted = TableSpec("records", RecordColumns.of({"id": id, "by": by}))
+    spec = TableSpec("records", RecordColumns.of({"id": id, "by": by}))
     most = Sharing(max_shared=max_shared).max_shared
     if not hasattr(records, "sparkSession"):
-        return link_in_memory(records, wanted, most)
+        return link_in_memory(records, spec, most)
     from bpa_spark.io.linking_on_spark import link_on_spark
     from bpa_spark.io.reading.table import table_of
 
     # Unlike a cache, a checkpoint goes when nothing refers to it.
-    return link_on_spark(table_of(records, wanted), most, lambda frame: frame.localCheckpoint())
+    return link_on_spark(table_of(records, spec), most, lambda frame: frame.localCheckpoint())

@@ -21,7 +21,7 @@ from bpa_spark.graph.edges import (
 )
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import concatenate
-from bpa_spark.graph.packing import Ends, deal_ends, pack_shard
+from bpa_spark.graph.packing import HalfEdges, deal_half_edges, pack_shard
 from bpa_spark.graph.previous import PREVIOUS_ROLES, PreviousColumns
 from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.tally import Tally
@@ -103,15 +103,15 @@ def load_in_memory(
 
 
 def _reader(
-    wanted: TableSpec,
+    spec: TableSpec,
     names: Mapping[str, str],
     rows: pa.Table,
     unused: Sequence[str],
     has_parts: bool,
 ) -> RowReader:
     rules = IdRules()
-    if wanted.role not in PREVIOUS_ROLES:
-        rules = wanted.rules(names, unused)._replace(has_parts=has_parts)
+    if spec.role not in PREVIOUS_ROLES:
+        rules = spec.rules(names, unused)._replace(has_parts=has_parts)
     text = {each.name for each in rows.schema if not pa.types.is_integer(each.type)}
     return RowReader(names, None, rules, text, ids_are_text=bool(text & ID_COLUMNS))
 
@@ -148,12 +148,12 @@ def _directions(edges: Edges) -> Directions:
 def _pack(
     chunks: list[Edges], numbers: list[Array], layout: Layout, threads: Threads, takes_means: bool
 ) -> list[Shard]:
-    def deal(at: int) -> list[tuple[int, Ends]]:
-        return list(deal_ends(chunks[at], numbers[at], layout))
+    def deal(at: int) -> list[tuple[int, HalfEdges]]:
+        return list(deal_half_edges(chunks[at], numbers[at], layout))
 
-    dealt: list[list[Ends]] = [[] for _ in range(layout.shards)]
+    dealt: list[list[HalfEdges]] = [[] for _ in range(layout.shards)]
     for of_chunk in threads.map(deal, range(len(chunks))):
-        for number, ends in of_chunk:
-            dealt[number].append(ends)
+        for number, half_edges in of_chunk:
+            dealt[number].append(half_edges)
     numbered = range(layout.shards)
     return list(threads.map(lambda n: pack_shard(dealt[n], n, layout, takes_means), numbered))

@@ -162,15 +162,15 @@ def detect_communities(
     edges, vertices = split_graphframe(edges, vertices)
     if settings.preference_column and vertices is None:
         raise InputError(f"preference={preference!r} names a column of the vertices. Pass them.")
-    tables = {"edges": table_of(edges, sought := TableSpec("edges", columns, settings))}
-    sought = sought.beside(tables["edges"].ends)
+    tables = {"edges": table_of(edges, spec := TableSpec("edges", columns, settings))}
+    spec = spec.beside(tables["edges"].ends)
     others = {"vertices": vertices, "initial": initial, "pinned": pinned, APART: apart}
     for role, given in others.items():
         if given is not None:
             frame = given.communities if isinstance(given, Result) else given
-            tables[role] = table_of(frame, sought.of(role))
+            tables[role] = table_of(frame, spec.of(role))
     if vertices is None:
-        tables |= vertices_of_parts(tables["edges"], sought.of("vertices"))
+        tables |= vertices_of_parts(tables["edges"], spec.of("vertices"))
     else:
         vertices = keyed(tables["vertices"], tables["edges"], settings)
     columns.require_tables(tables)
@@ -232,13 +232,13 @@ def detect_on_spark(
         with timed(timings, "load"):
             loaded = loader.load(scratch)
         journal = logged_journal(loaded.options, loaded.work)
-        detected = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
-        report = detected.report
+        detection = detect(loaded.graph, loaded.options, timings, journal, is_bipartite, about)
+        report = detection.report
         report.options.update({"weight": None, **tables["edges"].names}, bipartite=is_bipartite)
         if parts := tables["edges"].id_parts:
             report.options["id_columns"] = list(parts)
-        described = tables_and_excerpt(detected, loaded.options, wanted)
-        delivered = deliver(frames_of(detected, described, loaded, tables, outlives), report)
+        described = tables_and_excerpt(detection, loaded.options, wanted)
+        delivered = deliver(frames_of(detection, described, loaded, tables, outlives), report)
         if loaded.work:
             loaded.work.clear()
         return delivered

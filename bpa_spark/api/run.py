@@ -11,14 +11,14 @@ from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.journal import Checkpoints, Iteration, Journal, Place, Record
 from bpa_spark.algorithm.methods.runs import confidence
 from bpa_spark.algorithm.naming import EarlierNames, names_at_roots, read_names
-from bpa_spark.api.search import Partitioning, conclude, given_of, search
+from bpa_spark.api.search import Partitioning, conclude, priors_of, search
 from bpa_spark.api.updating import (
+    ancestry_of,
     changes_of,
     compare_edges,
     require_most_remain,
     search_from,
     stored_digests,
-    traced,
 )
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.graph import Graph, VertexColumns
@@ -69,15 +69,15 @@ def detect(
     """`about` is the report of the graph's `previous` result."""
     engine, id_engine, columns, counts, understood, *_ = graph
     require_labels_apply(counts)
-    today, both = compare_edges(graph, about, timings)
-    if both and not both.about.may_shrink:
-        require_most_remain(graph, both)
-    is_update = both is not None and not options.cold and not both.is_foreign
+    today, previous_day = compare_edges(graph, about, timings)
+    if previous_day and not previous_day.about.may_shrink:
+        require_most_remain(graph, previous_day)
+    is_update = previous_day is not None and not options.cold and not previous_day.is_foreign
     with timed(timings, "propagate"):
         begin_search(options, is_update)
         earlier = id_engine.run(read_names, columns) if columns.initial or columns.pinned else None
-        if both and is_update:
-            searched = search_from(graph, options, journal, both)
+        if previous_day and is_update:
+            searched = search_from(graph, options, journal, previous_day)
         else:
             searched = search(graph, options, journal, earlier)
     with timed(timings, "split_and_measure"):
@@ -85,11 +85,13 @@ def detect(
         found, quality, levels = engine.run(conclude, searched, options)
         value = _value_of(graph, found, options, quality["modularity"])
     with timed(timings, "name"):
-        trace = traced(graph, both, found) if both else None
-        changes = changes_of(both, trace, is_update) if both and trace else None
+        ancestry = ancestry_of(graph, previous_day, found) if previous_day else None
+        changes = (
+            changes_of(previous_day, ancestry, is_update) if previous_day and ancestry else None
+        )
         depths, found, moved = found.depths, id_engine.adopt(found), None
-        if trace:
-            *above, communities = id_engine.adopt(trace.lineage.names)
+        if ancestry:
+            *above, communities = id_engine.adopt(ancestry.lineage.names)
         else:
             communities, moved = id_engine.run(
                 _name, found.roots, found.inherited, columns, earlier
@@ -99,11 +101,11 @@ def detect(
         quality = _with_names(id_engine, communities, quality)
     names, roots = [*above, communities], [*found.above, found.roots]
     named = NamedLevels(
-        graph, levels, depths, roots, names, names if trace else names[-1:] * len(names)
+        graph, levels, depths, roots, names, names if ancestry else names[-1:] * len(names)
     )
     figures = figures_of(levels)
     findings = found.findings._replace(changes=changes)
-    resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.blocks)
+    resolved = replace(options, partitions=engine.layout.partitions, blocks=engine.layout.rounds)
     report = build_report(counts, journal, resolved, quality, figures, moved, findings, timings)
     report = replace(report, objective=name_of(options, is_bipartite), quality=value)
     for warning in report.warnings:
@@ -117,8 +119,8 @@ def detect(
         report = replace(report, warnings=[*told, *report.warnings])
         report.options["previous"] = about.folder
     with timed(timings, "write"):
-        digests = stored_digests(graph, today, both if is_update else None, trace)
-    return Detection(named, found, report, digests, trace)
+        digests = stored_digests(graph, today, previous_day if is_update else None, ancestry)
+    return Detection(named, found, report, digests, ancestry)
 
 
 def _value_of(graph: Graph, found: Partitioning, options: Options, modularity: float) -> float:
@@ -165,37 +167,39 @@ class FurtherResults(NamedTuple):
 
 
 def tables_and_excerpt(
-    detected: Detection, options: Options, wanted: FurtherTables
+    detection: Detection, options: Options, wanted: FurtherTables
 ) -> FurtherResults:
-    named, report, traced = detected.named, detected.report, detected.traced
+    named, report, ancestry_of = detection.named, detection.report, detection.traced
     report.options.update(asdict(wanted))
     sheets, of_splits, sent = dict[str, Sheet](), list[Support](), None
     descriptions = descriptions_of(named.graph.id_engine, named.graph.attributes, named.roots[-1])
-    sheets["summary"] = summary(named.names[-1], detected.found.summary, descriptions)
-    if traced:
-        sheets |= {"changes": changes(traced), "moves": moves(traced)}
+    sheets["summary"] = summary(named.names[-1], detection.found.summary, descriptions)
+    if ancestry_of:
+        sheets |= {"changes": changes(ancestry_of), "moves": moves(ancestry_of)}
     if wanted.details:
         begin("Finding central members and links")
         with timed(report.timings, "details"):
             if report.has_structure is not None:  # The default method, without pins.
-                leans = given_of(named.graph, options).traits.leans
+                leans = priors_of(named.graph, options).traits.leans
                 of_splits = named.graph.engine.run(supports, named.levels, leans)
             sent = post_links(named)
-            sheets["members"] = members(named, _deepest_confidence(detected, options))
+            sheets["members"] = members(named, _deepest_confidence(detection, options))
             sheets |= {"links": links(named, sent), "tree": tree(named, of_splits)}
     if wanted.overlap:
         begin("Finding the vertices that belong to several communities")
         with timed(report.timings, "overlap"):
             loops = report.input["self_loops"] if options.self_loops == "keep" else 0
-            sheets["memberships"] = memberships(named, detected.found.summary, report.edges + loops)
+            sheets["memberships"] = memberships(
+                named, detection.found.summary, report.edges + loops
+            )
     with timed(report.timings, "page"):
-        excerpt = excerpt_of(named, of_splits, sent, traced, descriptions)
+        excerpt = excerpt_of(named, of_splits, sent, ancestry_of, descriptions)
     return FurtherResults(sheets, excerpt)
 
 
-def _deepest_confidence(detected: Detection, options: Options) -> Vector | None:
+def _deepest_confidence(detection: Detection, options: Options) -> Vector | None:
     """The runs of other methods than the default end on level 0, so as many go all the way."""
-    (graph, levels, depths, *_), of_level_0 = detected.named, detected.found.confidence
+    (graph, levels, depths, *_), of_level_0 = detection.named, detection.found.confidence
     if not of_level_0 or not depths or options.auto:
         return of_level_0
     runs, single = [], replace(options, consensus=None)

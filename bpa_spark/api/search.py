@@ -47,22 +47,24 @@ class SearchOutcome(NamedTuple):
     hierarchy: Hierarchy | None  # if the options ask for levels
 
 
-def given_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Priors:
+def priors_of(graph: Graph, options: Options, earlier: EarlierNames | None = None) -> Priors:
     engine, columns, counts = graph.engine, graph.columns, graph.counts
     pins = columns.pinned.is_given if columns.pinned else None
     lacks_all = options.has_cycles and counts.get("initial_lacking") == counts["vertices"]
     is_warm = columns.initial is not None and not lacks_all
-    given = engine.adopt(Priors(columns.traits, earlier.labels if earlier else None, pins, is_warm))
+    priors = engine.adopt(
+        Priors(columns.traits, earlier.labels if earlier else None, pins, is_warm)
+    )
     if out_weights := engine.adopt(columns.out_weights):
-        leans = engine.run(leans_of, out_weights, given.traits.loops)
-        given = given._replace(traits=given.traits._replace(leans=leans))
-    return given
+        leans = engine.run(leans_of, out_weights, priors.traits.loops)
+        priors = priors._replace(traits=priors.traits._replace(leans=leans))
+    return priors
 
 
 def search(
     graph: Graph, options: Options, journal: Journal, earlier: EarlierNames | None = None
 ) -> SearchOutcome:
-    engine, counts, given = graph.engine, graph.counts, given_of(graph, options, earlier)
+    engine, counts, given = graph.engine, graph.counts, priors_of(graph, options, earlier)
     has_cycles = options.has_cycles or options.max_size is not None
     is_diluted = has_cycles and are_many(counts.get("isolated", 0), counts["vertices"])
     method = find_without_isolated if is_diluted and counts["edges"] else find
@@ -106,17 +108,17 @@ def _too_small(engine: Engine, summary: Summary, least: int) -> tuple[int, int]:
     return whole, others
 
 
-def require_no_contradiction(graph: Graph, given: Priors, options: Options) -> None:
-    if not given.has_pinned or not (both := _constraints_of(graph)):
+def require_no_contradiction(graph: Graph, priors: Priors, options: Options) -> None:
+    if not priors.has_pinned or not (both := _constraints_of(graph)):
         return
-    atoms = graph.engine.run(_atoms, given)
+    supernodes = graph.engine.run(_supernodes, priors)
     each = {
         "--apart parts them": both.apart and both._replace(one_per=None),
         f"they have one value of --one-per {options.one_per}": both.one_per
         and both._replace(apart=None),
     }
     for reason, constraint in each.items():
-        if constraint and (pair := graph.engine.run(clashing_pair, constraint, atoms)):
+        if constraint and (pair := graph.engine.run(clashing_pair, constraint, supernodes)):
             (ids,) = look_up(graph.id_engine, [graph.columns.ids], [pair])
             raise InputError(
                 f"--pinned puts {ids[pair[0]]!r} and {ids[pair[1]]!r} in one community, but "
@@ -124,10 +126,12 @@ def require_no_contradiction(graph: Graph, given: Priors, options: Options) -> N
             )
 
 
-def constrained(graph: Graph, given: Priors, found: SearchResult, options: Options) -> SearchResult:
+def constrained(
+    graph: Graph, priors: Priors, found: SearchResult, options: Options
+) -> SearchResult:
     if not (constraints := _constraints_of(graph)):
         return found
-    mended, count = graph.engine.run(_mended, constraints, given, found, options)
+    mended, count = graph.engine.run(_mended, constraints, priors, found, options)
     log.info("Communities that broke --apart or --one-per, and were divided: %s", f"{count:,}")
     return mended
 
@@ -141,20 +145,20 @@ def _constraints_of(graph: Graph) -> Constraints | None:
 
 
 def _mended(
-    engine: Engine, constraints: Constraints, given: Priors, found: SearchResult, options: Options
+    engine: Engine, constraints: Constraints, priors: Priors, found: SearchResult, options: Options
 ) -> tuple[SearchResult, int]:
     communities, hierarchy = found
     levels = hierarchy.levels if hierarchy else [roots_of(engine, communities.labels)]
     least = options.threshold or 0.0
-    levels, count = repaired(engine, constraints, levels, _atoms(engine, given), least)
+    levels, count = repaired(engine, constraints, levels, _supernodes(engine, priors), least)
     hierarchy = hierarchy and regrown(engine, levels, options)
     return (communities._replace(labels=levels[0]), hierarchy), count
 
 
-def _atoms(engine: Engine, given: Priors) -> Vector:
+def _supernodes(engine: Engine, priors: Priors) -> Vector:
     """Return the roots of what no repair may divide: the vertices with one pin."""
     singles = first_labels(engine)
-    if not (given.has_pinned and given.earlier):
+    if not (priors.has_pinned and priors.earlier):
         return singles
-    firsts = first_pins(engine, given.earlier, given.has_pinned)
-    return where(engine, given.has_pinned, [firsts], [singles])[0]
+    firsts = first_pins(engine, priors.earlier, priors.has_pinned)
+    return where(engine, priors.has_pinned, [firsts], [singles])[0]

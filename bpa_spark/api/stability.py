@@ -20,11 +20,11 @@ from bpa_spark.phases import begin
 from bpa_spark.spark.blocks import (
     RESULT,
     VECTORS,
-    Parcel,
+    Block,
     collect,
     collect_results,
     deliver,
-    result_parcel,
+    result_block,
     transform,
 )
 from bpa_spark.spark.failures import attempt
@@ -75,11 +75,11 @@ def fetched_runs(graph: Graph, variants: Sequence[Options]) -> list[tuple[Array,
     if not (engine := _in_one_task(graph)):
         return [(graph.engine.fetch(roots), run) for roots, run in in_turn(graph, variants)]
     slices, runs = defaultdict[str, list[Array]](list), list[Run]()
-    for parcel in collect(_spread(graph, engine, variants)):
-        if parcel.topic == RESULT:
-            runs.append(parcel.contents["result"])
+    for block in collect(_spread(graph, engine, variants)):
+        if block.topic == RESULT:
+            runs.append(block.contents["result"])
         else:
-            for name, values in parcel.contents.items():
+            for name, values in block.contents.items():
                 slices[name].append(values)
     return [(joined(slices[str(index)]), run) for index, run in enumerate(runs)]
 
@@ -99,15 +99,15 @@ def _spread(graph: Graph, engine: JoinEngine, variants: Sequence[Options]) -> Da
         engine.shards.frame, {name: each for name, each in columns if each}
     )
 
-    def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        local = MemoryEngine(layout, list(shards_among(parcels)))
-        vectors = {name: local.vector(values) for name, values in slices(parcels).items()}
+    def work(key: int, blocks: list[Block]) -> Iterator[Block]:
+        local = MemoryEngine(layout, list(shards_among(blocks)))
+        vectors = {name: local.vector(values) for name, values in slices(blocks).items()}
         copy = Graph(local, local, VertexColumns.of(vectors), counts)
         for turn, (roots, run) in enumerate(in_turn(copy, variants[key::tasks])):
             index = key + turn * tasks
             for partition, some in enumerate(np.split(local.fetch(roots), layout.partitions)):
-                yield Parcel(partition, VECTORS, 0, {str(index): some})
-            yield result_parcel(0, run, index)
+                yield Block(partition, VECTORS, 0, {str(index): some})
+            yield result_block(0, run, index)
 
     copies = (
         spark.range(tasks).selectExpr("int(id) key").hint("broadcast").crossJoin(rows.drop("key"))

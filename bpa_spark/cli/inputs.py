@@ -64,5 +64,5 @@ class Inputs:
         from bpa_spark.io.reading.columns import TableSpec
         from bpa_spark.io.reading.sources import read_tables
 
-        wanted = TableSpec("edges", self.columns, self.options)
-        return read_tables(spark, self.sources, wanted, self.reading)
+        spec = TableSpec("edges", self.columns, self.options)
+        return read_tables(spark, self.sources, spec, self.reading)

@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.contract import NONE, Messages, Output, VectorEngine
+from bpa_spark.engine.contract import NONE, Outbox, Output, VectorEngine
 from bpa_spark.engine.graph import Labelling
 from bpa_spark.engine.messages import by_partition, keepers_of, opened, shares_of
-from bpa_spark.engine.vectors import Inbox, Mail, Message, Own, Vector, inbox, own
+from bpa_spark.engine.vectors import Inbox, Message, Messages, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import as_ids, as_numpy, factorize, factorize_arrays, paired, scatter
 
 
-def gather_by_mail(engine: VectorEngine, values: Vector, labels: Vector) -> Vector:
+def gather_by_messages(engine: VectorEngine, values: Vector, labels: Vector) -> Vector:
     """`VectorEngine.gather`, for an engine that never has a whole vector in one place."""
 
-    def ask(part: Partition, labels: Own) -> Messages:
+    def ask(part: Partition, labels: Own) -> Outbox:
         return by_partition(part.layout, _distinct(part, np.maximum(labels, 0))[0])
 
-    def answer(part: Partition, asked: Inbox, values: Own) -> Messages:
+    def answer(part: Partition, asked: Inbox, values: Own) -> Outbox:
         return ((sender, {"values": values[each["at"]]}) for sender, each in asked.items())
 
     def place(part: Partition, answers: Inbox, labels: Own) -> Array:
@@ -30,10 +30,10 @@ def gather_by_mail(engine: VectorEngine, values: Vector, labels: Vector) -> Vect
     return engine.compute(place, inbox(answers), own(labels))
 
 
-def count_labels_by_mail(engine: VectorEngine, labels: Vector) -> int:
+def count_labels_by_messages(engine: VectorEngine, labels: Vector) -> int:
     """`VectorEngine.count_labels`, likewise."""
 
-    def tell(part: Partition, labels: Own) -> Messages:
+    def tell(part: Partition, labels: Own) -> Outbox:
         return by_partition(part.layout, _distinct(part, labels[part.is_vertex])[0])
 
     def count(part: Partition, told: Inbox) -> int:
@@ -42,11 +42,11 @@ def count_labels_by_mail(engine: VectorEngine, labels: Vector) -> int:
     return sum(engine.survey(count, inbox(engine.post(tell, own(labels)))))
 
 
-def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[Vector]:
+def sum_by_messages(engine: VectorEngine, labels: Vector, *values: Vector) -> list[Vector]:
     """`VectorEngine.sum_by_label`, likewise."""
     names, each_of = ["size", *map(str, range(len(values)))], engine.layout.partition_size
 
-    def send(part: Partition, labels: Own, *values: Own) -> Messages:
+    def send(part: Partition, labels: Own, *values: Own) -> Outbox:
         is_counted = (labels >= 0) & part.is_vertex
         positions, indexes = summed_apart(part, each_of, labels, is_counted)
         sums = [np.bincount(indexes), *(np.bincount(indexes, each[is_counted]) for each in values)]
@@ -60,10 +60,10 @@ def sum_by_mail(engine: VectorEngine, labels: Vector, *values: Vector) -> list[V
     return engine.map(add, inbox(engine.post(send, own(labels), *map(own, values)))).vectors
 
 
-def least_by_mail(engine: VectorEngine, labels: Vector, values: Vector) -> Vector:
+def least_by_messages(engine: VectorEngine, labels: Vector, values: Vector) -> Vector:
     """`VectorEngine.least_by_label`, likewise."""
 
-    def send(part: Partition, labels: Own, values: Own) -> Messages:
+    def send(part: Partition, labels: Own, values: Own) -> Outbox:
         positions, indexes = _distinct(part, labels[labels >= 0])
         smallest = least_at(indexes, values[labels >= 0], len(positions))
         return _typed_values(part, part.layout, positions, smallest)
@@ -74,11 +74,11 @@ def least_by_mail(engine: VectorEngine, labels: Vector, values: Vector) -> Vecto
     return engine.compute(take, inbox(engine.post(send, own(labels), own(values))))
 
 
-def adopt_by_mail(engine: VectorEngine, source: VectorEngine, vector: Vector) -> Vector:
+def adopt_by_messages(engine: VectorEngine, source: VectorEngine, vector: Vector) -> Vector:
     """`VectorEngine.adopt`, likewise, from an engine of the same kind with another layout."""
     layout = engine.layout.merged
 
-    def send(part: Partition, values: Own) -> Messages:
+    def send(part: Partition, values: Own) -> Outbox:
         is_shared = part.is_vertex & (part.numbers < layout.vertices)
         positions = layout.positions(part.numbers[is_shared])
         order = np.argsort(positions)
@@ -102,14 +102,14 @@ def rank_by_key(engine: VectorEngine, keys: Vector) -> tuple[Vector, int]:
     def count(part: Partition, keys: Own) -> Array:
         return np.bincount(keys[has_key(part, keys)] // part.size, None, part.layout.partitions)
 
-    def send(part: Partition, keys: Own) -> Messages:
+    def send(part: Partition, keys: Own) -> Outbox:
         at = np.flatnonzero(has_key(part, keys))
         at = at[np.argsort(keys[at], kind="stable")]
         return by_partition(part.layout, keys[at], numbers=part.numbers[at])
 
-    def rank(part: Partition, starts: Array, sent: Inbox) -> Messages:
-        tickets = np.sort(paired(opened(sent, "at"), opened(sent, "numbers")))
-        positions = part.layout.positions(tickets.astype(np.int32))
+    def rank(part: Partition, starts: Array, sent: Inbox) -> Outbox:
+        sort_keys = np.sort(paired(opened(sent, "at"), opened(sent, "numbers")))
+        positions = part.layout.positions(sort_keys.astype(np.int32))
         order = np.argsort(positions)
         ranks = order + starts[part.start // part.size]
         return by_partition(part.layout, positions[order], ranks=ranks.astype(np.int32))
@@ -124,13 +124,13 @@ def rank_by_key(engine: VectorEngine, keys: Vector) -> tuple[Vector, int]:
 
 def post_overlaps(
     engine: VectorEngine, labels: Vector, others: Vector, sizes: Vector | None = None
-) -> Mail:
+) -> Messages:
     """Tell each of `labels` how many vertices it shares with each of `others`.
 
     `sizes`, for `other_sizes`, has that of each vertex's label in `others`.
     """
 
-    def send(part: Partition, labels: Own, others: Own, sizes: Own | None) -> Messages:
+    def send(part: Partition, labels: Own, others: Own, sizes: Own | None) -> Outbox:
         has_both = (labels >= 0) & (others >= 0)
         positions = part.layout.positions(labels[has_both]).astype(np.int64)
         keys = positions << 32 | others[has_both]
@@ -214,7 +214,7 @@ def summed_apart(
     return positions[order], take(places, np.concatenate(shifted))
 
 
-def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Messages:
+def _typed_values(sender: Partition, layout: Layout, positions: Array, values: Array) -> Outbox:
     """`by_partition`, but the first sender writes to all, so that each learns the values' type."""
     sent = dict(by_partition(layout, positions, values=values))
     for partition in range(layout.partitions if sender.start == 0 else 0):
@@ -228,7 +228,7 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
     Each partition sends a name once, to the partition that looks after that name's hash.
     """
 
-    def ask(part: Partition, asked: Own, is_asked: Own, *pairs: Own) -> Messages:
+    def ask(part: Partition, asked: Own, is_asked: Own, *pairs: Own) -> Outbox:
         givens = list(zip(pairs[::2], pairs[1::2], strict=True))
         names, at = _distinct_names(np.concatenate([names[has] for names, has in givens]))
         numbers = least_at(at, np.concatenate([part.numbers[has] for _, has in givens]), len(names))
@@ -237,7 +237,7 @@ def first_holders(engine: VectorEngine, held: Sequence[Labelling], asked: Labell
         for to, (tell, want) in enumerate(rows):
             yield to, {"names": names[tell], "numbers": numbers[tell], "asked": wanted[want]}
 
-    def answer(part: Partition, sent: Inbox) -> Messages:
+    def answer(part: Partition, sent: Inbox) -> Outbox:
         questions = [message["asked"] for message in sent.values()]
         distinct, (told, *wanted) = factorize_arrays([opened(sent, "names"), *questions])
         holders = least_at(told, opened(sent, "numbers"), len(distinct))

@@ -13,18 +13,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Concatenate, Generic, NamedTuple, ParamSpec, TypeVar
 
-from bpa_spark.engine.vectors import Call, Mail, Message, Tree, Vector, near, swap
+from bpa_spark.engine.vectors import Call, Message, Messages, Tree, Vector, near, swap
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.packing import Rows
-from bpa_spark.graph.shard import Shard, ends_agree, inner_ends
+from bpa_spark.graph.shard import Shard, are_inside, inner_half_edges
 
 NONE = -1  # in place of a label
 P = ParamSpec("P")
 R = TypeVar("R")
 Record = TypeVar("Record")
 Output = tuple[Sequence[Array], R]  # of one step
-Messages = Iterable[tuple[int, Message]]  # each with the partition that it is for
+Outbox = Iterable[tuple[int, Message]]  # each with the partition that it is for
 
 
 class Outcome(NamedTuple, Generic[R]):
@@ -73,14 +73,14 @@ class VectorEngine(ABC):
         return self._map(call.wrapped(lambda *a, **n: ((), step(*a, **n)), {})).results
 
     def post(
-        self, step: Callable[Concatenate[Partition, P], Messages], *args: P.args, **named: P.kwargs
-    ) -> Mail:
+        self, step: Callable[Concatenate[Partition, P], Outbox], *args: P.args, **named: P.kwargs
+    ) -> Messages:
         """`map`, for a step that returns messages. A later step gets them by `inbox`."""
         return self._post(Call(step, args, named))
 
-    def kept(self, mail: Mail) -> Mail:
-        """Return mail that several steps can read, without its being written again for each."""
-        return mail
+    def kept(self, messages: Messages) -> Messages:
+        """Return messages that several steps can read, without its being written again for each."""
+        return messages
 
     def adopt(self, vectors: Tree) -> Tree:
         """Return another engine's vector, or tuples of them, as this engine holds vectors.
@@ -116,7 +116,7 @@ class VectorEngine(ABC):
     def _map(self, call: Call[Output[R]]) -> Outcome[R]: ...
 
     @abstractmethod
-    def _post(self, call: Call[Messages]) -> Mail: ...
+    def _post(self, call: Call[Outbox]) -> Messages: ...
 
     @abstractmethod
     def _adopt(self, vector: Vector) -> Vector: ...
@@ -145,9 +145,9 @@ class Engine(VectorEngine):
         return self._round(Call(step, args, named), shards)
 
     def dispatch(
-        self, step: Callable[Concatenate[Shard, P], Messages], *args: P.args, **named: P.kwargs
-    ) -> Mail:
-        """`post` from each shard. Such mail may grow with the edges, so it stays off a driver.
+        self, step: Callable[Concatenate[Shard, P], Outbox], *args: P.args, **named: P.kwargs
+    ) -> Messages:
+        """`post` from each shard. Such messages may grow with the edges, so they stay off a driver.
 
         Only the graph's `id_engine` can read it.
         """
@@ -156,7 +156,7 @@ class Engine(VectorEngine):
     def pruned(
         self, keep: Callable[Concatenate[Shard, P], Array], *args: P.args, **named: P.kwargs
     ) -> AbstractContextManager["Engine"]:
-        """Lend an engine with only the ends for which the step `keep` is true."""
+        """Lend an engine with only the half-edges for which the step `keep` is true."""
         return self._pruned(Call(keep, args, named))
 
     def rebuilt(
@@ -182,7 +182,7 @@ class Engine(VectorEngine):
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]: ...
 
     @abstractmethod
-    def _dispatch(self, call: Call[Messages]) -> Mail: ...
+    def _dispatch(self, call: Call[Outbox]) -> Messages: ...
 
     @abstractmethod
     def _pruned(self, call: Call[Array]) -> AbstractContextManager["Engine"]: ...
@@ -204,13 +204,13 @@ def within(
         return nullcontext(engine)
     if is_brief:
         return nullcontext(_InnerEngine(engine, groups))
-    return engine.pruned(ends_agree, near(groups))
+    return engine.pruned(are_inside, near(groups))
 
 
-def _on_inner_ends(
+def _on_inner_half_edges(
     step: Callable[..., R], name: str, shard: Shard, /, *args: object, **named: Array
 ) -> R:
-    return step(inner_ends(shard, named.pop(name)), *args, **named)
+    return step(inner_half_edges(shard, named.pop(name)), *args, **named)
 
 
 class _InnerEngine(Engine):
@@ -219,7 +219,9 @@ class _InnerEngine(Engine):
 
     def _filtered(self, call: Call[R]) -> Call[R]:
         name = f"groups to stay within {len(call.near)}"  # One filter may stand on another.
-        return call.wrapped(partial(_on_inner_ends, call.step.function, name), {name: self._groups})
+        return call.wrapped(
+            partial(_on_inner_half_edges, call.step.function, name), {name: self._groups}
+        )
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         return self._whole._visit(self._filtered(call))
@@ -227,7 +229,7 @@ class _InnerEngine(Engine):
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         return self._whole._round(self._filtered(call), shards)
 
-    def _dispatch(self, call: Call[Messages]) -> Mail:
+    def _dispatch(self, call: Call[Outbox]) -> Messages:
         return self._whole._dispatch(self._filtered(call))
 
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> AbstractContextManager[DerivedGraph]:
@@ -254,7 +256,7 @@ class _InnerEngine(Engine):
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
         return self._whole._map(call)
 
-    def _post(self, call: Call[Messages]) -> Mail:
+    def _post(self, call: Call[Outbox]) -> Messages:
         return self._whole._post(call)
 
     def _adopt(self, vector: Vector) -> Vector:

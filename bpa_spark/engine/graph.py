@@ -32,7 +32,7 @@ class VertexColumns(NamedTuple):
     communities: Labelling | None
     truth: Labelling | None
     out_weights: Vector | None = None  # with `directed`: of the rows that start at each, but loops
-    copies: Vector | None = None  # with a truth: see `measures/matching.py`
+    copies: Vector | None = None  # with a truth: see `metrics/agreement.py`
 
     @classmethod
     def of(cls, columns: Mapping[str, Vector]) -> "VertexColumns":
@@ -54,8 +54,8 @@ class Previous(NamedTuple):
     levels: Vector  # how many each vertex is on: none, if it is new
     names: list[Vector]  # on each level
     digests: Vector | None  # Results of the first two releases have none.
-    wear: Vector | None  # about how many of its ends have changed since a cold run
-    owned: Vector | None  # which communities own their names: see `algorithm/lineage`
+    churn: Vector | None  # about how many of its half-edges have changed since a cold run
+    owned: Vector | None  # which communities own their names: see `algorithm/update/heirs.py`
 
     @classmethod
     def of(cls, engine: Engine, columns: Mapping[str, Vector]) -> "Previous":

@@ -16,25 +16,25 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bpa_spark.engine.collectives import least_at
-from bpa_spark.engine.contract import NONE, DerivedGraph, Engine, Messages, Outcome, Output, R
+from bpa_spark.engine.contract import NONE, DerivedGraph, Engine, Outbox, Outcome, Output, R
 from bpa_spark.engine.rounds import (
     NO_VALUES,
-    Kept,
+    Activations,
+    ActiveSets,
+    ClusterWeights,
     LabelChange,
-    Ledger,
-    Memos,
     Round,
-    Stirs,
+    SavedActiveSet,
     label_sums,
     visit_shard,
 )
-from bpa_spark.engine.vectors import Call, Inbox, Mail, Series, Vector
+from bpa_spark.engine.vectors import Call, Inbox, Messages, Series, Vector
 from bpa_spark.graph.compact import CompactArray, NarrowDoubles, end_to_end, whole
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import scatter
 from bpa_spark.graph.packing import Rows, deal_rows, pack_rows
-from bpa_spark.graph.shard import Shard, keep_ends
+from bpa_spark.graph.shard import Shard, keep_half_edges
 from bpa_spark.machine import cores
 
 Item = TypeVar("Item")
@@ -93,11 +93,11 @@ class ArrayVector(Vector):
 
 
 @dataclass(frozen=True)
-class Inboxes(Mail):
+class Inboxes(Messages):
     of_partitions: Mapping[int, Inbox]
 
     @classmethod
-    def of(cls, of_senders: Iterable[Messages]) -> "Inboxes":
+    def of(cls, of_senders: Iterable[Outbox]) -> "Inboxes":
         inboxes = defaultdict[int, Inbox](dict)
         for sender, messages in enumerate(of_senders):
             for partition, message in messages:
@@ -147,7 +147,7 @@ class ArrayEngine(Engine):
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
         return self._outcome(self._each_partition(call))
 
-    def _post(self, call: Call[Messages]) -> Mail:
+    def _post(self, call: Call[Outbox]) -> Messages:
         return Inboxes.of(self._each_partition(call))
 
     def _adopt(self, vector: Vector) -> Vector:
@@ -184,9 +184,9 @@ class ArrayEngine(Engine):
             if self.layout.size <= _MOST_NUMBERS_KEPT:
                 part = self._partitions.setdefault(index, part)
             given: dict[str, object] = {k: self._ours(v).of(part.span) for k, v in call.own.items()}
-            for name, mail in call.mail.items():
-                assert isinstance(mail, Inboxes)
-                given[name] = mail.of_partitions[index]
+            for name, messages in call.messages.items():
+                assert isinstance(messages, Inboxes)
+                given[name] = messages.of_partitions[index]
             return call.step(part, given)
 
         return self.threads.map(run, range(self.layout.merged.partitions))
@@ -229,20 +229,22 @@ def _resized(values: Array, layout: Layout, count: int) -> Array:
 Finished = TypeVar("Finished")
 
 
-class _Books:
-    """What one round leaves to the next. A sweep writes to its ledger, so each thread has one."""
+class _RoundState:
+    """What one round leaves to the next. Each thread writes to its own cluster weights."""
 
     def __init__(self, labels: Vector, values: Array, threads: int) -> None:
         self.labels = labels
-        self.ledgers = [Ledger(labels.layout, values.copy()) for _ in range(threads)]
+        self.of_threads = [ClusterWeights(labels.layout, values.copy()) for _ in range(threads)]
         self._series: Series | None = None
-        self._memos: Memos | None = None
+        self._active_sets: ActiveSets | None = None
 
-    def memos_of(self, series: Series | None) -> Memos | None:
+    def active_sets_of(self, series: Series | None) -> ActiveSets | None:
         if series != self._series:
             self._series = series
-            self._memos = series and Memos(Stirs(self.labels.layout.size), dict[int, Kept]())
-        return self._memos
+            self._active_sets = series and ActiveSets(
+                Activations(self.labels.layout.size), dict[int, SavedActiveSet]()
+            )
+        return self._active_sets
 
 
 class MemoryEngine(ArrayEngine):
@@ -252,43 +254,50 @@ class MemoryEngine(ArrayEngine):
         edges = sum(len(each.neighbors) for each in shards) // 2
         super().__init__(layout, threads.for_edges(edges) if layout.shards > 1 else ONE_THREAD)
         self.shards, self._all_threads = shards, threads
-        self._books: _Books | None = None
+        self._state: _RoundState | None = None
 
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         return self._outcome(self._each_shard(call, lambda _, output: output))
 
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
-        books, self._books, before = self._books, None, call.near.pop("labels")
-        if not books or books.labels is not before:
-            books = _Books(before, self.fetch(before), min(self.threads.most, len(shards)))
+        state, self._state, before = self._state, None, call.near.pop("labels")
+        if not state or state.labels is not before:
+            state = _RoundState(before, self.fetch(before), min(self.threads.most, len(shards)))
         masses = [*map(self.fetch, call.masses.vectors)] if call.masses else []
-        is_exact, memos = bool(call.masses and call.masses.is_exact), books.memos_of(call.series)
-        round_ = Round(self._arrays(call.near), self._arrays(call.own), masses, is_exact, memos)
-        free = SimpleQueue[Ledger]()
-        for each in books.ledgers:
+        is_exact, active_sets = (
+            bool(call.masses and call.masses.is_exact),
+            state.active_sets_of(call.series),
+        )
+        round_ = Round(
+            self._arrays(call.near), self._arrays(call.own), masses, is_exact, active_sets
+        )
+        free = SimpleQueue[ClusterWeights]()
+        for each in state.of_threads:
             free.put(each)
 
         def turn(number: int) -> tuple[LabelChange, R]:
-            ledger = free.get()
+            cluster_weights = free.get()
             try:
-                return round_.turn(call.step, self.shards[number], ledger)
+                return round_.turn(call.step, self.shards[number], cluster_weights)
             finally:
-                free.put(ledger)
+                free.put(cluster_weights)
 
         changes, results = zip(*self.threads.map(turn, shards), strict=True)
         change = LabelChange.joined(changes)
-        list(self.threads.map(lambda each: each.move(change.at, change.values), books.ledgers))
-        if memos:
-            memos.stirs.note(change)
-        books.labels, self._books = self.vector(books.ledgers[0].labels.copy()), books
-        return Outcome([books.labels], list(results))
+        list(self.threads.map(lambda each: each.move(change.at, change.values), state.of_threads))
+        if active_sets:
+            active_sets.activations.note(change)
+        state.labels, self._state = self.vector(state.of_threads[0].labels.copy()), state
+        return Outcome([state.labels], list(results))
 
-    def _dispatch(self, call: Call[Messages]) -> Mail:
+    def _dispatch(self, call: Call[Outbox]) -> Messages:
         return Inboxes.of(self._each_shard(call, lambda _, messages: list(messages)))
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
-        yield MemoryEngine(self.layout, list(self._each_shard(call, keep_ends)), self._all_threads)
+        yield MemoryEngine(
+            self.layout, list(self._each_shard(call, keep_half_edges)), self._all_threads
+        )
 
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:

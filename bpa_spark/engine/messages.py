@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bpa_spark.engine.contract import Messages, VectorEngine
+from bpa_spark.engine.contract import Outbox, VectorEngine
 from bpa_spark.engine.vectors import Inbox, Message, Own, Vector, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout, Partition
@@ -16,12 +16,12 @@ def opened(messages: Inbox, name: str) -> Array:
     return np.concatenate([each[name] for each in messages.values()] or [np.empty(0, np.int32)])
 
 
-def to_vertices(layout: Layout, numbers: Array, **columns: Array) -> Messages:
+def to_vertices(layout: Layout, numbers: Array, **columns: Array) -> Outbox:
     """Address rows to the partitions that hold these vertices. `layout` is a merged one."""
-    tickets = np.sort(paired(layout.positions(numbers), np.arange(len(numbers), dtype=np.int32)))
-    order = tickets & 0xFFFFFFFF
+    sort_keys = np.sort(paired(layout.positions(numbers), np.arange(len(numbers), dtype=np.int32)))
+    order = sort_keys & 0xFFFFFFFF
     in_order = {name: values[order] for name, values in columns.items()}
-    return by_partition(layout, tickets >> 32, **in_order)
+    return by_partition(layout, sort_keys >> 32, **in_order)
 
 
 def by_partition(
@@ -59,14 +59,14 @@ def shares_of(part: Partition, keepers: Array) -> list[Array]:
     return np.split(np.argsort(keepers, kind="stable"), np.cumsum(sizes)[:-1])
 
 
-def dealt(part: Partition, keepers: Array, rows: Columnar) -> Messages:
+def dealt(part: Partition, keepers: Array, rows: Columnar) -> Outbox:
     """Every partition gets a message, so that it learns the columns' types."""
     if part.layout.partitions == 1:
         return [(0, rows)]
     return ((to, taken(rows, at)) for to, at in enumerate(shares_of(part, keepers)))
 
 
-def to_itself(part: Partition, rows: Columnar) -> Messages:
+def to_itself(part: Partition, rows: Columnar) -> Outbox:
     return [(part.start // part.size, rows)]
 
 

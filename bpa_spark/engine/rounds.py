@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from bpa_spark.engine.contract import Output, R
-from bpa_spark.engine.vectors import FORGOTTEN, Memo, Step, Totals
+from bpa_spark.engine.vectors import ACTIVE, ActiveSet, Step, Totals
 from bpa_spark.graph.compiled import Array, compiled, prefetch
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import Shard, neighbors_of
@@ -18,7 +18,7 @@ NO_VALUES = np.empty(0)
 _LEAD = 16
 
 
-class Ledger:
+class ClusterWeights:
     """A round then costs what its moves cost, unless the masses round when they are added."""
 
     def __init__(self, layout: Layout, labels: Array) -> None:
@@ -106,12 +106,12 @@ def _carry(labels: Array, partial: Array, sums: Array) -> None:
             partial[np.uint32(labels[at])] = 0.0
 
 
-# One shard's turn in a round, and the memo that spares it most of its next turn.
+# One shard's turn in a round, and the active set that spares it most of its next turn.
 #
-# A memo only saves work. An engine may lose one at any time, and no label changes.
+# An active set only saves work. An engine may lose one at any time, and no label changes.
 
 
-MOST_STIRRED = 0.25  # of a shard's count of vertices. With more, memos would save little.
+MOST_ACTIVATED = 0.25  # of a shard's count of vertices. With more, active sets would save little.
 
 
 class LabelChange(NamedTuple):
@@ -119,16 +119,16 @@ class LabelChange(NamedTuple):
 
     at: Array
     values: Array
-    stirred: Array | None = None  # those positions and their neighbours, unless they are many
+    activated: Array | None = None  # those positions and their neighbours, unless they are many
 
     @classmethod
     def joined(cls, changes: Sequence["LabelChange"]) -> "LabelChange":
-        at, values, stirred = zip(*changes, strict=True)
-        all_stirred = np.concatenate(stirred) if all(e is not None for e in stirred) else None
-        return cls(np.concatenate(at), np.concatenate(values), all_stirred)
+        at, values, activated = zip(*changes, strict=True)
+        all_activated = np.concatenate(activated) if all(e is not None for e in activated) else None
+        return cls(np.concatenate(at), np.concatenate(values), all_activated)
 
 
-class Stirs:
+class Activations:
     """The last round in which each vertex or one of its neighbours moved, while few do."""
 
     def __init__(self, size: int) -> None:
@@ -137,44 +137,44 @@ class Stirs:
 
     def note(self, change: LabelChange) -> None:
         self.rounds += 1
-        if change.stirred is None:
+        if change.activated is None:
             self.calm_since = self.rounds
             return
         if not len(self._stamps):
             self._stamps = np.zeros(self._size, np.int32)
-        self._stamps[change.stirred] = self.rounds
+        self._stamps[change.activated] = self.rounds
 
     def since(self, rounds: int, span: slice) -> Array:
         return self._stamps[span] > rounds
 
 
-class Kept(NamedTuple):
+class SavedActiveSet(NamedTuple):
     rounds: int  # that came before the turn which wrote it
     values: Array
 
 
 class Keeper(Protocol):
-    """Has each shard's latest memo, of one series of rounds."""
+    """Has each shard's latest active set, of one series of rounds."""
 
-    def get(self, shard: int, /) -> Kept | None: ...
-    def __setitem__(self, shard: int, kept: Kept, /) -> None: ...
+    def get(self, shard: int, /) -> SavedActiveSet | None: ...
+    def __setitem__(self, shard: int, kept: SavedActiveSet, /) -> None: ...
 
 
-class Memos(NamedTuple):
-    stirs: Stirs
+class ActiveSets(NamedTuple):
+    activations: Activations
     keeper: Keeper
 
-    def recall(self, shard: Shard) -> Memo | None:
-        stirs = self.stirs
-        if stirs.calm_since == stirs.rounds:
+    def recall(self, shard: Shard) -> ActiveSet | None:
+        activations = self.activations
+        if activations.calm_since == activations.rounds:
             return None
         kept = self.keeper.get(shard.number)
         # One from this very round is a speculative twin's, and knows of moves that are yet to come.
-        if kept and stirs.calm_since <= kept.rounds < stirs.rounds:
-            return Memo(
-                np.where(stirs.since(kept.rounds, shard.own), FORGOTTEN, kept.values), False
+        if kept and activations.calm_since <= kept.rounds < activations.rounds:
+            return ActiveSet(
+                np.where(activations.since(kept.rounds, shard.own), ACTIVE, kept.values), False
             )
-        return Memo(np.full(len(shard.offsets) - 1, FORGOTTEN), is_blank=True)
+        return ActiveSet(np.full(len(shard.offsets) - 1, ACTIVE), is_blank=True)
 
 
 class Round(NamedTuple):
@@ -184,21 +184,27 @@ class Round(NamedTuple):
     own: Mapping[str, Array]
     masses: Sequence[Array]
     is_exact: bool
-    memos: Memos | None
+    active_sets: ActiveSets | None
 
-    def turn(self, step: Step[Output[R]], shard: Shard, ledger: Ledger) -> tuple[LabelChange, R]:
-        """Run the step, and return how it would change the ledger's labels."""
-        given: dict[str, object] = {**self.near, "labels": ledger.labels}
+    def turn(
+        self, step: Step[Output[R]], shard: Shard, cluster_weights: ClusterWeights
+    ) -> tuple[LabelChange, R]:
+        """Run the step, and return how it would change the labels."""
+        given: dict[str, object] = {**self.near, "labels": cluster_weights.labels}
         if self.masses:
-            given["totals"] = Totals(ledger.totals(self.masses, self.is_exact))
-        if memo := self.memos and self.memos.recall(shard):
-            given["memo"] = memo
+            given["totals"] = Totals(cluster_weights.totals(self.masses, self.is_exact))
+        if active_set := self.active_sets and self.active_sets.recall(shard):
+            given["active_set"] = active_set
         (new,), result = visit_shard(step, shard, given, self.own)
-        if self.memos and memo:
-            self.memos.keeper[shard.number] = Kept(self.memos.stirs.rounds, memo.values)
-        moved = np.flatnonzero(new != ledger.labels[shard.own])
+        if self.active_sets and active_set:
+            self.active_sets.keeper[shard.number] = SavedActiveSet(
+                self.active_sets.activations.rounds, active_set.values
+            )
+        moved = np.flatnonzero(new != cluster_weights.labels[shard.own])
         at = (moved + shard.first).astype(np.int32)
-        around = neighbors_of(shard, moved, int(MOST_STIRRED * len(new))) if self.memos else None
+        around = (
+            neighbors_of(shard, moved, int(MOST_ACTIVATED * len(new))) if self.active_sets else None
+        )
         return LabelChange(
             at, new[moved], None if around is None else np.append(at, around)
         ), result
@@ -207,5 +213,5 @@ class Round(NamedTuple):
 def visit_shard(
     step: Step[R], shard: Shard, near: Mapping[str, object], own: Mapping[str, Array]
 ) -> R:
-    """Run a step on a shard whose view is a whole vector."""
+    """Run a step on a shard that reads whole vectors."""
     return step(shard, {**near, **{name: values[shard.own] for name, values in own.items()}})

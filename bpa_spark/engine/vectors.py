@@ -21,10 +21,10 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 
 Own = NewType("Own", Array)  # the values of a partition's or a shard's own vertices
-Near = NewType("Near", Array)  # the values over a shard's view
+Near = NewType("Near", Array)  # those of a shard's own vertices and their neighbours
 Message = dict[str, Array]
 Inbox = dict[int, Message]  # by sender, ascending
-FORGOTTEN = -math.inf
+ACTIVE = -math.inf
 Result = TypeVar("Result", covariant=True)
 Other = TypeVar("Other")
 Tree = TypeVar("Tree")
@@ -36,7 +36,7 @@ class Vector:
     layout: Layout
 
 
-class Mail:
+class Messages:
     """Messages on their way between partitions."""
 
 
@@ -57,18 +57,18 @@ class Masses(NamedTuple):
         return [self.vector, self.surpluses] if self.surpluses else [self.vector]
 
 
-class Memo(NamedTuple):
+class ActiveSet(NamedTuple):
     """A double for each of a shard's own vertices, which a round's step may write.
 
-    On the shard's next turn they come back, but are FORGOTTEN where a vertex or a neighbour moved.
+    On the shard's next turn they come back, but are ACTIVE where a vertex or a neighbour moved.
     """
 
     values: Array
-    is_blank: bool  # whether all are FORGOTTEN
+    is_blank: bool  # whether all are ACTIVE
 
 
 class Series(NamedTuple):
-    """Consecutive rounds share their memos for as long as these are equal."""
+    """Consecutive rounds share their active sets for as long as these are equal."""
 
     terms: tuple[object, ...]
 
@@ -99,13 +99,13 @@ def totals_of(masses: Masses | None) -> Totals | None:
     return cast(Totals | None, masses)
 
 
-def memo_of(series: Series | None) -> Memo | None:
-    """Mark the argument `memo=` of a round. An engine passes None where a memo would not pay."""
-    return cast(Memo | None, series)
+def active_set_of(series: Series | None) -> ActiveSet | None:
+    """Mark a round's argument `active_set=`. An engine passes None where one would not pay."""
+    return cast(ActiveSet | None, series)
 
 
-def inbox(mail: Mail) -> Inbox:
-    return cast(Inbox, mail)
+def inbox(messages: Messages) -> Inbox:
+    return cast(Inbox, messages)
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ class Call(Generic[Result]):
         constants: dict[str, object] = {}
         self.own: dict[str, Vector] = {}
         self.near: dict[str, Vector] = {}
-        self.mail: dict[str, Mail] = {}
+        self.messages: dict[str, Messages] = {}
         self.masses: Masses | None = None
         self.series: Series | None = None
         for name, value in {**{str(index): arg for index, arg in enumerate(args)}, **named}.items():
@@ -141,8 +141,8 @@ class Call(Generic[Result]):
                 self.masses = value
             elif isinstance(value, Series):
                 self.series, constants[name] = value, None
-            elif isinstance(value, Mail):
-                self.mail[name] = value
+            elif isinstance(value, Messages):
+                self.messages[name] = value
             else:
                 constants[name] = value
         self.step = Step(function, len(args), constants)

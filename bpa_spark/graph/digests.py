@@ -1,10 +1,10 @@
 """A digest of each vertex's edges, which tells tomorrow whether they changed, and about how many.
 
-It is the sum over the vertex's ends of a 64-bit term, so the difference of two digests is that of
-the ends that came or went. A term's upper half is a hash of the two ids and the weight. Its
-lower half has four counters of a byte: three get +1 or -1 by lot, and the last gets 1. After k
-changes a drawn counter's square is k on average (Alon, Matias & Szegedy, 1996). The lots see only
-the first bits of a weight, so a slight change of weight shows, but counts for little.
+It is the sum over the vertex's half-edges of a 64-bit term, so the difference of two digests is
+that of the half-edges that came or went. A term's upper half is a hash of the two ids and the
+weight. Its lower half has four counters of a byte: three get +1 or -1 by lot, and the last gets 1.
+After k changes a drawn counter's square is k on average (Alon, Matias & Szegedy, 1996). The lots
+see only the first bits of a weight, so a slight change of weight shows, but counts for little.
 
 Results store these digests. Any change here needs a new `VERSION`.
 """
@@ -28,7 +28,7 @@ _FINE_BITS = np.uint64(51)  # of a double: all but its exponent and the first bi
 
 
 class Difference(NamedTuple):
-    likely: Array  # how many ends came or went: right on average, and exact for one
+    likely: Array  # how many half-edges came or went: right on average, and exact for one
     least: Array  # by how many they grew or fell, up to 127
 
 
@@ -43,7 +43,7 @@ def keys_of(ids: Array) -> Array:
     return hashes.astype(np.int32)
 
 
-def digest_ends(shard: Shard, keys: Array, preferences: Array | None, *own: Array) -> Array:
+def digest_half_edges(shard: Shard, keys: Array, preferences: Array | None, *own: Array) -> Array:
     """`own` are further doubles of each vertex that decide its place, such as its loops' weight."""
     weights = shard.weights
     if preferences is not None:
@@ -60,7 +60,7 @@ def difference(before: Array, now: Array) -> Difference:
 
 
 def least_degrees(digests: Array) -> Array:
-    """Return how many ends each digest has: exactly, up to 255."""
+    """Return how many half-edges each digest has: exactly, up to 255."""
     return _counters(digests)[-1] % 256
 
 
@@ -74,14 +74,14 @@ def _counters(digests: Array) -> list[Array]:
 
 @compiled
 def _sums(offsets: Array, neighbors: Array, weights: Array, keys: Array, first: int) -> Array:
-    digests, last_end = np.empty(len(offsets) - 1, np.uint64), len(neighbors) - 1
+    digests, last_edge = np.empty(len(offsets) - 1, np.uint64), len(neighbors) - 1
     for vertex in range(len(digests)):
         # With its own key in the lots, the errors of a group's members cancel out.
         total, own = np.uint64(0), np.uint64(np.uint32(keys[first + vertex])) << np.uint64(32)
-        for end in range(offsets[vertex], offsets[vertex + 1]):
-            prefetch(keys, np.uint32(neighbors[min(end + 32, last_end)]))
-            key = own | np.uint64(np.uint32(keys[np.uint32(neighbors[end])]))
-            bits = np.float64(weights[end] if len(weights) else 1.0).view(np.uint64)
+        for edge in range(offsets[vertex], offsets[vertex + 1]):
+            prefetch(keys, np.uint32(neighbors[min(edge + 32, last_edge)]))
+            key = own | np.uint64(np.uint32(keys[np.uint32(neighbors[edge])]))
+            bits = np.float64(weights[edge] if len(weights) else 1.0).view(np.uint64)
             lots = draw(key, bits >> _FINE_BITS)
             total += (draw(lots, bits) & _UPPER_HALF) + np.uint64(2) * (lots & _LOW_BITS) + _COUNTED
         digests[vertex] = total

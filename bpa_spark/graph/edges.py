@@ -108,7 +108,7 @@ def clean_edges(rows: pa.Table, tally: Tally) -> Edges:
 SAMPLE = 2048
 MIRRORED = "mirrored"  # the count of rows that only repeat another the other way round
 _BITS_OF_ONE = np.float64(1).view(np.uint64)
-_FIRST_BLOCK, _LARGEST_BLOCK = 1 << 13, 1 << 20  # of edges; after each, fewer hashes are small
+_FIRST_SPAN, _LARGEST_SPAN = 1 << 13, 1 << 20  # of edges; after each, fewer hashes are small
 
 
 @dataclass
@@ -122,13 +122,13 @@ class Directions:
     def add(self, edges: Edges) -> None:
         hashes, start = _hashes(edges), 0
         while start < len(edges.src):
-            block = slice(start, start + min(max(_FIRST_BLOCK, 3 * start), _LARGEST_BLOCK))
+            span = slice(start, start + min(max(_FIRST_SPAN, 3 * start), _LARGEST_SPAN))
             limit = self.keys[-1] if len(self.keys) == SAMPLE else ~np.uint64(0)
-            src, dst = edges.src[block], edges.dst[block]
-            weights = np.require(edges.weights[block], np.float64, ["C", "W"]).view(np.uint64)
+            src, dst = edges.src[span], edges.dst[span]
+            weights = np.require(edges.weights[span], np.float64, ["C", "W"]).view(np.uint64)
             keys, balance = _keys_below(limit, hashes, src, dst, weights)
             self.merge(Directions(keys, len(src), int(np.count_nonzero(src > dst)), int(balance)))
-            start = block.stop
+            start = span.stop
 
     def merge(self, other: "Directions") -> None:
         keys = np.sort(np.concatenate([self.keys, other.keys]))

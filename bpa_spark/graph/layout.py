@@ -26,15 +26,15 @@ MOST_MERGED = 8_000_000  # vertices in one
 class Layout:
     vertices: int
     partitions: int = 1
-    blocks: int = 1
+    rounds: int = 1  # --blocks: a partition has a shard for each round of an iteration
 
     def __reduce__(self) -> tuple[type["Layout"], tuple[int, int, int]]:
         # Spark Connect pickles a step anew for each query, and knows a cached frame by those bytes.
-        return Layout, (self.vertices, self.partitions, self.blocks)
+        return Layout, (self.vertices, self.partitions, self.rounds)
 
     @cached_property
     def shards(self) -> int:
-        return self.partitions * self.blocks
+        return self.partitions * self.rounds
 
     @cached_property
     def shard_size(self) -> int:
@@ -42,7 +42,7 @@ class Layout:
 
     @cached_property
     def partition_size(self) -> int:
-        return self.shard_size * self.blocks
+        return self.shard_size * self.rounds
 
     @cached_property
     def size(self) -> int:
@@ -62,7 +62,7 @@ class Layout:
     def widened(self, vertices: int) -> "Layout":
         """Return the same shards, with room for this many vertices."""
         require_vertices_fit(vertices)
-        return Layout(vertices, self.partitions, self.blocks)
+        return Layout(vertices, self.partitions, self.rounds)
 
     def positions(self, numbers: Array) -> Array:
         return self._converted(numbers, _positions)
@@ -87,7 +87,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Partition:
-    """The consecutive positions of `blocks` shards, which one task holds."""
+    """The consecutive positions of `rounds` shards, which one task holds."""
 
     layout: Layout
     start: int

@@ -121,22 +121,22 @@ def scatter(values: Array, places: Array, size: int) -> Array:
 
 def _factorize_by_sorting(values: Array, low: int) -> tuple[Array, Array]:
     """For values that are too far apart for a bitmap. Hashing them takes several times as long."""
-    tickets = paired((values - low).astype(np.int32), np.arange(len(values), dtype=np.int32))
-    tickets.sort()
+    sort_keys = paired((values - low).astype(np.int32), np.arange(len(values), dtype=np.int32))
+    sort_keys.sort()
     ranks = np.empty(len(values), np.int32)
-    return tickets[: _rank_tickets(tickets, ranks)] + low, ranks
+    return sort_keys[: _rank_sort_keys(sort_keys, ranks)] + low, ranks
 
 
 @compiled
-def _rank_tickets(tickets: Array, ranks: Array) -> int:
-    """Return how many high halves are distinct, and put those in the place of the first tickets."""
+def _rank_sort_keys(sort_keys: Array, ranks: Array) -> int:
+    """Return how many high halves are distinct, and put those in place of the first keys."""
     count, last = 0, -1
-    for index in range(len(tickets)):
-        prefetch(ranks, np.uint32(tickets[min(index + 32, len(tickets) - 1)]))
-        ticket = tickets[index]
-        count += ticket >> 32 != last
-        tickets[count - 1] = last = ticket >> 32
-        ranks[np.uint32(ticket)] = count - 1
+    for index in range(len(sort_keys)):
+        prefetch(ranks, np.uint32(sort_keys[min(index + 32, len(sort_keys) - 1)]))
+        sort_key = sort_keys[index]
+        count += sort_key >> 32 != last
+        sort_keys[count - 1] = last = sort_key >> 32
+        ranks[np.uint32(sort_key)] = count - 1
     return count
 
 

@@ -14,7 +14,7 @@ from bpa_spark.graph.numbering import as_text, scatter
 from bpa_spark.graph.tally import Tally
 
 PREVIOUS = "previous"  # the role of its rows of (id, level, community)
-DIGESTS = "digests"  # and of those of (id, digest, wear), and after an update `owned`
+DIGESTS = "digests"  # and of those of id, digest, wear (the churn) and, after an update, owned
 PREVIOUS_ROLES = (PREVIOUS, DIGESTS)
 SPELT = "spelt"  # a further column with the previous ids, if they are text and today's are not
 MOST_LEVELS = 256

@@ -16,16 +16,17 @@ _ALL_ONES = np.empty(0, np.uint8)
 class Shard(NamedTuple):
     """The edges of consecutive positions.
 
-    A shard reads its neighbours' values from a *view*: either a whole vector, or only the entries
-    at `positions`. Its own vertices are consecutive in the view, from `first`.
+    Its neighbours in other shards are its *ghost vertices*. A shard reads values by *local index*:
+    from whole vectors, or from only the entries at `positions`, which are those of its own vertices
+    and its ghosts. Its own have consecutive indexes, from `first`.
     """
 
     number: int
     first: int
-    offsets: Array  # int64; vertex v's ends are offsets[v] to offsets[v + 1]
-    neighbors: Array  # int32 indexes into the view, ascending for each vertex
-    weights: Array  # for each end, in the narrowest type that is exact; empty where all are 1
-    positions: Array = ALL_POSITIONS  # int32, ascending; empty where the view is a whole vector
+    offsets: Array  # int64; vertex v's half-edges are offsets[v] to offsets[v + 1]
+    neighbors: Array  # int32 local indexes, ascending for each vertex
+    weights: Array  # for each half-edge, in the narrowest type that is exact; empty where all are 1
+    positions: Array = ALL_POSITIONS  # int32, ascending; empty where it reads whole vectors
 
     @property
     def own(self) -> slice:
@@ -42,8 +43,8 @@ class Shard(NamedTuple):
         return int(np.count_nonzero(self.offsets[1:] > self.offsets[:-1]))
 
 
-def narrow_view(shard: Shard, layout: Layout) -> Shard:
-    """Return the shard with a view of only itself and its neighbours, unless those are most."""
+def with_ghosts(shard: Shard, layout: Layout) -> Shard:
+    """Return the shard so that it reads only itself and its ghosts, unless those are most."""
     own = np.arange(shard.own.start, shard.own.stop, dtype=np.int32)
     positions, indexes = factorize(np.concatenate([own, shard.neighbors]))
     if 2 * len(positions) > layout.size:
@@ -53,8 +54,8 @@ def narrow_view(shard: Shard, layout: Layout) -> Shard:
     )
 
 
-def whole_view(shard: Shard) -> Shard:
-    """Undo `narrow_view`."""
+def without_ghosts(shard: Shard) -> Shard:
+    """Undo `with_ghosts`."""
     if not len(shard.positions):
         return shard
     first, neighbors = int(shard.positions[shard.first]), take(shard.positions, shard.neighbors)
@@ -67,25 +68,25 @@ def neighbors_of(shard: Shard, vertices: Array, most: int) -> Array | None:
         return None
     if (shard.offsets[vertices + 1] - shard.offsets[vertices]).sum() > most:
         return None
-    return take(shard.neighbors, ends_at(shard, vertices)[0])
+    return take(shard.neighbors, half_edges_at(shard, vertices)[0])
 
 
-def ends_at(shard: Shard, vertices: Array) -> tuple[Array, Array]:
-    """Return the ends of some of the shard's own vertices, and how many each has."""
+def half_edges_at(shard: Shard, vertices: Array) -> tuple[Array, Array]:
+    """Return the half-edges of some of the shard's own vertices, and how many each has."""
     starts = shard.offsets[vertices]
     degrees = shard.offsets[vertices + 1] - starts
     shifts = np.repeat(starts + degrees - degrees.cumsum(), degrees)
     return np.arange(len(shifts)) + shifts, degrees
 
 
-def weights_of(shard: Shard, ends: Array | slice = slice(None)) -> Array:
+def weights_of(shard: Shard, half_edges: Array | slice = slice(None)) -> Array:
     """Return them as doubles, also where all are 1."""
     if len(shard.weights):
-        return shard.weights[ends].astype(np.float64)
-    return np.ones(len(shard.neighbors[ends]))
+        return shard.weights[half_edges].astype(np.float64)
+    return np.ones(len(shard.neighbors[half_edges]))
 
 
-def keep_ends(shard: Shard, is_kept: Array) -> Shard:
+def keep_half_edges(shard: Shard, is_kept: Array) -> Shard:
     kept_before = np.concatenate([[0], np.cumsum(is_kept)])
     return shard._replace(
         offsets=kept_before[shard.offsets],
@@ -94,30 +95,30 @@ def keep_ends(shard: Shard, is_kept: Array) -> Shard:
     )
 
 
-def inner_ends(shard: Shard, groups: Array) -> Shard:
-    """`keep_ends` for those that `ends_agree` on, in one pass."""
+def inner_half_edges(shard: Shard, groups: Array) -> Shard:
+    """`keep_half_edges` for those that `are_inside` on, in one pass."""
     arrays = shard.offsets, shard.neighbors, shard.weights
     offsets, neighbors, weights = map(np.empty_like, arrays)
-    _copy_inner_ends(shard, groups, offsets, neighbors, weights)
+    _copy_inner_half_edges(shard, groups, offsets, neighbors, weights)
     kept = slice(offsets[-1])
     return shard._replace(offsets=offsets, neighbors=neighbors[kept], weights=weights[kept])
 
 
 @compiled
-def _copy_inner_ends(
+def _copy_inner_half_edges(
     shard: Shard, groups: Array, offsets: Array, neighbors: Array, weights: Array
 ) -> None:
-    kept, last_end = np.uint64(0), len(shard.neighbors) - 1
+    kept, last_edge = np.uint64(0), len(shard.neighbors) - 1
     offsets[0] = 0
     for vertex in range(len(offsets) - 1):
         group = groups[shard.first + vertex]
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            prefetch(groups, np.uint32(shard.neighbors[min(end + 32, last_end)]))
+        for edge in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(groups, np.uint32(shard.neighbors[min(edge + 32, last_edge)]))
             # Written in any case, because no processor predicts whether two labels agree.
-            neighbors[kept] = shard.neighbors[end]
+            neighbors[kept] = shard.neighbors[edge]
             if len(weights):
-                weights[kept] = shard.weights[end]
-            kept += np.uint64(groups[np.uint32(shard.neighbors[end])] == group)
+                weights[kept] = shard.weights[edge]
+            kept += np.uint64(groups[np.uint32(shard.neighbors[edge])] == group)
         offsets[vertex + 1] = kept
 
 
@@ -136,16 +137,16 @@ def narrowest(values: Array) -> Array:
 
 
 def row_sums(shard: Shard, factors: Array) -> Array:
-    """Return, for each vertex, the sum of weight times factor over its ends."""
+    """Return, for each vertex, the sum of weight times factor over its half-edges."""
     terms = factors * shard.weights if len(shard.weights) else factors
-    has_ends = shard.offsets[1:] > shard.offsets[:-1]
-    sums = np.zeros(len(has_ends))
-    sums[has_ends] = np.add.reduceat(terms, shard.offsets[:-1][has_ends], dtype=np.float64)
+    has_edges = shard.offsets[1:] > shard.offsets[:-1]
+    sums = np.zeros(len(has_edges))
+    sums[has_edges] = np.add.reduceat(terms, shard.offsets[:-1][has_edges], dtype=np.float64)
     return sums
 
 
-def ends_agree(shard: Shard, labels: Array) -> Array:
-    """Return, for each end, whether its vertex and its neighbour hold one label."""
+def are_inside(shard: Shard, labels: Array) -> Array:
+    """Return, for each half-edge, whether its vertex and its neighbour hold one label."""
     agree: Array = np.repeat(labels[shard.own], np.diff(shard.offsets)) == take(
         labels, shard.neighbors
     )
@@ -159,13 +160,13 @@ def cut_weights(shard: Shard, labels: Array, factors: Array = UNWEIGHTED) -> Arr
 
 @compiled
 def _cut_weights(shard: Shard, labels: Array, factors: Array) -> Array:
-    cuts, last_end = np.empty(len(shard.offsets) - 1), len(shard.neighbors) - 1
+    cuts, last_edge = np.empty(len(shard.offsets) - 1), len(shard.neighbors) - 1
     for vertex in range(len(cuts)):
         label, cut = labels[shard.first + vertex], 0.0
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
-            neighbor = np.uint32(shard.neighbors[end])
-            weight = shard.weights[end] if len(shard.weights) else 1.0
+        for edge in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(labels, np.uint32(shard.neighbors[min(edge + 32, last_edge)]))
+            neighbor = np.uint32(shard.neighbors[edge])
+            weight = shard.weights[edge] if len(shard.weights) else 1.0
             weight *= factors[neighbor] if len(factors) else 1.0
             cut += weight * (labels[neighbor] != label)
         cuts[vertex] = cut * (factors[shard.first + vertex] if len(factors) else 1.0)

@@ -70,14 +70,14 @@ class LinkTables(NamedTuple):
     left_out: pa.Table
 
 
-def link_in_memory(records: object, wanted: TableSpec, most: int) -> LinkTables:
-    if (table := named_columns(records, wanted)) is None:
+def link_in_memory(records: object, spec: TableSpec, most: int) -> LinkTables:
+    if (table := named_columns(records, spec)) is None:
         raise InputError(
             "The records must be a Spark DataFrame, a pandas or Arrow table, or a dict of columns, "
             f"got {type(records).__name__}."
         )
     header, arrays = table
-    id_name, *columns = (header[at] for at in wanted.find(header).values())
+    id_name, *columns = (header[at] for at in spec.find(header).values())
     require_fit(id_name, columns)
     ids, numbers = _numbered(id_name, as_array(id_name, arrays[header.index(id_name)]))
     pairs, left_out = [], []

@@ -45,7 +45,7 @@ class ChangeCounts(NamedTuple):
     moves: int
 
 
-def counts_of(traced: Ancestry) -> ChangeCounts:
+def counts_of(ancestry: Ancestry) -> ChangeCounts:
     def count(_: Partition, sent: Inbox) -> tuple[Array, Array]:
         rows = received(sent)
         events = np.bincount(
@@ -53,14 +53,14 @@ def counts_of(traced: Ancestry) -> ChangeCounts:
         )
         return events, np.append(rows["edges_changed"][rows["event"] == SAME].sum(), rows["totals"])
 
-    levels = max(len(traced.days.before.labels), len(traced.days.now.labels))
-    found = traced.previous.engine.survey(count, inbox(traced.lineage.changes))
+    levels = max(len(ancestry.days.before.labels), len(ancestry.days.now.labels))
+    found = ancestry.previous.engine.survey(count, inbox(ancestry.lineage.changes))
     events, totals = (np.sum(each, axis=0) for each in zip(*found, strict=True))
     of_levels = [dict(zip(EVENTS, row, strict=True)) for row in events.reshape(levels, -1).tolist()]
     return ChangeCounts(of_levels, *totals.tolist())
 
 
-def changes(traced: Ancestry) -> Sheet:
+def changes(ancestry: Ancestry) -> Sheet:
     def table(_: Partition, sent: Inbox) -> Columns:
         rows = received(sent)
         lists = {
@@ -73,11 +73,11 @@ def changes(traced: Ancestry) -> Sheet:
         events = pa.array(EVENTS).take(rows["event"])
         return rows | lists | {"event": events, "previous_level": previous_level}
 
-    sheet = Sheet.of(_CHANGES, table, inbox(traced.lineage.changes))
-    return sheet._replace(engine=traced.previous.engine)
+    sheet = Sheet.of(_CHANGES, table, inbox(ancestry.lineage.changes))
+    return sheet._replace(engine=ancestry.previous.engine)
 
 
-def moves(traced: Ancestry) -> Sheet:
+def moves(ancestry: Ancestry) -> Sheet:
     def table(
         _: Partition, ids: Own, now: Own, was_on: Own, is_on: Own, /, **names: Own
     ) -> Columns:
@@ -89,7 +89,7 @@ def moves(traced: Ancestry) -> Sheet:
             "community": pa.array(now[at], mask=is_on[at] == 0),
         }
 
-    previous, days, lineage = traced
+    previous, days, lineage = ancestry
     given = own(previous.ids), own(lineage.names[-1]), own(days.before.levels), own(days.now.levels)
     types = {"id": ANY_ID, "previous": NAME, "community": NAME}
     sheet = Sheet.of(types, table, *given, **by_level("name", days.names))

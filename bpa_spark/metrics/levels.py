@@ -16,7 +16,7 @@ from bpa_spark.graph.layout import Partition
 from bpa_spark.metrics.quality import Quality, Tile, Weights, largest_labels, measure
 
 SHOWN = 5  # communities of level 0: with more, their parts would be too narrow to see
-MOST_BLOCKS = 300  # of a level
+MOST_TILES = 300  # of a level
 
 
 class LevelFigures(TypedDict):
@@ -50,7 +50,7 @@ def icicle(engine: Engine, levels: Sequence[Vector], depths: Vector) -> list[lis
     (sizes,) = engine.sum_by_label(levels[0])
     largest = largest_labels(engine, sizes)[:SHOWN]
     shown = [label for _, label in largest]
-    narrowest = max(1.0, sum(size for size, _ in largest) / MOST_BLOCKS)
+    narrowest = max(1.0, sum(size for size, _ in largest) / MOST_TILES)
     parents, least = levels[0], 1.0  # On level 0, each stands for its own parent.
     rows: list[list[Tile]] = []
     for level, roots in enumerate(levels):

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpa_spark.engine.contract import Messages
+from bpa_spark.engine.contract import Outbox
 from bpa_spark.engine.messages import opened, to_vertices
-from bpa_spark.engine.vectors import Inbox, Mail, Near, Own, inbox, near, own
+from bpa_spark.engine.vectors import Inbox, Messages, Near, Own, inbox, near, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import halves, paired
 from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.sums import leaders, summed
 from bpa_spark.metrics.levels import NamedLevels
-from bpa_spark.metrics.members import outer_ends, weights_at
+from bpa_spark.metrics.members import outer_half_edges, weights_at
 from bpa_spark.metrics.tables import NAME, Columns, Sheet
 
 _TYPES = {"level": "integer", "src": NAME, "dst": NAME, "weight": "double"}
@@ -37,19 +37,19 @@ class Links(NamedTuple):
         return Links(*halves(pairs), weights)
 
 
-def post_links(named: NamedLevels) -> Mail:
+def post_links(named: NamedLevels) -> Messages:
     engine = named.graph.engine
     return engine.dispatch(_send, engine.layout.merged, *(near(e.roots) for e in named.levels))
 
 
-def links(named: NamedLevels, sent: Mail) -> Sheet:
+def links(named: NamedLevels, sent: Messages) -> Sheet:
     names = [own(each) for each in named.names_at_roots]
     return Sheet.of(
         _TYPES, _rows, inbox(named.graph.id_engine.post(_on, inbox(sent), *names)), *names
     )
 
 
-def heaviest_links(named: NamedLevels, sent: Mail, shown: Sequence[Array]) -> list[Links]:
+def heaviest_links(named: NamedLevels, sent: Messages, shown: Sequence[Array]) -> list[Links]:
     """Return, for each level, the few heaviest links from each of the roots that are `shown`."""
 
     def few(links: Links) -> Links:
@@ -67,19 +67,19 @@ def heaviest_links(named: NamedLevels, sent: Mail, shown: Sequence[Array]) -> li
     return [few(_joined(some)) for some in zip(*of_partitions, strict=True)]
 
 
-def _send(shard: Shard, layout: Layout, *levels: Near) -> Messages:
-    ends, vertices = outer_ends(shard, levels[-1])
-    vertices, neighbors = vertices + np.int32(shard.first), shard.neighbors[ends]
+def _send(shard: Shard, layout: Layout, *levels: Near) -> Outbox:
+    half_edges, vertices = outer_half_edges(shard, levels[-1])
+    vertices, neighbors = vertices + np.int32(shard.first), shard.neighbors[half_edges]
     found = []
     for roots in levels:
         ones, others = take(roots, vertices), take(roots, neighbors)
         at = np.flatnonzero(ones < others)
-        found.append(Links(ones[at], others[at], weights_at(shard, ends[at])).added_up())
+        found.append(Links(ones[at], others[at], weights_at(shard, half_edges[at])).added_up())
     ones, others, weights = _joined(found)
     return to_vertices(layout, ones, level=_levels_of(found), other=others, weight=weights)
 
 
-def _on(part: Partition, sent: Inbox, *names: Own) -> Messages:
+def _on(part: Partition, sent: Inbox, *names: Own) -> Outbox:
     found = [each.added_up() for each in _opened(sent, len(names))]
     ours = np.concatenate([of[each.ones] for of, each in zip(names, found, strict=True)])
     _, others, weights = _joined(found)

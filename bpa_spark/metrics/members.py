@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.engine.contract import NONE, Engine, Messages, Output
+from bpa_spark.engine.contract import NONE, Engine, Outbox, Output
 from bpa_spark.engine.messages import opened, to_vertices
 from bpa_spark.engine.vectors import Inbox, Near, Own, Vector, inbox, near, own
 from bpa_spark.graph.compiled import Array, take
@@ -32,22 +32,24 @@ class Ties(NamedTuple):
     edges: Array
 
 
-def outer_ends(shard: Shard, labels: Array) -> tuple[Array, Array]:
-    """Return the ends that leave a label, and the places of their vertices in the shard."""
+def outer_half_edges(shard: Shard, labels: Array) -> tuple[Array, Array]:
+    """Return the half-edges that leave a label, and the places of their vertices in the shard."""
     degrees = np.diff(shard.offsets)
-    ends = np.flatnonzero(np.repeat(labels[shard.own], degrees) != take(labels, shard.neighbors))
-    return ends, np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)[ends]
+    half_edges = np.flatnonzero(
+        np.repeat(labels[shard.own], degrees) != take(labels, shard.neighbors)
+    )
+    return half_edges, np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)[half_edges]
 
 
-def weights_at(shard: Shard, ends: Array) -> Array:
+def weights_at(shard: Shard, half_edges: Array) -> Array:
     """Empty where all are 1."""
-    return shard.weights[ends] if len(shard.weights) else shard.weights
+    return shard.weights[half_edges] if len(shard.weights) else shard.weights
 
 
 def ties_of(shard: Shard, labels: Array) -> Ties:
-    ends, vertices = outer_ends(shard, labels)
-    pairs = paired(vertices, take(labels, shard.neighbors[ends]))
-    distinct, weights, edges = summed(pairs, weights_at(shard, ends))
+    half_edges, vertices = outer_half_edges(shard, labels)
+    pairs = paired(vertices, take(labels, shard.neighbors[half_edges]))
+    distinct, weights, edges = summed(pairs, weights_at(shard, half_edges))
     return Ties(*halves(distinct), weights, edges)
 
 
@@ -104,7 +106,7 @@ def _runners_up(engine: Engine, roots: Vector) -> list[Vector]:
     return engine.visit(step, near(roots)).vectors
 
 
-def _send(part: Partition, roots: Own, /, **columns: Own) -> Messages:
+def _send(part: Partition, roots: Own, /, **columns: Own) -> Outbox:
     at = np.flatnonzero(part.is_vertex)
     rows = {name: values[at] for name, values in {**columns, "number": part.numbers}.items()}
     return to_vertices(part.layout, roots[at], **rows)
@@ -165,7 +167,7 @@ def memberships(named: NamedLevels, summary: Summary, edges: int) -> Sheet:
     )
 
 
-def _apply(shard: Shard, layout: Layout, roots: Near, inside: Own, cut: Own) -> Messages:
+def _apply(shard: Shard, layout: Layout, roots: Near, inside: Own, cut: Own) -> Outbox:
     ties = ties_of(shard, roots)
     vertices, labels, weights, _ = (each[ties.edges >= tuning.LEAST_TIES] for each in ties)
     numbers = layout.numbers(vertices + layout.shard_span(shard.number).start)
@@ -175,7 +177,7 @@ def _apply(shard: Shard, layout: Layout, roots: Near, inside: Own, cut: Own) -> 
 
 def _admit(
     part: Partition, chance: _Chance, asked: Inbox, names: Own, size: Own, inner: Own, cut: Own
-) -> Messages:
+) -> Outbox:
     at, weights, strengths = (opened(asked, name) for name in ("at", "weight", "strength"))
     ties, degrees = weights / chance.unit, 2 * inner[at] / size[at] / chance.unit
     reach = (2 * inner[at] + cut[at]) / chance.volume

@@ -134,16 +134,16 @@ def _largest(part: Partition, size: Own) -> list[tuple[float, int]]:
 def _weigh(
     shard: Shard, largest: Array, labels: Near, loops: Own | None
 ) -> Output[tuple[float, Array]]:
-    inside, cut, links = _weigh_ends(shard, labels, largest)
+    inside, cut, links = _weigh_half_edges(shard, labels, largest)
     if loops is not None:
         inside += 2 * loops
     return [narrowest(inside), narrowest(cut)], (float(inside.sum() + cut.sum()), links)
 
 
 @compiled
-def _weigh_ends(shard: Shard, labels: Array, largest: Array) -> tuple[Array, Array, Array]:
+def _weigh_half_edges(shard: Shard, labels: Array, largest: Array) -> tuple[Array, Array, Array]:
     """Return each vertex's weight inside and outside its label, and that between the largest."""
-    size, last_end = len(shard.offsets) - 1, len(shard.neighbors) - 1
+    size, last_edge = len(shard.offsets) - 1, len(shard.neighbors) - 1
     inside, cut = np.zeros(size), np.zeros(size)
     links = np.zeros((len(largest), len(largest)))
     for vertex in range(size):
@@ -151,10 +151,10 @@ def _weigh_ends(shard: Shard, labels: Array, largest: Array) -> tuple[Array, Arr
         for index in range(len(largest)):
             if largest[index] == label:
                 rank = index
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            prefetch(labels, np.uint32(shard.neighbors[min(end + 32, last_end)]))
-            other = labels[np.uint32(shard.neighbors[end])]
-            weight = shard.weights[end] if len(shard.weights) else 1.0
+        for edge in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            prefetch(labels, np.uint32(shard.neighbors[min(edge + 32, last_edge)]))
+            other = labels[np.uint32(shard.neighbors[edge])]
+            weight = shard.weights[edge] if len(shard.weights) else 1.0
             inside[vertex] += weight * (other == label)
             cut[vertex] += weight * (other != label)
             if rank >= 0 and other != label:

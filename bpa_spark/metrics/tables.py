@@ -9,7 +9,7 @@ from typing import Concatenate, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.engine.contract import Engine, Messages, Output, P, VectorEngine
+from bpa_spark.engine.contract import Engine, Outbox, Output, P, VectorEngine
 from bpa_spark.engine.graph import Attribute
 from bpa_spark.engine.messages import dealt, received
 from bpa_spark.engine.vectors import Call, Inbox, Own, Vector, inbox, own
@@ -140,7 +140,7 @@ def _commonest(engine: Engine, roots: Vector, values: Vector) -> list[Vector]:
         pairs, sums, _ = summed(paired(places, indexes), counts)
         return *halves(pairs), as_numpy(distinct), sums
 
-    def send(part: Partition, roots: Own, values: Own) -> Messages:
+    def send(part: Partition, roots: Own, values: Own) -> Outbox:
         at = np.flatnonzero(values != "")
         positions = part.layout.positions(roots[at])
         positions, indexes, distinct, counts = counted(positions, values[at], np.empty(0))

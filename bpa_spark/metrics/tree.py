@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from bpa_spark.engine.contract import Messages
+from bpa_spark.engine.contract import Outbox
 from bpa_spark.engine.messages import opened, to_vertices
 from bpa_spark.engine.vectors import Inbox, Message, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
@@ -47,7 +47,7 @@ def _by_level(**vectors: Sequence[Vector]) -> dict[str, Own]:
     return {f"{name}_{at}": own(v) for name, some in vectors.items() for at, v in enumerate(some)}
 
 
-def _send(part: Partition, /, count: int, ids: Own, depths: Own | None, **given: Own) -> Messages:
+def _send(part: Partition, /, count: int, ids: Own, depths: Own | None, **given: Own) -> Outbox:
     def of_level(level: int) -> Message:
         at = np.flatnonzero(
             part.is_vertex if depths is None else part.is_vertex & (depths >= level)

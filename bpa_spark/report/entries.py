@@ -15,7 +15,7 @@ from bpa_spark.engine.vectors import Own, Vector, own
 from bpa_spark.graph.compiled import Array, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import paired
-from bpa_spark.graph.shard import Shard, ends_at, weights_of, whole_view
+from bpa_spark.graph.shard import Shard, half_edges_at, weights_of, without_ghosts
 from bpa_spark.graph.sums import FEW, leaders, places_in
 from bpa_spark.metrics.levels import Level, Support
 from bpa_spark.metrics.quality import conductances
@@ -152,9 +152,9 @@ def choose(
         chosen.append(
             [*found[:most], *(e for e in found[most:] if e["community"] in search.featured)]
         )
-        ends = {root: min(at, number) for share in shares for root, at in share.depths.items()}
+        depth_of = {root: min(at, number) for share in shares for root, at in share.depths.items()}
         nodes = [
-            Node(community=root, size=each["size"], level=ends[root])
+            Node(community=root, size=each["size"], level=depth_of[root])
             for root, each in zip(mapped, largest, strict=True)
         ]
         maps.append(Map(communities=nodes, links=quality["overview"]["links"]))
@@ -288,13 +288,13 @@ def edges_among(
 
     A row of the two arrays is a member, and an edge names its ends by their rows.
     """
-    shard, keys = whole_view(shard), paired(groups, positions)
+    shard, keys = without_ghosts(shard), paired(groups, positions)
     order, first = np.argsort(keys), layout.shard_span(shard.number).start
     rows = np.flatnonzero((positions >= first) & (positions < first + layout.shard_size))
-    ends, degrees = ends_at(shard, positions[rows] - first)
-    is_member = np.isin(take(shard.neighbors, ends), positions)
-    ones, ends = np.repeat(rows, degrees)[is_member], ends[is_member]
-    wanted = paired(groups[ones], shard.neighbors[ends])
+    half_edges, degrees = half_edges_at(shard, positions[rows] - first)
+    is_member = np.isin(take(shard.neighbors, half_edges), positions)
+    ones, half_edges = np.repeat(rows, degrees)[is_member], half_edges[is_member]
+    wanted = paired(groups[ones], shard.neighbors[half_edges])
     others = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     at = np.flatnonzero((keys[others] == wanted) & (others < ones))
-    return (), (ones[at], others[at], weights_of(shard, ends[at]))
+    return (), (ones[at], others[at], weights_of(shard, half_edges[at]))

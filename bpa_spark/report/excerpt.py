@@ -13,7 +13,7 @@ from bpa_spark.algorithm.update.cells import level_of, member_of
 from bpa_spark.algorithm.update.events import CHANGED, DIED, EVENTS
 from bpa_spark.engine.graph import Graph
 from bpa_spark.engine.messages import Columnar, look_up, received
-from bpa_spark.engine.vectors import Inbox, Mail, Own, inbox, own
+from bpa_spark.engine.vectors import Inbox, Messages, Own, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize, halves, paired
@@ -42,8 +42,8 @@ FEATURED = 600  # communities that a page holds for their high means, over all d
 def excerpt_of(
     named: NamedLevels,
     supports: Sequence[Support],
-    links: Mail | None,
-    traced: Ancestry | None,
+    links: Messages | None,
+    ancestry: Ancestry | None,
     descriptions: Sequence[Description],
 ) -> Excerpt:
     """`descriptions` are of the deepest level."""
@@ -51,8 +51,8 @@ def excerpt_of(
     excerpt = named.graph.engine.run(choose, named.levels, named.depths, supports, featured)
     if descriptions:
         _add_descriptions(named, descriptions, excerpt.levels)
-    if traced:
-        changed = choose_changes(traced, list(map(roots_of, excerpt.levels)))
+    if ancestry:
+        changed = choose_changes(ancestry, list(map(roots_of, excerpt.levels)))
         excerpt = excerpt._replace(changed=changed)
     if links:
         _add_neighbours(named, links, excerpt.levels)
@@ -127,7 +127,7 @@ def _labels_of(graph: Graph, ids: Sequence[Name]) -> dict[str, str] | None:
     return dict(ChainMap(*graph.id_engine.survey(step, list(set(map(str, ids))), *given)))
 
 
-def _add_neighbours(named: NamedLevels, sent: Mail, levels: list[list[Entry]]) -> None:
+def _add_neighbours(named: NamedLevels, sent: Messages, levels: list[list[Entry]]) -> None:
     shown = [np.array(roots_of(entries), np.int32) for entries in levels]
     for entries, links in zip(levels, heaviest_links(named, sent, shown), strict=True):
         neighbours = defaultdict[Name, list[Neighbour]](list)
@@ -149,11 +149,11 @@ class _RankedChange(NamedTuple):
     is_entry: bool
 
 
-def choose_changes(traced: Ancestry, entries: Sequence[Sequence[int]]) -> ChangeRows:
+def choose_changes(ancestry: Ancestry, entries: Sequence[Sequence[int]]) -> ChangeRows:
     """`entries` has the roots of the page's communities on each level."""
     shown = [(level, root) for level, roots in enumerate(entries) for root in roots]
     places = paired(*np.array(shown, np.int32).reshape(-1, 2).T)
-    shares = traced.previous.engine.survey(_share, places, inbox(traced.lineage.changes))
+    shares = ancestry.previous.engine.survey(_share, places, inbox(ancestry.lineage.changes))
     chosen, seen = list[_RankedChange](), Counter[str]()
     for each in sorted((each for some, _ in shares for each in some), key=lambda each: each.rank):
         kind = each.change["kind"]
@@ -161,7 +161,7 @@ def choose_changes(traced: Ancestry, entries: Sequence[Sequence[int]]) -> Change
         each.change["is_listed"] = kind != "same" and seen[kind] <= LISTED
         if each.change["is_listed"] or each.is_entry:
             chosen.append(each)
-    _add_members(traced, [each for each in chosen if each.change["kind"] != "same"])
+    _add_members(ancestry, [each for each in chosen if each.change["kind"] != "same"])
     counts = np.sum([counts for _, counts in shares], axis=0).tolist()
     return ChangeRows([each.change for each in chosen], dict(zip(KINDS, counts, strict=True)))
 
@@ -212,11 +212,11 @@ def _changes(rows: Columnar, kinds: Array, at: Array) -> Iterator[ChangeRow]:
         )
 
 
-def _add_members(traced: Ancestry, chosen: Sequence[_RankedChange]) -> None:
+def _add_members(ancestry: Ancestry, chosen: Sequence[_RankedChange]) -> None:
     """Name the first few of those that joined each community, and of those that left it."""
     now, before = np.array([each.rank[1:] for each in chosen], np.int64).reshape(-1, 2).T
-    given = own(traced.previous.ids)
-    found = traced.previous.engine.survey(_movers, before, now, given, **traced.days.marks())
+    given = own(ancestry.previous.ids)
+    found = ancestry.previous.engine.survey(_movers, before, now, given, **ancestry.days.marks())
     movers = defaultdict[tuple[bool, int], list[Name]](list)
     for has_joined, row, _, vertex in sorted(each for some in found for each in some):
         movers[has_joined, row].append(vertex)

@@ -1,6 +1,6 @@
 """Arrays as rows of a DataFrame.
 
-A *parcel* is some named arrays with an address. Each array is cut into binary rows of a megabyte,
+A *block* is some named arrays with an address. Each array is cut into binary rows of a megabyte,
 so Spark moves and caches a handful of large rows where it would otherwise handle one for each edge,
 and no value comes near the limit of 2 GiB. Checkpoints store these rows as they are.
 """
@@ -36,12 +36,12 @@ _ARROW_SCHEMA = pa.schema(
 COLUMNS: list[str] = _ARROW_SCHEMA.names
 PIECE_BYTES = 1_000_000  # Small enough for Java to reuse its buffers.
 # A topic from 0 up is the number of a shard, or of a chunk of the input.
-VECTORS, RESULT, MAIL = -1, -2, -3
+VECTORS, RESULT, MESSAGES = -1, -2, -3
 PICKLED = "pickled"
 Row = tuple[Any, ...]
 
 
-class Parcel(NamedTuple):
+class Block(NamedTuple):
     key: int  # the partition that it is for
     topic: int  # what it is about
     sender: int
@@ -66,21 +66,21 @@ class PickledValue(NamedTuple):
     value: object
 
 
-Work = Callable[[int, list[Parcel]], Iterable[Parcel]]
+Work = Callable[[int, list[Block]], Iterable[Block]]
 
 
 def transform(frame: DataFrame, work: Work) -> DataFrame:
-    """Run `work(key, parcels)` for each key. All rows of a key must be in one partition."""
+    """Run `work(key, blocks)` for each key. All rows of a key must be in one partition."""
     return frame.mapInArrow(partial(_transform, work), SCHEMA)
 
 
 def _transform(work: Work, batches: Iterable[Any]) -> Iterator[Any]:
-    return to_batches(parcel for key, some in by_keys(batches) for parcel in work(key, some))
+    return to_batches(block for key, some in by_keys(batches) for block in work(key, some))
 
 
-def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Parcel]]]:
-    for key, parcels in groupby(from_rows(_rows_of(batches)), lambda parcel: parcel.key):
-        yield key, list(parcels)
+def by_keys(batches: Iterable[Any]) -> Iterator[tuple[int, list[Block]]]:
+    for key, blocks in groupby(from_rows(_rows_of(batches)), lambda block: block.key):
+        yield key, list(blocks)
     prepare_for_next_task()
 
 
@@ -104,24 +104,24 @@ def narrowly(arrays: Mapping[str, Array]) -> dict[str, Array | NarrowDoubles]:
     }
 
 
-def result_parcel(key: int, value: Any, sender: int = 0) -> Parcel:
-    """Return a parcel for the driver. Its size must not grow with the graph."""
-    return Parcel(key, RESULT, sender, {"result": PickledValue(value)})
+def result_block(key: int, value: Any, sender: int = 0) -> Block:
+    """Return a block for the driver. Its size must not grow with the graph."""
+    return Block(key, RESULT, sender, {"result": PickledValue(value)})
 
 
 def collect_results(frame: DataFrame) -> list[Any]:
-    return [parcel.contents["result"] for parcel in collect(about(frame, RESULT))]
+    return [block.contents["result"] for block in collect(about(frame, RESULT))]
 
 
-def collect(frame: DataFrame) -> Iterator[Parcel]:
+def collect(frame: DataFrame) -> Iterator[Block]:
     if hasattr(type(frame), "toArrow"):  # From Spark 4 on. Pickled rows are several times slower.
         return from_rows(_rows_of(frame.toArrow().to_batches()))
     return from_rows([row[: len(COLUMNS)] for row in frame.collect()])
 
 
-def frame_of(spark: SparkSession, parcels: Iterable[Parcel]) -> DataFrame:
+def frame_of(spark: SparkSession, blocks: Iterable[Block]) -> DataFrame:
     """Return a frame of what the driver holds."""
-    rows = list(to_rows(parcels))
+    rows = list(to_rows(blocks))
     spread = spark.sparkContext.parallelize(rows, 1 + sum(len(row[-1]) for row in rows) // 2**23)
     return spark.createDataFrame(spread, SCHEMA, verifySchema=False)
 
@@ -134,17 +134,17 @@ def union(frames: Iterable[DataFrame]) -> DataFrame:
     return reduce(lambda one, other: one.union(other), frames)
 
 
-def to_rows(parcels: Iterable[Parcel]) -> Iterator[Row]:
-    for *address, contents in parcels:
+def to_rows(blocks: Iterable[Block]) -> Iterator[Row]:
+    for *address, contents in blocks:
         for name, value in contents.items():
             kind, data = _encode(value)
             for piece, start in enumerate(range(0, max(len(data), 1), PIECE_BYTES)):
                 yield *address, name, piece, kind, data[start : start + PIECE_BYTES].tobytes()
 
 
-def to_batches(parcels: Iterable[Parcel]) -> Iterator[Any]:
+def to_batches(blocks: Iterable[Block]) -> Iterator[Any]:
     rows, size = [], 0
-    for row in to_rows(parcels):
+    for row in to_rows(blocks):
         rows.append(row)
         size += len(row[-1])
         if size >= PIECE_BYTES:
@@ -154,16 +154,16 @@ def to_batches(parcels: Iterable[Parcel]) -> Iterator[Any]:
         yield pa.record_batch(list(zip(*rows, strict=True)), schema=_ARROW_SCHEMA)
 
 
-def from_rows(rows: list[Row]) -> Iterator[Parcel]:
-    """Yield parcels in order of address, and empty `rows` on the way to free their memory."""
+def from_rows(rows: list[Row]) -> Iterator[Block]:
+    """Yield blocks in order of address, and empty `rows` on the way to free their memory."""
     rows.sort(key=lambda row: row[:5], reverse=True)
     ascending = (rows.pop() for _ in range(len(rows)))
-    for address, of_parcel in groupby(ascending, lambda row: row[:3]):
+    for address, of_block in groupby(ascending, lambda row: row[:3]):
         contents = {}
-        for (name, kind), pieces in groupby(of_parcel, lambda row: (row[3], row[5])):
+        for (name, kind), pieces in groupby(of_block, lambda row: (row[3], row[5])):
             data = np.concatenate([np.frombuffer(row[-1], np.uint8) for row in pieces])
             contents[name] = _decode(kind, data)
-        yield Parcel(address[0], address[1], address[2], contents)
+        yield Block(address[0], address[1], address[2], contents)
 
 
 def _encode(value: Any) -> tuple[str, Array]:
@@ -185,7 +185,7 @@ def _encode(value: Any) -> tuple[str, Array]:
         return "text" if isinstance(value, pa.Array) else "object", np.frombuffer(data, np.uint8)
     if isinstance(value, PickledValue):
         return PICKLED, np.frombuffer(pickle.dumps(value.value), np.uint8)
-    raise TypeError(f"A parcel holds arrays, and no {type(value).__name__}.")
+    raise TypeError(f"A block holds arrays, and no {type(value).__name__}.")
 
 
 def _decode(kind: str, data: Array) -> Any:
@@ -210,17 +210,17 @@ _LEAST_SET = 11  # Spark compiles a shorter IN list into the query's code, anew 
 
 
 def deliver(frames: Sequence[DataFrame], width: int, by: str = "key") -> DataFrame:
-    """Shuffle parcels so that partition k has those whose `by`, in SQL, is k modulo `width`."""
+    """Shuffle blocks so that partition k has those whose `by`, in SQL, is k modulo `width`."""
     slot = f"cast(split('{_slots(width)}', ',') as array<int>)[int(({by}) % {width})] slot"
     return union(frames).selectExpr(*COLUMNS, slot).repartition(width, "slot")
 
 
-def beside(staying: DataFrame, mail: Sequence[DataFrame], width: int) -> DataFrame:
-    """Deliver mail, and return it with the rows of a frame of that width, which do not move.
+def beside(staying: DataFrame, messages: Sequence[DataFrame], width: int) -> DataFrame:
+    """Deliver messages, and return it with the rows of a frame of that width, which do not move.
 
     DataFrames cannot zip partitions, but an outer join in which no rows match does just that.
     """
-    arriving = deliver(mail, width)
+    arriving = deliver(messages, width)
     if width == 1:  # A join would spread a single partition that it takes for large over 200.
         return staying.union(arriving).select(*COLUMNS).coalesce(1)
     one, other = staying.alias("one"), arriving.hint("shuffle_hash").alias("other")
@@ -229,8 +229,8 @@ def beside(staying: DataFrame, mail: Sequence[DataFrame], width: int) -> DataFra
     return joined.selectExpr(*(f"coalesce(one.{name}, other.{name}) {name}" for name in COLUMNS))
 
 
-def empty_parcels(spark: SparkSession, width: int) -> DataFrame:
-    """Return an empty parcel for each key, so that a key without other parcels gets its turn."""
+def empty_blocks(spark: SparkSession, width: int) -> DataFrame:
+    """Return an empty block for each key, so that a key without other blocks gets its turn."""
     return spark.range(0, width, 1, 1).selectExpr(
         "int(id) key",
         f"{RESULT}L topic",

@@ -14,35 +14,35 @@ import numpy as np
 from pyspark import RDD, Broadcast
 from pyspark.sql import DataFrame, Row
 
-from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, R
+from bpa_spark.engine.contract import DerivedGraph, Engine, Outbox, Outcome, Output, R
 from bpa_spark.engine.memory import ArrayEngine, ArrayVector
-from bpa_spark.engine.rounds import LabelChange, Memos, Round, visit_shard
-from bpa_spark.engine.vectors import Call, Mail, Step, Vector
+from bpa_spark.engine.rounds import ActiveSets, LabelChange, Round, visit_shard
+from bpa_spark.engine.vectors import Call, Messages, Step, Vector
 from bpa_spark.graph.compact import CompactArray, compacted
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.packing import Rows
-from bpa_spark.graph.shard import Shard, keep_ends
+from bpa_spark.graph.shard import Shard, keep_half_edges
 from bpa_spark.spark.blocks import (
-    Parcel,
+    Block,
     collect_results,
     of_shards,
     prepare_for_next_task,
-    result_parcel,
+    result_block,
     transform,
 )
 from bpa_spark.spark.join import JoinEngine
-from bpa_spark.spark.replicas import Replicas, ShelvedMemos
-from bpa_spark.spark.scratch import Scratch, Shelf
+from bpa_spark.spark.replicas import CachedActiveSets, Replicas
+from bpa_spark.spark.scratch import Scratch, ShardCache
 from bpa_spark.spark.shards import (
     ShardStore,
-    row_parcels,
-    shard_parcel,
+    cached_shard,
+    row_blocks,
+    shard_block,
     shards_among,
     shards_of_rows,
-    shelved,
 )
-from bpa_spark.spark.vectors import FrameEngine, batches, mail_parcels, posted_now
+from bpa_spark.spark.vectors import FrameEngine, batches, message_blocks, posted_now
 
 Collected = TypeVar("Collected")
 
@@ -82,18 +82,24 @@ class BroadcastEngine(ArrayEngine):
     def _round(self, call: Call[Output[R]], shards: Sequence[int]) -> Outcome[R]:
         before = call.near.pop("labels")
         shared, chain = self._shared_step(call, before), self._replicas.chain_of(before)
-        labels, shelf, masses = chain.shared(), self._shards.shelf, call.masses
+        labels, shard_cache, masses = chain.shared(), self._shards.shard_cache, call.masses
         summed = [self._replicas.of(each) for each in (masses.vectors if masses else ())]
         is_exact = bool(masses and masses.is_exact)
-        keeper = shelf and call.series and ShelvedMemos(shelf, chain.number_of(call.series))
+        keeper = (
+            shard_cache
+            and call.series
+            and CachedActiveSets(shard_cache, chain.number_of(call.series))
+        )
 
         def sweep(shard: Shard) -> tuple[LabelChange, R]:
             replica = labels.replica()
-            memos = Memos(replica.stirs, keeper) if keeper else None
-            round_ = Round(*shared.vectors(), [each.value for each in summed], is_exact, memos)
+            active_sets = ActiveSets(replica.activations, keeper) if keeper else None
+            round_ = Round(
+                *shared.vectors(), [each.value for each in summed], is_exact, active_sets
+            )
             return round_.turn(shared.step, shard, replica)
 
-        is_like_last, self._last_step = chain.stirs.rounds > 0, ""
+        is_like_last, self._last_step = chain.activations.rounds > 0, ""
         changes, results = zip(*self._outputs(sweep, shards, is_like_last), strict=True)
         chain.move(LabelChange.joined(changes))
         return Outcome([chain.labels], list(results))
@@ -104,12 +110,12 @@ class BroadcastEngine(ArrayEngine):
         for some in batches(numbers, self.layout.shard_size):
             yield from self._turns.outputs(step, some, is_like_last)
 
-    def _dispatch(self, call: Call[Messages]) -> Mail:
-        step, shelf = self._shared_step(call), self._shards.shelf
+    def _dispatch(self, call: Call[Outbox]) -> Messages:
+        step, shard_cache = self._shared_step(call), self._shards.shard_cache
 
-        def send(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels, shelf):
-                yield from mail_parcels(shard.number, step.on(shard))
+        def send(_: int, blocks: list[Block]) -> Iterator[Block]:
+            for shard in shards_among(blocks, shard_cache):
+                yield from message_blocks(shard.number, step.on(shard))
 
         return self._shards.read_by(
             lambda shards: posted_now(self._scratch, transform(of_shards(shards, None), send))
@@ -118,28 +124,28 @@ class BroadcastEngine(ArrayEngine):
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
         # Snapshots of its own, since Spark needs them for as long as it may compute the shards.
-        source, shelf = (
+        source, shard_cache = (
             BroadcastEngine(self._scratch, self.layout, self._shards),
-            self._scratch.shelf(),
+            self._scratch.shard_cache(),
         )
         step = source._shared_step(call)
 
-        def prune(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels):
-                yield shard_parcel(key, keep_ends(shard, step.on(shard)), shelf)
+        def prune(key: int, blocks: list[Block]) -> Iterator[Block]:
+            for shard in shards_among(blocks):
+                yield shard_block(key, keep_half_edges(shard, step.on(shard)), shard_cache)
 
         kept = transform(of_shards(self._shards.frame, None), prune)
-        with self._over(ShardStore.cached(self._scratch, kept, shelf), self.layout) as pruned:
+        with self._over(ShardStore.cached(self._scratch, kept, shard_cache), self.layout) as pruned:
             yield pruned
         source._replicas.keep_only(())
 
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:
-        step, shelf = self._shared_step(call), self._shards.shelf
+        step, shard_cache = self._shared_step(call), self._shards.shard_cache
 
-        def deal(_: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            for shard in shards_among(parcels, shelf):
-                yield from row_parcels(shard, step.on(shard), layout)
+        def deal(_: int, blocks: list[Block]) -> Iterator[Block]:
+            for shard in shards_among(blocks, shard_cache):
+                yield from row_blocks(shard, step.on(shard), layout)
 
         def job(shards: DataFrame) -> tuple[ShardStore, int]:
             dealt = transform(of_shards(shards, None), deal)
@@ -180,13 +186,13 @@ class BroadcastEngine(ArrayEngine):
 # This is the job of every round by broadcast. It is an RDD's, whose tasks cost under half of a
 # DataFrame's, and which needs no planning.
 LEAST_TASK_SECONDS = 0.05  # Ten times what Spark takes to run one.
-_SECONDS_AN_END = 15e-9  # of a turn, where no like one tells better
+_SECONDS_A_HALF_EDGE = 15e-9  # of a turn, where no like one tells better
 
 
 class _Turn(NamedTuple, Generic[Collected]):
     shard: int
     output: Collected
-    ends: int
+    half_edges: int
     seconds: float
     executor: str
 
@@ -205,52 +211,52 @@ class Turns:
         together = round(
             LEAST_TASK_SECONDS / (self._last_seconds if is_like_last else self._usual_seconds)
         )
-        turns = self._from_shelves(step, numbers, together) if self._store.is_shelved else []
+        turns = self._from_caches(step, numbers, together) if self._store.is_on_disk else []
         if missing := sorted(set(numbers) - {each.shard for each in turns}):
             turns += self._from_frame(step, missing)
             self._note_miss()
         self._executors |= {each.shard: each.executor for each in turns}
         self._last_seconds = fmean(each.seconds for each in turns)
-        self._usual_seconds = _SECONDS_AN_END * fmean(each.ends + 1 for each in turns)
+        self._usual_seconds = _SECONDS_A_HALF_EDGE * fmean(each.half_edges + 1 for each in turns)
         outputs = {each.shard: each.output for each in turns}
         return [outputs[number] for number in numbers]
 
     def release(self) -> None:
-        if "_tickets" in vars(self):
-            self._store.scratch.release(vars(self).pop("_tickets"))
+        if "_handles" in vars(self):
+            self._store.scratch.release(vars(self).pop("_handles"))
 
     def _note_miss(self) -> None:
-        """Tickets may lie where their shards do not. Placing them anew is costly, so ever rarer."""
-        self._misses += self._store.is_shelved
-        self._store.is_shelved = bool(self._store.shelf)
+        """Handles may lie where their shards do not. Placing them anew is costly, so ever rarer."""
+        self._misses += self._store.is_on_disk
+        self._store.is_on_disk = bool(self._store.shard_cache)
         if self._misses > 1 and self._misses.bit_count() == 1:
             self.release()
-            self._store.tickets.unpersist(blocking=True).cache()
+            self._store.handles.unpersist(blocking=True).cache()
 
     @cached_property
-    def _tickets(self) -> "RDD[Row]":
-        return self._store.scratch.cache(self._store.tickets.select("topic").rdd)
+    def _handles(self) -> "RDD[Row]":
+        return self._store.scratch.cache(self._store.handles.select("topic").rdd)
 
-    def _from_shelves(
+    def _from_caches(
         self, step: Callable[[Shard], Collected], numbers: Sequence[int], together: int
     ) -> list[_Turn[Collected]]:
         """Leave out the shards that a task does not find."""
-        spark, shelf = self._store.scratch.spark, self._store.shelf
+        spark, shard_cache = self._store.scratch.spark, self._store.shard_cache
         tasks = self._tasks(numbers, together)
 
-        def work(partition: int, tickets: Iterable[Row]) -> Iterator[_Turn[Collected]]:
-            list(tickets)  # Spark ends a worker that leaves any input.
+        def work(partition: int, handles: Iterable[Row]) -> Iterator[_Turn[Collected]]:
+            list(handles)  # Spark ends a worker that leaves any input.
             for number in tasks[partition]:
-                if shard := shelved(shelf, number):
+                if shard := cached_shard(shard_cache, number):
                     yield _turn(step, shard)
             prepare_for_next_task()
 
-        job = self._tickets.mapPartitionsWithIndex(work)
+        job = self._handles.mapPartitionsWithIndex(work)
         return spark.sparkContext.runJob(job, iter, list(tasks))
 
     def _tasks(self, numbers: Sequence[int], together: int) -> dict[int, list[int]]:
-        """Return the shards for each task, by the partition of the tickets that places it."""
-        each = self._shards // self._tickets.getNumPartitions()
+        """Return the shards for each task, by the partition of the handles that places it."""
+        each = self._shards // self._handles.getNumPartitions()
         tasks, latest = defaultdict[int, list[int]](list), dict[str, int]()
         for number in numbers:
             executor = self._executors.get(number, f"unknown {number}")
@@ -262,16 +268,19 @@ class Turns:
     def _from_frame(
         self, step: Callable[[Shard], Collected], numbers: Sequence[int]
     ) -> list[_Turn[Collected]]:
-        work = partial(_turns_among, step, self._store.shelf)
+        work = partial(_turns_among, step, self._store.shard_cache)
         some = None if len(numbers) == self._shards else numbers
         return collect_results(transform(of_shards(self._store.frame, some), work))
 
 
 def _turns_among(
-    step: Callable[[Shard], Collected], shelf: Shelf | None, key: int, parcels: list[Parcel]
-) -> Iterator[Parcel]:
-    for shard in shards_among(parcels, shelf):
-        yield result_parcel(key, _turn(step, shard), shard.number)
+    step: Callable[[Shard], Collected],
+    shard_cache: ShardCache | None,
+    key: int,
+    blocks: list[Block],
+) -> Iterator[Block]:
+    for shard in shards_among(blocks, shard_cache):
+        yield result_block(key, _turn(step, shard), shard.number)
 
 
 def _turn(step: Callable[[Shard], Collected], shard: Shard) -> _Turn[Collected]:

@@ -1,4 +1,4 @@
-"""Checkpoints as files: each is a Parquet folder of parcels, and a JSON marker beside it.
+"""Checkpoints as files: each is a Parquet folder of blocks, and a JSON marker beside it.
 
 The marker is written last. It has the files' sizes, a hash of their rows and one of itself, so a
 half-written or damaged checkpoint is never taken. Runs of the same input may share the folder. So
@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 
 from bpa_spark.errors import SetupError
 from bpa_spark.io.stores.faults import STORE_ERRORS
-from bpa_spark.io.stores.leases import DisplacedError, Draft
+from bpa_spark.io.stores.leases import DisplacedError, StagingFolder
 from bpa_spark.io.stores.location import SHARE_IT, Location
 from bpa_spark.io.stores.sessions import has_executors
 from bpa_spark.spark.blocks import PICKLED, SCHEMA
@@ -26,7 +26,7 @@ from bpa_spark.spark.failures import is_unreadable
 
 log = logging.getLogger(__name__)
 
-_PARCELS = "parcels"
+_BLOCKS = "blocks"
 # Rows are a megabyte each, and Parquet would gather hundreds before it looks at their size.
 _PARQUET = {
     "compression": "none",
@@ -39,7 +39,7 @@ _PARQUET = {
 
 
 class Checkpoint(NamedTuple):
-    parcels: DataFrame
+    blocks: DataFrame
     facts: Mapping[str, Any]  # as JSON gives them back
 
 
@@ -54,23 +54,23 @@ class CheckpointFiles:
     def names(self) -> set[str]:
         return set(self._copies().values())
 
-    def write(self, name: str, parcels: DataFrame, pieces: int, **facts: object) -> None:
+    def write(self, name: str, blocks: DataFrame, pieces: int, **facts: object) -> None:
         def write_copy(copy: Location) -> None:
-            folder = copy / _PARCELS
-            write_parcels(parcels, folder, pieces)
-            rows = hash_of_rows(parcels_in(folder))
+            folder = copy / _BLOCKS
+            write_blocks(blocks, folder, pieces)
+            rows = hash_of_rows(blocks_in(folder))
             marker = json.loads(json.dumps({"files": folder.sizes(), "rows": rows, **facts}))
             self._marker_of(copy.name).write(json.dumps(marker | {"hash": _hash_of(marker)}))
 
         for copy in self._copies_of(name):
             if copy in self._ignored:
                 self._remove(copy)
-        draft = Draft.named(self._folder, f"{name}.")
+        staging = StagingFolder.named(self._folder, f"{name}.")
         try:
-            draft.fill(write_copy)
+            staging.fill(write_copy)
         except DisplacedError as error:
             log.info("Going on without a checkpoint: %s.", error)
-            self._remove(draft.name)
+            self._remove(staging.name)
 
     def read(self, name: str) -> Checkpoint | None:
         for copy in self._copies_of(name):
@@ -90,25 +90,25 @@ class CheckpointFiles:
         """Executors read every row, of the very frame that is returned with its list of files."""
         try:
             marker = json.loads(self._marker_of(copy).read())
-            folder = self._folder / copy / _PARCELS
+            folder = self._folder / copy / _BLOCKS
             if not _is_whole(marker):
                 return None
-            parcels = parcels_in(folder)
-            if folder.sizes() != marker["files"] or hash_of_rows(parcels) != marker["rows"]:
+            blocks = blocks_in(folder)
+            if folder.sizes() != marker["files"] or hash_of_rows(blocks) != marker["rows"]:
                 return None
-            return Checkpoint(parcels, marker)
+            return Checkpoint(blocks, marker)
         except (*STORE_ERRORS, ValueError, KeyError, TypeError) as error:
             if isinstance(error, STORE_ERRORS) and not is_unreadable(error):
                 raise
             return None
 
     def _remove(self, copy: str) -> None:
-        draft = Draft(self._folder / copy)
+        staging = StagingFolder(self._folder / copy)
         with suppress(*STORE_ERRORS):
-            draft.revoke()  # First, so that a run that is still writing knows why it fails.
+            staging.revoke()  # First, so that a run that is still writing knows why it fails.
         for suffix in (".json", ".json.tmp"):
             (self._folder / (copy + suffix)).remove()
-        draft.discard()
+        staging.discard()
 
     def _marker_of(self, copy: str) -> Location:
         return self._folder / f"{copy}.json"
@@ -122,11 +122,11 @@ class CheckpointFiles:
         return [copy for copy, name in self._copies().items() if name in names]
 
 
-def write_parcels(frame: DataFrame, folder: Location, pieces: int) -> None:
+def write_blocks(frame: DataFrame, folder: Location, pieces: int) -> None:
     """`pieces` counts the shards, or the partitions of vectors. No file holds only part of one."""
     frame.write.options(**_PARQUET, **folder.write_options).parquet(folder.uri)
     if has_executors(folder.spark):
-        found = parcels_in(folder).selectExpr("size(collect_set(struct(key, topic)))").collect()
+        found = blocks_in(folder).selectExpr("size(collect_set(struct(key, topic)))").collect()
         if found[0][0] != pieces:
             raise SetupError(
                 f"Only {found[0][0]} of the {pieces} parts written to {folder} reached the driver. "
@@ -134,7 +134,7 @@ def write_parcels(frame: DataFrame, folder: Location, pieces: int) -> None:
             )
 
 
-def parcels_in(folder: Location) -> DataFrame:
+def blocks_in(folder: Location) -> DataFrame:
     reader = folder.spark.read.schema(SCHEMA).option("parquet.page.verify-checksum.enabled", True)
     rows = reader.parquet(folder.pattern)
     return rows.where(~rows["kind"].contains(PICKLED))  # A file never supplies code.

@@ -21,17 +21,17 @@ from bpa_spark.engine.vectors import Vector
 from bpa_spark.graph.layout import Layout
 from bpa_spark.io.reading.table import Table
 from bpa_spark.io.stores.faults import STORE_ERRORS, is_passing
-from bpa_spark.io.stores.leases import Draft
+from bpa_spark.io.stores.leases import StagingFolder
 from bpa_spark.io.stores.location import PROBE, Location, writable_folder
 from bpa_spark.io.stores.sessions import has_executors
 from bpa_spark.options import Options
-from bpa_spark.spark.blocks import VECTORS, Parcel, deliver, of_shards, transform
+from bpa_spark.spark.blocks import VECTORS, Block, deliver, of_shards, transform
 from bpa_spark.spark.checkpoint_files import (
     Checkpoint,
     CheckpointFiles,
+    blocks_in,
     hash_of_rows,
-    parcels_in,
-    write_parcels,
+    write_blocks,
 )
 from bpa_spark.spark.packing import PackedGraph, PackedPrevious
 from bpa_spark.spark.scanning import Scan, TextColumns
@@ -85,7 +85,7 @@ class WorkFolder:
         shape = {
             "vertices": layout.vertices,
             "partitions": layout.partitions,
-            "blocks": layout.blocks,
+            "blocks": layout.rounds,
         }
         facts: dict[str, object] = {
             "columns": packed.columns,
@@ -107,13 +107,13 @@ class WorkFolder:
         return self.restore_graph() or packed
 
     def keep(self, frame: DataFrame, layout: Layout) -> DataFrame:
-        """Return the same parcels from files, which outlive any executor but not the driver."""
+        """Return the same blocks from files, which outlive any executor but not the driver."""
         spark = self._scratch.spark
         folder = self._work_dir / f"result-{spark.sparkContext.applicationId}-{next(_KEPT)}"
         folder.make_folder()
         folder.remove_at_exit()
-        write_parcels(frame, folder / "parcels", layout.partitions)
-        return _placed(parcels_in(folder / "parcels"), layout)
+        write_blocks(frame, folder / "blocks", layout.partitions)
+        return _placed(blocks_in(folder / "blocks"), layout)
 
     def restore_graph(self) -> PackedGraph | None:
         vertices = self._files.read("vertices")
@@ -124,14 +124,14 @@ class WorkFolder:
         if about := facts.get("previous"):
             if not (stored := self._files.read("previous")):
                 return None
-            vectors = self._scratch.cache(_placed(stored.parcels, layout))
+            vectors = self._scratch.cache(_placed(stored.blocks, layout))
             previous = PackedPrevious(layout.widened(about["vertices"]), vectors, about["columns"])
         log.info("Taking the shards from %s", self._folder)
-        placed = place_shards([shards.parcels], layout, facts["counts"]["edges"], "topic")
-        shelf = self._scratch.shelf_for(layout)
-        store = ShardStore.cached(self._scratch, placed.drop("slot"), shelf, is_shelved=False)
-        columns = self._scratch.cache(_placed(vertices.parcels, layout))
-        for frame in (store.tickets, columns):
+        placed = place_shards([shards.blocks], layout, facts["counts"]["edges"], "topic")
+        shard_cache = self._scratch.shard_cache_for(layout)
+        store = ShardStore.cached(self._scratch, placed.drop("slot"), shard_cache, is_on_disk=False)
+        columns = self._scratch.cache(_placed(vertices.blocks, layout))
+        for frame in (store.handles, columns):
             frame.count()
         return PackedGraph(
             layout, store, columns, facts["columns"], facts["counts"], facts["understood"], previous
@@ -146,7 +146,7 @@ class WorkFolder:
         frames, slices = select({str(index): each for index, each in enumerate(adopted)})
         rows = transform(
             deliver(frames, layout.partitions),
-            lambda key, parcels: [Parcel(key, VECTORS, 0, slices(parcels))],
+            lambda key, blocks: [Block(key, VECTORS, 0, slices(blocks))],
         )
         facts = {"vectors": len(vectors), "records": records}
         self._files.write(_STEP + name, rows, layout.partitions, **facts)
@@ -159,7 +159,7 @@ class WorkFolder:
 
     def _read_vectors(self, checkpoint: Checkpoint, engine: Engine) -> list[Vector]:
         # Pinned, because these files go when the next checkpoint is written.
-        store = self._scratch.pin(_placed(checkpoint.parcels, engine.layout))
+        store = self._scratch.pin(_placed(checkpoint.blocks, engine.layout))
         store.frame.count()
         names = map(str, range(checkpoint.facts["vectors"]))
         return engine.adopt(list(held(engine.layout, store, names).values()))
@@ -172,12 +172,12 @@ class WorkFolder:
         for name in (_NOTE, f"{_NOTE}.tmp"):
             (self._folder / name).remove()
         self._folder.remove_if_empty()
-        for probe in Draft.all_in(self._work_dir, PROBE):  # A live job tries again.
+        for probe in StagingFolder.all_in(self._work_dir, PROBE):  # A live job tries again.
             probe.discard()
 
 
-def _placed(parcels: DataFrame, layout: Layout) -> DataFrame:
-    return deliver([parcels], layout.partitions).drop("slot")
+def _placed(blocks: DataFrame, layout: Layout) -> DataFrame:
+    return deliver([blocks], layout.partitions).drop("slot")
 
 
 @contextmanager

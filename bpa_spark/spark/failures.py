@@ -20,14 +20,14 @@ from bpa_spark.io.stores.location import SHARE_IT
 from bpa_spark.phases import heartbeat
 from bpa_spark.spark.scanning import INPUT_CHANGED
 from bpa_spark.spark.scratch import Scratch
-from bpa_spark.spark.shards import NOT_ON_SHELF
+from bpa_spark.spark.shards import NOT_IN_CACHE
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 FRUITLESS_RESTARTS = 5
 _LOST = re.compile(
-    f"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block rdd_|{INPUT_CHANGED}|{NOT_ON_SHELF}"
+    f"CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block rdd_|{INPUT_CHANGED}|{NOT_IN_CACHE}"
     # Spark gives up on a task or a stage that is unlucky four times.
     "|ExecutorLostFailure|FetchFailedException|with indeterminate output"
 )

@@ -1,7 +1,7 @@
 """The join exchange: labels stay in DataFrames, and the driver sees only counts.
 
-In a round, the partitions cut views from their vectors and shuffle them to the shards, which stay
-where they are.
+In a round, the partitions cut ghost values from their vectors and shuffle them to the shards, which
+stay where they are.
 """
 
 import copy
@@ -14,15 +14,15 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from bpa_spark.algorithm.sharding import is_for_one_task
-from bpa_spark.engine.contract import DerivedGraph, Engine, Messages, Outcome, Output, P, R
-from bpa_spark.engine.vectors import Call, Mail, Masses, Vector, inbox, own
+from bpa_spark.engine.contract import DerivedGraph, Engine, Outbox, Outcome, Output, P, R
+from bpa_spark.engine.vectors import Call, Masses, Messages, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.packing import Rows
-from bpa_spark.graph.shard import Shard, keep_ends, narrow_view
+from bpa_spark.graph.shard import Shard, keep_half_edges, with_ghosts
 from bpa_spark.spark.blocks import (
-    MAIL,
-    Parcel,
+    MESSAGES,
+    Block,
     about,
     beside,
     collect_results,
@@ -33,18 +33,18 @@ from bpa_spark.spark.blocks import (
 from bpa_spark.spark.ghosts import (
     Cutting,
     answers,
+    ghost_values,
     labels_held,
     partial_sums,
     routes,
     sample_of,
-    view_of,
 )
 from bpa_spark.spark.one_task import run_in_one_task
 from bpa_spark.spark.scratch import Scratch
 from bpa_spark.spark.shards import (
     ShardStore,
-    row_parcels,
-    shard_parcel,
+    row_blocks,
+    shard_block,
     shards_among,
     shards_of_rows,
 )
@@ -52,21 +52,21 @@ from bpa_spark.spark.vectors import (
     FrameEngine,
     HeldVector,
     MessageFrame,
-    mail_parcels,
-    output_parcels,
+    message_blocks,
+    output_blocks,
     posted_now,
     select,
 )
 
 Done = TypeVar("Done")
 # What a partition's task makes of its steps' outputs, and of its slices of some further vectors.
-Finish = Callable[[int, Iterable[tuple[Shard, R]], Mapping[str, Array]], Iterable[Parcel]]
-MOST_LISTED = 4  # labels for each entry of a view. Beyond that, answers cost less than a table.
+Finish = Callable[[int, Iterable[tuple[Shard, R]], Mapping[str, Array]], Iterable[Block]]
+MOST_LISTED = 4  # labels for each ghost vertex. Beyond that, answers cost less than a table.
 
 
 class _Routes(NamedTuple):
     frame: DataFrame
-    mean_view: float
+    mean_ghosts: float
 
 
 class _PartialSums(NamedTuple):
@@ -74,7 +74,7 @@ class _PartialSums(NamedTuple):
 
     labels: Vector
     masses: Masses
-    mail: MessageFrame
+    messages: MessageFrame
     held: int  # about how many labels there are, at most
     members: int = 1  # the senders in one merged partition
 
@@ -91,27 +91,29 @@ class JoinEngine(FrameEngine, Engine):
 
     @cached_property
     def _placed(self) -> ShardStore:
-        """The shards with narrow views, in partitions that a join knows it need not move."""
-        layout, shelf = self.layout, self.shards.shelf
+        """The shards with their ghosts, in partitions that a join knows it need not move."""
+        layout, shard_cache = self.layout, self.shards.shard_cache
 
-        def narrow(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-            return (shard_parcel(key, narrow_view(s, layout)) for s in shards_among(parcels, shelf))
+        def narrow(key: int, blocks: list[Block]) -> Iterator[Block]:
+            return (
+                shard_block(key, with_ghosts(s, layout)) for s in shards_among(blocks, shard_cache)
+            )
 
         return self.shards.read_by(
             lambda each: self._place(transform(of_shards(each, None), narrow))
         )
 
     def _place(self, shards: DataFrame) -> ShardStore:
-        shelf = self.scratch.shelf_for(self.layout)
+        shard_cache = self.scratch.shard_cache_for(self.layout)
         frame = deliver([shards], self.layout.partitions)
-        placed = ShardStore.cached(self.scratch, frame, shelf, is_shelved=False)
-        placed.tickets.count()
+        placed = ShardStore.cached(self.scratch, frame, shard_cache, is_on_disk=False)
+        placed.handles.count()
         return placed
 
     @cached_property
     def _routes(self) -> _Routes:
         def job(shards: DataFrame) -> _Routes:
-            work = partial(routes, self.layout.merged, self._placed.shelf)
+            work = partial(routes, self.layout.merged, self._placed.shard_cache)
             frame = transform(of_shards(shards, None), work)
             return _Routes(self.scratch.cache(frame), float(np.mean(collect_results(frame))))
 
@@ -131,9 +133,9 @@ class JoinEngine(FrameEngine, Engine):
     def _visit(self, call: Call[Output[R]]) -> Outcome[R]:
         def finish(
             key: int, visited: Iterable[tuple[Shard, Output[R]]], _: object
-        ) -> Iterable[Parcel]:
+        ) -> Iterable[Block]:
             arrays, results = zip(*(output for _, output in visited), strict=True)
-            return output_parcels(key, ([*map(np.concatenate, zip(*arrays, strict=True))], results))
+            return output_blocks(key, ([*map(np.concatenate, zip(*arrays, strict=True))], results))
 
         outcome: Outcome[Sequence[R]] = self._meet(call, finish, self.outcome)
         return Outcome(outcome.vectors, [each for some in outcome.results for each in some])
@@ -144,12 +146,12 @@ class JoinEngine(FrameEngine, Engine):
 
         def finish(
             key: int, visited: Iterable[tuple[Shard, Output[R]]], slices: Mapping[str, Array]
-        ) -> Iterator[Parcel]:
+        ) -> Iterator[Block]:
             (labels, *summed), [(shard, ((new,), result))] = slices.values(), visited
-            labels[layout.shard_span(shard.number % layout.blocks)] = new
-            yield from output_parcels(key, ([labels], (result, sample_of(layout, labels))))
+            labels[layout.shard_span(shard.number % layout.rounds)] = new
+            yield from output_blocks(key, ([labels], (result, sample_of(layout, labels))))
             if summed:
-                yield from mail_parcels(
+                yield from message_blocks(
                     key, partial_sums(layout.partition(key), layout, labels, *summed)
                 )
 
@@ -159,34 +161,34 @@ class JoinEngine(FrameEngine, Engine):
         )
         (after,), (results, samples) = outcome.vectors, zip(*outcome.results, strict=True)
         assert isinstance(after, HeldVector)
-        mail = MessageFrame(
-            about(after.store.frame, MAIL).coalesce(layout.merged.partitions), after
+        messages = MessageFrame(
+            about(after.store.frame, MESSAGES).coalesce(layout.merged.partitions), after
         )
         members = layout.partitions // layout.merged.partitions
         self._summed = masses and _PartialSums(
-            after, masses, mail, labels_held(layout, samples), members
+            after, masses, messages, labels_held(layout, samples), members
         )
         return Outcome([after], list(results))
 
     def _sums_of(self, labels: Vector, masses: Masses) -> _PartialSums:
         if self._summed and self._summed[:2] == (labels, masses):
             return self._summed
-        mail = self.post(partial_sums, self.layout, own(labels), *map(own, masses.vectors))
-        assert isinstance(mail, MessageFrame)
-        return _PartialSums(labels, masses, mail, self.layout.size)
+        messages = self.post(partial_sums, self.layout, own(labels), *map(own, masses.vectors))
+        assert isinstance(messages, MessageFrame)
+        return _PartialSums(labels, masses, messages, self.layout.size)
 
-    def _dispatch(self, call: Call[Messages]) -> Mail:
-        def finish(_: int, sent: Iterable[tuple[Shard, Messages]], __: object) -> Iterator[Parcel]:
+    def _dispatch(self, call: Call[Outbox]) -> Messages:
+        def finish(_: int, sent: Iterable[tuple[Shard, Outbox]], __: object) -> Iterator[Block]:
             return (
-                each for shard, messages in sent for each in mail_parcels(shard.number, messages)
+                each for shard, messages in sent for each in message_blocks(shard.number, messages)
             )
 
         return self._meet(call, finish, partial(posted_now, self.scratch))
 
     @contextmanager
     def _pruned(self, call: Call[Array]) -> Iterator[Engine]:
-        def finish(key: int, kept: Iterable[tuple[Shard, Array]], _: object) -> Iterator[Parcel]:
-            return (shard_parcel(key, keep_ends(shard, is_kept)) for shard, is_kept in kept)
+        def finish(key: int, kept: Iterable[tuple[Shard, Array]], _: object) -> Iterator[Block]:
+            return (shard_block(key, keep_half_edges(shard, is_kept)) for shard, is_kept in kept)
 
         placed, other = self._meet(call, finish, self._place), copy.copy(self)
         other.shards = other._placed = placed
@@ -195,8 +197,8 @@ class JoinEngine(FrameEngine, Engine):
 
     @contextmanager
     def _rebuilt(self, layout: Layout, call: Call[Rows]) -> Iterator[DerivedGraph]:
-        def finish(_: int, dealt: Iterable[tuple[Shard, Rows]], __: object) -> Iterator[Parcel]:
-            return (each for shard, rows in dealt for each in row_parcels(shard, rows, layout))
+        def finish(_: int, dealt: Iterable[tuple[Shard, Rows]], __: object) -> Iterator[Block]:
+            return (each for shard, rows in dealt for each in row_blocks(shard, rows, layout))
 
         pack = partial(shards_of_rows, self.scratch, layout)
         shards, edges = self._meet(call, finish, pack, is_by_shard=True)
@@ -223,43 +225,49 @@ class JoinEngine(FrameEngine, Engine):
         `is_by_shard` says that it does not need a partition's shards together.
         """
         step, layout, own_names = call.step, self.layout, list(call.own)
-        mail, slices = select({**call.own, **{f"further {n}": v for n, v in enumerate(further)}})
+        messages, slices = select(
+            {**call.own, **{f"further {n}": v for n, v in enumerate(further)}}
+        )
         if call.near:
-            mail.append(self._views(call.near, shards, summed))
-        store = self._placed if mail or (layout.shards > 1 and not is_by_shard) else self.shards
-        shelf = store.shelf
+            messages.append(self._ghost_values(call.near, shards, summed))
+        store = self._placed if messages or (layout.shards > 1 and not is_by_shard) else self.shards
+        shard_cache = store.shard_cache
 
-        def work(key: int, parcels: list[Parcel]) -> Iterable[Parcel]:
-            local = slices(parcels)
+        def work(key: int, blocks: list[Block]) -> Iterable[Block]:
+            local = slices(blocks)
             owned = {name: local.pop(name) for name in own_names}
 
             def visit(shard: Shard) -> tuple[Shard, R]:
-                span = layout.shard_span(shard.number % layout.blocks)
+                span = layout.shard_span(shard.number % layout.rounds)
                 given = {name: values[span] for name, values in owned.items()}
-                return shard, step(shard, {**view_of(shard, layout, parcels), **given})
+                return shard, step(shard, {**ghost_values(shard, layout, blocks), **given})
 
-            return finish(key, map(visit, shards_among(parcels, shelf)), local)
+            return finish(key, map(visit, shards_among(blocks, shard_cache)), local)
 
         def job(frame: DataFrame) -> Done:
             staying = of_shards(frame, shards)
             return compute(
-                transform(beside(staying, mail, layout.partitions) if mail else staying, work)
+                transform(
+                    beside(staying, messages, layout.partitions) if messages else staying, work
+                )
             )
 
         return store.read_by(job)
 
-    def _views(
+    def _ghost_values(
         self, near: Mapping[str, Vector], shards: Sequence[int] | None, summed: _PartialSums | None
     ) -> DataFrame:
         width = self.layout.merged.partitions
         frames, slices = select(near, width)
-        is_listed = summed is not None and summed.held <= MOST_LISTED * self._routes.mean_view
+        is_listed = summed is not None and summed.held <= MOST_LISTED * self._routes.mean_ghosts
         if summed:
-            mail = (
-                summed.mail if is_listed else self.post(answers, summed.members, inbox(summed.mail))
+            messages = (
+                summed.messages
+                if is_listed
+                else self.post(answers, summed.members, inbox(summed.messages))
             )
-            assert isinstance(mail, MessageFrame)
-            frames.append(mail.frame)
+            assert isinstance(messages, MessageFrame)
+            frames.append(messages.frame)
         frames.append(of_shards(self._routes.frame, shards).coalesce(width))
         cutting = Cutting(self.layout, slices, summed is not None and not is_listed, is_listed)
         return transform(deliver(frames, width), cutting)

@@ -18,7 +18,7 @@ from bpa_spark.io.reading.table import Table, id_type
 from bpa_spark.io.stores.sessions import has_context, require_packages
 from bpa_spark.options import Options
 from bpa_spark.phases import begin, reached
-from bpa_spark.spark.blocks import empty_parcels
+from bpa_spark.spark.blocks import empty_blocks
 from bpa_spark.spark.broadcast import BroadcastEngine
 from bpa_spark.spark.checkpoints import WorkFolder, checksum, fingerprint, work_dir_of
 from bpa_spark.spark.join import JoinEngine
@@ -135,13 +135,13 @@ def _graph(
 
 def shape_of(engine: Engine, options: Options) -> str:
     layout = engine.layout
-    shards = f"{layout.partitions} partitions x {layout.blocks} blocks"
+    shards = f"{layout.partitions} partitions x {layout.rounds} blocks"
     place = "in one task" if engine.is_one_task else f"{options.exchange} exchange"
     return f"{shards if layout.shards > 1 else 'one shard'}, {place}"
 
 
 def _previous(scratch: Scratch, packed: PackedPrevious) -> Previous:
-    layout, nothing = packed.layout, empty_parcels(scratch.spark, 1)
+    layout, nothing = packed.layout, empty_blocks(scratch.spark, 1)
     engine = JoinEngine(scratch, layout, ShardStore(scratch, nothing, nothing), 0)
     return Previous.of(engine, held(layout, Store(packed.vectors), packed.columns))
 

@@ -20,12 +20,12 @@ from bpa_spark.io.reading.table import Table, id_advice
 from bpa_spark.spark.blocks import (
     VECTORS,
     Ascending,
-    Parcel,
+    Block,
     collect_results,
     deliver,
-    empty_parcels,
+    empty_blocks,
     of_shards,
-    result_parcel,
+    result_block,
     transform,
 )
 from bpa_spark.spark.scanning import IDS, SAMPLE_STRIDE, Scan, for_travel, unseal
@@ -33,7 +33,7 @@ from bpa_spark.spark.scratch import Scratch
 
 RANGE_IDS = 8_000_000
 TASK_ROWS = 3_000_000
-FIRST_RANGE = 2  # A range's parcel for a chunk has this sender or more, after the chunk's own.
+FIRST_RANGE = 2  # A range's block for a chunk has this sender or more, after the chunk's own.
 TODAY, PRESENT, GONE = range(3)  # The senders of a range's columns: see `PreviousColumns`.
 
 
@@ -53,7 +53,7 @@ def number(scratch: Scratch, scan: Scan, vertices: Table | None) -> Numbering:
     cuts = sorted(set(sample[step::step]))
     ids = deliver([of_shards(scan.chunks, None).where(F.col("sender") == IDS)], chunk_width(scan))
     pieces = transform(ids, partial(_cut, cuts, scan.seals))
-    ranges = deliver([pieces, empty_parcels(scratch.spark, len(cuts) + 1)], len(cuts) + 1)
+    ranges = deliver([pieces, empty_blocks(scratch.spark, len(cuts) + 1)], len(cuts) + 1)
     levels = max((each.seen.levels for each in scan.findings), default=0)
     rank = partial(_rank, scan.names, _blanks(scan), max(levels, 1))
     frame = scratch.cache(transform(ranges, rank))
@@ -95,15 +95,15 @@ def _blanks(scan: Scan) -> dict[str, Listing]:
 
 
 def _cut(
-    cuts: list[Any], seals: Mapping[int, int], key: int, parcels: list[Parcel]
-) -> Iterator[Parcel]:
-    for parcel in parcels:
-        contents = unseal(seals, parcel)
+    cuts: list[Any], seals: Mapping[int, int], key: int, blocks: list[Block]
+) -> Iterator[Block]:
+    for block in blocks:
+        contents = unseal(seals, block)
         ids = contents.pop("ids")
         for index, span in enumerate(map(slice, *_bounds(ids, cuts))):
             if span.start < span.stop:
                 values = {name: column[span] for name, column in contents.items()}
-                yield Parcel(index, parcel.topic, key, {"ids": for_travel(ids[span]), **values})
+                yield Block(index, block.topic, key, {"ids": for_travel(ids[span]), **values})
 
 
 def _bounds(ids: Ids, cuts: list[Any]) -> tuple[list[int], list[int]]:
@@ -120,29 +120,27 @@ def _rank(
     blanks: Mapping[str, Listing],
     previous_levels: int,
     key: int,
-    parcels: list[Parcel],
-) -> Iterator[Parcel]:
+    blocks: list[Block],
+) -> Iterator[Block]:
     by_role = {
-        role: [parcel for parcel in parcels if parcel.topic >= 0 and parcel.topic % 16 == table]
+        role: [block for block in blocks if block.topic >= 0 and block.topic % 16 == table]
         for table, role in enumerate(names)
     }
     chunks, listings, tally = by_role.pop("edges"), {}, Tally()
     for role, some in by_role.items():
         ids, others = blanks[role]
         values = {
-            name: np.concatenate([blank, *(parcel.contents[name] for parcel in some)])
+            name: np.concatenate([blank, *(block.contents[name] for block in some)])
             for name, blank in others.items()
         }
         listings[role] = Listing(concatenate([ids, *(p.contents["ids"] for p in some)]), values)
-    edge_ids = [*(parcel.contents["ids"] for parcel in chunks), blanks["edges"].ids]
+    edge_ids = [*(block.contents["ids"] for block in chunks), blanks["edges"].ids]
     ranks, columns, previous = number_vertices(edge_ids, listings, names, tally, previous_levels)
-    for parcel, some_ranks in zip(chunks, ranks, strict=False):
-        yield Parcel(
-            parcel.sender, parcel.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)}
-        )
-    yield Parcel(key, VECTORS, TODAY, columns)
+    for block, some_ranks in zip(chunks, ranks, strict=False):
+        yield Block(block.sender, block.topic, FIRST_RANGE + key, {"ranks": Ascending(some_ranks)})
+    yield Block(key, VECTORS, TODAY, columns)
     if previous:
-        yield Parcel(key, VECTORS, PRESENT, previous.present)
-        yield Parcel(key, VECTORS, GONE, previous.gone)
+        yield Block(key, VECTORS, PRESENT, previous.present)
+        yield Block(key, VECTORS, GONE, previous.gone)
     of_gone = (len(previous.gone["ids"]), list(previous.gone)) if previous else (0, [])
-    yield result_parcel(key, (tally, len(columns["ids"]), list(columns), *of_gone))
+    yield result_block(key, (tally, len(columns["ids"]), list(columns), *of_gone))

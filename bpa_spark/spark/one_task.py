@@ -16,17 +16,17 @@ from pyspark.sql import functions as F
 from bpa_spark.engine.contract import Outcome, R, Record, Watch
 from bpa_spark.engine.memory import Inboxes, MemoryEngine, so_many_threads, threads_up_to
 from bpa_spark.engine.vectors import Tree, Vector, swap
-from bpa_spark.graph.shard import whole_view
+from bpa_spark.graph.shard import without_ghosts
 from bpa_spark.io.stores.sessions import has_context, has_executors
 from bpa_spark.machine import cores
-from bpa_spark.spark.blocks import COLUMNS, MAIL, Parcel, about, of_shards, transform, union
+from bpa_spark.spark.blocks import COLUMNS, MESSAGES, Block, about, of_shards, transform, union
 from bpa_spark.spark.shards import shards_among
 from bpa_spark.spark.vectors import (
     FrameEngine,
     MessageFrame,
     Slices,
-    mail_parcels,
-    output_parcels,
+    message_blocks,
+    output_blocks,
     select,
 )
 
@@ -40,7 +40,7 @@ class _Index:
 
 @dataclass(frozen=True)
 class _Letter:
-    """Stands for mail that the task returns."""
+    """Stands for messages that the task returns."""
 
     first_sender: int
 
@@ -72,18 +72,18 @@ def run_in_one_task(
         values = swap(values, Watch, lambda _: relay and Watch(relay))
         positional, known = len(args), len(given)
 
-        def work(key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
+        def work(key: int, blocks: list[Block]) -> Iterator[Block]:
             with so_many_threads(count) if count else threads_up_to(None) as threads:
-                # Shards that were placed for a join, as pruned ones are, have narrow views.
-                local = MemoryEngine(layout, [*map(whole_view, shards_among(parcels))], threads)
-                vectors = list(map(local.vector, slices(parcels).values()))
+                # Shards that were placed for a join, as pruned ones are, have ghosts.
+                local = MemoryEngine(layout, [*map(without_ghosts, shards_among(blocks))], threads)
+                vectors = list(map(local.vector, slices(blocks).values()))
                 filled = _put_back(values, vectors)
                 by_name = dict(zip(names, filled[positional:], strict=True))
                 returned = _take_out(task(local, *filled[:positional], **by_name), vectors)
             new = list(map(local.fetch, vectors[known:]))
-            returned, letters = _without_mail(returned)
+            returned, letters = _without_messages(returned)
             records = relay.records if relay else []
-            yield from output_parcels(key, (new, (returned, records)), layout.partitions)
+            yield from output_blocks(key, (new, (returned, records)), layout.partitions)
             yield from letters
 
         store = engine.scratch.pin(transform(rows.coalesce(1), work))
@@ -94,24 +94,24 @@ def run_in_one_task(
 
     def posted(letter: _Letter) -> MessageFrame:
         sender = F.col("sender") - letter.first_sender
-        rows = about(store.frame, MAIL).where(sender.between(0, _SENDERS - 1))
+        rows = about(store.frame, MESSAGES).where(sender.between(0, _SENDERS - 1))
         return MessageFrame(rows.withColumn("sender", sender), store)
 
     return swap(_put_back(returned, given + outcome.vectors), _Letter, posted)
 
 
-def _without_mail(tree: Tree) -> tuple[Tree, list[Parcel]]:
-    parcels: list[Parcel] = []
+def _without_messages(tree: Tree) -> tuple[Tree, list[Block]]:
+    blocks: list[Block] = []
 
-    def letter(mail: Inboxes) -> _Letter:
+    def letter(messages: Inboxes) -> _Letter:
         first = _SENDERS * next(letters)
-        for partition, inbox in mail.of_partitions.items():
+        for partition, inbox in messages.of_partitions.items():
             for sender, message in inbox.items():
-                parcels.extend(mail_parcels(first + sender, [(partition, message)]))
+                blocks.extend(message_blocks(first + sender, [(partition, message)]))
         return _Letter(first)
 
     letters = itertools.count()
-    return swap(tree, Inboxes, letter), parcels
+    return swap(tree, Inboxes, letter), blocks
 
 
 def _take_out(tree: Tree, vectors: list[Vector]) -> Tree:

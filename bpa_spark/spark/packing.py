@@ -17,16 +17,16 @@ from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.edges import MIRRORED, Edges, one_way
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import as_numpy, halves, scatter, sorted_pairs
-from bpa_spark.graph.packing import Ends, deal_ends, edges_of, pack_shard
+from bpa_spark.graph.packing import HalfEdges, deal_half_edges, edges_of, pack_shard
 from bpa_spark.graph.shard import Shard
 from bpa_spark.graph.tally import InputSummary
 from bpa_spark.io.stores.sessions import has_context, with_one_shuffle
 from bpa_spark.options import Options
 from bpa_spark.spark.blocks import (
-    MAIL,
+    MESSAGES,
     VECTORS,
+    Block,
     Pairs,
-    Parcel,
     about,
     deliver,
     of_shards,
@@ -35,7 +35,7 @@ from bpa_spark.spark.blocks import (
 from bpa_spark.spark.numbering import FIRST_RANGE, GONE, PRESENT, TODAY, Numbering, chunk_width
 from bpa_spark.spark.scanning import EDGES, Scan, unseal
 from bpa_spark.spark.scratch import Scratch
-from bpa_spark.spark.shards import ShardStore, packed, placed_mail, shards_among
+from bpa_spark.spark.shards import ShardStore, packed, placed_messages, shards_among
 
 # Spark 3.5 hands a task's rows to Python in one batch, under 2 GiB.
 MOST_TASK_BYTES = 1_800_000_000
@@ -68,15 +68,15 @@ def pack(scratch: Scratch, scan: Scan, numbering: Numbering, options: Options) -
     chunks = [scan.chunks.where(F.col("sender") == EDGES), numbering.frame]
     numbered = deliver([of_shards(frame, None) for frame in chunks], chunk_width(scan))
     deal = partial(_deal_chunks, layout, numbering.starts, scan.seals, MIRRORED in counts)
-    ends = transform(numbered, deal)
-    shards, edges, connected = _shards(scratch, ends, layout, rows, bool(options.scores))
+    half_edges = transform(numbered, deal)
+    shards, edges, connected = _shards(scratch, half_edges, layout, rows, bool(options.scores))
     # The layout follows the distinct pairs, which only packing counts.
     if (fit := layout_for(edges)) != layout:
-        ends, first = (
+        half_edges, first = (
             transform(of_shards(shards.frame, None), partial(_deal_again, layout, fit)),
             shards,
         )
-        layout, shards = fit, _shards(scratch, ends, fit, edges)[0]
+        layout, shards = fit, _shards(scratch, half_edges, fit, edges)[0]
         first.release()
     vectors, previous = _by_position(scratch, numbering, layout, {TODAY: numbering.starts}), None
     if numbering.previous_columns:
@@ -110,19 +110,31 @@ def _require_tasks_fit(edges: int, is_weighted: bool, layout: Layout) -> None:
 
 
 def _shards(
-    scratch: Scratch, ends: DataFrame, layout: Layout, edges: int, takes_means: bool = False
+    scratch: Scratch, half_edges: DataFrame, layout: Layout, edges: int, takes_means: bool = False
 ) -> tuple[ShardStore, int, int]:
-    def pack_ends(mail: list[Message], number: int) -> Shard:
-        return pack_shard([Ends(**message) for message in mail], number, layout, takes_means)
+    def pack_half_edges(messages: list[Message], number: int) -> Shard:
+        return pack_shard(
+            [HalfEdges(**message) for message in messages], number, layout, takes_means
+        )
 
-    shelf = None if is_for_one_task(layout, edges) else scratch.shelf()
-    mail = placed_mail(ends, layout, edges)
-    if shelf and has_context(scratch.spark) and (lasting := with_one_shuffle(mail)) is not None:
+    shard_cache = None if is_for_one_task(layout, edges) else scratch.shard_cache()
+    messages = placed_messages(half_edges, layout, edges)
+    if (
+        shard_cache
+        and has_context(scratch.spark)
+        and (lasting := with_one_shuffle(messages)) is not None
+    ):
         # The shuffle's files are a copy of the shards already, and a smaller one than a cache.
-        frame, tickets = (packed(lasting, layout, pack_ends, shelf, each) for each in (False, True))
-        shards = ShardStore(scratch, frame, scratch.cache(tickets), shelf, True, [tickets, shelf])
+        frame, handles = (
+            packed(lasting, layout, pack_half_edges, shard_cache, each) for each in (False, True)
+        )
+        shards = ShardStore(
+            scratch, frame, scratch.cache(handles), shard_cache, True, [handles, shard_cache]
+        )
     else:
-        shards = ShardStore.cached(scratch, packed(mail, layout, pack_ends, shelf), shelf)
+        shards = ShardStore.cached(
+            scratch, packed(messages, layout, pack_half_edges, shard_cache), shard_cache
+        )
     return shards, *shards.sizes()
 
 
@@ -132,51 +144,51 @@ def _deal_chunks(
     seals: Mapping[int, int],
     is_mirrored: bool,
     _: int,
-    parcels: list[Parcel],
-) -> Iterator[Parcel]:
-    for chunk, (first, *ranges) in groupby(parcels, lambda parcel: parcel.topic):
+    blocks: list[Block],
+) -> Iterator[Block]:
+    for chunk, (first, *ranges) in groupby(blocks, lambda block: block.topic):
         stored = unseal(seals, first if first.sender == EDGES else None)
         ranks = [p.contents["ranks"] + int(starts[p.sender - FIRST_RANGE]) for p in ranges]
         numbers = np.concatenate(ranks)
         edges = Edges(numbers, *halves(stored["pairs"]), stored["weights"])
         edges = one_way(edges) if is_mirrored else edges
-        yield from _addressed(chunk, deal_ends(edges, numbers, layout))
+        yield from _addressed(chunk, deal_half_edges(edges, numbers, layout))
 
 
-def _deal_again(old: Layout, new: Layout, _: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-    for shard in shards_among(parcels):
+def _deal_again(old: Layout, new: Layout, _: int, blocks: list[Block]) -> Iterator[Block]:
+    for shard in shards_among(blocks):
         edges = edges_of(shard, old)
-        yield from _addressed(shard.number, deal_ends(edges, as_numpy(edges.ids), new))
+        yield from _addressed(shard.number, deal_half_edges(edges, as_numpy(edges.ids), new))
 
 
-def _addressed(sender: int, dealt: Iterable[tuple[int, Ends]]) -> Iterator[Parcel]:
-    for shard, ends in dealt:
-        pairs, weights = sorted_pairs(*ends)  # In order, they take a third of the room.
-        yield Parcel(
-            shard, MAIL, sender, {"pairs": Pairs(pairs), "weights": NarrowDoubles.of(weights)}
+def _addressed(sender: int, dealt: Iterable[tuple[int, HalfEdges]]) -> Iterator[Block]:
+    for shard, half_edges in dealt:
+        pairs, weights = sorted_pairs(*half_edges)  # In order, they take a third of the room.
+        yield Block(
+            shard, MESSAGES, sender, {"pairs": Pairs(pairs), "weights": NarrowDoubles.of(weights)}
         )
 
 
 def _spread(
-    layout: Layout, starts: Mapping[int, Array], key: int, parcels: list[Parcel]
-) -> Iterator[Parcel]:
-    numbers = [np.arange(*starts[parcel.sender][key : key + 2]) for parcel in parcels]
-    positions, whole = layout.positions(np.concatenate(numbers)), _joined(parcels)
+    layout: Layout, starts: Mapping[int, Array], key: int, blocks: list[Block]
+) -> Iterator[Block]:
+    numbers = [np.arange(*starts[block.sender][key : key + 2]) for block in blocks]
+    positions, whole = layout.positions(np.concatenate(numbers)), _joined(blocks)
     order = np.argsort(positions)
     firsts = np.arange(1, layout.partitions) * layout.partition_size
     for partition, rows in enumerate(np.split(order, np.searchsorted(positions[order], firsts))):
         columns = {name: column[rows] for name, column in whole.items()}
-        yield Parcel(
-            partition, MAIL, key, {"at": positions[rows] % layout.partition_size, **columns}
+        yield Block(
+            partition, MESSAGES, key, {"at": positions[rows] % layout.partition_size, **columns}
         )
 
 
-def _joined(parcels: list[Parcel]) -> dict[str, Array]:
-    return {n: np.concatenate([p.contents[n] for p in parcels]) for n in parcels[0].contents}
+def _joined(blocks: list[Block]) -> dict[str, Array]:
+    return {n: np.concatenate([p.contents[n] for p in blocks]) for n in blocks[0].contents}
 
 
-def _vectors(layout: Layout, key: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-    columns = _joined(parcels)
+def _vectors(layout: Layout, key: int, blocks: list[Block]) -> Iterator[Block]:
+    columns = _joined(blocks)
     at = columns.pop("at")
     size = layout.partition_size
-    yield Parcel(key, VECTORS, 0, {name: scatter(v, at, size) for name, v in columns.items()})
+    yield Block(key, VECTORS, 0, {name: scatter(v, at, size) for name, v in columns.items()})

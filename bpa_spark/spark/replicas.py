@@ -11,12 +11,12 @@ import numpy as np
 from pyspark import Broadcast
 
 from bpa_spark.engine.memory import ArrayVector
-from bpa_spark.engine.rounds import Kept, LabelChange, Ledger, Stirs
+from bpa_spark.engine.rounds import Activations, ClusterWeights, LabelChange, SavedActiveSet
 from bpa_spark.engine.vectors import Series, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.shard import narrowest
-from bpa_spark.spark.scratch import Scratch, Shelf
+from bpa_spark.spark.scratch import Scratch, ShardCache
 
 MOST_ROUNDS = 48  # Each may be a broadcast variable, which every later task has to name.
 _MOST_INLINE = 2000  # positions. So short a change travels with each task.
@@ -38,15 +38,15 @@ class _Snapshot(NamedTuple):
 class _Start(NamedTuple):
     layout: Layout
     labels: _Snapshot | Array  # the latter once it has arrived
-    stirs: Stirs
+    activations: Activations
 
 
-class Replica(Ledger):
+class Replica(ClusterWeights):
     """A worker's own copy of the labels, which it keeps from task to task."""
 
     def __init__(self, start: _Start) -> None:
         super().__init__(start.layout, np.array(start.labels))
-        self.stirs, self.rounds = copy.deepcopy(start.stirs), 0
+        self.activations, self.rounds = copy.deepcopy(start.activations), 0
 
 
 _REPLICAS = WeakKeyDictionary["Broadcast[_Start]", Replica]()  # Each goes with its variable.
@@ -66,33 +66,37 @@ class SharedLabels(NamedTuple):
         for each in self.changes[replica.rounds :]:
             change = each if isinstance(each, LabelChange) else each.value
             replica.move(change.at, change.values)
-            replica.stirs.note(change)
+            replica.activations.note(change)
             replica.rounds += 1
         return replica
 
 
 @dataclass(frozen=True)
-class ShelvedMemos:
-    """On the shelf, since a shard's next turn may fall to another of its executor's workers."""
+class CachedActiveSets:
+    """On disk, since a shard's next turn may fall to another of its executor's workers."""
 
-    shelf: Shelf
+    shard_cache: ShardCache
     series: int
 
-    def get(self, shard: int) -> Kept | None:
-        match self.shelf.get(f"memo-{shard}"):
-            case (self.series, Kept() as kept):
+    def get(self, shard: int) -> SavedActiveSet | None:
+        match self.shard_cache.get(f"active-set-{shard}"):
+            case (self.series, SavedActiveSet() as kept):
                 return kept
         return None
 
-    def __setitem__(self, shard: int, kept: Kept) -> None:
-        self.shelf.put(f"memo-{shard}", (self.series, kept))
+    def __setitem__(self, shard: int, kept: SavedActiveSet) -> None:
+        self.shard_cache.put(f"active-set-{shard}", (self.series, kept))
 
 
 class Chain:
     """The driver's side of labels that go from round to round."""
 
     def __init__(self, scratch: Scratch, labels: ArrayVector) -> None:
-        self._scratch, self.labels, self.stirs = scratch, labels, Stirs(labels.layout.size)
+        self._scratch, self.labels, self.activations = (
+            scratch,
+            labels,
+            Activations(labels.layout.size),
+        )
         self._shared: SharedLabels | None = None
         self._series: Series | None = None
         self._series_number = self._moves = 0
@@ -102,7 +106,7 @@ class Chain:
         if is_long or self._moves >= self.labels.layout.size:
             self.release()
         if not self._shared:
-            start = _Start(self.labels.layout, _Snapshot(self.labels.values), self.stirs)
+            start = _Start(self.labels.layout, _Snapshot(self.labels.values), self.activations)
             self._shared, self._moves = SharedLabels(self._scratch.broadcast(start), ()), 0
         return self._shared
 
@@ -116,9 +120,9 @@ class Chain:
         values = self.labels.values.copy()
         values[change.at] = change.values
         self.labels = ArrayVector(self.labels.layout, values)
-        self.stirs.note(change)
+        self.activations.note(change)
         self._moves += len(change.at)
-        is_short = len(change.at if change.stirred is None else change.stirred) <= _MOST_INLINE
+        is_short = len(change.at if change.activated is None else change.activated) <= _MOST_INLINE
         if self._moves < len(values):  # Otherwise the next round gets a snapshot.
             sent = change if is_short else self._scratch.broadcast(change)
             self._shared = self._shared._replace(changes=(*self._shared.changes, sent))

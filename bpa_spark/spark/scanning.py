@@ -27,11 +27,11 @@ from bpa_spark.options import Scoring
 from bpa_spark.spark.blocks import (
     SCHEMA,
     Ascending,
+    Block,
     Pairs,
-    Parcel,
     collect_results,
     prepare_for_next_task,
-    result_parcel,
+    result_block,
     to_batches,
     union,
 )
@@ -39,7 +39,7 @@ from bpa_spark.spark.scratch import Scratch
 
 CHUNK_BYTES = 128 << 20
 SAMPLE_STRIDE = 1 << 16  # One id in so many goes to the driver, to cut the ids into ranges.
-IDS, EDGES = 0, 1  # The senders of a chunk's parcels.
+IDS, EDGES = 0, 1  # The senders of a chunk's blocks.
 _BATCH_BYTES = 4 << 20
 INPUT_CHANGED = "A part of the input was lost, and came out otherwise when read again"
 TextColumns = dict[str, set[str]]  # by role
@@ -148,7 +148,7 @@ def _scan(task: _Task, batches: Iterable[Any]) -> Iterator[Any]:
     for index, rows in enumerate(_grouped(checked, CHUNK_BYTES)):
         key, chunk = partition + 7919 * index, (partition << 16 | index) << 4 | task.table_number
         yield from to_batches(_chunk(task, key, chunk, rows, findings))
-    yield from to_batches([result_parcel(partition, findings, task.table_number)])
+    yield from to_batches([result_block(partition, findings, task.table_number)])
     prepare_for_next_task()
 
 
@@ -164,7 +164,7 @@ def _grouped(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
         yield pa.concat_tables(group)
 
 
-def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -> Iterator[Parcel]:
+def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -> Iterator[Block]:
     found.rows += len(rows)
     if task.wants_digest:
         found.digest += _digest(rows)
@@ -178,8 +178,8 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
     # In order, they take less than half the room.
     pairs, weights = sorted_pairs(paired(src, dst), weights.copy())
     seal = _sealed(chunk, found, ids, pairs, weights)
-    yield Parcel(key, chunk, IDS, {"ids": for_travel(ids), "seal": seal})
-    yield Parcel(
+    yield Block(key, chunk, IDS, {"ids": for_travel(ids), "seal": seal})
+    yield Block(
         key,
         chunk,
         EDGES,
@@ -191,15 +191,13 @@ def _chunk(task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -
         topic, (sources, parts) = chunk + task.derived[OUT_WEIGHTS], out_weights_in(edges)
         seal = _sealed(topic, found, sources, parts)
         contents = {"ids": for_travel(sources), "seal": seal, "weight": NarrowDoubles.of(parts)}
-        yield Parcel(key, topic, IDS, contents)
+        yield Block(key, topic, IDS, contents)
 
 
-def _listed(
-    role: str, task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings
-) -> Parcel:
+def _listed(role: str, task: _Task, key: int, chunk: int, rows: pa.Table, found: Findings) -> Block:
     ids, columns = in_order(listing_of(role, rows, task.reader.ids_are_text, found.seen.tally))
     contents = {"ids": for_travel(ids), "seal": _sealed(chunk, found, ids), **columns}
-    return Parcel(key, chunk, IDS, contents)
+    return Block(key, chunk, IDS, contents)
 
 
 def _sealed(chunk: int, found: Findings, ids: Ids, *arrays: Array) -> Array:
@@ -209,11 +207,11 @@ def _sealed(chunk: int, found: Findings, ids: Ids, *arrays: Array) -> Array:
     return np.array([seal])
 
 
-def unseal(seals: Mapping[int, int], parcel: Parcel | None) -> dict[str, Any]:
+def unseal(seals: Mapping[int, int], block: Block | None) -> dict[str, Any]:
     """Return a chunk's contents. One that was lost and read again must have come out the same."""
-    if parcel is None or parcel.contents["seal"][0] != seals.get(parcel.topic):
+    if block is None or block.contents["seal"][0] != seals.get(block.topic):
         raise RuntimeError(INPUT_CHANGED)
-    return {name: value for name, value in parcel.contents.items() if name != "seal"}
+    return {name: value for name, value in block.contents.items() if name != "seal"}
 
 
 def for_travel(sorted_ids: Ids) -> Any:

@@ -24,17 +24,17 @@ from pyspark.sql import DataFrame, SparkSession
 from bpa_spark.graph.layout import Layout
 from bpa_spark.io.stores.sessions import has_context, releaser_of
 
-PREFIX = "bpa-spark-shelves-"
+PREFIX = "bpa-spark-shards-"
 IDLE_SECONDS = 3600
 _ALIGNMENT = 64
 _MADV_POPULATE_READ = 22  # Linux maps all pages at once, far faster than one by one.
 
 
-class Shelf(NamedTuple):
+class ShardCache(NamedTuple):
     """The same on every executor, though each has its own files."""
 
     run: str
-    name: str = ""  # Without one, this stands for all of the run's shelves.
+    name: str = ""  # Without one, this stands for all of the run's shard caches.
 
     def put(self, name: str, value: object) -> None:
         """Others see the whole file or none. A full disk only leaves it out."""
@@ -105,13 +105,13 @@ class _Cacheable(Protocol):
 
 
 Cached = TypeVar("Cached", bound=_Cacheable)
-_SHELVES = count()
+_CACHE_NUMBERS = count()
 _CLEARING_TASKS = 64  # where Spark does not say how many cores it has
 
 
 @dataclass(frozen=True, eq=False)
 class Store:
-    """A frame of parcels that is cheap to read again."""
+    """A frame of blocks that is cheap to read again."""
 
     frame: DataFrame
 
@@ -121,14 +121,17 @@ class Scratch:
         self.spark = spark
         self._releases: dict[int, Callable[[], Any]] = {}
         self._unused: list[int] = []
-        self._shelves: Shelf | None = None
+        self._shard_caches: ShardCache | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if shelves := self._shelves:
-            self._shelves, self._releases[id(shelves)] = None, partial(_clear, self.spark, shelves)
+        if shard_caches := self._shard_caches:
+            self._shard_caches, self._releases[id(shard_caches)] = (
+                None,
+                partial(_clear, self.spark, shard_caches),
+            )
         # Newest first, or Spark would plan again the caches that were built on an older one.
         for release in reversed(self._releases.values()):
             with suppress(Exception):  # If Spark is gone, so is its cache, and the cause matters.
@@ -141,23 +144,25 @@ class Scratch:
         self._releases[id(frame)] = frame.unpersist
         return frame
 
-    def shelf(self) -> Shelf | None:
+    def shard_cache(self) -> ShardCache | None:
         """Return a new one, unless what Spark writes to the executors' disks is to be encrypted."""
         if is_set(self.spark, "spark.io.encryption.enabled"):
             return None
-        if self._shelves is None:
-            self._shelves = Shelf(uuid.uuid4().hex)  # It decides nothing but a folder's name.
-        shelf = self._shelves._replace(name=str(next(_SHELVES)))
-        self._releases[id(shelf)] = partial(self._clear_one, shelf)
-        return shelf
+        if self._shard_caches is None:
+            self._shard_caches = ShardCache(
+                uuid.uuid4().hex
+            )  # It decides nothing but a folder's name.
+        shard_cache = self._shard_caches._replace(name=str(next(_CACHE_NUMBERS)))
+        self._releases[id(shard_cache)] = partial(self._clear_one, shard_cache)
+        return shard_cache
 
-    def shelf_for(self, layout: Layout) -> Shelf | None:
+    def shard_cache_for(self, layout: Layout) -> ShardCache | None:
         """Return a new one for a graph's shards. A lone shard needs none."""
-        return self.shelf() if layout.shards > 1 else None
+        return self.shard_cache() if layout.shards > 1 else None
 
-    def _clear_one(self, shelf: Shelf) -> None:
-        if self._shelves:  # On leaving, one job clears them all.
-            _clear(self.spark, shelf)
+    def _clear_one(self, shard_cache: ShardCache) -> None:
+        if self._shard_caches:  # On leaving, one job clears them all.
+            _clear(self.spark, shard_cache)
 
     def broadcast(self, value: Any) -> Any:
         variable = self.spark.sparkContext.broadcast(value)
@@ -186,11 +191,11 @@ def is_set(spark: SparkSession, name: str) -> bool:
     return str(spark.conf.get(name, "false")).strip().lower() == "true"
 
 
-def _clear(spark: SparkSession, shelf: Shelf) -> None:
+def _clear(spark: SparkSession, shard_cache: ShardCache) -> None:
     """Spark deals tasks to the executors in turn. One that gets none is left to a later run."""
 
     def clear(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        shelf.clear()
+        shard_cache.clear()
         yield from batches
 
     tasks = spark.sparkContext.defaultParallelism if has_context(spark) else _CLEARING_TASKS

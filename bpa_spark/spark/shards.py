@@ -1,4 +1,4 @@
-"""A shard as a parcel, whose topic is the shard's number, and as a file on a shelf."""
+"""A shard as a block, whose topic is the shard's number, and as a file in a shard cache."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -14,31 +14,31 @@ from bpa_spark.graph.packing import Rows, deal_rows, pack_rows
 from bpa_spark.graph.shard import Shard
 from bpa_spark.io.stores.faults import SPARK_ERRORS, full_text
 from bpa_spark.spark.blocks import (
-    MAIL,
+    MESSAGES,
     RESULT,
     Ascending,
-    Parcel,
+    Block,
     collect_results,
     deliver,
-    empty_parcels,
-    result_parcel,
+    empty_blocks,
+    result_block,
     transform,
 )
-from bpa_spark.spark.scratch import Scratch, Shelf, Store, is_set
+from bpa_spark.spark.scratch import Scratch, ShardCache, Store, is_set
 
 log = logging.getLogger(__name__)
 
 
-SHARD = -1  # The sender of a shard's own parcel, which so comes before all others of its topic.
+SHARD = -1  # The sender of a shard's own block, which so comes before all others of its topic.
 LARGE_SHARD_EDGES = 500_000  # From here on, a shard is worth a task and a block of Spark's cache.
-TICKET = "first"  # A parcel with only this array stands for a shard that is on the shelf.
-NOT_ON_SHELF = "A shard is not on this executor's disk. It will come from Spark's own copy"
+HANDLE = "first"  # A block with only this array stands for a shard that is in the shard cache.
+NOT_IN_CACHE = "A shard is not on this executor's disk. It will come from Spark's own copy"
 
 
-def shard_parcel(key: int, shard: Shard, shelf: Shelf | None = None) -> Parcel:
+def shard_block(key: int, shard: Shard, shard_cache: ShardCache | None = None) -> Block:
     """Checkpoints store these names."""
-    if shelf:
-        shelf.put(str(shard.number), shard)
+    if shard_cache:
+        shard_cache.put(str(shard.number), shard)
     contents = {
         "first": np.array([shard.first]),
         "offsets": Ascending(shard.offsets),
@@ -46,19 +46,19 @@ def shard_parcel(key: int, shard: Shard, shelf: Shelf | None = None) -> Parcel:
         "weights": shard.weights,
         "positions": Ascending(shard.positions),
     }
-    return Parcel(key, shard.number, SHARD, contents)
+    return Block(key, shard.number, SHARD, contents)
 
 
-def shards_among(parcels: Sequence[Parcel], shelf: Shelf | None = None) -> Iterator[Shard]:
-    """Take those that came as tickets from the shelf, and put there those that it lacks."""
-    for _, number, sender, contents in parcels:
+def shards_among(blocks: Sequence[Block], shard_cache: ShardCache | None = None) -> Iterator[Shard]:
+    """Take those that came as handles from the shard cache, and put there those that it lacks."""
+    for _, number, sender, contents in blocks:
         if number < 0 or sender != SHARD:
             continue
-        if shard := shelved(shelf, number):
+        if shard := cached_shard(shard_cache, number):
             yield shard
             continue
-        if list(contents) == [TICKET]:
-            raise FileNotFoundError(NOT_ON_SHELF)
+        if list(contents) == [HANDLE]:
+            raise FileNotFoundError(NOT_IN_CACHE)
         shard = Shard(
             number=number,
             first=int(contents["first"][0]),
@@ -67,53 +67,54 @@ def shards_among(parcels: Sequence[Parcel], shelf: Shelf | None = None) -> Itera
             weights=contents["weights"],
             positions=contents["positions"],
         )
-        if shelf:
-            shelf.put(str(number), shard)
+        if shard_cache:
+            shard_cache.put(str(number), shard)
         yield shard
 
 
-def shelved(shelf: Shelf | None, number: int) -> Shard | None:
-    shard = shelf.get(str(number)) if shelf else None
+def cached_shard(shard_cache: ShardCache | None, number: int) -> Shard | None:
+    shard = shard_cache.get(str(number)) if shard_cache else None
     return shard if isinstance(shard, Shard) else None
 
 
 def place_shards(frames: Sequence[DataFrame], layout: Layout, edges: int, by: str) -> DataFrame:
-    """Shuffle parcels by their shard: each to its own partition, unless the shards are small."""
-    together = 1 if edges >= LARGE_SHARD_EDGES * layout.shards else layout.blocks
+    """Shuffle blocks by their shard: each to its own partition, unless the shards are small."""
+    together = 1 if edges >= LARGE_SHARD_EDGES * layout.shards else layout.rounds
     return deliver(frames, layout.shards // together, f"{by} div {together}")
 
 
-def placed_mail(dealt: DataFrame, layout: Layout, edges: int) -> DataFrame:
-    """The mail has the shards' numbers for keys, and about this many `edges`."""
-    each_key = empty_parcels(dealt.sparkSession, layout.shards)
+def placed_messages(dealt: DataFrame, layout: Layout, edges: int) -> DataFrame:
+    """The messages has the shards' numbers for keys, and about this many `edges`."""
+    each_key = empty_blocks(dealt.sparkSession, layout.shards)
     return place_shards([dealt, each_key], layout, edges, "key")
 
 
 def packed(
-    mail: DataFrame,
+    messages: DataFrame,
     layout: Layout,
     pack: Callable[[list[Message], int], Shard],
-    shelf: Shelf | None,
-    as_tickets: bool = False,
+    shard_cache: ShardCache | None,
+    as_handles: bool = False,
 ) -> DataFrame:
-    """Return what `pack` makes of each shard's mail, with its counts for `ShardStore.sizes`."""
+    """Return what `pack` makes of each shard's messages, with its counts for `ShardStore.sizes`."""
 
-    def work(number: int, parcels: list[Parcel]) -> Iterator[Parcel]:
-        shard = pack([dict(each.contents) for each in parcels if each.topic == MAIL], number)
-        whole = shard_parcel(number // layout.blocks, shard, shelf)
-        yield whole._replace(contents={TICKET: whole.contents[TICKET]}) if as_tickets else whole
-        yield result_parcel(number, (len(shard.neighbors), shard.connected))
+    def work(number: int, blocks: list[Block]) -> Iterator[Block]:
+        shard = pack([dict(each.contents) for each in blocks if each.topic == MESSAGES], number)
+        whole = shard_block(number // layout.rounds, shard, shard_cache)
+        yield whole._replace(contents={HANDLE: whole.contents[HANDLE]}) if as_handles else whole
+        yield result_block(number, (len(shard.neighbors), shard.connected))
 
-    return transform(mail, work)
+    return transform(messages, work)
 
 
-# A graph's shards on the executors: in a frame, and each on the shelf of the one that made it.
+# A graph's shards on the executors: in a frame, and each in the shard cache of the one that made
+# it.
 #
-# A cached frame of their *tickets* lies on the same executors. So Spark sends a job on the tickets
-# to the shelves, and has nothing to copy into Python. The whole frame is for when that fails.
+# A cached frame of their *handles* lies on the same executors. So Spark sends a job on the handles
+# to the shard caches, and has nothing to copy into Python. The whole frame is for when that fails.
 Result = TypeVar("Result")
 MOST_FAILED_JOBS = 3
-# A task that finds its shelf empty fails. With these, that would be common or costly.
+# A task that finds its shard cache empty fails. With these, that would be common or costly.
 _RULED_OUT_BY = ("spark.speculation", "spark.excludeOnFailure.enabled")
 
 
@@ -121,53 +122,73 @@ _RULED_OUT_BY = ("spark.speculation", "spark.excludeOnFailure.enabled")
 class ShardStore:
     scratch: Scratch
     frame: DataFrame
-    tickets: DataFrame
-    shelf: Shelf | None = None
-    is_shelved: bool = False  # whether computing the tickets or an earlier job has filled the shelf
+    handles: DataFrame
+    shard_cache: ShardCache | None = None
+    is_on_disk: bool = (
+        False  # whether computing the handles or an earlier job has filled the shard cache
+    )
     kept: Sequence[object] = ()  # in the scratch
     failed_jobs: int = 0
 
     @classmethod
     def cached(
-        cls, scratch: Scratch, frame: DataFrame, shelf: Shelf | None, is_shelved: bool = True
+        cls,
+        scratch: Scratch,
+        frame: DataFrame,
+        shard_cache: ShardCache | None,
+        is_on_disk: bool = True,
     ) -> "ShardStore":
         """For shards that Spark can compute again if an executor is lost."""
-        return cls._of(scratch, scratch.cache(frame, bool(shelf)), frame, shelf, is_shelved)
+        return cls._of(
+            scratch, scratch.cache(frame, bool(shard_cache)), frame, shard_cache, is_on_disk
+        )
 
     @classmethod
-    def pinned(cls, scratch: Scratch, frame: DataFrame, shelf: Shelf | None) -> "ShardStore":
-        store = scratch.pin(frame, on_disk=bool(shelf))
-        return cls._of(scratch, store, store.frame, shelf, is_shelved=True)
+    def pinned(
+        cls, scratch: Scratch, frame: DataFrame, shard_cache: ShardCache | None
+    ) -> "ShardStore":
+        store = scratch.pin(frame, on_disk=bool(shard_cache))
+        return cls._of(scratch, store, store.frame, shard_cache, is_on_disk=True)
 
     @classmethod
     def _of(
-        cls, scratch: Scratch, kept: object, frame: DataFrame, shelf: Shelf | None, is_shelved: bool
+        cls,
+        scratch: Scratch,
+        kept: object,
+        frame: DataFrame,
+        shard_cache: ShardCache | None,
+        is_on_disk: bool,
     ) -> "ShardStore":
-        tickets = frame.where(f"name = '{TICKET}' or topic = {RESULT}")
-        if not shelf:
-            return cls(scratch, frame, tickets, kept=[kept])
+        handles = frame.where(f"name = '{HANDLE}' or topic = {RESULT}")
+        if not shard_cache:
+            return cls(scratch, frame, handles, kept=[kept])
         return cls(
-            scratch, frame, scratch.cache(tickets), shelf, is_shelved, [tickets, shelf, kept]
+            scratch,
+            frame,
+            scratch.cache(handles),
+            shard_cache,
+            is_on_disk,
+            [handles, shard_cache, kept],
         )
 
     def sizes(self) -> tuple[int, int]:
         """Return the count of edges in `packed` shards, and that of vertices with an edge."""
-        ends, connected = map(sum, zip(*collect_results(self.tickets), strict=True))
-        return ends // 2, connected
+        half_edges, connected = map(sum, zip(*collect_results(self.handles), strict=True))
+        return half_edges // 2, connected
 
     def read_by(self, job: Callable[[DataFrame], Result]) -> Result:
-        """Run a job on the tickets, or else on the whole frame."""
+        """Run a job on the handles, or else on the whole frame."""
         is_ruled_out = any(is_set(self.scratch.spark, name) for name in _RULED_OUT_BY)
-        if self.is_shelved and self.failed_jobs < MOST_FAILED_JOBS and not is_ruled_out:
+        if self.is_on_disk and self.failed_jobs < MOST_FAILED_JOBS and not is_ruled_out:
             try:
-                return job(self.tickets)
+                return job(self.handles)
             except SPARK_ERRORS as error:
-                if NOT_ON_SHELF not in full_text(error):
+                if NOT_IN_CACHE not in full_text(error):
                     raise
                 log.info("An executor's disk lacked a shard. Reading Spark's own copy instead.")
                 self.failed_jobs += 1
         result = job(self.frame)
-        self.is_shelved = bool(self.shelf)
+        self.is_on_disk = bool(self.shard_cache)
         return result
 
     def release(self) -> None:
@@ -176,22 +197,22 @@ class ShardStore:
                 self.scratch.release(each)
 
 
-def row_parcels(sender: Shard, rows: Rows, layout: Layout) -> Iterator[Parcel]:
+def row_blocks(sender: Shard, rows: Rows, layout: Layout) -> Iterator[Block]:
     for number, some in deal_rows(rows, layout):
-        yield Parcel(number, MAIL, sender.number, some._asdict())
+        yield Block(number, MESSAGES, sender.number, some._asdict())
 
 
 def shards_of_rows(scratch: Scratch, layout: Layout, dealt: DataFrame) -> tuple[ShardStore, int]:
-    """Return the shards of some `row_parcels`, and their count of edges.
+    """Return the shards of some `row_blocks`, and their count of edges.
 
     They are kept without their lineage, which would double with each level.
     """
 
-    def pack(mail: list[Message], number: int) -> Shard:
-        return pack_rows([Rows(**message) for message in mail], number, layout)
+    def pack(messages: list[Message], number: int) -> Shard:
+        return pack_rows([Rows(**message) for message in messages], number, layout)
 
     edges = layout.vertices  # The count is not yet known, and this is about the least.
-    shelf = scratch.shelf_for(layout)
-    frame = packed(placed_mail(dealt, layout, edges), layout, pack, shelf)
-    shards = ShardStore.pinned(scratch, frame, shelf)
+    shard_cache = scratch.shard_cache_for(layout)
+    frame = packed(placed_messages(dealt, layout, edges), layout, pack, shard_cache)
+    shards = ShardStore.pinned(scratch, frame, shard_cache)
     return shards, shards.sizes()[0]

@@ -52,7 +52,10 @@ def broadcast_bytes(options: Options, columns: Container[str]) -> int:
         (options.directed, 16),  # surpluses and their totals
         (options.preference is not None or "pinned" in columns, 8),
         ("initial" in columns or "pinned" in columns, 1),  # who may not move
-        (name_column(0) in columns and not has_cycles, 16),  # margins and the weight inside atoms
+        (
+            name_column(0) in columns and not has_cycles,
+            16,
+        ),  # margins and the weight inside supernodes
         (True, 4 * (options.consensus or 0)),
     ]
     return sum(size for is_needed, size in sizes if is_needed)

@@ -1,4 +1,4 @@
-"""Vectors held in DataFrames: a parcel for each partition, which stays on the executors."""
+"""Vectors held in DataFrames: a block for each partition, which stays on the executors."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,39 +11,39 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from bpa_spark.engine.collectives import (
-    adopt_by_mail,
-    count_labels_by_mail,
-    gather_by_mail,
-    least_by_mail,
-    sum_by_mail,
+    adopt_by_messages,
+    count_labels_by_messages,
+    gather_by_messages,
+    least_by_messages,
+    sum_by_messages,
 )
-from bpa_spark.engine.contract import Messages, Outcome, Output, R, VectorEngine
+from bpa_spark.engine.contract import Outbox, Outcome, Output, R, VectorEngine
 from bpa_spark.engine.memory import ArrayVector, moved
 from bpa_spark.engine.messages import taken
-from bpa_spark.engine.vectors import Call, Inbox, Mail, Vector
+from bpa_spark.engine.vectors import Call, Inbox, Messages, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
 from bpa_spark.io.stores.sessions import has_context, with_one_shuffle
 from bpa_spark.metrics.tables import Columns, as_table
 from bpa_spark.spark.blocks import (
     COLUMNS,
-    MAIL,
+    MESSAGES,
     SCHEMA,
     VECTORS,
-    Parcel,
+    Block,
     by_keys,
     collect,
     collect_results,
     deliver,
-    empty_parcels,
+    empty_blocks,
     frame_of,
     narrowly,
-    result_parcel,
+    result_block,
     transform,
 )
 from bpa_spark.spark.scratch import Scratch, Store
 
-Slices = Callable[[Iterable[Parcel]], dict[str, Array]]
+Slices = Callable[[Iterable[Block]], dict[str, Array]]
 MOST_COLLECTED = 32_000_000  # Vertices a job, to stay under spark.driver.maxResultSize.
 
 
@@ -54,7 +54,7 @@ class HeldVector(Vector):
 
 
 @dataclass(frozen=True)
-class MessageFrame(Mail):
+class MessageFrame(Messages):
     frame: DataFrame  # not yet computed
     sources: object  # kept alive until it is
 
@@ -62,72 +62,76 @@ class MessageFrame(Mail):
 class FrameEngine(VectorEngine):
     def __init__(self, scratch: Scratch, layout: Layout) -> None:
         self.scratch, self.layout = scratch, layout
-        self._each_key = empty_parcels(scratch.spark, layout.merged.partitions)
+        self._each_key = empty_blocks(scratch.spark, layout.merged.partitions)
 
     def fetch(self, vector: Vector) -> Array:
         (rows,), _ = select({"values": vector})
         slices = [
             values
             for keys in batches(range(self.layout.partitions), self.layout.partition_size)
-            for parcel in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
-            for values in parcel.contents.values()
+            for block in collect(rows.where(rows["key"].between(keys[0], keys[-1])))
+            for values in block.contents.values()
         ]
         return np.concatenate(slices)
 
     def gather(self, values: Vector, labels: Vector) -> Vector:
-        return gather_by_mail(self, values, labels)
+        return gather_by_messages(self, values, labels)
 
     def sum_by_label(self, labels: Vector, *values: Vector) -> list[Vector]:
-        return sum_by_mail(self, labels, *values)
+        return sum_by_messages(self, labels, *values)
 
     def least_by_label(self, labels: Vector, values: Vector) -> Vector:
-        return least_by_mail(self, labels, values)
+        return least_by_messages(self, labels, values)
 
     def count_labels(self, labels: Vector) -> int:
-        return count_labels_by_mail(self, labels)
+        return count_labels_by_messages(self, labels)
 
-    def kept(self, mail: Mail) -> Mail:
-        assert isinstance(mail, MessageFrame)
-        return posted_now(self.scratch, mail.frame)
+    def kept(self, messages: Messages) -> Messages:
+        assert isinstance(messages, MessageFrame)
+        return posted_now(self.scratch, messages.frame)
 
     def _map(self, call: Call[Output[R]]) -> Outcome[R]:
         members = self.layout.partitions // self.layout.merged.partitions
-        return self.outcome(self._each_partition(call, partial(output_parcels, members=members)))
+        return self.outcome(self._each_partition(call, partial(output_blocks, members=members)))
 
-    def _post(self, call: Call[Messages]) -> Mail:
-        return MessageFrame(self._each_partition(call, mail_parcels), call)
+    def _post(self, call: Call[Outbox]) -> Messages:
+        return MessageFrame(self._each_partition(call, message_blocks), call)
 
     def _adopt(self, vector: Vector) -> Vector:
         if not isinstance(vector, ArrayVector):
             if vector.layout == self.layout:
                 return vector
-            return adopt_by_mail(self, FrameEngine(self.scratch, vector.layout), vector)
+            return adopt_by_messages(self, FrameEngine(self.scratch, vector.layout), vector)
         held = vector.held if vector.layout == self.layout else moved(vector, self.layout)
         spans = (self.layout.partition(key).span for key in range(self.layout.partitions))
-        parcels = (Parcel(key, VECTORS, 0, {"0": held[span]}) for key, span in enumerate(spans))
-        return HeldVector(self.layout, Store(frame_of(self.scratch.spark, parcels)), "0")
+        blocks = (Block(key, VECTORS, 0, {"0": held[span]}) for key, span in enumerate(spans))
+        return HeldVector(self.layout, Store(frame_of(self.scratch.spark, blocks)), "0")
 
     def _each_partition(
-        self, call: Call[R], finish: Callable[[int, R], Iterable[Parcel]]
+        self, call: Call[R], finish: Callable[[int, R], Iterable[Block]]
     ) -> DataFrame:
         frame, run = self.gathered_for(call)
-        return transform(frame, lambda key, parcels: finish(key, run(key, parcels)))
+        return transform(frame, lambda key, blocks: finish(key, run(key, blocks)))
 
-    def gathered_for(self, call: Call[R]) -> tuple[DataFrame, Callable[[int, list[Parcel]], R]]:
-        """Return all that a step reads, by partition, and what runs it on one key's parcels."""
+    def gathered_for(self, call: Call[R]) -> tuple[DataFrame, Callable[[int, list[Block]], R]]:
+        """Return all that a step reads, by partition, and what runs it on one key's blocks."""
         frames, slices = select(call.own, self.layout.merged.partitions)
-        layout, step, inboxes = self.layout.merged, call.step, list(call.mail)
+        layout, step, inboxes = self.layout.merged, call.step, list(call.messages)
         assert len(inboxes) <= 1, "a step reads one inbox"
 
-        def run(key: int, parcels: list[Parcel]) -> R:
-            given = {**slices(parcels), **dict.fromkeys(inboxes, mail_among(parcels))}
+        def run(key: int, blocks: list[Block]) -> R:
+            given = {**slices(blocks), **dict.fromkeys(inboxes, messages_among(blocks))}
             return step(layout.partition(key), given)
 
-        frames += [mail.frame for mail in call.mail.values() if isinstance(mail, MessageFrame)]
+        frames += [
+            messages.frame
+            for messages in call.messages.values()
+            if isinstance(messages, MessageFrame)
+        ]
         return deliver([*frames, self._each_key], layout.partitions), run
 
     def outcome(self, frame: DataFrame) -> Outcome[R]:
-        """Compute a frame of `output_parcels`."""
+        """Compute a frame of `output_blocks`."""
         return self.outcome_in(self.scratch.pin(frame))
 
     def outcome_in(self, store: Store) -> Outcome[R]:
@@ -136,30 +140,30 @@ class FrameEngine(VectorEngine):
         return Outcome(list(vectors.values()), list(results))
 
 
-def output_parcels(key: int, output: Output[object], members: int = 1) -> Iterator[Parcel]:
-    """`members` says for how many partitions `key` stands. Each gets a parcel of its own."""
+def output_blocks(key: int, output: Output[object], members: int = 1) -> Iterator[Block]:
+    """`members` says for how many partitions `key` stands. Each gets a block of its own."""
     arrays, result = output
     for member, pieces in enumerate(
         zip(*(np.split(each, members) for each in arrays), strict=True)
     ):
         named = {str(index): values for index, values in enumerate(pieces)}
-        yield Parcel(key * members + member, VECTORS, 0, narrowly(named))
-    yield result_parcel(key, (len(arrays), result))
+        yield Block(key * members + member, VECTORS, 0, narrowly(named))
+    yield result_block(key, (len(arrays), result))
 
 
-def mail_parcels(sender: int, messages: Messages) -> Iterator[Parcel]:
-    return (Parcel(to, MAIL, sender, narrowly(message)) for to, message in messages)
+def message_blocks(sender: int, messages: Outbox) -> Iterator[Block]:
+    return (Block(to, MESSAGES, sender, narrowly(message)) for to, message in messages)
 
 
 def posted_now(scratch: Scratch, frame: DataFrame) -> MessageFrame:
-    """Compute a frame of `mail_parcels`, while all that it reads is still there."""
+    """Compute a frame of `message_blocks`, while all that it reads is still there."""
     store = scratch.pin(frame)
     store.frame.count()
     return MessageFrame(store.frame, store)
 
 
-def mail_among(parcels: Iterable[Parcel]) -> Inbox:
-    return {each.sender: dict(each.contents) for each in parcels if each.topic == MAIL}
+def messages_among(blocks: Iterable[Block]) -> Inbox:
+    return {each.sender: dict(each.contents) for each in blocks if each.topic == MESSAGES}
 
 
 def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector]:
@@ -169,7 +173,7 @@ def held(layout: Layout, store: Store, names: Iterable[str]) -> dict[str, Vector
 def select(
     vectors: Mapping[str, Vector], keys: int | None = None
 ) -> tuple[list[DataFrame], Slices]:
-    """Return the vectors' rows, and a function that finds the slices among a key's parcels.
+    """Return the vectors' rows, and a function that finds the slices among a key's blocks.
 
     There is a key for each partition, unless they are to be merged under so many `keys`.
     """
@@ -191,8 +195,8 @@ def select(
         addressed = rows.selectExpr(*address, *COLUMNS[len(address) :])
         frames.append(addressed.coalesce(width))  # A task costs more than a partition's few rows.
 
-    def slices(parcels: Iterable[Parcel]) -> dict[str, Array]:
-        found = {parcel.sender: parcel.contents for parcel in parcels if parcel.topic == VECTORS}
+    def slices(blocks: Iterable[Block]) -> dict[str, Array]:
+        found = {block.sender: block.contents for block in blocks if block.topic == VECTORS}
         return {
             name: joined([found[index * members + member][stored] for member in range(members)])
             for name, (index, stored) in places.items()
@@ -249,8 +253,8 @@ class VectorFrame(NamedTuple):
         schema = pa.schema({name: ARROW_TYPES[kind] for name, kind in types.items()})
 
         def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for key, parcels in by_keys(batches):
-                vectors = slices(parcels)
+            for key, blocks in by_keys(batches):
+                vectors = slices(blocks)
                 at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
                 for start in range(0, len(at), _BATCH_ROWS):
                     some = taken(vectors, at[start : start + _BATCH_ROWS])
@@ -259,25 +263,25 @@ class VectorFrame(NamedTuple):
         return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
 
 
-def detached(parcels: DataFrame) -> DataFrame:
-    spark = parcels.sparkSession
+def detached(blocks: DataFrame) -> DataFrame:
+    spark = blocks.sparkSession
     if not has_context(spark):
-        return parcels.localCheckpoint()
+        return blocks.localCheckpoint()
     # One RDD keeps its shuffle's files, where each new query would plan another shuffle.
-    frame = with_one_shuffle(parcels)
+    frame = with_one_shuffle(blocks)
     if frame is None:
-        frame = spark.createDataFrame(parcels.rdd, SCHEMA, verifySchema=False)
+        frame = spark.createDataFrame(blocks.rdd, SCHEMA, verifySchema=False)
     frame.count()
     return frame
 
 
 def rows_of(
-    frame: DataFrame, table_of: Callable[[int, list[Parcel]], pa.Table], schema: StructType
+    frame: DataFrame, table_of: Callable[[int, list[Block]], pa.Table], schema: StructType
 ) -> DataFrame:
-    """Return the rows that a function makes of each key's parcels."""
+    """Return the rows that a function makes of each key's blocks."""
 
     def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for key, parcels in by_keys(batches):
-            yield from table_of(key, parcels).to_batches(_BATCH_ROWS)
+        for key, blocks in by_keys(batches):
+            yield from table_of(key, blocks).to_batches(_BATCH_ROWS)
 
     return frame.mapInArrow(unpack, schema)

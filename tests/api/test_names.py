@@ -50,7 +50,7 @@ def test_names_last_while_vertices_come_and_go(seed, options, shape, is_text):
         edges = churned(edges, 0.06, seed + day, range(60, 70))
         spell = "v{}".format if is_text else lambda v: int(v) - 5
         days.append([tuple(map(spell, edge)) for edge in edges if not absent & set(edge)])
-    # Even so few vertices then lie in several partitions, which must send each other mail.
+    # Even so few vertices then lie in several partitions, which must send each other messages.
     with mock.patch.object(layout, "MERGED_PER_ROOT", 0.3):
         chain_of(days, missing="none", **options, **shape)
 

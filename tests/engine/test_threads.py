@@ -1,4 +1,4 @@
-"""Threads and memos save time, and change nothing else."""
+"""Threads and active sets save time, and change nothing else."""
 
 import threading
 from unittest import mock
@@ -77,18 +77,18 @@ def test_a_spark_task_keeps_to_its_cores(spark):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("layout", [{}, {"partitions": 3, "blocks": 2}])
 @pytest.mark.parametrize("method", METHODS[1:5])
-def test_memos_change_no_move(monkeypatch, seed, layout, method):
+def test_active_sets_change_no_move(monkeypatch, seed, layout, method):
     graph = nx.powerlaw_cluster_graph(3000, 2, 0.6, seed=seed)
     edges = [(a, b, 1 + (a * b % 7) / 3 * (seed == 2)) for a, b in graph.edges]
     options, recalled = {"max_iterations": 3, "seed": seed} | layout | method, []
 
-    def noted(*arguments, usual=rounds.Memos.recall):
-        recalled.append(memo := usual(*arguments))
-        return memo
+    def noted(*arguments, usual=rounds.ActiveSets.recall):
+        recalled.append(active_set := usual(*arguments))
+        return active_set
 
-    monkeypatch.setattr(rounds, "MOST_STIRRED", 100)
-    monkeypatch.setattr(rounds.Memos, "recall", noted)
-    with_memos = outcome(edges, **options)
-    assert any(memo and not memo.is_blank for memo in recalled)
-    monkeypatch.setattr(rounds.Memos, "recall", lambda *_: None)
-    assert outcome(edges, **options) == with_memos
+    monkeypatch.setattr(rounds, "MOST_ACTIVATED", 100)
+    monkeypatch.setattr(rounds.ActiveSets, "recall", noted)
+    with_active_sets = outcome(edges, **options)
+    assert any(active_set and not active_set.is_blank for active_set in recalled)
+    monkeypatch.setattr(rounds.ActiveSets, "recall", lambda *_: None)
+    assert outcome(edges, **options) == with_active_sets

@@ -11,7 +11,7 @@ from bpa_spark.algorithm.sharding import choose_layout
 from bpa_spark.graph.compact import decode_gaps, encode_gaps
 from bpa_spark.graph.layout import Layout
 from bpa_spark.graph.numbering import are_plain_integers, as_plain_integers, factorize
-from bpa_spark.graph.packing import Ends, pack_shard
+from bpa_spark.graph.packing import HalfEdges, pack_shard
 from bpa_spark.options import Options
 
 integers = st.lists(st.integers(-(2**63), 2**63 - 1)) | st.lists(st.integers(-50, 200))
@@ -70,7 +70,7 @@ def test_regularly_spaced_hubs_do_not_pile_up():
 )
 def test_the_default_layout_follows_the_graphs_size(edges, algorithm, expected):
     layout = choose_layout(min(edges // 20, 10**9), edges, Options(algorithm=algorithm))
-    assert (layout.partitions, layout.blocks) == expected
+    assert (layout.partitions, layout.rounds) == expected
 
 
 def test_too_many_vertices_are_refused():
@@ -81,7 +81,7 @@ def test_too_many_vertices_are_refused():
 def test_the_last_positions_of_the_largest_graph_pack():
     layout = Layout(2_000_000_000, 8192, 4)
     last = layout.size - 1
-    ends = Ends(np.array([last << 32 | last - 1, last << 32 | 5, last << 32 | 5]), np.empty(0))
+    ends = HalfEdges(np.array([last << 32 | last - 1, last << 32 | 5, last << 32 | 5]), np.empty(0))
     shard = pack_shard([ends], layout.shards - 1, layout)
     assert (shard.neighbors.tolist(), shard.weights.tolist()) == ([5, last - 1], [2, 1])
     assert shard.offsets[-2:].tolist() == [0, 2]
@@ -92,7 +92,7 @@ def test_the_last_positions_of_the_largest_graph_pack():
     [(1, 0), (255, 1), (256, 4), (0.5, 4), (2**24 + 1, 8), (0.1, 8), (1e-60, 8), (1e90, 8)],
 )
 def test_weights_take_the_fewest_bytes_that_keep_them_exact(weight, bytes_an_end):
-    ends = Ends(np.array([1, 2]), np.array([1.0, weight]))
+    ends = HalfEdges(np.array([1, 2]), np.array([1.0, weight]))
     shard = pack_shard([ends], 0, Layout(3))
     assert shard.weights.nbytes == 2 * bytes_an_end
     assert shard.weights.tolist() == ([1, weight] if bytes_an_end else [])

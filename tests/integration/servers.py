@@ -219,7 +219,7 @@ def _listens(port):
         return probe.connect_ex((HOST, port)) == 0
 
 
-def shelves_of(cluster):
-    """Return the number of runs that have shelves on each worker's disk."""
+def shard_caches_of(cluster):
+    """Return the number of runs that have shard caches on each worker's disk."""
     walks = (os.walk(disk) for disk in cluster.disks)  # `rglob` raises if a folder vanishes.
     return [sum(n.startswith(PREFIX) for _, names, _ in walk for n in names) for walk in walks]

@@ -10,7 +10,7 @@ import pytest
 
 from tests.graphs import RING, SMALL_SHARDS, in_memory, names
 from tests.integration.processes import JOB, read_until, run, running, wait_for
-from tests.integration.servers import kill_executor, shelves_of
+from tests.integration.servers import kill_executor, shard_caches_of
 
 pytestmark = [pytest.mark.core, pytest.mark.xdist_group("cluster")]
 
@@ -27,12 +27,12 @@ def test_an_executor_dies_in_mid_iteration(cluster, job, tmp_path, exchange, ite
     options = SMALL_SHARDS | {"max_iterations": iterations}
     with running(*job(exchange=exchange, **options)) as process:
         read_until(process, "balanced iteration 2:")
-        assert shelves_of(cluster) == [1, 1]
+        assert shard_caches_of(cluster) == [1, 1]
         kill_executor(cluster.workers[0])
         log = process.stdout.read()
         assert process.wait() == 0, log[-6000:]
     assert "Lost executor" in log
-    wait_for(lambda: shelves_of(cluster) == [0, 0], 20)
+    wait_for(lambda: shard_caches_of(cluster) == [0, 0], 20)
     assert names(tmp_path / "out") == names(in_memory(RING, **options))
 
 
@@ -53,7 +53,7 @@ def test_the_driver_dies(cluster, job, tmp_path, moment, iterations, resumed_at)
         if moment == "Writing to":
             wait_for(lambda: any(tmp_path.glob("out/_bpa-spark-new-*/communities")))
     assert not (tmp_path / "out" / "report.json").exists()
-    wait_for(lambda: shelves_of(cluster) == [0, 0], 30)
+    wait_for(lambda: shard_caches_of(cluster) == [0, 0], 30)
     run(*command)
     assert names(tmp_path / "out") == names(expected)
     end = len(expected.report.iterations)

@@ -73,7 +73,7 @@ def files_in(state):
 
 
 def kills_during(action, prefix, relay):
-    """Return the states that it passes through. Those that differ only in drafts count once."""
+    """Return the states that it passes through. Those that differ only in staging count once."""
     states = {}
 
     def record():
@@ -109,7 +109,7 @@ def detect(command, tmp_path):
 
 @pytest.fixture
 def no_lease(monkeypatch):
-    """Whoever holds a claim here is known to be dead."""
+    """Whoever holds a lease here is known to be dead."""
     monkeypatch.setattr(leases, "LEASE_SECONDS", 0)
 
 

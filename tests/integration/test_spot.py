@@ -8,7 +8,7 @@ import pytest
 
 from tests.graphs import RING, SMALL_SHARDS, in_memory, names
 from tests.integration.processes import JOB, read_until, running, wait_for
-from tests.integration.servers import executor_of, kill_executor, shelves_of
+from tests.integration.servers import executor_of, kill_executor, shard_caches_of
 
 pytestmark = pytest.mark.standalone
 PROGRESS = re.compile(r"\d\d:\d\d:\d\d (.*level 0 .*iteration \d+):")
@@ -66,7 +66,7 @@ def test_speculation_and_decommissioning(cluster, job, tmp_path, exchange):
         assert process.wait() == 0, log[-6000:]
     history = "".join(file.read_text() for file in events.rglob("events_*"))
     assert '"Speculative":true' in history
-    wait_for(lambda: shelves_of(cluster) == [0, 0], 20)
+    wait_for(lambda: shard_caches_of(cluster) == [0, 0], 20)
     assert re.search(r'"Removed Reason":"[^"]*ecommission', history)
     assert names(tmp_path / "out") == names(in_memory(RING, multilevel=True, **SMALL_SHARDS))
 

@@ -34,7 +34,7 @@ def variation(one, other):
 
 
 def compared(found, truth, **layout):
-    layout = Layout(len(found), **layout)
+    layout = Layout(len(found), *layout.values())
     vectors = by_position({"found": np.int32(found), "truth": np.int32(truth)}, layout)
     engine = MemoryEngine(layout, [])
     return agreement(engine, *map(engine.vector, vectors.values()))

@@ -7,12 +7,12 @@ from bpa_spark.graph.compact import NarrowDoubles, compacted, whole
 from bpa_spark.spark.blocks import (
     SCHEMA,
     Ascending,
+    Block,
     Pairs,
-    Parcel,
     beside,
     by_keys,
     deliver,
-    empty_parcels,
+    empty_blocks,
     to_batches,
 )
 
@@ -31,12 +31,12 @@ def test_every_kind_of_array_arrives_whole_and_writable():
         "arrow": pa.array(text, pa.large_string()).slice(1),
         "empty": np.empty(0),
     }
-    batches = list(to_batches([Parcel(3, 1, 0, contents)]))
-    [(key, [parcel])] = by_keys(reversed(batches))
+    batches = list(to_batches([Block(3, 1, 0, contents)]))
+    [(key, [block])] = by_keys(reversed(batches))
     assert key == 3
     assert max(len(row.as_py()) for batch in batches for row in batch["data"]) <= 2**20
-    assert parcel.contents.pop("arrow").to_pylist() == ["", "a\0b"]
-    for name, value in parcel.contents.items():
+    assert block.contents.pop("arrow").to_pylist() == ["", "a\0b"]
+    for name, value in block.contents.items():
         assert value.flags.writeable
         sent = whole(contents[name])
         sent = getattr(sent, "values", sent)
@@ -46,21 +46,19 @@ def test_every_kind_of_array_arrives_whole_and_writable():
 @pytest.mark.parametrize("width", [1, 7, 64])
 def test_each_key_gets_a_task_of_its_own(spark, width):
     rows = (
-        deliver([empty_parcels(spark, width)], width)
-        .select("key", F.spark_partition_id())
-        .collect()
+        deliver([empty_blocks(spark, width)], width).select("key", F.spark_partition_id()).collect()
     )
     assert sorted(map(tuple, rows)) == [(key, key) for key in range(width)]
 
 
 @pytest.mark.parametrize("adaptive", ["true", "false"])
-def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
+def test_cached_shards_do_not_move_when_messages_joins_them(spark, adaptive):
     spark.conf.set("spark.sql.adaptive.enabled", adaptive)
-    staying = deliver([empty_parcels(spark, 3)], 3).cache()
+    staying = deliver([empty_blocks(spark, 3)], 3).cache()
     try:
         staying.count()
-        mail = empty_parcels(spark, 3).withColumn("name", F.lit("mail"))
-        both = beside(staying, [mail], 3)
+        messages = empty_blocks(spark, 3).withColumn("name", F.lit("mail"))
+        both = beside(staying, [messages], 3)
         assert len(both.collect()) == 6
         assert "ENSURE_REQUIREMENTS" not in both._jdf.queryExecution().executedPlan().toString()
     finally:
@@ -69,6 +67,6 @@ def test_cached_shards_do_not_move_when_mail_joins_them(spark, adaptive):
 
 
 def test_a_single_partition_stays_one_though_spark_cannot_tell_its_size(spark):
-    unsized = spark.createDataFrame(empty_parcels(spark, 1).rdd, SCHEMA)
+    unsized = spark.createDataFrame(empty_blocks(spark, 1).rdd, SCHEMA)
     both = beside(deliver([unsized], 1), [unsized], 1)
     assert (both.rdd.getNumPartitions(), both.count()) == (1, 2)

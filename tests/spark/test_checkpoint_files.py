@@ -31,13 +31,13 @@ def files(spark, tmp_path):
 
 
 @pytest.fixture
-def parcels(spark):
+def blocks(spark):
     return spark.createDataFrame(ROWS, SCHEMA).coalesce(1)
 
 
 @pytest.fixture
-def part(files, parcels, tmp_path):
-    files.write("step", parcels, 1, moved=17)
+def part(files, blocks, tmp_path):
+    files.write("step", blocks, 1, moved=17)
     without_crc(tmp_path)
     (found,) = tmp_path.glob("*/*/part-*")
     return found
@@ -49,7 +49,7 @@ def test_damage_at_any_place_is_never_read(files, part, caplog):
         part.write_bytes(whole)
         zero(part, start)
         if checkpoint := files.read("step"):  # Some bytes, such as the page index, are never used.
-            assert [tuple(row) for row in checkpoint.parcels.collect()] == ROWS
+            assert [tuple(row) for row in checkpoint.blocks.collect()] == ROWS
         else:
             ignored += 1
     assert caplog.text.count("Ignoring the checkpoint") == ignored > 1
@@ -58,8 +58,8 @@ def test_damage_at_any_place_is_never_read(files, part, caplog):
 def test_a_valid_file_with_other_rows_is_noticed(files, part, tmp_path):
     data = part.read_bytes()
     other = [(*row[:-1], row[-1][:100] + b"\0" + row[-1][101:]) for row in ROWS]
-    frame = files.read("step").parcels.sparkSession.createDataFrame(other, SCHEMA).coalesce(1)
-    checkpoint_files.write_parcels(frame, Location.of(frame.sparkSession, f"{tmp_path}/other"), 1)
+    frame = files.read("step").blocks.sparkSession.createDataFrame(other, SCHEMA).coalesce(1)
+    checkpoint_files.write_blocks(frame, Location.of(frame.sparkSession, f"{tmp_path}/other"), 1)
     part.write_bytes(next(tmp_path.glob("other/part-*")).read_bytes().rjust(len(data), b"\0"))
     assert part.stat().st_size == len(data)
     assert files.read("step") is None
@@ -72,10 +72,10 @@ def test_a_marker_with_another_digit_is_noticed(files, part, tmp_path):
     assert files.read("step") is None
 
 
-def test_a_damaged_copy_makes_way_for_the_next(files, part, parcels):
+def test_a_damaged_copy_makes_way_for_the_next(files, part, blocks):
     zero(part, 0, 10_000)
     assert files.read("step") is None
-    files.write("step", parcels, 1)
+    files.write("step", blocks, 1)
     assert files.read("step")
     assert not part.exists()
 
@@ -90,21 +90,21 @@ def test_a_stores_passing_fault_is_no_damage(files, part, monkeypatch):
 
 
 def test_a_copy_that_another_run_removes_half_way_leaves_nothing(
-    files, parcels, tmp_path, monkeypatch
+    files, blocks, tmp_path, monkeypatch
 ):
-    write_parcels = checkpoint_files.write_parcels
+    write_blocks = checkpoint_files.write_blocks
 
     def write_and_lose(*arguments):
-        write_parcels(*arguments)
+        write_blocks(*arguments)
         files.remove("step")
 
-    monkeypatch.setattr(checkpoint_files, "write_parcels", write_and_lose)
-    files.write("step", parcels, 1)
+    monkeypatch.setattr(checkpoint_files, "write_blocks", write_and_lose)
+    files.write("step", blocks, 1)
     assert not list(tmp_path.iterdir())
 
 
 def test_a_writer_goes_on_when_another_run_has_taken_only_its_marker_so_far(
-    files, parcels, tmp_path, monkeypatch
+    files, blocks, tmp_path, monkeypatch
 ):
     class Stalls(Exception):
         pass
@@ -112,11 +112,11 @@ def test_a_writer_goes_on_when_another_run_has_taken_only_its_marker_so_far(
     move = Location.move
 
     def move_after_a_removal_has_begun(marker, target):
-        stalling = mock.patch.object(checkpoint_files.Draft, "discard", side_effect=Stalls)
+        stalling = mock.patch.object(checkpoint_files.StagingFolder, "discard", side_effect=Stalls)
         with stalling, pytest.raises(Stalls):
             files.remove("step")
         move(marker, target)
 
     monkeypatch.setattr(Location, "move", move_after_a_removal_has_begun)
-    files.write("step", parcels, 1)
+    files.write("step", blocks, 1)
     assert not list(tmp_path.iterdir())

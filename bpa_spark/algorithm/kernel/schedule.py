@@ -36,7 +36,7 @@ class Schedule(NamedTuple):
     batch_bits: int  # 2 ** this many consecutive positions share a turn
     rounds: Array  # float64: the round in which each shard is swept
     per_shard: float  # 1 / vertices in a shard
-    per_block: float  # 1 / blocks
+    per_round: float  # 1 / blocks
     balancer: int
     alpha: float
     beta: float
@@ -51,8 +51,8 @@ def schedule_for(layout: Layout, stream: Stream, iteration: int) -> Schedule:
 
     batch_bits = max(0, (layout.shard_size - 1).bit_length() - tuning.BATCH_BITS)
     rounds = np.zeros(layout.shards)
-    if layout.blocks > 1:
-        lots = draws(key(tuning.ROUNDS), np.arange(layout.shards)).reshape(-1, layout.blocks)
+    if layout.rounds > 1:
+        lots = draws(key(tuning.ROUNDS), np.arange(layout.shards)).reshape(-1, layout.rounds)
         rounds[:] = lots.argsort(axis=1).argsort(axis=1).ravel()
     return Schedule(
         order_key=key(tuning.ORDER),
@@ -60,7 +60,7 @@ def schedule_for(layout: Layout, stream: Stream, iteration: int) -> Schedule:
         batch_bits=batch_bits if stream.in_batches else 0,
         rounds=rounds,
         per_shard=1 / layout.shard_size,
-        per_block=1 / layout.blocks,
+        per_round=1 / layout.rounds,
         balancer=stream.balancer,
         alpha=stream.alpha,
         beta=stream.beta,
@@ -81,7 +81,7 @@ def balancer(schedule: Schedule, position: Integer) -> float:
     place = (turn(schedule, position) + 1) * 2.0**-32
     if len(schedule.rounds) > 1:
         shard = np.uint32(np.int64((np.int64(position) + 0.5) * schedule.per_shard))
-        place = (schedule.rounds[shard] + place) * schedule.per_block
+        place = (schedule.rounds[shard] + place) * schedule.per_round
     return balancer_at(schedule, place)
 
 
@@ -94,29 +94,29 @@ def balancer_at(schedule: Schedule, place: float) -> float:
 
 def visiting_order(schedule: Schedule, start: int, size: int) -> Array:
     """Return a shard's vertices (uint32, counted from its `start`) in this iteration's order."""
-    tickets = _tickets(schedule, start, size)
-    tickets.sort()
+    sort_keys = _sort_keys(schedule, start, size)
+    sort_keys.sort()
     if not schedule.batch_bits:
-        return tickets.astype(np.uint32)
-    return _members(tickets, schedule.batch_bits, start, size)
+        return sort_keys.astype(np.uint32)
+    return _members(sort_keys, schedule.batch_bits, start, size)
 
 
 @compiled
-def _tickets(schedule: Schedule, start: int, size: int) -> Array:
+def _sort_keys(schedule: Schedule, start: int, size: int) -> Array:
     """Return each batch's turn, with the batch's index in the low half."""
     bits = schedule.batch_bits
     first = start >> bits
-    tickets = np.empty((start + size - 1 >> bits) - first + 1, np.uint64)
-    for batch in range(len(tickets)):
-        tickets[batch] = turn(schedule, first + batch << bits) << 32 | batch
-    return tickets
+    sort_keys = np.empty((start + size - 1 >> bits) - first + 1, np.uint64)
+    for batch in range(len(sort_keys)):
+        sort_keys[batch] = turn(schedule, first + batch << bits) << 32 | batch
+    return sort_keys
 
 
 @compiled
-def _members(tickets: Array, bits: int, start: int, size: int) -> Array:
+def _members(sort_keys: Array, bits: int, start: int, size: int) -> Array:
     order, filled = np.empty(size, np.uint32), np.uint64(0)
-    for ticket in tickets:
-        first = ((start >> bits) + int(np.uint32(ticket)) << bits) - start
+    for sort_key in sort_keys:
+        first = ((start >> bits) + int(np.uint32(sort_key)) << bits) - start
         for vertex in range(max(first, 0), min(first + (1 << bits), size)):
             order[filled] = vertex
             filled += np.uint64(1)

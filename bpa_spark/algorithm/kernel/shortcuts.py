@@ -16,12 +16,12 @@ from bpa_spark.algorithm.kernel.votes import (
     EMPTY,
     LEAD,
     ONE,
-    Ballot,
+    RatingMap,
     Voters,
     elect,
-    ends_of,
+    half_edges_of,
     mask_for,
-    new_ballot,
+    new_rating_map,
     of_one_type,
     own_and_rival,
     prefetch_voter,
@@ -40,9 +40,9 @@ def sweep_at_once(
     shard, voters = of_one_type(shard, voters)
     is_awake = (rests == 0) & ~voters.frozen if len(voters.frozen) else rests == 0
     labels, rests = voters.labels[shard.own].copy(), rests - (rests > 0)
-    ballot = new_ballot(int(np.diff(shard.offsets).max()))
+    ratings = new_rating_map(int(np.diff(shard.offsets).max()))
     awake = np.flatnonzero(is_awake).astype(np.uint64)
-    _vote(shard, schedule, voters, awake, ballot, labels, rests)
+    _vote(shard, schedule, voters, awake, ratings, labels, rests)
     return labels, rests
 
 
@@ -52,19 +52,20 @@ def _vote(
     schedule: Schedule,
     voters: Voters,
     awake: Array,
-    ballot: Ballot,
+    ratings: RatingMap,
     labels: Array,
     rests: Array,
 ) -> None:
-    table, first = ballot.table, np.uint64(shard.number * len(labels))
-    # Voters are prefetched at the end `ahead`, of the vertex `awake[coming]`, `lead` votes early.
+    table, first = ratings.table, np.uint64(shard.number * len(labels))
+    # Voters are prefetched at the half-edge `ahead`, of the vertex `awake[coming]`, `lead` votes
+    # early.
     coming, ahead, lead = 0, np.uint64(0), np.uint64(0)
     for vertex in awake:
         mask = mask_for(np.uint64(shard.offsets[vertex + ONE] - shard.offsets[vertex]))
-        ballot.slots[0] = slot = slot_of(table, labels[vertex], mask)
+        ratings.slots[0] = slot = slot_of(table, labels[vertex], mask)
         table.labels[slot] = labels[vertex]
         met, received, squares = ONE, 0.0, 0.0
-        for end in ends_of(shard, vertex):
+        for edge in half_edges_of(shard, vertex):
             while lead < LEAD and coming < len(awake):
                 ahead = max(ahead, np.uint64(shard.offsets[awake[coming]]))
                 if ahead < shard.offsets[awake[coming] + ONE]:
@@ -75,17 +76,17 @@ def _vote(
                 else:
                     coming += 1
             lead -= ONE
-            vote = vote_of(shard, schedule, voters, end, False)
+            vote = vote_of(shard, schedule, voters, edge, False)
             if vote > 0:
-                label = voters.labels[np.uint32(shard.neighbors[end])]
-                ballot.slots[met] = slot = slot_of(table, label, mask)
+                label = voters.labels[np.uint32(shard.neighbors[edge])]
+                ratings.slots[met] = slot = slot_of(table, label, mask)
                 met += np.uint64(table.labels[slot] == EMPTY)
                 table.labels[slot] = label
                 table.sums[slot] += vote
                 received, squares = received + vote, squares + vote * vote
-        for_own, rival = own_and_rival(ballot, met)
+        for_own, rival = own_and_rival(ratings, met)
         lot = draw(schedule.tie_key, first + vertex)
-        labels[vertex] = elect(ballot, met, max(for_own, rival), lot)
+        labels[vertex] = elect(ratings, met, max(for_own, rival), lot)
         if rival > for_own:
             rests[vertex] = lot & ONE
         elif received:
@@ -128,8 +129,10 @@ def propagate_in_groups(
 
 def _batches(shard: Shard) -> Array:
     """Return the bounds of runs of vertices that no edge leaves."""
-    reach, has_ends = np.arange(len(shard.offsets) - 1), np.diff(shard.offsets) > 0
-    reach[has_ends] = np.maximum(reach[has_ends], shard.neighbors[shard.offsets[1:][has_ends] - 1])
+    reach, has_edges = np.arange(len(shard.offsets) - 1), np.diff(shard.offsets) > 0
+    reach[has_edges] = np.maximum(
+        reach[has_edges], shard.neighbors[shard.offsets[1:][has_edges] - 1]
+    )
     bounds = np.flatnonzero(np.maximum.accumulate(reach) == np.arange(len(reach))) + 1
     is_last = np.diff(bounds // tuning.CACHED_VERTICES, append=-1) != 0
     return np.append(0, bounds[is_last])
@@ -180,9 +183,9 @@ def _sweep(shard: Shard, order: Array, key: Unsigned, is_balanced: bool, scratch
             rests[vertex] -= rests[vertex] != _UNTIL_WOKEN
             continue
         count, received, squares = np.uint64(0), 0.0, 0.0
-        for end in ends_of(shard, vertex):
-            neighbor = np.uint32(shard.neighbors[end])
-            vote = votes[neighbor] * shard.weights[end] if len(shard.weights) else votes[neighbor]
+        for edge in half_edges_of(shard, vertex):
+            neighbor = np.uint32(shard.neighbors[edge])
+            vote = votes[neighbor] * shard.weights[edge] if len(shard.weights) else votes[neighbor]
             met[count] = label = np.uint32(labels[neighbor])
             count += np.uint64((sums[label] == 0) & (vote > 0))
             sums[label] += vote
@@ -199,8 +202,8 @@ def _sweep(shard: Shard, order: Array, key: Unsigned, is_balanced: bool, scratch
         if rival > for_own:
             labels[vertex] = met[(lot >> np.uint64(32)) * tied >> np.uint64(32)]
             has_moved = True
-            for end in ends_of(shard, vertex):
-                neighbor = np.uint32(shard.neighbors[end])
+            for edge in half_edges_of(shard, vertex):
+                neighbor = np.uint32(shard.neighbors[edge])
                 rests[neighbor] *= rests[neighbor] != _UNTIL_WOKEN
         elif is_balanced and rival:
             rests[vertex] = rest_after(for_own, rival, received, squares, lot)

@@ -22,16 +22,16 @@ from bpa_spark.algorithm.kernel.votes import (
     NO_LABELS,
     ONE,
     SAFE,
-    Ballot,
+    RatingMap,
     SumTable,
     Voters,
     best_score,
     demand_of,
     elect,
-    ends_of,
+    half_edges_of,
     has_bare_votes,
     mask_for,
-    new_ballot,
+    new_rating_map,
     new_table,
     of_one_type,
     own_and_rival,
@@ -42,7 +42,7 @@ from bpa_spark.algorithm.kernel.votes import (
     vote_of,
 )
 from bpa_spark.engine.rounds import shift_totals
-from bpa_spark.engine.vectors import FORGOTTEN, Memo
+from bpa_spark.engine.vectors import ACTIVE, ActiveSet
 from bpa_spark.graph.compiled import Array, Integer, Unsigned, compiled, inlined, prefetch
 from bpa_spark.graph.hashing import draw
 from bpa_spark.graph.shard import Shard
@@ -58,11 +58,11 @@ class Moves(NamedTuple):
 class Lookahead(NamedTuple):
     vertices: Array  # uint32: the coming visits
     starts: Array  # where each one's neighbours begin
-    neighbors: Array  # uint32, and always valid indexes into the view
+    neighbors: Array  # uint32, and always valid local indexes
 
 
 def sweep(
-    shard: Shard, schedule: Schedule, voters: Voters, memo: Memo | None = None
+    shard: Shard, schedule: Schedule, voters: Voters, active_set: ActiveSet | None = None
 ) -> tuple[Array, Moves]:
     """Return the shard's new labels.
 
@@ -70,10 +70,10 @@ def sweep(
     """
     shard, voters = of_one_type(shard, voters)
     own, size, coefficients = shard.own, len(shard.offsets) - 1, voters.coefficients
-    before, (limits, is_blank) = voters.labels[own].copy(), memo or (np.empty(size), True)
+    before, (limits, is_blank) = voters.labels[own].copy(), active_set or (np.empty(size), True)
     if is_blank and not screen(shard, schedule, voters, limits):
-        limits = limits if memo else NO_FACTORS
-    elif (is_blank or not coefficients.penalty) and limits.min() > RESTLESS:
+        limits = limits if active_set else NO_FACTORS
+    elif (is_blank or not coefficients.penalty) and limits.min() > ACTIVE:
         return before, Moves(0, 0)
     order = visiting_order(schedule, shard.number * size, size)
     degree = int(np.diff(shard.offsets).max())
@@ -81,7 +81,7 @@ def sweep(
     shifts = (
         new_table(2 * size) if coefficients.penalty and not coefficients.is_exact else _NO_SHIFTS
     )
-    scratch = new_lookahead(shard, degree), new_ballot(degree), shifts
+    scratch = new_lookahead(shard, degree), new_rating_map(degree), shifts
     counts = _visit(shard, schedule, voters, order, limits, *scratch)
     after = voters.labels[own].copy()
     voters.labels[own] = before
@@ -98,25 +98,25 @@ def _count_votes(
     schedule: Schedule,
     voters: Voters,
     vertex: Unsigned,
-    ballot: Ballot,
+    ratings: RatingMap,
     ahead: Lookahead,
     at: Unsigned,
     is_bare: bool,
 ) -> tuple[Unsigned, float]:
-    """Fill the ballot, the vertex's own label first. Return the labels met and the votes' sum."""
-    table, itself = ballot.table, np.uint64(shard.first) + vertex
+    """Fill the rating map, its own label first. Return the labels met and the votes' sum."""
+    table, itself = ratings.table, np.uint64(shard.first) + vertex
     mask = mask_for(np.uint64(shard.offsets[vertex + ONE] - shard.offsets[vertex]))
     slot = slot_of(table, voters.labels[itself], mask)
-    table.labels[slot], ballot.slots[0] = voters.labels[itself], slot
+    table.labels[slot], ratings.slots[0] = voters.labels[itself], slot
     met, received = ONE, 0.0
-    for end in ends_of(shard, vertex):
+    for edge in half_edges_of(shard, vertex):
         prefetch_votes(shard, schedule, voters, ahead, at, is_bare)
         at += ONE
-        vote = vote_of(shard, schedule, voters, end, is_bare)
+        vote = vote_of(shard, schedule, voters, edge, is_bare)
         if vote != 0:
-            label = voters.labels[np.uint32(shard.neighbors[end])]
+            label = voters.labels[np.uint32(shard.neighbors[edge])]
             slot = slot_of(table, label, mask)
-            ballot.slots[met] = slot
+            ratings.slots[met] = slot
             met += np.uint64(table.labels[slot] == EMPTY)
             table.labels[slot] = label
             table.sums[slot] += vote
@@ -126,7 +126,7 @@ def _count_votes(
 
 @inlined
 def _stays(voters: Voters, shifts: SumTable, itself: Unsigned, limit: float) -> bool:
-    if limit == RESTLESS or limit == np.inf:
+    if limit == ACTIVE or limit == np.inf:
         return limit > 0
     return total_of(voters, shifts, voters.labels[itself]) < limit
 
@@ -139,7 +139,7 @@ def _visit(
     order: Array,
     limits: Array,
     ahead: Lookahead,
-    ballot: Ballot,
+    ratings: RatingMap,
     shifts: SumTable,
 ) -> tuple[int, int]:
     """Visit the vertices in order, but for those that the screen's `limits`, if any, set aside."""
@@ -158,21 +158,21 @@ def _visit(
         if len(voters.frozen) and voters.frozen[vertex]:
             continue
         if has_bare_votes(shard, voters):
-            met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, True)
+            met, received = _count_votes(shard, schedule, voters, vertex, ratings, ahead, at, True)
         else:
-            met, received = _count_votes(shard, schedule, voters, vertex, ballot, ahead, at, False)
+            met, received = _count_votes(shard, schedule, voters, vertex, ratings, ahead, at, False)
         if len(limits):
-            for_own, rival = own_and_rival(ballot, met)
+            for_own, rival = own_and_rival(ratings, met)
             limits[vertex] = limit_of(voters, vertex, itself, for_own, rival, received)
-        best = best_score(voters, vertex, itself, ballot, met, received, shifts)
+        best = best_score(voters, vertex, itself, ratings, met, received, shifts)
         lot = draw(schedule.tie_key, np.uint64(shard.number) * size + vertex)
-        label = elect(ballot, met, best, lot)
+        label = elect(ratings, met, best, lot)
         if len(voters.free_labels) and best < 0 and voters.free_labels[vertex] >= 0:
             label = voters.free_labels[vertex]
         if label == voters.labels[itself]:
             continue
         if len(limits):
-            limits[vertex] = RESTLESS
+            limits[vertex] = ACTIVE
         if np.uint32(lot) >= voters.coefficients.move_chance * 2.0**32:
             hesitated += 1
             continue
@@ -185,10 +185,10 @@ def _visit(
         voters.labels[itself] = label
         moved += 1
         if len(limits):
-            for end in ends_of(shard, vertex):
-                neighbor = np.uint64(shard.neighbors[end]) - first
+            for edge in half_edges_of(shard, vertex):
+                neighbor = np.uint64(shard.neighbors[edge]) - first
                 if neighbor < size:
-                    limits[neighbor] = RESTLESS
+                    limits[neighbor] = ACTIVE
     return moved, hesitated
 
 
@@ -199,12 +199,11 @@ def _visit(
 # together. Such a vertex is visited only if a neighbour moves before its turn, or its label grows
 # enough for the penalty to matter. The result is that of visiting all.
 #
-# While few vertices move, the limits stay in a memo, and later sweeps need no screen. A visit then
-# leaves a better limit, since it knows the one label that comes closest.
+# While few vertices move, the limits stay in an active set, and later sweeps need no screen. A
+# visit then leaves a better limit, since it knows the one label that comes closest.
 
 
-RESTLESS = FORGOTTEN
-_MOST_RESTLESS = 0.3  # Above this share, screening costs more than it saves.
+_MOST_ACTIVE = 0.3  # Above this share, screening costs more than it saves.
 
 
 @inlined
@@ -215,12 +214,12 @@ def _split_votes(
     itself = np.uint64(shard.first) + np.uint64(vertex)
     label, for_own, for_others = voters.labels[itself], 0.0, 0.0
     last = np.uint64(len(shard.neighbors) - 1)
-    for end in ends_of(shard, vertex):
-        ahead = np.uint32(shard.neighbors[min(end + LEAD, last)])
+    for edge in half_edges_of(shard, vertex):
+        ahead = np.uint32(shard.neighbors[min(edge + LEAD, last)])
         prefetch_voter(shard, schedule, voters, ahead, is_bare)
-        vote = vote_of(shard, schedule, voters, end, is_bare)
+        vote = vote_of(shard, schedule, voters, edge, is_bare)
         # Arithmetic, because no processor predicts this branch.
-        agreed = vote * (voters.labels[np.uint32(shard.neighbors[end])] == label)
+        agreed = vote * (voters.labels[np.uint32(shard.neighbors[edge])] == label)
         for_own += agreed
         for_others += max(vote - agreed, 0.0)
     return for_own, for_others
@@ -233,20 +232,20 @@ def limit_of(
     """Return to what a vertex's label's total may grow, if no other has more votes than `rival`."""
     penalty = voters.coefficients.penalty
     if not (penalty and (rival or len(voters.free_labels))):
-        return np.inf if rival <= for_own else RESTLESS
+        return np.inf if rival <= for_own else ACTIVE
     cost = penalty * demand_of(voters, vertex, itself, received)
     cost *= 2 if len(voters.surpluses) else 1  # At worst, they all lean the other way.
     limit: float = ((SAFE * for_own - rival) / cost + voters.masses[vertex]) * SAFE
-    return limit if limit > voters.totals[np.uint32(voters.labels[itself])] else RESTLESS
+    return limit if limit > voters.totals[np.uint32(voters.labels[itself])] else ACTIVE
 
 
 @compiled
 def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> bool:
     """For each vertex that would stay, set the limit to which its label's total may grow.
 
-    The others get RESTLESS. Give up, and return False, if few would stay.
+    The others get ACTIVE. Give up, and return False, if few would stay.
     """
-    restless, penalty = 0, voters.coefficients.penalty
+    active, penalty = 0, voters.coefficients.penalty
     for vertex in range(np.uint64(len(limits))):
         if len(voters.frozen) and voters.frozen[vertex]:
             limits[vertex] = np.inf
@@ -263,8 +262,8 @@ def screen(shard: Shard, schedule: Schedule, voters: Voters, limits: Array) -> b
         limits[vertex] = limit = limit_of(
             voters, vertex, itself, for_own, for_others, for_own + for_others
         )
-        restless += limit == RESTLESS
-        if restless > 1000 + _MOST_RESTLESS * vertex:
+        active += limit == ACTIVE
+        if active > 1000 + _MOST_ACTIVE * vertex:
             return False
     return True
 
@@ -282,10 +281,10 @@ _PADDING = 2 * int(LEAD)
 
 
 def new_lookahead(shard: Shard, most_degree: int) -> Lookahead:
-    ends = min(len(shard.neighbors), _VISITS * most_degree) + most_degree + _PADDING
+    half_edges = min(len(shard.neighbors), _VISITS * most_degree) + most_degree + _PADDING
     visits = _VISITS + 2 * int(_ROW_LEAD) + 1
     return Lookahead(
-        np.zeros(visits, np.uint32), np.zeros(visits, np.uint64), np.zeros(ends, np.uint32)
+        np.zeros(visits, np.uint32), np.zeros(visits, np.uint64), np.zeros(half_edges, np.uint32)
     )
 
 
@@ -299,12 +298,12 @@ def look_ahead(
     start: Integer,
     ahead: Lookahead,
 ) -> tuple[Unsigned, Unsigned]:
-    """List the next restless vertices from `start` on. Return the next step, and their count."""
+    """List the next active vertices from `start` on. Return the next step, and their count."""
     count, filled, first = np.uint64(0), np.uint64(0), np.uint64(shard.first)
     step = np.uint64(start)
     while count < np.uint64(_VISITS) and step < np.uint64(len(order)):
         ahead.vertices[count] = order[step]
-        count += np.uint64(not len(limits) or limits[order[step]] == RESTLESS)
+        count += np.uint64(not len(limits) or limits[order[step]] == ACTIVE)
         step += ONE
     for visit in range(count):
         _prefetch_rows(
@@ -316,8 +315,8 @@ def look_ahead(
         vertex = np.uint64(ahead.vertices[visit])
         prefetch(voters.totals, np.uint32(voters.labels[first + vertex]))
         ahead.starts[visit] = filled
-        for end in ends_of(shard, vertex):
-            ahead.neighbors[filled] = shard.neighbors[end]
+        for edge in half_edges_of(shard, vertex):
+            ahead.neighbors[filled] = shard.neighbors[edge]
             filled += ONE
     ahead.starts[count] = filled
     for index in range(_PADDING):

@@ -14,7 +14,7 @@ NO_LABELS = np.empty(0, np.int32)
 NO_FACTORS = np.empty(0, np.float64)
 SAFE = 1 - 1e-6  # A margin for rounding.
 ONE = np.uint64(1)
-LEAD = np.uint64(32)  # How many ends ahead a label is asked for.
+LEAD = np.uint64(32)  # How many half-edges ahead a label is asked for.
 
 
 class Coefficients(NamedTuple):
@@ -28,8 +28,8 @@ class Coefficients(NamedTuple):
 class Voters(NamedTuple):
     """What a sweep knows of the vertices. An empty array switches its term off."""
 
-    labels: Array  # int32, over the shard's view
-    preferences: Array = NO_FACTORS  # over the view
+    labels: Array  # int32, by local index
+    preferences: Array = NO_FACTORS  # by local index
     totals: Array = NO_FACTORS  # by label: the mass of its holders
     surplus_totals: Array = NO_FACTORS  # by label
     # The others are of the shard's own vertices.
@@ -58,22 +58,25 @@ def of_one_type(shard: Shard, voters: Voters) -> tuple[Shard, Voters]:
 def has_bare_votes(shard: Shard, voters: Voters) -> bool:
     """Return whether a vote needs nothing of a neighbour but its number.
 
-    The loops over ends are called with this as a constant, and so compiled once for each answer.
+    The loops over half-edges are called with this as a constant, and so compiled once for each
+    answer.
     """
     return not (len(shard.positions) or len(voters.preferences))
 
 
 @inlined
-def vote_of(shard: Shard, schedule: Schedule, voters: Voters, end: Integer, is_bare: bool) -> float:
-    neighbor = np.uint32(shard.neighbors[end])
+def vote_of(
+    shard: Shard, schedule: Schedule, voters: Voters, edge: Integer, is_bare: bool
+) -> float:
+    neighbor = np.uint32(shard.neighbors[edge])
     is_narrow = not is_bare and len(shard.positions) > 0
     vote = balancer(schedule, np.uint32(shard.positions[neighbor]) if is_narrow else neighbor)
     if len(shard.weights):
-        vote *= shard.weights[end]
+        vote *= shard.weights[edge]
     elif len(voters.singles):
-        vote *= voters.singles[end]
+        vote *= voters.singles[edge]
     elif len(voters.doubles):
-        vote *= voters.doubles[end]
+        vote *= voters.doubles[edge]
     if not is_bare and len(voters.preferences):
         vote *= voters.preferences[neighbor]
     return vote
@@ -92,7 +95,7 @@ def demand_of(voters: Voters, vertex: Integer, itself: Unsigned, received: float
 
 
 @inlined
-def ends_of(shard: Shard, vertex: Integer) -> range:
+def half_edges_of(shard: Shard, vertex: Integer) -> range:
     return range(np.uint64(shard.offsets[vertex]), np.uint64(shard.offsets[vertex + ONE]))
 
 
@@ -118,7 +121,7 @@ class SumTable(NamedTuple):
     sums: Array
 
 
-class Ballot(NamedTuple):
+class RatingMap(NamedTuple):
     """One vertex's votes, with the labels listed in the order in which they were met."""
 
     table: SumTable
@@ -130,9 +133,9 @@ def new_table(entries: int) -> SumTable:
     return SumTable(np.full(slots, EMPTY, np.int32), np.zeros(slots))
 
 
-def new_ballot(degree: int) -> Ballot:
+def new_rating_map(degree: int) -> RatingMap:
     entries = degree + 2  # The vertex's own label, and one that is written but not counted.
-    return Ballot(new_table(entries), np.empty(entries, np.uint32))
+    return RatingMap(new_table(entries), np.empty(entries, np.uint32))
 
 
 @inlined
@@ -167,26 +170,26 @@ def add_to(table: SumTable, label: Integer, amount: float) -> None:
 
 
 @inlined
-def own_and_rival(ballot: Ballot, met: Unsigned) -> tuple[float, float]:
+def own_and_rival(ratings: RatingMap, met: Unsigned) -> tuple[float, float]:
     """Return the sum of the first label, and the greatest of the others."""
     rival = 0.0
     for index in range(np.uint64(1), met):
-        rival = max(rival, ballot.table.sums[ballot.slots[index]])
-    return ballot.table.sums[ballot.slots[0]], rival
+        rival = max(rival, ratings.table.sums[ratings.slots[index]])
+    return ratings.table.sums[ratings.slots[0]], rival
 
 
 @inlined
-def elect(ballot: Ballot, met: Unsigned, best: float, lot: Unsigned) -> np.int32:
-    """Return a label with the `best` sum, the first if that is one, and clear the ballot."""
-    table, tied = ballot.table, np.uint64(0)
-    keeps_own = table.sums[ballot.slots[0]] == best
+def elect(ratings: RatingMap, met: Unsigned, best: float, lot: Unsigned) -> np.int32:
+    """Return a label with the `best` sum, the first if that is one, and clear the rating map."""
+    table, tied = ratings.table, np.uint64(0)
+    keeps_own = table.sums[ratings.slots[0]] == best
     for index in range(met):
-        slot = ballot.slots[index]
-        ballot.slots[tied] = table.labels[slot]
+        slot = ratings.slots[index]
+        ratings.slots[tied] = table.labels[slot]
         tied += np.uint64(table.sums[slot] == best)
         table.labels[slot], table.sums[slot] = EMPTY, 0.0
     drawn = (lot >> np.uint64(32)) * tied >> np.uint64(32)
-    return np.int32(ballot.slots[drawn * np.uint64(not keeps_own)])
+    return np.int32(ratings.slots[drawn * np.uint64(not keeps_own)])
 
 
 @inlined
@@ -205,13 +208,13 @@ def shift(voters: Voters, shifts: SumTable, label: Integer, amount: float) -> No
 
 @inlined
 def _add_surplus_terms(
-    voters: Voters, vertex: Unsigned, ballot: Ballot, met: Unsigned, cost: float
+    voters: Voters, vertex: Unsigned, ratings: RatingMap, met: Unsigned, cost: float
 ) -> None:
     """`cost` is that of a unit of a label's total mass."""
-    surplus, table = voters.surpluses[vertex], ballot.table
+    surplus, table = voters.surpluses[vertex], ratings.table
     rate = cost * (surplus / voters.masses[vertex])
     for index in range(met):
-        slot = ballot.slots[index]
+        slot = ratings.slots[index]
         total = voters.surplus_totals[np.uint32(table.labels[slot])]
         table.sums[slot] += rate * (total if index else total - surplus)
 
@@ -221,17 +224,17 @@ def best_score(
     voters: Voters,
     vertex: Unsigned,
     itself: Unsigned,
-    ballot: Ballot,
+    ratings: RatingMap,
     met: Unsigned,
     received: float,
     shifts: SumTable,
 ) -> float:
     """Turn the votes into scores, and return the best."""
-    table, coefficients, own = ballot.table, voters.coefficients, ballot.slots[0]
+    table, coefficients, own = ratings.table, voters.coefficients, ratings.slots[0]
     best: float = table.sums[own]
     if not coefficients.penalty:
         for index in range(ONE, met):
-            best = max(best, table.sums[ballot.slots[index]])
+            best = max(best, table.sums[ratings.slots[index]])
         return best
     demand = demand_of(voters, vertex, itself, received)
     others = total_of(voters, shifts, table.labels[own]) - voters.masses[vertex]
@@ -241,10 +244,10 @@ def best_score(
     table.sums[own] += LEAST_MOVE_GAIN * received + coefficients.inertia * held
     table.sums[own] -= coefficients.penalty * others * demand
     if len(voters.surpluses) and voters.masses[vertex]:
-        _add_surplus_terms(voters, vertex, ballot, met, coefficients.penalty * demand)
+        _add_surplus_terms(voters, vertex, ratings, met, coefficients.penalty * demand)
     best = float(table.sums[own])
     for index in range(ONE, met):
-        slot = ballot.slots[index]
+        slot = ratings.slots[index]
         if table.sums[slot] <= 0 and not len(voters.surpluses):
             table.sums[slot] = -np.inf
             continue

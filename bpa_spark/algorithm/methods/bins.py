@@ -48,16 +48,16 @@ def loads_of(engine: Engine, edges: int, roots: Vector) -> Vector:
     A vertex weighs as many edges as it has on average, so that no bin has too many of either.
     """
 
-    def load(_: Partition, each: int, most: int, sizes: Own, ends: Own) -> Array:
-        loads = np.maximum(each * sizes, ends // 2).astype(np.int64)
+    def load(_: Partition, each: int, most: int, sizes: Own, half_edges: Own) -> Array:
+        loads = np.maximum(each * sizes, half_edges // 2).astype(np.int64)
         return np.where(loads <= most, loads, 0)
 
     # Bins are padded to the size of the largest, and the padding too needs numbers.
     has_room = engine.layout.vertices <= MAX_VERTICES // tuning.MOST_PADDING
     most = tuning.MOST_BINNED * tuning.BIN_EDGES if has_room else 0
-    sizes, ends = engine.sum_by_label(roots, degrees(engine))
+    sizes, half_edges = engine.sum_by_label(roots, degrees(engine))
     each = max(1, edges // max(engine.layout.vertices, 1))
-    return engine.compute(load, each, most, own(sizes), own(ends))
+    return engine.compute(load, each, most, own(sizes), own(half_edges))
 
 
 @contextmanager

@@ -14,9 +14,9 @@ from bpa_spark.algorithm.coarsening import holders_of
 from bpa_spark.algorithm.components import head_of
 from bpa_spark.algorithm.labels import degrees, first_labels, where
 from bpa_spark.algorithm.methods.scores import are_matches
-from bpa_spark.engine.contract import Engine, Messages, Output
+from bpa_spark.engine.contract import Engine, Outbox, Output
 from bpa_spark.engine.messages import dealt, opened, to_vertices
-from bpa_spark.engine.vectors import Inbox, Mail, Near, Own, Vector, inbox, near, own
+from bpa_spark.engine.vectors import Inbox, Messages, Near, Own, Vector, inbox, near, own
 from bpa_spark.graph.compiled import Array, compiled, take
 from bpa_spark.graph.layout import Layout, Partition
 from bpa_spark.graph.numbering import (
@@ -30,7 +30,7 @@ from bpa_spark.graph.numbering import (
     scatter,
     sorted_pairs,
 )
-from bpa_spark.graph.shard import Shard, ends_agree, weights_of
+from bpa_spark.graph.shard import Shard, are_inside, weights_of
 from bpa_spark.graph.sums import places_in, summed
 from bpa_spark.graph.vertices import packed_tokens, unpacked_tokens
 
@@ -49,8 +49,8 @@ def clashing_pair(engine: Engine, constraints: Constraints, labels: Vector) -> l
     """Return the numbers of two vertices that have one label and may not, if there are any."""
 
     def first(_: Partition, sent: Inbox) -> list[int]:
-        keys, atoms = _clashes(sent)
-        return sorted(atoms[keys == keys[:1]].tolist())[:2]
+        keys, supernodes = _clashes(sent)
+        return sorted(supernodes[keys == keys[:1]].tolist())[:2]
 
     tokens = _post_tokens(engine, constraints, labels, first_labels(engine))
     pairs = (constraints.holder or engine).survey(first, inbox(tokens))
@@ -58,16 +58,16 @@ def clashing_pair(engine: Engine, constraints: Constraints, labels: Vector) -> l
 
 
 def repaired(
-    engine: Engine, constraints: Constraints, levels: list[Vector], atoms: Vector, least: float
+    engine: Engine, constraints: Constraints, levels: list[Vector], supernodes: Vector, least: float
 ) -> tuple[list[Vector], int]:
     """Return the levels' roots, and how many of the deepest communities were broken.
 
-    The vertices with one root in `atoms` stay together, and no edge under `least` merges any.
+    The vertices with one root in `supernodes` stay together, and no edge under `least` merges any.
     """
     mended, counts = list[Vector](), list[int]()
     for roots in reversed(levels):
-        atoms, count = _repaired(engine, constraints, roots, atoms, least, bool(mended))
-        mended, counts = [atoms, *mended], [*counts, count]
+        supernodes, count = _repaired(engine, constraints, roots, supernodes, least, bool(mended))
+        mended, counts = [supernodes, *mended], [*counts, count]
     return mended, counts[0]
 
 
@@ -75,19 +75,19 @@ def _repaired(
     engine: Engine,
     constraints: Constraints,
     roots: Vector,
-    atoms: Vector,
+    supernodes: Vector,
     least: float,
     adds_up: bool,
 ) -> tuple[Vector, int]:
-    """With `adds_up`, all edges between two atoms count as one."""
+    """With `adds_up`, all edges between two supernodes count as one."""
 
-    def broken(part: Partition, sent: Inbox, ends: Own) -> Output[tuple[int, float]]:
-        """Also return, at each root, the tokens that clash, each paired with its atom."""
+    def broken(part: Partition, sent: Inbox, half_edges: Own) -> Output[tuple[int, float]]:
+        """Also return, at each root, the tokens that clash, each paired with its supernode."""
         keys, holders = _clashes(sent)
         at = halves(keys)[0]
         clashes = packed_tokens(at, paired(factorize(keys)[1], holders), part.size)
         is_broken = np.bincount(at, minlength=part.size) > 0
-        return [is_broken, clashes], (int(is_broken.sum()), float(ends[is_broken].sum()))
+        return [is_broken, clashes], (int(is_broken.sum()), float(half_edges[is_broken].sum()))
 
     def placed(part: Partition, sent: Inbox) -> Array:
         merged = part.numbers.copy()
@@ -95,46 +95,48 @@ def _repaired(
         return merged
 
     holder = constraints.holder or engine
-    tokens = _post_tokens(engine, constraints, roots, atoms)
-    ends = holder.adopt(engine.sum_by_label(roots, degrees(engine))[1])
-    (at_roots, clashes), of_partitions = holder.map(broken, inbox(tokens), own(ends))
+    tokens = _post_tokens(engine, constraints, roots, supernodes)
+    half_edges = holder.adopt(engine.sum_by_label(roots, degrees(engine))[1])
+    (at_roots, clashes), of_partitions = holder.map(broken, inbox(tokens), own(half_edges))
     counts, loads = zip(*of_partitions, strict=True)
     if not any(counts):
         return roots, 0
     is_broken = engine.gather(engine.adopt(at_roots), roots)
     share = 2 * tuning.MOST_REPAIRED_EDGES / max(*loads, 1)
-    given = near(roots), near(atoms), own(is_broken)
+    given = near(roots), near(supernodes), own(is_broken)
     edges = engine.dispatch(_edges, engine.layout.merged, least, share, *given)
     merged = holder.compute(
         placed, inbox(holder.post(_merged, adds_up, own(clashes), inbox(edges)))
     )
-    pieces = engine.gather(engine.adopt(merged), atoms)
+    pieces = engine.gather(engine.adopt(merged), supernodes)
     return where(engine, is_broken, [pieces], [roots])[0], sum(counts)
 
 
-def _post_tokens(engine: Engine, constraints: Constraints, roots: Vector, atoms: Vector) -> Mail:
+def _post_tokens(
+    engine: Engine, constraints: Constraints, roots: Vector, supernodes: Vector
+) -> Messages:
     def send(
-        part: Partition, roots: Own, atoms: Own, values: Own | None, pairs: Own | None
-    ) -> Messages:
+        part: Partition, roots: Own, supernodes: Own, values: Own | None, pairs: Own | None
+    ) -> Outbox:
         found = [] if pairs is None else [unpacked_tokens(pairs)]
         if values is not None:
             at = np.flatnonzero(values != "")
             distinct, indexes = factorize(as_ids(values[at]))
             found.append((at, hash_ids(distinct).view(np.int64)[indexes]))
         at, tokens = map(np.concatenate, zip(*found, strict=True))
-        return to_vertices(part.layout, roots[at], atom=atoms[at], token=tokens)
+        return to_vertices(part.layout, roots[at], supernode=supernodes[at], token=tokens)
 
     holder, (one_per, apart, _) = constraints.holder or engine, constraints
-    roots, atoms = holder.adopt((roots, atoms))
-    return holder.post(send, own(roots), own(atoms), own(one_per), own(apart))
+    roots, supernodes = holder.adopt((roots, supernodes))
+    return holder.post(send, own(roots), own(supernodes), own(one_per), own(apart))
 
 
 def _clashes(sent: Inbox) -> tuple[Array, Array]:
-    """Return the pairs of a root's place and a token that come twice, each with its atom."""
+    """Return the pairs of a root's place and a token that come twice, each with its supernode."""
     keys = paired(opened(sent, "at"), factorize(opened(sent, "token").astype(np.int64))[1])
     indexes = factorize(keys)[1]
     is_repeated = np.bincount(indexes)[indexes] > 1
-    return keys[is_repeated], opened(sent, "atom")[is_repeated]
+    return keys[is_repeated], opened(sent, "supernode")[is_repeated]
 
 
 def _edges(
@@ -143,27 +145,27 @@ def _edges(
     least: float,
     share: float,
     roots: Near,
-    atoms: Near,
+    supernodes: Near,
     is_broken: Own,
-) -> Messages:
+) -> Outbox:
     """If a task has no room for all, each vertex sends this share of its edges: the heaviest."""
     holders = holders_of(shard).astype(np.int32)
-    ones, others = take(atoms, holders), take(atoms, shard.neighbors)
+    ones, others = take(supernodes, holders), take(supernodes, shard.neighbors)
     is_sent = np.repeat(is_broken, np.diff(shard.offsets)) & (ones > others)
-    is_sent &= ends_agree(shard, roots) & (are_matches(shard, least) if least else True)
-    ends = np.flatnonzero(is_sent)
-    weights = weights_of(shard, ends)
+    is_sent &= are_inside(shard, roots) & (are_matches(shard, least) if least else True)
+    half_edges = np.flatnonzero(is_sent)
+    weights = weights_of(shard, half_edges)
     if share < 1:
-        ranked = np.lexsort((-weights, holders[ends]))
-        most = share * np.bincount(holders[ends])[holders[ends]]
-        kept = ranked[places_in(holders[ends]) < most]
-        ends, weights = ends[kept], weights[kept]
-    keepers = layout.positions(take(roots, holders[ends])) // layout.partition_size
-    rows = {"pair": paired(ones[ends], others[ends]), "weight": weights}
+        ranked = np.lexsort((-weights, holders[half_edges]))
+        most = share * np.bincount(holders[half_edges])[holders[half_edges]]
+        kept = ranked[places_in(holders[half_edges]) < most]
+        half_edges, weights = half_edges[kept], weights[kept]
+    keepers = layout.positions(take(roots, holders[half_edges])) // layout.partition_size
+    rows = {"pair": paired(ones[half_edges], others[half_edges]), "weight": weights}
     return dealt(layout.partition(0), keepers.astype(np.uint16), rows)
 
 
-def _merged(part: Partition, adds_up: bool, clashes: Own, edges: Inbox) -> Messages:
+def _merged(part: Partition, adds_up: bool, clashes: Own, edges: Inbox) -> Outbox:
     tokens, holders = halves(unpacked_tokens(clashes)[1])
     pairs, weights = opened(edges, "pair"), opened(edges, "weight")
     pairs, weights = summed(pairs, weights)[:2] if adds_up else (pairs, weights)
@@ -177,8 +179,8 @@ def _merged(part: Partition, adds_up: bool, clashes: Own, edges: Inbox) -> Messa
 def _heaviest_first(ones: Array, others: Array, weights: Array, size: int) -> tuple[Array, Array]:
     """Return each edge's turn, and its ends, in order.
 
-    Among equal weights, the atoms take turns by rising degree, each with all its edges to those
-    before it. So the two sides of a bridge have formed by the time that it comes.
+    Among equal weights, the supernodes take turns by rising degree, each with all its edges to
+    those before it. So the two sides of a bridge have formed by the time that it comes.
     """
     counts = np.bincount(ones, minlength=size) + np.bincount(others, minlength=size)
     ranks = scatter(np.arange(size, dtype=np.int32), np.argsort(counts, kind="stable"), size)
@@ -193,7 +195,7 @@ def _heaviest_first(ones: Array, others: Array, weights: Array, size: int) -> tu
 def _merge(
     turns: Array, ones: Array, others: Array, holders: Array, tokens: Array, size: int
 ) -> Array:
-    """Return the head of each atom's set. Sets that share a token are never united.
+    """Return the head of each supernode's set. Sets that share a token are never united.
 
     In each turn, the set with most edges is tried first.
     """
@@ -238,6 +240,6 @@ def _merge(
         for at in range(count):
             unite(head_of(parents, ones[edge]), head_of(parents, met[at] & 0xFFFFFFFF))
         count = 0
-    for atom in range(size):
-        parents[atom] = head_of(parents, atom)
+    for supernode in range(size):
+        parents[supernode] = head_of(parents, supernode)
     return parents

@@ -71,29 +71,29 @@ def two_levels(setting: Setting, start: Vector | None) -> tuple[Communities, Hie
     numbers = range(options.consensus or 0)
     runs = tuple(journal.step(f"run-{run}", engine, partial(one_run, run)) for run in numbers)
     if runs:
-        given = Priors(Traits(engine.run(with_preferences, traits, options).preferences))
+        priors = Priors(Traits(engine.run(with_preferences, traits, options).preferences))
         with agreed_edges(engine, runs, tuning.PAPER_AGREEMENT) as agreed:
-            start = briefly(agreed, journal, given, options.of_the_paper())
+            start = briefly(agreed, journal, priors, options.of_the_paper())
     (broad, whole), deepest = _levels(setting, start)
     deepest, structure = engine.run(without_chance, whole, broad, deepest)
     hierarchy = engine.run(deepened, Hierarchy([broad]), FinerLevel(deepest, options.subdivide))
     return Communities(broad, runs, structure), hierarchy
 
 
-def around_pins(setting: Setting, given: Priors) -> Communities:
+def around_pins(setting: Setting, priors: Priors) -> Communities:
     """Pins say what the groups are, so they spread by the paper's rule through their components."""
 
     def lacks_pins(_: Partition, pins: Own, strengths: Own) -> Array:
         return np.asarray((pins == 0) & (strengths > 0))
 
     engine, journal, _, _, options = setting
-    assert given.has_pinned
-    pins = own(sums_of(engine, engine.run(graph_components), given.has_pinned))
+    assert priors.has_pinned
+    pins = own(sums_of(engine, engine.run(graph_components), priors.has_pinned))
     is_free = engine.compute(lacks_pins, pins, own(engine.run(strengths_of)))
-    found = papers_rule(engine, journal, setting.edges, given, options)
+    found = papers_rule(engine, journal, setting.edges, priors, options)
     if not chosen(engine, is_free)[1]:
         return found
-    others = two_levels(setting, given.earlier if given.is_warm else None)[1].levels[-1]
+    others = two_levels(setting, priors.earlier if priors.is_warm else None)[1].levels[-1]
     return found._replace(labels=where(engine, is_free, [others], [found.labels])[0])
 
 
@@ -211,9 +211,9 @@ def _propagated(
     seeded = groups.reseeded(tuning.PROPAGATING)
     if start:
         traits, is_held = Traits(groups.traits.preferences), engine.run(are_held, start)
-        given = Priors(traits, start, is_held, is_warm=True)
+        priors = Priors(traits, start, is_held, is_warm=True)
         roots = engine.run(
-            connected_components, briefly(engine, journal, given, seeded.options.of_the_paper())
+            connected_components, briefly(engine, journal, priors, seeded.options.of_the_paper())
         )
     else:
         labels = in_each_group(engine, journal, seeded)
@@ -235,8 +235,8 @@ def are_held(engine: Engine, start: Vector) -> Vector:
 
 
 def _are_dense(engine: Engine, roots: Vector, is_chosen: Vector | None) -> Vector:
-    def step(_: Partition, is_chosen: Own | None, sizes: Own, ends: Own) -> Array:
-        is_dense = ends > tuning.LEAST_RESCUED_DEGREE * sizes
+    def step(_: Partition, is_chosen: Own | None, sizes: Own, half_edges: Own) -> Array:
+        is_dense = half_edges > tuning.LEAST_RESCUED_DEGREE * sizes
         return np.asarray(is_dense if is_chosen is None else is_dense & is_chosen)
 
     sums = engine.sum_by_label(roots, inner_degrees(engine, roots))
@@ -274,8 +274,8 @@ def _finish_bin(shard: Shard, options: Options, ranks: Own, *traits: Own | None)
     return [found], None
 
 
-def briefly(engine: Engine, journal: Journal, given: Priors, options: Options) -> Vector:
-    plan = plan_for(engine, given, options, {"stage": "auto"})
+def briefly(engine: Engine, journal: Journal, priors: Priors, options: Options) -> Vector:
+    plan = plan_for(engine, priors, options, {"stage": "auto"})
     return follow(engine, journal, plan._replace(plain_cap=tuning.INNER_PLAIN_CAP))
 
 
@@ -322,10 +322,13 @@ def with_releases(engine: Engine, communities: Parents) -> Vector:
 
 
 def _are_apart(
-    _: Partition, sizes: Own, ends: Own, inside: Own, volumes: Own, of_communities: Own
+    _: Partition, sizes: Own, half_edges: Own, inside: Own, volumes: Own, of_communities: Own
 ) -> Array:
-    """`ends` and `inside` count each of a part's own edges twice. A tree is never tight."""
-    ties, is_tight = volumes - inside, ends >= sizes * np.maximum(2, tuning.TIGHT * (sizes - 1))
+    """`half_edges` and `inside` count each of a part's own edges twice. A tree is never tight."""
+    ties, is_tight = (
+        volumes - inside,
+        half_edges >= sizes * np.maximum(2, tuning.TIGHT * (sizes - 1)),
+    )
     is_loose = is_tight & (ties <= tuning.MOST_TIED * inside / 2)
-    is_faint = ties * ends < tuning.FAINT_TIE * inside
+    is_faint = ties * half_edges < tuning.FAINT_TIE * inside
     return np.asarray((is_loose | is_faint) & (2 * volumes <= of_communities))

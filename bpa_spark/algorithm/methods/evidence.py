@@ -98,19 +98,19 @@ def judge(engine: Engine, parents: Vector, parts: Vector, members: Members) -> V
 
 
 def _moments(shard: Shard, strengths: Near) -> Output[None]:
-    return _sums_over_ends(shard, strengths), None
+    return _sums_over_half_edges(shard, strengths), None
 
 
 @compiled
-def _sums_over_ends(shard: Shard, strengths: Array) -> tuple[Array, Array]:
+def _sums_over_half_edges(shard: Shard, strengths: Array) -> tuple[Array, Array]:
     """Return each vertex's sums of w^2 and of w s s'."""
     size = len(shard.offsets) - 1
     squares, products = np.zeros(size), np.zeros(size)
     for vertex in range(size):
-        for end in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
-            weight = float(shard.weights[end]) if len(shard.weights) else 1.0
+        for edge in range(shard.offsets[vertex], shard.offsets[vertex + 1]):
+            weight = float(shard.weights[edge]) if len(shard.weights) else 1.0
             squares[vertex] += weight * weight
-            products[vertex] += weight * strengths[shard.neighbors[end]]
+            products[vertex] += weight * strengths[shard.neighbors[edge]]
         products[vertex] *= strengths[shard.first + vertex]
     return squares, products
 
@@ -189,9 +189,9 @@ def _to_join(
     engine: Engine, components: Vector, broad: Vector, deepest: Vector
 ) -> tuple[Vector, int, Structure]:
     """Return the roots of the communities that are undone, and their count of vertices."""
-    ends = degrees(engine)
-    whole = engine.sum_by_label(components, ends)
-    given = broad, *engine.sum_by_label(deepest, ends, inner_degrees(engine, deepest))
+    half_edges = degrees(engine)
+    whole = engine.sum_by_label(components, half_edges)
+    given = broad, *engine.sum_by_label(deepest, half_edges, inner_degrees(engine, deepest))
     (is_solid, is_part, *terms), largest = engine.map(
         _of_communities, *map(own, given), *(own(engine.gather(v, components)) for v in whole)
     )
@@ -206,8 +206,11 @@ def _to_join(
 
 def _of_communities(part: Partition, broad: Own, *sums: Own) -> Output[int]:
     """Return, at each root, two flags and what it adds to its component's sums."""
-    sizes, ends, inner_ends, all_vertices, all_ends = sums
-    cycles, by_chance = inner_ends / 2 - (sizes - 1), np.square(ends) / np.maximum(2 * all_ends, 1)
+    sizes, half_edges, inner_half_edges, all_vertices, all_half_edges = sums
+    cycles, by_chance = (
+        inner_half_edges / 2 - (sizes - 1),
+        np.square(half_edges) / np.maximum(2 * all_half_edges, 1),
+    )
     is_tree = (sizes > 0) & (tuning.TINY * cycles < sizes)
     is_solid = tuning.TINY * (cycles - by_chance) >= sizes
     is_part = sizes < tuning.MOST_UNSPLIT * all_vertices
@@ -216,10 +219,10 @@ def _of_communities(part: Partition, broad: Own, *sums: Own) -> Output[int]:
 
 
 def _of_components(_: Partition, *sums: Own) -> Output[None]:
-    sizes, ends, broad_groups, trees, in_trees = sums
+    sizes, half_edges, broad_groups, trees, in_trees = sums
     has_trees = (trees >= tuning.MANY_TREES) & (in_trees > (1 - tuning.MOST_UNSPLIT) * sizes)
     is_chance = (broad_groups == 1) & has_trees
-    has_cycles = ends / 2 - (sizes - 1) >= tuning.FEW_CYCLES * sizes
+    has_cycles = half_edges / 2 - (sizes - 1) >= tuning.FEW_CYCLES * sizes
     return [is_chance, is_chance & has_cycles & (in_trees > tuning.TINY * trees)], None
 
 

@@ -51,10 +51,10 @@ def _grafted(part: Partition, is_for_all: bool, depths: Own | None, *vectors: Ow
 
 def subdivide(setting: Setting, roots: Vector) -> Iterator[FinerLevel]:
     engine, journal, _, traits, options = setting
-    given = Priors(Traits(engine.run(traits_for, traits, options).preferences))
+    priors = Priors(Traits(engine.run(traits_for, traits, options).preferences))
     seeded = tuning.reseeded(options.of_the_paper(), tuning.SUBDIVIDING)
     with within(engine, roots) as inner:
-        labels = follow(inner, journal, plan_for(inner, given, seeded, {"stage": "subdivide"}))
+        labels = follow(inner, journal, plan_for(inner, priors, seeded, {"stage": "subdivide"}))
     yield FinerLevel(engine.run(connected_components, labels), is_for_all=True)
 
 

@@ -29,12 +29,12 @@ class Plan(NamedTuple):
 
 
 def papers_rule(
-    engine: Engine, journal: Journal, _edges: int, given: Priors, options: Options
+    engine: Engine, journal: Journal, _edges: int, priors: Priors, options: Options
 ) -> Communities:
     def roots_of(run: int) -> Vector:
         return engine.run(connected_components, follow(engine, journal, plan, run))
 
-    plan = plan_for(engine, given, options, {})
+    plan = plan_for(engine, priors, options, {})
     if not (count := options.consensus):
         return Communities(follow(engine, journal, plan))
     runs = tuple(journal.step(f"paper-{n}", engine, partial(roots_of, n)) for n in range(count))
@@ -45,13 +45,13 @@ def papers_rule(
     return Communities(_run_phase(engine, journal, plan, "plain", last, labels), runs)
 
 
-def plan_for(engine: Engine, given: Priors, options: Options, place: Place) -> Plan:
-    start = engine.run(start_from, given, options)
+def plan_for(engine: Engine, priors: Priors, options: Options, place: Place) -> Plan:
+    start = engine.run(start_from, priors, options)
     kinds: list[Kind] = ["balanced", "plain"] if start.is_cold else ["plain"]
-    if given.has_pinned and not start.is_kept:
+    if priors.has_pinned and not start.is_kept:
         # Or a few pins would drown among the labels of everyone else.
         kinds = ["spread", *kinds]
-    return Plan(kinds, start, given.has_pinned, options, place)
+    return Plan(kinds, start, priors.has_pinned, options, place)
 
 
 def follow(engine: Engine, journal: Journal, plan: Plan, run: int = 0) -> Vector:

@@ -14,7 +14,7 @@ from bpa_spark.engine.contract import Engine, Output
 from bpa_spark.engine.graph import Traits
 from bpa_spark.engine.vectors import Near, Vector, near
 from bpa_spark.graph.compiled import Array
-from bpa_spark.graph.shard import Shard, ends_agree, row_sums
+from bpa_spark.graph.shard import Shard, are_inside, row_sums
 from bpa_spark.options import Options
 
 
@@ -74,11 +74,14 @@ def traits_for(engine: Engine, traits: Traits, options: Options) -> Traits:
     return traits._replace(preferences=degrees(engine)) if is_by_degree else traits
 
 
-def start_from(engine: Engine, given: Priors, options: Options) -> Start:
-    labels, traits = first_labels(engine, given.earlier), traits_for(engine, given.traits, options)
-    if not (given.is_warm and given.earlier):
+def start_from(engine: Engine, priors: Priors, options: Options) -> Start:
+    labels, traits = (
+        first_labels(engine, priors.earlier),
+        traits_for(engine, priors.traits, options),
+    )
+    if not (priors.is_warm and priors.earlier):
         return Start(labels, traits, None, engine.layout.vertices)
-    (is_kept,), new = engine.visit(_kept, earlier=near(given.earlier))
+    (is_kept,), new = engine.visit(_kept, earlier=near(priors.earlier))
     return Start(labels, traits, is_kept, sum(new))
 
 
@@ -112,7 +115,7 @@ def confidence(engine: Engine, roots: Vector, runs: Sequence[Vector]) -> tuple[V
 
     def step(shard: Shard, roots: Near, *runs: Near) -> Output[tuple[float, float]]:
         together = _agreements(shard, runs) / len(runs)
-        is_inside = ends_agree(shard, roots)
+        is_inside = are_inside(shard, roots)
         is_alone = np.repeat(row_sums(shard, is_inside) == 0, np.diff(shard.offsets))
         steady = row_sums(shard, np.where(is_alone, 1 - together, together * is_inside))
         weight = row_sums(shard, is_alone | is_inside)
@@ -128,5 +131,5 @@ def confidence(engine: Engine, roots: Vector, runs: Sequence[Vector]) -> tuple[V
 def _agreements(shard: Shard, runs: Sequence[Array]) -> Array:
     counts = np.zeros(len(shard.neighbors), np.int16)
     for roots in runs:
-        counts += ends_agree(shard, roots)
+        counts += are_inside(shard, roots)
     return counts

@@ -34,17 +34,17 @@ def are_matches(shard: Shard, threshold: float) -> Array:
     return np.asarray(weights_of(shard) >= threshold)
 
 
-def by_scores(setting: Setting, matches: Engine, given: Priors) -> Communities:
+def by_scores(setting: Setting, matches: Engine, priors: Priors) -> Communities:
     """Return labels that are connected by matches. Any earlier ones are only a start."""
     engine, journal, edges, _, options = setting
     assert options.threshold
     cost = _in_units(tuning.UNSCORED_COST * (1 - options.threshold))
-    start, objective = given._replace(traits=Traits(), is_warm=False), partial(_objective, cost)
+    start, objective = priors._replace(traits=Traits(), is_warm=False), partial(_objective, cost)
     with engine.rebuilt(engine.layout, _gains, engine.layout, options.threshold, cost) as signed:
         found = multilevel(signed.engine, journal, edges, start, options, objective)
     parts = matches.run(connected_components, found.labels)
-    if given.has_pinned:
-        parts = engine.run(_whole_where_pinned, parts, found.labels, given.has_pinned)
+    if priors.has_pinned:
+        parts = engine.run(_whole_where_pinned, parts, found.labels, priors.has_pinned)
     return found._replace(labels=parts)
 
 
@@ -65,11 +65,11 @@ def _objective(cost: float, engine: Engine, _: Traits) -> Objective:
     def sums(shard: Shard) -> Output[tuple[int, float]]:
         return (), (len(shard.neighbors), float(weights_of(shard).sum()))
 
-    ends, weight = map(sum, zip(*engine.visit(sums).results, strict=True))
-    if not ends:
+    half_edges, weight = map(sum, zip(*engine.visit(sums).results, strict=True))
+    if not half_edges:
         return Objective()
-    offset = (weight + cost * engine.layout.vertices) / ends - 1
-    return Objective(None, cost_of_pairs(engine, cost), ends, offset)
+    offset = (weight + cost * engine.layout.vertices) / half_edges - 1
+    return Objective(None, cost_of_pairs(engine, cost), half_edges, offset)
 
 
 def _whole_where_pinned(

@@ -21,7 +21,7 @@ from bpa_spark.algorithm.coarsening import (
     to_those_that_stay,
 )
 from bpa_spark.algorithm.components import connected_components
-from bpa_spark.algorithm.cycle import Tier, cycle
+from bpa_spark.algorithm.cycle import CoarseningLevel, cycle
 from bpa_spark.algorithm.journal import Journal
 from bpa_spark.algorithm.labels import chosen, degrees, first_labels, sizes_of
 from bpa_spark.algorithm.methods.runs import FinerLevel, Setting
@@ -65,25 +65,30 @@ def _levels(
         if not found:
             break
         seeded = tuning.reseeded(options, tuning.LIMITING, number)
-        tier = Tier(edges, Objective(), seeded, {"stage": "max-size"})
-        break_up = partial(journal.run, engine, _broken_up, tier, roots, members, 1.0)
+        level = CoarseningLevel(edges, Objective(), seeded, {"stage": "max-size"})
+        break_up = partial(journal.run, engine, _broken_up, level, roots, members, 1.0)
         roots = journal.step(f"limit-{number}", engine, break_up)
         levels.append(roots)
     return levels
 
 
 def _broken_up(
-    engine: Engine, journal: Journal, tier: Tier, roots: Vector, members: Vector, resolution: float
+    engine: Engine,
+    journal: Journal,
+    level: CoarseningLevel,
+    roots: Vector,
+    members: Vector,
+    resolution: float,
 ) -> Vector:
     """Return `roots` with each community of the `members` in two or more pieces."""
-    with inner_graph(engine, tier.edges, members, roots) as inner:
-        tier = tier._replace(edges=inner.edges)
-        pieces = journal.run(inner.engine, _pieces, tier, inner.labels_down(roots), resolution)
+    with inner_graph(engine, level.edges, members, roots) as inner:
+        level = level._replace(edges=inner.edges)
+        pieces = journal.run(inner.engine, _pieces, level, inner.labels_down(roots), resolution)
         return inner.roots_up(pieces, roots)
 
 
 def _pieces(
-    engine: Engine, journal: Journal, tier: Tier, parents: Vector, resolution: float
+    engine: Engine, journal: Journal, level: CoarseningLevel, parents: Vector, resolution: float
 ) -> Vector:
     """Break up all communities of a graph that has no edge between them."""
 
@@ -91,21 +96,21 @@ def _pieces(
         return np.asarray(now == before)
 
     def one_try() -> Vector:
-        each = tier._replace(objective=modularity_of_each(engine, parents, resolution))
+        each = level._replace(objective=modularity_of_each(engine, parents, resolution))
         labels = cycle(engine, journal, each, first_labels(engine))
         is_last = resolution >= tuning.HIGHEST
         return connected_components(
             engine,
-            dealt(engine, parents, connected_components(engine, labels), is_last, tier.options),
+            dealt(engine, parents, connected_components(engine, labels), is_last, level.options),
         )
 
     sizes = sizes_of(engine, parents)
-    pieces = journal.step(f"try-{tier.options.seed}", engine, one_try)
+    pieces = journal.step(f"try-{level.options.seed}", engine, one_try)
     is_whole = engine.compute(still_whole, own(sizes), own(sizes_of(engine, pieces)))
     members, found = chosen(engine, is_whole)
     if not found:
         return pieces
-    again = tier._replace(options=tuning.reseeded(tier.options, tuning.LIMITING))
+    again = level._replace(options=tuning.reseeded(level.options, tuning.LIMITING))
     return _broken_up(engine, journal, again, pieces, members, tuning.RAISE * resolution)
 
 
@@ -129,11 +134,11 @@ def dealt(
     def is_root(part: Partition, pieces: Own) -> Array:
         return np.asarray(pieces == part.numbers)
 
-    def judge(_: Partition, sizes: Own, ends: Own, counts: Own) -> Output[bool]:
+    def judge(_: Partition, sizes: Own, half_edges: Own, counts: Own) -> Output[bool]:
         pairs = sizes * (sizes - 1)
-        is_whole = (counts == 1) & (ends > (0 if is_last else tuning.DENSE) * pairs)
-        is_dense = ends > tuning.DENSE_IF_SHATTERED * pairs
-        is_dense &= ends >= tuning.LEAST_DEGREE * sizes
+        is_whole = (counts == 1) & (half_edges > (0 if is_last else tuning.DENSE) * pairs)
+        is_dense = half_edges > tuning.DENSE_IF_SHATTERED * pairs
+        is_dense &= half_edges >= tuning.LEAST_DEGREE * sizes
         is_shattered = is_dense & (counts > tuning.MOST_PARTS * parts_for(sizes))
         return [is_whole, is_shattered], bool(is_shattered.any())
 
@@ -146,8 +151,10 @@ def dealt(
         return np.where(part.is_vertex & (sizes > 0), lots.astype(np.int32), pieces)
 
     roots = engine.compute(is_root, own(pieces))
-    sizes, ends, counts = (own(v) for v in engine.sum_by_label(parents, degrees(engine), roots))
-    (whole, shattered), has_shattered = engine.map(judge, sizes, ends, counts)
+    sizes, half_edges, counts = (
+        own(v) for v in engine.sum_by_label(parents, degrees(engine), roots)
+    )
+    (whole, shattered), has_shattered = engine.map(judge, sizes, half_edges, counts)
     gains = modularities(engine, parents, pieces) if any(has_shattered) else None
     chosen = engine.compute(choose, sizes, own(whole), own(shattered), own(gains))
     return engine.compute(deal, own(pieces), own(engine.gather(chosen, parents)))
@@ -225,12 +232,12 @@ def _wishes(
 ) -> Output[bool]:
     """Return each small community's best neighbour. One over the limit is split further down."""
     ones = holders_of(shard)
-    ends = np.flatnonzero(sizes[ones] < limits.least)
-    ones, others = ones[ends], shard.neighbors[ends]
+    half_edges = np.flatnonzero(sizes[ones] < limits.least)
+    ones, others = ones[half_edges], shard.neighbors[half_edges]
     costs = rate * masses[ones] * masses[others]
     if surpluses is not None:
         costs -= rate * surpluses[ones] * surpluses[others]
-    gains = (shard.weights[ends] if len(shard.weights) else 1.0) - costs
+    gains = (shard.weights[half_edges] if len(shard.weights) else 1.0) - costs
     fits = np.flatnonzero(
         (sizes[ones] + sizes[others] <= limits.most) | (sizes[others] > limits.most)
     )

@@ -14,7 +14,7 @@ import numpy as np
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.coarsening import Coarsening, coarsened, inner_graph, number_groups
 from bpa_spark.algorithm.components import connected_components, graph_components
-from bpa_spark.algorithm.cycle import Opening, Tier, cycle
+from bpa_spark.algorithm.cycle import CoarseningLevel, Opening, cycle
 from bpa_spark.algorithm.journal import Journal
 from bpa_spark.algorithm.labels import chosen, first_labels, roots_of, where
 from bpa_spark.algorithm.methods.evidence import Members, judge, members_of
@@ -77,31 +77,33 @@ def broad_groups(
     """
 
     def search() -> Vector:
-        found = multilevel(engine, journal, edges, given, single, objective_of)
+        found = multilevel(engine, journal, edges, priors, single, objective_of)
         return engine.run(connected_components, found.labels)
 
-    given = Priors(traits._replace(preferences=None))
+    priors = Priors(traits._replace(preferences=None))
     single = replace(options, consensus=None, preference=None)
     objective_of = partial(objective_for, options=options)
     parts = journal.step(f"broad-{options.seed}", engine, search)
     with coarsened(engine, edges, number_groups(engine, parts)) as graph:
         whole = graph.engine.run(graph_components)
         if not options.resolution:
-            tier = Tier(edges, engine.run(objective_of, given.traits), options, {"stage": "auto"})
-            tier, members = tier.contracted(graph), members_of(engine, traits.leans, graph)
+            level = CoarseningLevel(
+                edges, engine.run(objective_of, priors.traits), options, {"stage": "auto"}
+            )
+            level, members = level.contracted(graph), members_of(engine, traits.leans, graph)
             # Unsaved: these cycles share a seed, and so would restore each other's steps.
-            joined = Journal(journal.add).run(graph.engine, _joined, tier, whole, members)
+            joined = Journal(journal.add).run(graph.engine, _joined, level, whole, members)
             parts = roots_of(engine, graph.labels_up(joined))
         return BroadGroups(parts, roots_of(engine, graph.labels_up(whole)))
 
 
 def _joined(
-    engine: Engine, journal: Journal, tier: Tier, whole: Vector, members: Members
+    engine: Engine, journal: Journal, level: CoarseningLevel, whole: Vector, members: Members
 ) -> Vector:
     """Each vertex stands for a part. Return the likeliest way to join them, which may be none."""
     splits = [first_labels(engine)]
     for resolution in tuning.COARSER:
-        coarser = tier._replace(objective=tier.objective.stricter(resolution))
+        coarser = level._replace(objective=level.objective.stricter(resolution))
         splits.append(_searched(engine, journal, coarser))
     return likeliest(engine, whole, splits, members)
 
@@ -126,12 +128,16 @@ def rescued(engine: Engine, journal: Journal, communities: Parents) -> Vector:
 
     roots, (_, loops, leans), edges, options = communities
     objective = with_direction(engine, modularity_of_each(engine, roots, 1, loops), leans)
-    parts = _searched(engine, journal, Tier(edges, objective, options, {"stage": "auto"}))
+    parts = _searched(
+        engine, journal, CoarseningLevel(edges, objective, options, {"stage": "auto"})
+    )
     evidence, cost, _, cut = judge(engine, roots, parts, members_of(engine, leans))
     is_real = engine.compute(are_real, own(evidence), own(cost), own(cut))
     return where(engine, engine.gather(is_real, roots), [parts], [roots])[0]
 
 
-def _searched(engine: Engine, journal: Journal, tier: Tier) -> Vector:
-    opening = Opening(is_balanced=not tier.depth)
-    return connected_components(engine, cycle(engine, journal, tier, first_labels(engine), opening))
+def _searched(engine: Engine, journal: Journal, level: CoarseningLevel) -> Vector:
+    opening = Opening(is_balanced=not level.depth)
+    return connected_components(
+        engine, cycle(engine, journal, level, first_labels(engine), opening)
+    )

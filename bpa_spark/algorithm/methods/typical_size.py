@@ -17,7 +17,7 @@ from bpa_spark.algorithm.components import connected_components
 from bpa_spark.algorithm.cycle import cycle
 from bpa_spark.algorithm.journal import Journal
 from bpa_spark.algorithm.labels import degrees, sizes_of
-from bpa_spark.algorithm.methods.multilevel import finest_tier, multilevel
+from bpa_spark.algorithm.methods.multilevel import finest_level, multilevel
 from bpa_spark.algorithm.methods.runs import Communities, Priors, start_from
 from bpa_spark.algorithm.objectives import coarsely, root_mass
 from bpa_spark.engine.contract import Engine
@@ -33,22 +33,22 @@ class _Try(NamedTuple):
 
 
 def of_typical_size(
-    engine: Engine, journal: Journal, edges: int, given: Priors, options: Options
+    engine: Engine, journal: Journal, edges: int, priors: Priors, options: Options
 ) -> Communities:
     assert options.typical_size
-    wanted, cold = options.typical_size, given._replace(is_warm=False)
-    start, unit = engine.run(start_from, cold, options), engine.run(root_mass, given.traits, 1.0)
-    finest, labels = engine.run(finest_tier, edges, cold, start, unit, options), start.labels
+    wanted, cold = options.typical_size, priors._replace(is_warm=False)
+    start, unit = engine.run(start_from, cold, options), engine.run(root_mass, priors.traits, 1.0)
+    finest, labels = engine.run(finest_level, edges, cold, start, unit, options), start.labels
     tries, rate = list[_Try](), _rounded(tuning.FIRST_RATE / wanted)
     for number in range(1, tuning.SIZE_TRIES + 1):
         seeded = tuning.reseeded(options, tuning.CYCLES, number)
-        tier = finest._replace(
+        level = finest._replace(
             objective=unit.stricter(rate),
             least_shrink=tuning.LEAST_SHRINK,
             options=seeded,
             place={"cycle": number},
         )
-        one_cycle = partial(journal.run, engine, cycle, tier, labels)
+        one_cycle = partial(journal.run, engine, cycle, level, labels)
         labels = journal.step(f"try-{number}", engine, one_cycle)
         tries.append(
             _Try(rate, engine.run(typical_size, engine.run(connected_components, labels)), labels)
@@ -57,10 +57,10 @@ def of_typical_size(
         if number > 1 and _miss(best.size, wanted) <= tuning.NEAR_ENOUGH:
             break
         rate = _rounded(_next_rate(tries, wanted))
-    if not (given.is_warm or options.consensus):
+    if not (priors.is_warm or options.consensus):
         return Communities(best.labels, rate=best.rate)
     objective = partial(root_mass, rate=best.rate)
-    return multilevel(engine, journal, edges, given, options, objective)._replace(rate=best.rate)
+    return multilevel(engine, journal, edges, priors, options, objective)._replace(rate=best.rate)
 
 
 def typical_size(engine: Engine, roots: Vector) -> int:

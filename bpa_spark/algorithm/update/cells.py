@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bpa_spark.algorithm import tuning
-from bpa_spark.engine.contract import NONE, Messages, VectorEngine
+from bpa_spark.engine.contract import NONE, Outbox, VectorEngine
 from bpa_spark.engine.messages import Columnar, dealt, received, shares_of, stacked, taken
-from bpa_spark.engine.vectors import Inbox, Mail, Own, Vector, inbox, own
+from bpa_spark.engine.vectors import Inbox, Messages, Own, Vector, inbox, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import factorize, paired, scatter
@@ -58,7 +58,7 @@ def deepest_of(values: Sequence[Array], levels: Array) -> Array:
     return np.select([levels == at + 1 for at in range(len(values))], values, values[0])
 
 
-def post_cells(engine: VectorEngine, days: Days) -> Mail:
+def post_cells(engine: VectorEngine, days: Days) -> Messages:
     """Send each of today's communities its cells with its peers, and with any of a like size.
 
     A cell's columns are `before`, `now`, `shared`, the previous `name` and `has_namesake`: whether
@@ -112,7 +112,7 @@ class _Bundles(NamedTuple):
         return np.asarray(sum(sums), np.int32)
 
 
-def _counts(part: Partition, owned: Own | None, is_changed: Own, /, **vectors: Own) -> Messages:
+def _counts(part: Partition, owned: Own | None, is_changed: Own, /, **vectors: Own) -> Outbox:
     """The `flag` of today's community is that edges changed, and a previous one's that it owns."""
     each = _Bundles.of(vectors)
     flags = each.summed(each.now, np.bincount(each.bundle, is_changed[each.at]))
@@ -126,7 +126,7 @@ def _counts(part: Partition, owned: Own | None, is_changed: Own, /, **vectors: O
     return dealt(part, holders_of(part, each.keys), rows)
 
 
-def _totals(_: Partition, sent: Inbox) -> Messages:
+def _totals(_: Partition, sent: Inbox) -> Outbox:
     """Answer each partition with the sums over all, in the order in which it asked."""
     counts = received(sent)
     keys = counts.pop("key")
@@ -137,7 +137,7 @@ def _totals(_: Partition, sent: Inbox) -> Messages:
         start += len(asked["key"])
 
 
-def _cells(part: Partition, answers: Inbox, /, **vectors: Own) -> Messages:
+def _cells(part: Partition, answers: Inbox, /, **vectors: Own) -> Outbox:
     each = _Bundles.of(vectors)
     asked = np.concatenate(shares_of(part, holders_of(part, each.keys)))
     totals = {name: scatter(v, asked, len(asked)) for name, v in received(answers).items()}

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.update.cells import distinct_keys, is_deepest, is_peer, level_of
-from bpa_spark.engine.contract import NONE, Messages, VectorEngine
+from bpa_spark.engine.contract import NONE, Outbox, VectorEngine
 from bpa_spark.engine.messages import (
     Columnar,
     dealt,
@@ -14,7 +14,7 @@ from bpa_spark.engine.messages import (
     taken,
     to_itself,
 )
-from bpa_spark.engine.vectors import Inbox, Mail, inbox
+from bpa_spark.engine.vectors import Inbox, Messages, inbox
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
 from bpa_spark.graph.numbering import as_numpy, factorize, factorize_arrays, halves, paired, scatter
@@ -41,7 +41,7 @@ def firsts_of(groups: Array, *order: Array) -> Array:
     return firsts
 
 
-def post_changes(engine: VectorEngine, named: Mail) -> Mail:
+def post_changes(engine: VectorEngine, named: Messages) -> Messages:
     """Return a message to each partition with its rows of the table, from cells with both names.
 
     A row also has the keys `before` and `now`, or none. Each of the `LISTS` is all rows' names end
@@ -50,7 +50,7 @@ def post_changes(engine: VectorEngine, named: Mail) -> Mail:
     return engine.kept(engine.post(_judged, inbox(engine.post(_to_keepers, inbox(named)))))
 
 
-def _to_keepers(part: Partition, sent: Inbox) -> Messages:
+def _to_keepers(part: Partition, sent: Inbox) -> Outbox:
     """An heir's cells are with the keeper of its name. Those of the previous one join them."""
     cells = received(sent)
     cells["is_arrival"] = is_peer(cells["now"], cells["before"]) | cells["is_heir"]
@@ -63,7 +63,7 @@ def _to_keepers(part: Partition, sent: Inbox) -> Messages:
     return dealt(part, keepers, stacked(cells, exits))
 
 
-def _judged(part: Partition, sent: Inbox) -> Messages:
+def _judged(part: Partition, sent: Inbox) -> Outbox:
     """Within, a name is its index among all that this partition sees."""
     cells = received(sent)
     names, indexes = factorize_arrays([cells["name"], cells["community"]])

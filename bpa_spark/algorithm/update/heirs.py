@@ -30,10 +30,10 @@ from bpa_spark.algorithm.update.cells import (
 )
 from bpa_spark.algorithm.update.events import firsts_of, jaccards_of, post_changes
 from bpa_spark.engine.collectives import labels_for
-from bpa_spark.engine.contract import Engine, Messages, Output
+from bpa_spark.engine.contract import Engine, Outbox, Output
 from bpa_spark.engine.graph import Labelling
 from bpa_spark.engine.messages import Columnar, dealt, keepers_of, received, taken, to_itself
-from bpa_spark.engine.vectors import Inbox, Mail, Own, Vector, inbox, own
+from bpa_spark.engine.vectors import Inbox, Messages, Own, Vector, inbox, own
 from bpa_spark.errors import InputError
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
@@ -54,7 +54,7 @@ _FLOOR = -9 * 10**18  # They start below all ids and names but those under this,
 class Lineage(NamedTuple):
     names: list[Vector]  # of each vertex's community on each level. The deepest repeats below.
     owned: Vector  # as in `Days`, for tomorrow
-    changes: Mail  # see `post_changes`
+    changes: Messages  # see `post_changes`
     next_name: int
 
 
@@ -95,7 +95,7 @@ def _preferred(cells: Columnar) -> tuple[Array, ...]:
     return cells["now"], cells["before"], steps, -jaccards, kind + 3 * (jaccards < 1)
 
 
-def _claims(part: Partition, sent: Inbox) -> Messages:
+def _claims(part: Partition, sent: Inbox) -> Outbox:
     """Send all of a community's cells to the keeper of the name that it claims."""
     pieces = received(sent)
     cells = merged(pieces) if len(sent) > 1 else pieces
@@ -109,7 +109,7 @@ def _claims(part: Partition, sent: Inbox) -> Messages:
     return dealt(part, keepers[community], cells)
 
 
-def _grants(part: Partition, sent: Inbox) -> Messages:
+def _grants(part: Partition, sent: Inbox) -> Outbox:
     """No two communities of a level get one name. A deepest one counts on all lower levels too."""
     cells = received(sent)
     at = np.flatnonzero(cells["is_heir"])
@@ -168,7 +168,7 @@ def _first_names(needs: Sequence[_Needs], next_name: int) -> list[int]:
     return firsts
 
 
-def _named(part: Partition, firsts: Sequence[int], sent: Inbox) -> Messages:
+def _named(part: Partition, firsts: Sequence[int], sent: Inbox) -> Outbox:
     """Add today's name to each cell, as `community`, and whether that `owns` it."""
     cells = received(sent)
     each, community = distinct_keys(cells["now"])
@@ -183,7 +183,7 @@ def _named(part: Partition, firsts: Sequence[int], sent: Inbox) -> Messages:
     return to_itself(part, cells | {"community": names[community], "owns": owns[community]})
 
 
-def _to_roots(part: Partition, sent: Inbox) -> Messages:
+def _to_roots(part: Partition, sent: Inbox) -> Outbox:
     cells = received(sent)
     at = distinct_keys(cells["now"])[0]
     at = at[cells["now"][at] >= 0]

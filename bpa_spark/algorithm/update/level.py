@@ -3,8 +3,8 @@
 cut       the previous communities into their connected pieces within each parent
 regroup   the loose vertices, by a search among them
 move      the vertices whose edges or parent changed, and then their neighbours
-divide    the worn communities by a search inside each, and the others by those groups
-join      the pieces without a name, and the worn communities, to a neighbour
+divide    the stale communities by a search inside each, and the others by those groups
+join      the pieces without a name, and the stale communities, to a neighbour
 """
 
 import math
@@ -14,13 +14,13 @@ import numpy as np
 
 from bpa_spark.algorithm import tuning
 from bpa_spark.algorithm.components import connected_components
-from bpa_spark.algorithm.cycle import Tier, cycle
+from bpa_spark.algorithm.cycle import CoarseningLevel, cycle
 from bpa_spark.algorithm.journal import Journal
 from bpa_spark.algorithm.kernel.schedule import Stream
 from bpa_spark.algorithm.labels import chosen, first_labels, roots_of, sizes_of, sums_of, where
 from bpa_spark.algorithm.objectives import Objective, modularity_of_each, weigh
 from bpa_spark.algorithm.propagation import Phase, Rule, Stop, propagate
-from bpa_spark.algorithm.update.churn import Atoms, are_worn
+from bpa_spark.algorithm.update.churn import Supernodes, are_stale
 from bpa_spark.algorithm.update.moves import (
     Ground,
     Makeup,
@@ -36,15 +36,15 @@ from bpa_spark.engine.graph import Traits
 from bpa_spark.engine.vectors import Near, Own, Vector, near, own
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Partition
-from bpa_spark.graph.shard import Shard, ends_agree, row_sums
+from bpa_spark.graph.shard import Shard, are_inside, row_sums
 from bpa_spark.options import Options
 
 
 class LevelTask(NamedTuple):
-    """One level's work, on a graph of atoms with no edge between two parents."""
+    """One level's work, on a graph of supernodes with no edge between two parents."""
 
     number: int
-    atoms: Atoms
+    supernodes: Supernodes
     parents: Vector
     options: Options  # with a seed of the level's own
 
@@ -63,15 +63,15 @@ class LevelRule(NamedTuple):
 # cut       the previous communities into their connected pieces within each parent
 # regroup   the loose vertices, by a search among them
 # move      the vertices whose edges or parent changed, and then their neighbours
-# divide    the worn communities by a search inside each, and the others by those groups
-# join      the pieces without a name, and the worn communities, to a neighbour
+# divide    the stale communities by a search inside each, and the others by those groups
+# join      the pieces without a name, and the stale communities, to a neighbour
 
 
 def updated_level(
     engine: Engine, journal: Journal, level: LevelTask, coarsest: Objective
 ) -> Vector:
     """Return the level's roots."""
-    earlier = level.atoms.earlier
+    earlier = level.supernodes.earlier
     if level.number == 0:  # No edge joins two of its parents.
         return _inside(engine, journal, level, coarsest, earlier.change.is_changed)
     before = near(first_labels(engine, earlier.labels[level.number - 1]))
@@ -83,7 +83,7 @@ def updated_level(
 
 def _touched(shard: Shard, parents: Near, before: Near, is_changed: Own) -> Output[None]:
     """Return whether a vertex's edges inside its parent are not those of the previous result."""
-    differ = ends_agree(shard, parents) != ends_agree(shard, before)
+    differ = are_inside(shard, parents) != are_inside(shard, before)
     return [is_changed | (row_sums(shard, differ) > 0)], None
 
 
@@ -93,7 +93,7 @@ def _inside(
     def share(_: Partition, sizes: Own, whole: Own, earlier: Own) -> Array:
         return np.where(earlier >= 0, sizes / np.maximum(whole, 1), 0)
 
-    (earlier, sizes, _, traits, edges), seed = level.atoms, level.options.seed
+    (earlier, sizes, _, traits, edges), seed = level.supernodes, level.options.seed
     before = earlier.labels[level.number]
     cut = connected_components(engine, first_labels(engine, before))
     shares = engine.compute(share, own(sizes), own(sums_of(engine, before, sizes)), own(before))
@@ -127,10 +127,12 @@ def _divided_and_joined(
     roots: Vector,
     groups: Vector | None,
 ) -> Vector:
-    is_worn = are_worn(engine, roots, level.atoms.earlier.change.wear)
-    parts = divided(engine, level, rule, ground, roots, is_worn, groups)
-    worn = engine.compute(lambda _, n, is_worn: n * is_worn, own(level.atoms.sizes), own(is_worn))
-    ground = ground._replace(makeup=ground.makeup._replace(worn=worn))
+    is_stale = are_stale(engine, roots, level.supernodes.earlier.change.churn)
+    parts = divided(engine, level, rule, ground, roots, is_stale, groups)
+    stale = engine.compute(
+        lambda _, n, is_stale: n * is_stale, own(level.supernodes.sizes), own(is_stale)
+    )
+    ground = ground._replace(makeup=ground.makeup._replace(stale=stale))
     terms = Terms(rule.bars.nameless, rule.bars.named, rule.most)
     seeded = tuning.reseeded(level.options, tuning.MERGING)
     return roots_of(engine, joined(engine, ground, parts, terms, seeded))
@@ -145,18 +147,20 @@ def _movers(
 
 
 def _mean_weights(engine: Engine, level: LevelTask, rule: LevelRule) -> Vector:
-    def mean(_: Partition, strengths: Own, ends: Own) -> Array:
-        return np.asarray(strengths / np.maximum(ends, 1))
+    def mean(_: Partition, strengths: Own, half_edges: Own) -> Array:
+        return np.asarray(strengths / np.maximum(half_edges, 1))
 
-    preferences, strengths = rule.objective.preferences, level.atoms.strengths
+    preferences, strengths = rule.objective.preferences, level.supernodes.strengths
     if preferences:
         strengths = weigh(engine, Traits(preferences), may_round=False, is_part=True)[0].vector
-    return engine.compute(mean, own(strengths), own(level.atoms.earlier.change.wear.ends))
+    return engine.compute(
+        mean, own(strengths), own(level.supernodes.earlier.change.churn.half_edges)
+    )
 
 
 def rule_for(engine: Engine, level: LevelTask, coarsest: Objective) -> LevelRule:
     """`coarsest` is the objective of level 0."""
-    options, by_votes = level.options, Objective(level.atoms.traits.preferences)
+    options, by_votes = level.options, Objective(level.supernodes.traits.preferences)
     if level.number == 0 and options.has_cycles:
         return LevelRule(coarsest, tuning.OBJECTIVE_BARS, True, tuning.MARGIN)
     if level.number == 0:
@@ -169,10 +173,10 @@ def rule_for(engine: Engine, level: LevelTask, coarsest: Objective) -> LevelRule
 
 
 def _by_size_limit(engine: Engine, level: LevelTask) -> LevelRule:
-    atoms, parents, most = level.atoms, level.parents, level.options.max_size or math.inf
-    sizes = sums_of(engine, parents, atoms.sizes)
+    supernodes, parents, most = level.supernodes, level.parents, level.options.max_size or math.inf
+    sizes = sums_of(engine, parents, supernodes.sizes)
     fits = engine.compute(lambda _, sizes: sizes <= most, own(sizes))
-    objective = modularity_of_each(engine, parents, 1, atoms.traits.loops)
+    objective = modularity_of_each(engine, parents, 1, supernodes.traits.loops)
     return LevelRule(objective, tuning.SIZE_BARS, True, tuning.MARGIN_BELOW, most, fits)
 
 
@@ -180,7 +184,7 @@ def loose_groups(
     engine: Engine, level: LevelTask, rule: LevelRule, ground: Ground
 ) -> Vector | None:
     """Return the roots of the groups that the loose vertices form. Any other vertex is alone."""
-    members, count = chosen(engine, level.atoms.earlier.change.is_loose)
+    members, count = chosen(engine, level.supernodes.earlier.change.is_loose)
     if count < 2:
         return None
     options = tuning.reseeded(level.options, tuning.CYCLES)
@@ -198,8 +202,8 @@ def regrouped(
     """
 
     def are_drawn(shard: Shard, groups: Near, roots: Near, margins: Own) -> Output[None]:
-        at_home = ends_agree(shard, roots)
-        to_strangers = row_sums(shard, ends_agree(shard, groups) & ~at_home)
+        at_home = are_inside(shard, roots)
+        to_strangers = row_sums(shard, are_inside(shard, groups) & ~at_home)
         return [to_strangers > row_sums(shard, at_home) + margins], None
 
     (is_drawn,) = engine.visit(are_drawn, near(groups), near(roots), own(margins)).vectors
@@ -222,55 +226,55 @@ def divided(
     rule: LevelRule,
     ground: Ground,
     roots: Vector,
-    is_worn: Vector,
+    is_stale: Vector,
     groups: Vector | None,
 ) -> Vector:
     """Return the roots, with each community in those of its parts that are clearly apart.
 
-    A worn community is searched for parts. In any other, only the loose vertices' `groups` are.
+    A stale community is searched for parts. In any other, only the loose vertices' `groups` are.
     """
 
-    def are_parts(_: Partition, is_worn: Own, nodes: Own) -> Output[bool]:
-        return [is_worn | (nodes > 1)], bool(np.any(is_worn | (nodes > 1)))
+    def are_parts(_: Partition, is_stale: Own, nodes: Own) -> Output[bool]:
+        return [is_stale | (nodes > 1)], bool(np.any(is_stale | (nodes > 1)))
 
     groups, bar = groups or first_labels(engine), rule.bars.parts
-    (is_part,), has_any = engine.map(are_parts, own(is_worn), own(sizes_of(engine, groups)))
+    (is_part,), has_any = engine.map(are_parts, own(is_stale), own(sizes_of(engine, groups)))
     if not any(has_any):
         return roots
     options = tuning.reseeded(level.options, tuning.RESTARTS)
     with within(engine, roots) as inner:
-        found = _in_worn(
-            inner, level, rule, ground, is_worn, connected_components(inner, groups), options
+        found = _in_stale(
+            inner, level, rule, ground, is_stale, connected_components(inner, groups), options
         )
         parts = _overlaid(engine, is_part, found, roots)
         return connected_components(inner, joined(inner, ground, parts, Terms(bar, bar), options))
 
 
-def _in_worn(
+def _in_stale(
     engine: Engine,
     level: LevelTask,
     rule: LevelRule,
     ground: Ground,
-    is_worn: Vector,
+    is_stale: Vector,
     others: Vector,
     options: Options,
 ) -> Vector:
-    """Return the roots of the worn communities' parts, and `others` elsewhere."""
+    """Return the roots of the stale communities' parts, and `others` elsewhere."""
 
-    def units(part: Partition, deepest: Own, is_worn: Own) -> Array:
+    def units(part: Partition, deepest: Own, is_stale: Own) -> Array:
         """A deepest community that has changed little is not cut for a higher one's sake."""
-        return np.where(is_worn | (deepest < 0), -1 - part.numbers, deepest)
+        return np.where(is_stale | (deepest < 0), -1 - part.numbers, deepest)
 
-    def of_worn(_: Partition, is_worn: Own, pieces: Own) -> Array:
-        return np.where(is_worn, pieces, NONE)
+    def of_stale(_: Partition, is_stale: Own, pieces: Own) -> Array:
+        return np.where(is_stale, pieces, NONE)
 
-    if not chosen(engine, is_worn)[1]:
+    if not chosen(engine, is_stale)[1]:
         return others
-    deepest, wear = level.atoms.earlier.labels[-1], level.atoms.earlier.change.wear
+    deepest, churn = level.supernodes.earlier.labels[-1], level.supernodes.earlier.change.churn
     pieces = connected_components(
-        engine, engine.compute(units, own(deepest), own(are_worn(engine, deepest, wear)))
+        engine, engine.compute(units, own(deepest), own(are_stale(engine, deepest, churn)))
     )
-    with grouped(engine, ground, engine.compute(of_worn, own(is_worn), own(pieces))) as (
+    with grouped(engine, ground, engine.compute(of_stale, own(is_stale), own(pieces))) as (
         graph,
         below,
     ):
@@ -281,8 +285,8 @@ def _searched(engine: Engine, ground: Ground, has_cycles: bool, options: Options
     """Return connected groups, found from single vertices."""
     labels, objective = first_labels(engine), ground.objective
     if has_cycles:
-        tier = Tier(ground.edges, objective, options, {"stage": "update"})
-        return connected_components(engine, cycle(engine, Journal(), tier, labels))
+        level = CoarseningLevel(ground.edges, objective, options, {"stage": "update"})
+        return connected_components(engine, cycle(engine, Journal(), level, labels))
     balanced = Stream(options.seed, 0).balanced(options.algorithm, options.alpha, options.beta)
     stop = Stop(options.max_iterations, settle=options.settle)
     by_votes, plain = Rule(objective.by_votes()), Rule(objective)

@@ -16,7 +16,7 @@ from bpa_spark.algorithm.methods.runs import Communities, Priors, Setting, Struc
 from bpa_spark.algorithm.methods.scores import by_scores
 from bpa_spark.algorithm.methods.splits import Parents, likeliest
 from bpa_spark.algorithm.objectives import Objective, objective_for, root_mass, strengths_of
-from bpa_spark.algorithm.update.churn import Atoms, PreviousLevels, are_worn, atomized
+from bpa_spark.algorithm.update.churn import PreviousLevels, Supernodes, are_stale, as_supernodes
 from bpa_spark.algorithm.update.level import LevelTask, updated_level
 from bpa_spark.engine.contract import Engine
 from bpa_spark.engine.graph import Traits
@@ -52,11 +52,14 @@ def _previous_levels(
     penalty, is_plain = objective.penalty, not (traits.preferences or traits.loops)
     is_weighed = penalty and penalty.is_by_strength and is_plain
     strengths = penalty.masses.vector if penalty and is_weighed else engine.run(strengths_of)
-    with atomized(engine, edges, earlier, traits, strengths, are_single) as (graph, atoms):
-        preferences = objective.preferences and atoms.traits.preferences
+    with as_supernodes(engine, edges, earlier, traits, strengths, are_single) as (
+        graph,
+        supernodes,
+    ):
+        preferences = objective.preferences and supernodes.traits.preferences
         coarsest = objective.contracted(graph)._replace(preferences=preferences)
-        given = atoms, coarsest, top and graph.labels_down(top), options
-        found, structure = journal.run_steps(graph.engine, _on_atoms, *given)
+        given = supernodes, coarsest, top and graph.labels_down(top), options
+        found, structure = journal.run_steps(graph.engine, _on_supernodes, *given)
         singles = first_labels(engine)
         return [graph.roots_up(each, singles) for each in found], structure
 
@@ -80,34 +83,38 @@ def _coarsest(engine: Engine, traits: Traits, options: Options, rate: float | No
     return Objective(traits.preferences)
 
 
-def _on_atoms(
+def _on_supernodes(
     engine: Engine,
     journal: Journal,
-    atoms: Atoms,
+    supernodes: Supernodes,
     coarsest: Objective,
     top: Vector | None,
     options: Options,
 ) -> tuple[list[Vector], Structure | None]:
-    labels = atoms.earlier.labels
+    labels = supernodes.earlier.labels
     if options.auto and len(labels) == 1:  # What joins a broad group may still be a part of it.
-        atoms = atoms._replace(earlier=atoms.earlier._replace(labels=(labels := 2 * labels)))
+        supernodes = supernodes._replace(
+            earlier=supernodes.earlier._replace(labels=(labels := 2 * labels))
+        )
 
     def updated_in(parents: Vector, number: int) -> Vector:
-        level = LevelTask(number, atoms, parents, tuning.reseeded(options, tuning.UPDATING, number))
+        level = LevelTask(
+            number, supernodes, parents, tuning.reseeded(options, tuning.UPDATING, number)
+        )
         task = partial(journal.run, engine, updated_level, level, coarsest)
         return journal.step(f"update-{number}", engine, task)
 
     whole = engine.compute(lambda part: np.zeros(part.size, np.int32))
     found, structure = [top or updated_in(whole, 0)], None
-    if options.auto:  # Its atoms are single vertices, and its own tests follow each level.
-        parts = Parents(engine.run(graph_components), atoms.traits, atoms.edges, options)
+    if options.auto:  # Its supernodes are single vertices, and its own tests follow each level.
+        parts = Parents(engine.run(graph_components), supernodes.traits, supernodes.edges, options)
         (broad,) = found
         if not options.resolution:
             members = engine.run(members_of, parts.traits.leans)
             broad = engine.run(likeliest, parts.roots, found, members)
         deepest = updated_in(broad, 1)
-        is_worn = engine.run(are_worn, deepest, atoms.earlier.change.wear)
-        deepest = with_rescues(engine, journal, parts._replace(roots=deepest), is_worn)
+        is_stale = engine.run(are_stale, deepest, supernodes.earlier.change.churn)
+        deepest = with_rescues(engine, journal, parts._replace(roots=deepest), is_stale)
         deepest, structure = engine.run(without_chance, parts.roots, broad, deepest)
         found = [broad, deepest]
     for number in range(len(found), len(labels)):

@@ -35,7 +35,7 @@ class Makeup(NamedTuple):
 
     sizes: Vector
     shares: Vector  # of previous communities. A group with over half of one counts as named.
-    worn: Vector  # how many of its vertices are in worn communities
+    stale: Vector  # how many of its vertices are in stale communities
 
 
 class Ground(NamedTuple):
@@ -89,7 +89,7 @@ def _rounds(engine: Engine, ground: Ground, terms: Terms, options: Options) -> V
         near(ground.loops),
         near(ground.makeup.sizes),
         own(ground.makeup.shares),
-        own(ground.makeup.worn),
+        own(ground.makeup.stale),
         own(penalty and penalty.scales),
         *(near(each) for each in (penalty.masses.vectors if penalty else ())),
     )
@@ -107,16 +107,16 @@ def _wishes(
     loops: Near,
     sizes: Near,
     shares: Own,
-    worn: Own,
+    stale: Own,
     scales: Own | None,
     *masses: Near,
 ) -> Output[bool]:
-    is_named, is_worn = shares > 0.5, 2 * worn > sizes[shard.own]
-    ends = np.flatnonzero(np.repeat(~is_named | is_worn, np.diff(shard.offsets)))
-    ones, others = holders_of(shard)[ends], shard.neighbors[ends]
-    between = weights_of(shard, ends)
+    is_named, is_stale = shares > 0.5, 2 * stale > sizes[shard.own]
+    half_edges = np.flatnonzero(np.repeat(~is_named | is_stale, np.diff(shard.offsets)))
+    ones, others = holders_of(shard)[half_edges], shard.neighbors[half_edges]
+    between = weights_of(shard, half_edges)
     rates = rate if scales is None else rate * scales[ones - shard.first]
-    costs = np.zeros(len(ends))
+    costs = np.zeros(len(half_edges))
     for sign, each in zip((1, -1), masses, strict=False):  # The second are the surpluses.
         costs += sign * rates * each[ones] * each[others]
     one, other = 2 * loops[ones] + between, 2 * loops[others] + between

@@ -53,10 +53,10 @@ def tables_from_arrays(
         listed["preference"] = _numbers("preference", column)
     if listed and named.has_sides:
         listed["side"] = as_array("side", _column(vertices if is_table else {}, "side"))
-    wanted, of_attributes = TableSpec("vertices", named, options), dict[str, str]()
+    spec, of_attributes = TableSpec("vertices", named, options), dict[str, str]()
     if not is_table:
-        wanted.has_attributes_among(())
-    for role, name, values in _attributes(vertices, wanted) if is_table else ():
+        spec.has_attributes_among(())
+    for role, name, values in _attributes(vertices, spec) if is_table else ():
         listed[role], of_attributes[role] = values, name
     tables = {"edges": edges} | ({"vertices": listed} if listed else {})
     tables |= {
@@ -69,17 +69,17 @@ def tables_from_arrays(
     return {r: rows.replace_schema_metadata(of_role.get(r)) for r, rows in built.items()}, id_type
 
 
-def _attributes(vertices: Any, wanted: TableSpec) -> Iterator[tuple[str, str, pa.Array]]:
+def _attributes(vertices: Any, spec: TableSpec) -> Iterator[tuple[str, str, pa.Array]]:
     """Yield the role, the name and the values of each."""
     keys = _keys_of(vertices)
-    for role, at in wanted.further(list(map(str, keys))).items():
+    for role, at in spec.further(list(map(str, keys))).items():
         values = as_array(name := str(keys[at]), vertices[keys[at]])
         tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
         if is_described(role) and any(test(values.type) for test in tests):
             yield role.replace(TEXT, NUMBER), name, values.cast(pa.float64(), safe=False)
         else:
             yield role, name, as_text(name, values)
-    if wanted.keeps_columns:
+    if spec.keeps_columns:
         yield ROW, ROW, pa.array(np.arange(len(vertices[keys[0]]), dtype=np.float64))
 
 

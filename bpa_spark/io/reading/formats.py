@@ -37,7 +37,7 @@ _BY_BYTES = [
 ]
 
 
-def format_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
+def format_of(head: Head, spec: TableSpec, reading: Reading) -> str:
     """Return the format that the user named, unless the file is packed or a workbook."""
     for magic, suffix in _SUFFIXES.items():
         if re.match(magic, head.data):
@@ -49,9 +49,9 @@ def format_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
             )
     known = (name for magic, name in _BY_BYTES if re.match(magic, head.data, re.DOTALL))
     found = next(known, None)
-    if found != WORKBOOK and wanted.role == "edges" and reading.input_format:
+    if found != WORKBOOK and spec.role == "edges" and reading.input_format:
         return reading.input_format
-    found = found or kind_of(head, wanted, reading)
+    found = found or kind_of(head, spec, reading)
     if found not in (*FORMATS, WORKBOOK):
         raise refusal(head.path, found)
     return found
@@ -122,7 +122,7 @@ def refusal(source: str, kind: str, example: str = "") -> InputError:
     )
 
 
-def kind_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
+def kind_of(head: Head, spec: TableSpec, reading: Reading) -> str:
     """Return one of the formats that we read, or what to call another."""
     # A format may declare an encoding of its own, so what cannot be decoded is no fault yet.
     text = head.whole_lines(head.data.decode(encoding_of(head.data, reading.encoding), "replace"))
@@ -143,11 +143,11 @@ def kind_of(head: Head, wanted: TableSpec, reading: Reading) -> str:
     stem = re.sub(r"\.(gz|bz2|zst)$", "", head.path.rpartition("/")[2].lower())
     if "." in stem and (name := _BY_SUFFIX.get(stem.rpartition(".")[2], "")):
         return name
-    if wanted.role != "edges" or wanted.columns.src or wanted.columns.dst:
+    if spec.role != "edges" or spec.columns.src or spec.columns.dst:
         return "text"
     if begins_metis(text, head.is_whole):
         return _METIS
-    return "incidence" if reading.header != "no" and incidence_delimiter(text, wanted) else "text"
+    return "incidence" if reading.header != "no" and incidence_delimiter(text, spec) else "text"
 
 
 def _is_json_record(line: str) -> bool:
@@ -169,17 +169,17 @@ def refuse_packed_lists(rows: Rows, source: str) -> None:
         raise refusal(source, _ADJACENCY, lists[0])
 
 
-def require_edges(lines: Sequence[str], rows: Rows, wanted: TableSpec, source: str) -> None:
+def require_edges(lines: Sequence[str], rows: Rows, spec: TableSpec, source: str) -> None:
     """Stop where rows without a header have the shape of something else."""
     for pattern, name in _BY_EACH_LINE.items():
         if all(re.fullmatch(pattern, line.strip()) for line in lines):
             raise refusal(source, name, lines[-1])
     is_ragged = len(set(map(len, rows))) > 1
-    if is_ragged and _may_list_neighbors(rows, wanted):
+    if is_ragged and _may_list_neighbors(rows, spec):
         raise refusal(source, _ADJACENCY, max(lines, key=len))
     if matrix := _matrix_kind(rows):
         raise refusal(source, matrix, lines[-1])
-    if wanted.columns.weight != "3" and not is_ragged and _lists_neighbors(rows):
+    if spec.columns.weight != "3" and not is_ragged and _lists_neighbors(rows):
         raise InputError(
             f"In {source}, each row's further fields look like neighbours of its first. If so, "
             "add --input-format adjacency. If it is an edge list, add --input-format text."
@@ -191,9 +191,9 @@ def _has_a_row_each(rows: Rows) -> bool:
     return len({row[0] for row in rows}) == len(rows) > 2 and max(map(len, rows)) > 2
 
 
-def _may_list_neighbors(rows: Rows, wanted: TableSpec) -> bool:
+def _may_list_neighbors(rows: Rows, spec: TableSpec) -> bool:
     """A weight, a time or a tag is seldom an id. A sample of a large graph shows few ids twice."""
-    if not _has_a_row_each(rows) or wanted.columns.weight == "3":
+    if not _has_a_row_each(rows) or spec.columns.weight == "3":
         return False
     ids, further = {each for row in rows for each in row[:2]}, [e for r in rows for e in r[2:]]
     if are_integers(ids) and not are_integers(further):

@@ -69,23 +69,23 @@ class Arrays(NamedTuple):
     names: Mapping[str, str] = MappingProxyType({})  # by role
 
 
-def ends_from(given: Any, vertices: object, wanted: TableSpec) -> Arrays:
+def ends_from(given: Any, vertices: object, spec: TableSpec) -> Arrays:
     """Take a table or a SciPy sparse matrix."""
     if hasattr(given, "tocoo"):
-        named, is_directed = wanted.columns, wanted.options.directed
+        named, is_directed = spec.columns, spec.options.directed
         is_unweighted = named.weight == "none"
         _refuse_names("edges", named.src, named.dst, None if is_unweighted else named.weight)
         require_vertices_fit(sum(given.shape) if named.has_sides else max(given.shape))
         src, dst, values, listed = _of_matrix(given.tocoo(), named.has_sides, is_directed)
         weight = None if is_unweighted else values
         return Arrays(src, dst, weight, listed if vertices is None else vertices)
-    if (table := named_columns(given, wanted)) is None:
+    if (table := named_columns(given, spec)) is None:
         raise InputError(
             "Give src and dst as two arrays, or all edges as one pandas or Arrow table or one "
             f"SciPy sparse matrix, got {type(given).__name__}. For pairs, pass *zip(*pairs)."
         )
     header, arrays = table
-    found = wanted.find(header)
+    found = spec.find(header)
     columns, ends, types = _by_role(found, table), ends_in(found, header), {}
     if ends["src"][1:]:
         pairs = zip(*(parts_of(found, end) for end in ENDS), strict=True)
@@ -98,18 +98,18 @@ def ends_from(given: Any, vertices: object, wanted: TableSpec) -> Arrays:
     )
 
 
-def pairs_from(given: object, wanted: TableSpec) -> pa.Table:
+def pairs_from(given: object, spec: TableSpec) -> pa.Table:
     """A tuple holds columns, and a list holds pairs."""
     if isinstance(given, list) and all(_is_collection(each) and len(each) == 2 for each in given):
         given = tuple([pair[end] for pair in given] for end in range(2))
     if isinstance(given, tuple) and len(given) == 2:
         given = dict(zip(ENDS, given, strict=True))
-    if (columns := _columns_of(given, wanted)) is None:
+    if (columns := _columns_of(given, spec)) is None:
         raise InputError(
             "apart must be a table with the columns src and dst, those as a tuple of arrays, or a "
             f"list of pairs, got {type(given).__name__}."
         )
-    return ids_from_arrays(wanted.role, columns)
+    return ids_from_arrays(spec.role, columns)
 
 
 def _of_matrix(
@@ -131,12 +131,12 @@ def _of_matrix(
     return matrix.row[kept], matrix.col[kept], matrix.data[kept], listed
 
 
-def labels_from(given: object, wanted: TableSpec) -> pa.Table:
+def labels_from(given: object, spec: TableSpec) -> pa.Table:
     """A tuple holds columns, and a list holds groups."""
-    role, is_bipartite = wanted.role, wanted.columns.has_sides
-    if (columns := _columns_of(given, wanted)) is not None:
+    role, is_bipartite = spec.role, spec.columns.has_sides
+    if (columns := _columns_of(given, spec)) is not None:
         return labels_from_arrays(role, list(columns.values()))
-    _refuse_names(role, wanted.named("id"), wanted.named("label"))
+    _refuse_names(role, spec.named("id"), spec.named("label"))
     has_sets = isinstance(given, tuple) and any(isinstance(each, Set) for each in given)
     if isinstance(given, tuple) and len(given) == 2 + is_bipartite and not has_sets:
         return labels_from_arrays(role, given)
@@ -168,10 +168,10 @@ def _of_groups(role: str, groups: Sequence[Collection[object]]) -> pa.Table:
     return rows
 
 
-def _columns_of(table: object, wanted: TableSpec) -> dict[str, object] | None:
+def _columns_of(table: object, spec: TableSpec) -> dict[str, object] | None:
     """Return a table's columns by role, found as in a DataFrame, or None for what is no table."""
-    named = named_columns(table, wanted)
-    return named and _by_role(wanted.find(named[0]), named)
+    named = named_columns(table, spec)
+    return named and _by_role(spec.find(named[0]), named)
 
 
 def _by_role(found: Positions, table: tuple[list[str], list[object]]) -> dict[str, object]:
@@ -180,17 +180,17 @@ def _by_role(found: Positions, table: tuple[list[str], list[object]]) -> dict[st
     return {r: ids_of({header[at]: arrays[at] for at in parts_of(found, r)}) for r in roles}
 
 
-def named_columns(table: Any, wanted: TableSpec) -> tuple[list[str], list[object]] | None:
+def named_columns(table: Any, spec: TableSpec) -> tuple[list[str], list[object]] | None:
     """Return a table's names and columns, or None for what is no table."""
     if isinstance(table, Mapping):
         if not table or not all(map(_is_collection, table.values())):
             return None
         keys = list(table)
-        if wanted.role not in ("edges", "records", APART) and not wanted.is_header(
+        if spec.role not in ("edges", "records", APART) and not spec.is_header(
             list(map(str, keys))
         ):
             raise InputError(
-                f"The {wanted.role} is a dict of collections without the key 'id'. If these are "
+                f"The {spec.role} is a dict of collections without the key 'id'. If these are "
                 "groups, pass list(groups.values()). If columns, name them id and community."
             )
     elif hasattr(table, "columns"):

@@ -56,7 +56,7 @@ _CORRUPT = "_corrupt_record"
 
 
 def read_tables(
-    spark: SparkSession, sources: Mapping[str, str | None], wanted: TableSpec, reading: Reading
+    spark: SparkSession, sources: Mapping[str, str | None], spec: TableSpec, reading: Reading
 ) -> dict[str, Table]:
     """Return a table for each role that has a source. The edges come first."""
     reader, tables = _Reader(spark, reading), dict[str, Table]()
@@ -64,16 +64,16 @@ def read_tables(
     if (edges := sources.get("edges")) and (linked := _linked(spark, edges)):
         sources = {**sources, "edges": f"{edges}/edges"}
         if "vertices" in sources and not has_vertices:
-            wanted.of("vertices").has_attributes_among(())
+            spec.of("vertices").has_attributes_among(())
             sources["vertices"] = f"{edges}/vertices"
-        wanted = wanted._replace(id_columns=[linked])
+        spec = spec._replace(id_columns=[linked])
     for role, source in sources.items():
         if source is not None:
             begin(f"Looking at {source}", logging.DEBUG)
-            tables |= _reading(role, source, partial(reader.read, source, wanted.of(role)))
-            wanted = wanted.beside(tables[role].ends) if role == "edges" else wanted
+            tables |= _reading(role, source, partial(reader.read, source, spec.of(role)))
+            spec = spec.beside(tables[role].ends) if role == "edges" else spec
     if "edges" in tables and not has_vertices:
-        tables |= vertices_of_parts(tables["edges"], wanted.of("vertices"))
+        tables |= vertices_of_parts(tables["edges"], spec.of("vertices"))
     if reading.names and tables["edges"].vertex_names is None:
         raise InputError("--names takes them from a graph file such as GraphML. Leave out --names.")
     return tables
@@ -109,44 +109,44 @@ class _Reader:
         self._spark, self._reading = spark, reading
         self._edges: Dialect | None = None
 
-    def read(self, source: str, wanted: TableSpec) -> dict[str, Table]:
-        role, reading = wanted.role, self._reading
+    def read(self, source: str, spec: TableSpec) -> dict[str, Table]:
+        role, reading = spec.role, self._reading
         if source.startswith(TABLE_PREFIX):
             for name, value in STRICT.items():  # Spark 3.5 passes no option on to a table.
                 self._spark.conf.set(f"spark.sql.files.{name}", value)
             frame = self._spark.table(source.removeprefix(TABLE_PREFIX))
-            return {role: _table_of(frame, wanted)}
+            return {role: _table_of(frame, spec)}
         location = _communities_in(Location.of(self._spark, source), role)
         kind = (reading.input_format if role == "edges" else None) or _table_format(location)
         roots = location.matches()
         files = _files(source, location, roots) if kind != "delta" else []
         if kind not in SPARK_FORMATS:
-            kind = format_of(head_of(max(files, key=lambda file: file.size)), wanted, reading)
+            kind = format_of(head_of(max(files, key=lambda file: file.size)), spec, reading)
         if kind in SPARK_FORMATS:
             log.info("Reading %s as %s", source, kind)
-            return {role: _table_of(self._load(kind, location, roots, files, wanted), wanted)}
+            return {role: _table_of(self._load(kind, location, roots, files, spec), spec)}
         if kind in (*GRAPH_FORMATS, WORKBOOK):
             if len(files) > 1:
                 raise InputError(f"{source} is {kind}, among other files. Give one such file.")
             require_small(files[0], kind)
-            return self._whole(Head(source, files[0].location.read(), True), kind, wanted)
-        table, dialect = text_table(source, files, wanted, reading, self._edges)
+            return self._whole(Head(source, files[0].location.read(), True), kind, spec)
+        table, dialect = text_table(source, files, spec, reading, self._edges)
         if dialect is None and not reading.is_literal:
             _require_arrived(source, location, files, reading)
         self._edges = dialect if role == "edges" else self._edges
         return {role: table}
 
-    def _whole(self, file: Head, kind: str, wanted: TableSpec) -> dict[str, Table]:
+    def _whole(self, file: Head, kind: str, spec: TableSpec) -> dict[str, Table]:
         """Read a file that the driver parses."""
         reading = self._reading
         if kind == WORKBOOK:
-            file, reading = sheet_as_text(file, wanted.role, reading)
-            kind = format_of(file, wanted, reading)
+            file, reading = sheet_as_text(file, spec.role, reading)
+            kind = format_of(file, spec, reading)
         if kind in GRAPH_FORMATS:
-            return graph_tables(self._spark, file, kind, wanted, reading)
-        table, dialect = held_text_table(self._spark, file, wanted, reading, self._edges)
-        self._edges = dialect if wanted.role == "edges" else self._edges
-        return {wanted.role: table}
+            return graph_tables(self._spark, file, kind, spec, reading)
+        table, dialect = held_text_table(self._spark, file, spec, reading, self._edges)
+        self._edges = dialect if spec.role == "edges" else self._edges
+        return {spec.role: table}
 
     def _load(
         self,
@@ -154,7 +154,7 @@ class _Reader:
         location: Location,
         roots: list[Entry],
         files: list[Entry],
-        wanted: TableSpec,
+        spec: TableSpec,
     ) -> DataFrame:
         if kind == "delta":
             if "Delta" not in (self._spark.conf.get("spark.sql.extensions", "") or ""):
@@ -176,7 +176,7 @@ class _Reader:
         except SPARK_ERRORS as error:
             if kind != "parquet" or is_passing(error):
                 raise
-            return used_columns(files, wanted)
+            return used_columns(files, spec)
         if kind == "json" and _CORRUPT in frame.columns:
             bad = frame.where(frame[_CORRUPT].isNotNull()).first()
             raise InputError(
@@ -186,9 +186,9 @@ class _Reader:
         return frame
 
 
-def _table_of(frame: DataFrame, wanted: TableSpec) -> Table:
+def _table_of(frame: DataFrame, spec: TableSpec) -> Table:
     """Gephi's edges say in a column `Type` whether they have a direction."""
-    table = table_of(frame, wanted)
+    table = table_of(frame, spec)
     types = [name for name in table.unused if name.casefold() == "type"]
     first = frame.select(types[0]).head() if len(types) == 1 else None
     return replace(table, is_undirected=bool(first and str(first[0]).casefold() == "undirected"))
@@ -249,14 +249,14 @@ Fields = tuple[tuple[str, pa.DataType], ...]
 _TRAILER_BYTES = 8  # The footer's length, and PAR1.
 
 
-def used_columns(files: list[Entry], wanted: TableSpec) -> DataFrame:
+def used_columns(files: list[Entry], spec: TableSpec) -> DataFrame:
     """Return a frame with all columns, of which only the wanted ones have their values."""
     kinds = defaultdict[Fields, list[Entry]](list)
     for file in files:
         kinds[_fields(file)].append(file)
     header = list(dict.fromkeys(name for fields in kinds for name, _ in fields))
-    used = {header[index]: role for role, index in wanted.locate(header).items()}
-    used = dict.fromkeys(header if wanted.keeps_columns else (), TEXT) | used
+    used = {header[index]: role for role, index in spec.locate(header).items()}
+    used = dict.fromkeys(header if spec.keeps_columns else (), TEXT) | used
     for name, role in used.items():
         _require_alike(
             name, role, {each[0].location.uri: dict(f).get(name) for f, each in kinds.items()}

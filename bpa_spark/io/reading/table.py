@@ -98,16 +98,16 @@ def as_text(column: Column, kind: DataType) -> Column:
     return (F.when(~F.isnan(column), column) if is_float else column).cast("string")
 
 
-def table_of(frame: DataFrame, wanted: TableSpec, found: Positions | None = None) -> Table:
+def table_of(frame: DataFrame, spec: TableSpec, found: Positions | None = None) -> Table:
     """`found` has the columns, if they are known already."""
     if not hasattr(frame, "sparkSession"):
         raise InputError(
-            f"The {wanted.role} must be a Spark DataFrame, got {type(frame).__name__}. "
+            f"The {spec.role} must be a Spark DataFrame, got {type(frame).__name__}. "
             "For arrays, lists and pandas, use detect_in_memory."
         )
-    header, plain = _by_position(frame, opens_structs=wanted.role == "edges")
+    header, plain = _by_position(frame, opens_structs=spec.role == "edges")
     schema = plain.schema
-    found = found or wanted.find(header)
+    found = found or spec.find(header)
     columns, names, types, decimals = [], {}, dict[str, str](), {}
     for role, name in names_by_role(found, header).items():
         index, parts = found[role], parts_of(found, role)
@@ -127,9 +127,9 @@ def table_of(frame: DataFrame, wanted: TableSpec, found: Positions | None = None
             kind, StringType | NullType | (NumericType if is_number else IntegralType)
         ):
             if frame.isEmpty():  # pandas takes a column without values for floats.
-                return empty_table(frame.sparkSession, wanted)
+                return empty_table(frame.sparkSession, spec)
             raise InputError(
-                f"Column {header[index]!r} of the {wanted.role} is of type {kind.simpleString()}. "
+                f"Column {header[index]!r} of the {spec.role} is of type {kind.simpleString()}. "
                 f"Cast it to {'double' if is_number else 'long or string'}."
             )
         elif not isinstance(kind, StringType | IntegralType):
@@ -140,14 +140,14 @@ def table_of(frame: DataFrame, wanted: TableSpec, found: Positions | None = None
         columns.append(column.alias(role))
     rows = plain.select(columns)
     unused = [name for index, name in enumerate(header) if index not in found.values()]
-    _require_one_spelling(rows, wanted.role)
+    _require_one_spelling(rows, spec.role)
     others = {
         name: plain[f"c{index}"]
         for index, name in enumerate(header)
         if name in unused and isinstance(schema[index].dataType, StringType | IntegralType)
     }
     column_with = partial(_column_with, plain, others)
-    rules, id_parts = wanted.rules(names, unused), _id_parts(found, header, schema)
+    rules, id_parts = spec.rules(names, unused), _id_parts(found, header, schema)
     if id_parts or parts_of(found, "id")[1:]:
         rules = rules._replace(clue=Clue.NONE, has_parts=True)
     table = Table(rows, names, types, None, rules, decimals, unused, column_with)
@@ -171,12 +171,12 @@ def _id_parts(found: Positions, header: Sequence[str], schema: StructType) -> di
     )
 
 
-def vertices_of_parts(edges: Table, wanted: TableSpec) -> dict[str, Table]:
+def vertices_of_parts(edges: Table, spec: TableSpec) -> dict[str, Table]:
     """Without a table of vertices, only the parts of their ids can be their attributes."""
-    if not wanted.has_attributes_among(list(edges.id_parts)):
+    if not spec.has_attributes_among(list(edges.id_parts)):
         return {}
     ids = edges.frame.select(F.explode(F.array(*ENDS)).alias("id")).dropna().distinct()
-    return {"vertices": table_of(ids.select(parted(F.col("id"), edges.id_parts)), wanted)}
+    return {"vertices": table_of(ids.select(parted(F.col("id"), edges.id_parts)), spec)}
 
 
 def _by_position(frame: DataFrame, opens_structs: bool) -> tuple[list[str], DataFrame]:
@@ -255,16 +255,16 @@ def widest(kinds: set[str | None]) -> str:
     return "string" if "string" in kinds else max((k or "long" for k in kinds), key=_INTEGERS.index)
 
 
-def empty_table(spark: SparkSession, wanted: TableSpec) -> Table:
+def empty_table(spark: SparkSession, spec: TableSpec) -> Table:
     """Return a table without rows, whose ids take the type of the other tables'."""
-    if wanted.role == "records":
-        names = [str(wanted.named("id")), *unlisted(wanted.attributes["by"])]
-        return table_of(spark.range(0).select([F.col("id").alias(n) for n in names]), wanted)
+    if spec.role == "records":
+        names = [str(spec.named("id")), *unlisted(spec.attributes["by"])]
+        return table_of(spark.range(0).select([F.col("id").alias(n) for n in names]), spec)
     of_role = {"edges": [*ENDS], APART: [*ENDS], "vertices": ["id"]}
-    roles = of_role.get(wanted.role, ["id", "community"])
-    roles += ["preference"] if wanted.preference else []
+    roles = of_role.get(spec.role, ["id", "community"])
+    roles += ["preference"] if spec.preference else []
     frame = spark.range(0).select([F.col("id").alias(role) for role in roles])
-    return Table(frame, {role: role for role in roles}, rules=IdRules(wanted.prefixes))
+    return Table(frame, {role: role for role in roles}, rules=IdRules(spec.prefixes))
 
 
 def joined(parts: Sequence[Column]) -> Column:

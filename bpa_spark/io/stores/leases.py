@@ -27,20 +27,20 @@ _TRIES = 10
 
 
 class DisplacedError(OSError):
-    """Another job removed a draft while its owner was using it."""
+    """Another job removed a staging folder while its owner was using it."""
 
 
 @dataclass(frozen=True)
-class Draft(Generic[SomePlace]):
+class StagingFolder(Generic[SomePlace]):
     folder: SomePlace
 
     @classmethod
-    def named(cls, parent: SomePlace, prefix: str) -> "Draft[SomePlace]":
+    def named(cls, parent: SomePlace, prefix: str) -> "StagingFolder[SomePlace]":
         """Return one that no other job has, and that is not made yet."""
         return cls(parent / f"{prefix}{uuid4().hex[:16]}")
 
     @classmethod
-    def all_in(cls, parent: SomePlace, *prefixes: str) -> list["Draft[SomePlace]"]:
+    def all_in(cls, parent: SomePlace, *prefixes: str) -> list["StagingFolder[SomePlace]"]:
         folders = (child.location for child in parent.children() if child.is_folder)
         return [cls(folder) for folder in folders if folder.name.startswith(prefixes)]
 
@@ -100,34 +100,34 @@ def until_undisturbed(action: Callable[[], Result]) -> Result:
 
 # Let one job at a time change a folder, with no atomic operation and no shared clock.
 #
-# A job announces a claim and then lists the folder. Of two that do so, at least one sees the other,
-# and withdraws. A holder adds a file to its claim every few seconds. A job that has watched a claim
-# stand still for a whole lease revokes it. Its holder may only have been paused, and must therefore
-# see that the claim is intact before each change.
-CLAIM = "_bpa-spark-claim-"
+# A job announces a lease and then lists the folder. Of two that do so, at least one sees the other,
+# and withdraws. A holder adds a file to its lease every few seconds. A job that has watched a lease
+# stand still for a minute revokes it. Its holder may only have been paused, and must therefore
+# see that the lease is intact before each change.
+LEASE = "_bpa-spark-claim-"
 BEAT_SECONDS, LEASE_SECONDS = 5, 60
 
 
 @contextmanager
-def claimed(folder: SomePlace) -> Iterator[Draft[SomePlace]]:
-    claim, is_over = _acquire(folder), Event()
-    heart = Thread(target=_beat, args=(claim, is_over), daemon=True)
+def leased(folder: SomePlace) -> Iterator[StagingFolder[SomePlace]]:
+    lease, is_over = _acquire(folder), Event()
+    heart = Thread(target=_beat, args=(lease, is_over), daemon=True)
     heart.start()
     try:
-        yield claim
+        yield lease
     finally:
         is_over.set()
         heart.join()
-        claim.discard()
+        lease.discard()
 
 
-def _acquire(folder: SomePlace) -> Draft[SomePlace]:
+def _acquire(folder: SomePlace) -> StagingFolder[SomePlace]:
     while True:
         _wait_until_free(folder)
-        claim = Draft.named(folder, CLAIM)
-        if [each.name for each in claim.fill(lambda _: _claims_on(folder))] == [claim.name]:
-            return claim
-        claim.discard()
+        lease = StagingFolder.named(folder, LEASE)
+        if [each.name for each in lease.fill(lambda _: _leases_on(folder))] == [lease.name]:
+            return lease
+        lease.discard()
         sleep(SystemRandom().random())  # Or both might go on announcing together.
 
 
@@ -135,8 +135,8 @@ def _wait_until_free(folder: SomePlace) -> None:
     """Seconds are counted and not read from a clock, so that our own pause ends no lease."""
     seen: dict[str, int] = {}
     still_seconds = 0
-    while claims := _claims_on(folder):
-        beats = {claim.name: len(claim.folder.children()) for claim in claims}
+    while leases := _leases_on(folder):
+        beats = {lease.name: len(lease.folder.children()) for lease in leases}
         if not seen:
             log.info("Waiting for another job that is changing %s", folder)
         seen, still_seconds = beats, still_seconds + 1 if beats == seen else 0
@@ -144,17 +144,17 @@ def _wait_until_free(folder: SomePlace) -> None:
             sleep(1)
             continue
         log.warning("That job gave no sign of life for %d s. Taking over.", LEASE_SECONDS)
-        for claim in claims:
-            claim.revoke()
-            claim.discard()
+        for lease in leases:
+            lease.revoke()
+            lease.discard()
 
 
-def _claims_on(folder: SomePlace) -> list[Draft[SomePlace]]:
-    return [claim for claim in Draft.all_in(folder, CLAIM) if claim.is_intact()]
+def _leases_on(folder: SomePlace) -> list[StagingFolder[SomePlace]]:
+    return [lease for lease in StagingFolder.all_in(folder, LEASE) if lease.is_intact()]
 
 
-def _beat(claim: Draft[SomePlace], is_over: Event) -> None:
+def _beat(lease: StagingFolder[SomePlace], is_over: Event) -> None:
     beats = count()
     while not is_over.wait(BEAT_SECONDS):
-        with suppress(*STORE_ERRORS):  # The next may arrive, and the holder checks its claim.
-            (claim.folder / f"beat-{next(beats)}").touch()
+        with suppress(*STORE_ERRORS):  # The next may arrive, and the holder checks its lease.
+            (lease.folder / f"beat-{next(beats)}").touch()

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 
 from bpa_spark.errors import InputError
 from bpa_spark.io.stores.faults import STORE_ERRORS, cause_of, patiently
-from bpa_spark.io.stores.leases import Draft, until_undisturbed
+from bpa_spark.io.stores.leases import StagingFolder, until_undisturbed
 from bpa_spark.io.stores.place import Child, Place
 from bpa_spark.io.stores.sessions import hadoop_conf, has_context, has_executors, java
 
@@ -257,9 +257,9 @@ def writable_folder(spark: SparkSession, path: str, flag: str) -> Location:
 
 
 def _probe(folder: Location) -> bool:
-    draft = Draft.named(folder, f"{PROBE}-")
-    is_shared = draft.fill(_is_shared)
-    draft.discard()
+    staging = StagingFolder.named(folder, f"{PROBE}-")
+    is_shared = staging.fill(_is_shared)
+    staging.discard()
     return is_shared
 
 

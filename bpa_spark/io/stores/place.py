@@ -70,9 +70,9 @@ class Place(ABC):
 
     def write(self, text: str) -> None:
         """Make the file appear whole, or not at all."""
-        draft = self.parent / f"{self.name}.tmp"
-        draft._create(text.encode())
-        draft.move(self)
+        unfinished = self.parent / f"{self.name}.tmp"
+        unfinished._create(text.encode())
+        unfinished.move(self)
 
     def touch(self) -> None:
         """Make an empty file, and the folders above it."""

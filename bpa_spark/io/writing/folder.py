@@ -1,6 +1,6 @@
 """An output folder that is written all or nothing, however many jobs write to it.
 
-Each job stages its parts in a folder of its own, and claims the output only to swap them in. Then
+Each job stages its parts in a folder of its own, and leases the output only to swap them in. Then
 it removes all other staging, since it cannot tell whose job was killed. A live job stages again.
 """
 
@@ -14,7 +14,13 @@ from typing import Generic
 
 from bpa_spark.errors import InputError, SetupError
 from bpa_spark.io.stores.faults import STORE_ERRORS, is_passing, patiently
-from bpa_spark.io.stores.leases import CLAIM, DisplacedError, Draft, claimed, until_undisturbed
+from bpa_spark.io.stores.leases import (
+    LEASE,
+    DisplacedError,
+    StagingFolder,
+    leased,
+    until_undisturbed,
+)
 from bpa_spark.io.stores.location import PROBE
 from bpa_spark.io.stores.place import Place, SomePlace
 
@@ -25,18 +31,18 @@ Write = Callable[[SomePlace], None]
 
 @dataclass(frozen=True)
 class Swap(Generic[SomePlace]):
-    """`parts` runs from `FILES` to the marker. Each change is made only under an intact `claim`."""
+    """`parts` runs from `FILES` to the marker. Each change is made only under an intact `lease`."""
 
     folder: SomePlace
     parts: Sequence[str]
-    claim: Draft[SomePlace]
+    lease: StagingFolder[SomePlace]
 
     def run(
-        self, staged: Draft[SomePlace], files: Mapping[str, int], replaced: Sequence[str]
+        self, staged: StagingFolder[SomePlace], files: Mapping[str, int], replaced: Sequence[str]
     ) -> None:
         """Publish these files, in the place of the parts `replaced`."""
         new, old, marker = staged.folder, aside_of(self.folder, staged), self.parts[-1]
-        self.claim.require_intact()
+        self.lease.require_intact()
         old.make_folder()
         self._move(self.folder, old, replaced[::-1])
         self._move(new, self.folder, self.parts[:-1])
@@ -46,7 +52,7 @@ class Swap(Generic[SomePlace]):
 
     def require_files(self, folder: SomePlace, files: Mapping[str, int]) -> None:
         found = sizes_of(folder, parts_of(files))
-        self.claim.require_intact()
+        self.lease.require_intact()
         if differing := sorted(found.items() ^ files.items()):
             raise SetupError(
                 f"{folder}/{differing[0][0]} is not as this job wrote it, so its result is not "
@@ -55,21 +61,21 @@ class Swap(Generic[SomePlace]):
 
     def recover(self) -> None:
         """Go back to the last finished state, whoever left it. This too may be cut off."""
-        suffixes = [each.name.removeprefix(OLD) for each in Draft.all_in(self.folder, OLD)]
+        suffixes = [each.name.removeprefix(OLD) for each in StagingFolder.all_in(self.folder, OLD)]
         for suffix in sorted(suffixes, key=lambda each: not (self.folder / (NEW + each)).exists()):
             new, old = self.folder / (NEW + suffix), self.folder / (OLD + suffix)
             if not new.exists():
                 self._give_back(old)
             elif (new / self.parts[-1]).exists() or not self._is_finished():
                 self._undo(new, old)
-            self.claim.require_intact()
+            self.lease.require_intact()
             old.remove()
-            Draft(new).discard()
+            StagingFolder(new).discard()
 
     def relist(self, parts: Container[str]) -> None:
         """Make good our own last step, if we woke between copying a list and removing it."""
         if self._is_finished() and not (self.folder / FILES).exists():
-            self.claim.require_intact()
+            self.lease.require_intact()
             write_list(self.folder, sizes_of(self.folder, parts))
 
     def _is_finished(self) -> bool:
@@ -94,7 +100,7 @@ class Swap(Generic[SomePlace]):
     def _move(self, source: SomePlace, target: SomePlace, names: Sequence[str]) -> None:
         for name in names:
             if (source / name).exists():
-                self.claim.require_intact()
+                self.lease.require_intact()
                 (source / name).move(target / name)
 
 
@@ -147,7 +153,7 @@ class OutputFolder(Generic[SomePlace]):
 
     def _publish(self, write: Write[SomePlace], once_accepted: Callable[[], None]) -> None:
         self._inspect()
-        staged = Draft.named(self.location, NEW)
+        staged = StagingFolder.named(self.location, NEW)
         files = staged.fill(partial(self._stage, write))
         try:
             with self._turn() as swap:
@@ -180,8 +186,8 @@ class OutputFolder(Generic[SomePlace]):
     @contextmanager
     def _turn(self) -> Iterator[Swap[SomePlace]]:
         """Have the folder to ourselves, in its last finished state."""
-        with claimed(self.location) as claim:
-            swap = Swap(self.location, self._parts, claim)
+        with leased(self.location) as lease:
+            swap = Swap(self.location, self._parts, lease)
             try:
                 swap.recover()
                 if self._swapped:
@@ -189,19 +195,19 @@ class OutputFolder(Generic[SomePlace]):
                 yield swap
             except BaseException as error:
                 if isinstance(error, Exception) and not is_passing(error):
-                    claim.require_intact(error)  # Or what we saw was another job's doing.
+                    lease.require_intact(error)  # Or what we saw was another job's doing.
                 with suppress(Exception):  # The next job will.
                     swap.recover()
                 raise
 
     def _tidy(self, swap: Swap[SomePlace]) -> None:
         swap.recover()
-        for draft in Draft.all_in(self.location, NEW, PROBE, CLAIM):
-            if draft.name != swap.claim.name:
-                swap.claim.require_intact()
-                draft.revoke()
-                swap.claim.require_intact()  # Or its owner may be swapping it in by now.
-                draft.discard()
+        for staging in StagingFolder.all_in(self.location, NEW, PROBE, LEASE):
+            if staging.name != swap.lease.name:
+                swap.lease.require_intact()
+                staging.revoke()
+                swap.lease.require_intact()  # Or its owner may be swapping it in by now.
+                staging.discard()
 
     def _in_the_way(self) -> list[str]:
         ours = {*self._wanted, *parts_of(listed_files(self.location))}
@@ -234,7 +240,7 @@ FILES = "_files.json"
 NEW, OLD = "_bpa-spark-new-", "_bpa-spark-old-"  # A job's own suffix follows.
 
 
-def aside_of(folder: SomePlace, staged: Draft[SomePlace]) -> SomePlace:
+def aside_of(folder: SomePlace, staged: StagingFolder[SomePlace]) -> SomePlace:
     """Return where the parts go that `staged` replaces."""
     return folder / (OLD + staged.name.removeprefix(NEW))
 

@@ -23,10 +23,10 @@ def read(spark):
         )
         chunks, rows = defaultdict(dict), {role: [] for role in tables}
         with Scratch(spark) as scratch:
-            for parcel in collect(
+            for block in collect(
                 scan(scratch, tables, False, Scoring()).chunks.where("topic >= 0")
             ):
-                chunks[parcel.topic] |= parcel.contents
+                chunks[block.topic] |= block.contents
         for number, chunk in chunks.items():
             role, ids = list(tables)[number % 16], as_numpy(chunk["ids"])
             if role == "edges":

@@ -7,7 +7,7 @@ from bpa_spark.io.stores import leases
 from bpa_spark.io.stores.location import Location
 
 
-def test_a_holder_keeps_its_claim_for_many_leases(spark, tmp_path, monkeypatch):
+def test_a_holder_keeps_its_lease_for_many_leases(spark, tmp_path, monkeypatch):
     folder, seconds, has_waited = Location.of(spark, str(tmp_path)), count(), Event()
 
     def a_second_passes(_):
@@ -21,16 +21,16 @@ def test_a_holder_keeps_its_claim_for_many_leases(spark, tmp_path, monkeypatch):
         sleep(0.02)
 
     def rival():
-        with leases.claimed(folder):
+        with leases.leased(folder):
             return has_waited.is_set()
 
     monkeypatch.setattr(leases, "sleep", a_second_passes)
     monkeypatch.setattr(leases, "BEAT_SECONDS", 0.01)
     monkeypatch.setattr(leases, "LEASE_SECONDS", 2)
     with ThreadPoolExecutor() as pool:
-        with leases.claimed(folder) as claim:
+        with leases.leased(folder) as lease:
             came_after = pool.submit(rival)
             assert has_waited.wait(30)
-            assert claim.is_intact()
+            assert lease.is_intact()
         assert came_after.result()
     assert not list(tmp_path.iterdir())

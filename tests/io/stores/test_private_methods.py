@@ -12,7 +12,7 @@ from tests.graphs import KARATE, ROOT, SMALL_SHARDS, in_memory, names, write_edg
 from tests.integration.processes import SPARK, run
 
 PACKAGE = ROOT / "bpa_spark"
-INTERNALS = PACKAGE / "storage" / "internals.py"
+INTERNALS = PACKAGE / "io" / "stores" / "sessions.py"
 OF_SPARK = re.compile(r"_j[a-z]{1,3}|_j?[a-z]+[A-Z]\w*|_java\w*|_ensure_initialized|_gateway|_sc")
 
 

@@ -120,7 +120,7 @@ def test_a_refused_job_changes_nothing():
         refusal = job(store, "b", overwrite=False).advance()
         assert isinstance(refusal, InputError)
         assert "Add --overwrite" in str(refusal)
-        if not any(leases.CLAIM in name for name in before):  # Or it takes the other for dead.
+        if not any(leases.LEASE in name for name in before):  # Or it takes the other for dead.
             assert everything(store) == before
         assert paused.advance() == DONE
         assert everything(store) == whole("a")
@@ -175,7 +175,7 @@ def test_a_part_that_a_woken_job_moved_aside_is_given_back():
 def test_a_staged_file_that_vanishes_is_noticed(lost):
     store = store_with(whole("old"))
     running = job(store, "a")
-    while not any(leases.CLAIM in k for k in store) or sum("_files" in k for k in store) < 2:
+    while not any(leases.LEASE in k for k in store) or sum("_files" in k for k in store) < 2:
         running.advance(1)
     del store[next(key for key in store if "-new-" in key and key.endswith(lost))]
     assert f"{lost} is not as this job wrote it" in str(running.advance())

@@ -62,12 +62,12 @@ def read_named_matrix(text: str) -> GraphFile:
     return GraphFile(ids, ids[src], ids[dst], {"weight": cells[src, dst].tolist()})
 
 
-def incidence_delimiter(text: str, wanted: TableSpec) -> str | None:
+def incidence_delimiter(text: str, spec: TableSpec) -> str | None:
     """Return the delimiter, if rows with names cross columns with others, and many cells are 0."""
     lines = _uncommented(_lines(text, _INCIDENCE_ROWS))
     for mark in DELIMITERS.values() if len(lines) > 2 else ():
         header = split_line(lines[0], mark) or [""]
-        if len(header) < 3 or wanted.is_header(header) or "weight" in map(str.casefold, header):
+        if len(header) < 3 or spec.is_header(header) or "weight" in map(str.casefold, header):
             continue
         rows = [split_line(line, mark) or [""] for line in lines[1:]]
         # Between spaces no cell can be empty, and the words of a title are no columns.

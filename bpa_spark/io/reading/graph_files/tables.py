@@ -38,22 +38,18 @@ log = logging.getLogger(__name__)
 
 
 def graph_tables(
-    spark: SparkSession, file: Head, kind: str, wanted: TableSpec, reading: Reading
+    spark: SparkSession, file: Head, kind: str, spec: TableSpec, reading: Reading
 ) -> dict[str, Table]:
-    if wanted.role != "edges" or wanted.is_for_link:
+    if spec.role != "edges" or spec.is_for_link:
         raise InputError(f"{file.path} is {kind}. Give such a file only as EDGES.")
-    if kind == "incidence" and not wanted.columns.has_sides:
+    if kind == "incidence" and not spec.columns.has_sides:
         raise InputError(
             f"{file.path} seems to be a matrix whose rows and columns are two kinds of vertex. "
             "Add --bipartite to read it so. If they are one kind, give them the same names. If it "
             "lists edges, name the ends with --src and --dst."
         )
-    kind = "incidence" if kind == "matrix" and wanted.columns.has_sides else kind
-    if (
-        wanted.columns.src
-        or wanted.columns.dst
-        or wanted.columns.has_sides != (kind == "incidence")
-    ):
+    kind = "incidence" if kind == "matrix" and spec.columns.has_sides else kind
+    if spec.columns.src or spec.columns.dst or spec.columns.has_sides != (kind == "incidence"):
         raise InputError(
             f"In {kind}, each edge has its two ends and each vertex its own id. Leave out --src, "
             "--dst and --bipartite."
@@ -62,7 +58,7 @@ def graph_tables(
     graph = parse_graph(file.data, kind, reading.encoding, file.path)
     columns = [graph.src, graph.dst, *graph.attributes.values()]
     header = ["(source)", "(target)", *graph.attributes]  # An attribute may be called `src` too.
-    named = replace(wanted.columns, src=header[0], dst=header[1])
+    named = replace(spec.columns, src=header[0], dst=header[1])
     # Newman's and Gephi's GML files call the weight so, and D3's JSON too.
     if (
         kind in ("gml", "node-link")
@@ -70,7 +66,7 @@ def graph_tables(
         and "weight" not in map(str.lower, header)
     ):
         named = named if named.weight not in (None, "weight") else replace(named, weight="value")
-    found = wanted._replace(columns=named).find(header)
+    found = spec._replace(columns=named).find(header)
     edges = {role: _array(role, columns[index]) for role, index in found.items()}
     if "weight" in edges and (gaps := edges["weight"].null_count):
         log.info("%s edges have no weight, and get 1", f"{gaps:,}")
@@ -86,7 +82,7 @@ def graph_tables(
         log.info("The vertices have names: --names adds them to the result")
     # The file declares its vertices, so none of their ids is in doubt.
     rules = IdRules(
-        wanted.prefixes, "none" if named.missing is None else named.missing, scores=wanted.scores
+        spec.prefixes, "none" if named.missing is None else named.missing, scores=spec.scores
     )
     table = replace(_table(spark, edges, names), rules=rules, is_undirected=graph.is_undirected)
     return {

@@ -63,7 +63,7 @@ class Dialect:
 
 
 def sniff(
-    lines: Sequence[str], source: str, wanted: TableSpec, reading: Reading, edges: Dialect | None
+    lines: Sequence[str], source: str, spec: TableSpec, reading: Reading, edges: Dialect | None
 ) -> Dialect | None:
     """Return None for a file without rows. `edges` helps with a table of vertices."""
     rewrites = of_boxes(lines)
@@ -72,13 +72,13 @@ def sniff(
     lines = [line for at, line in enumerate(lines) if at >= 20 or line not in under_header]
     if not (content := content_lines(lines, reading)):
         return None
-    if wanted.role == "edges" and (dicts := of_dicts(content, wanted.columns.weight)):
+    if spec.role == "edges" and (dicts := of_dicts(content, spec.columns.weight)):
         content = list(rewritten_lines(content, dicts[1]))
-        delimiter = _delimiter(content, source, wanted, reading, edges)
+        delimiter = _delimiter(content, source, spec, reading, edges)
         rows = [split_line(line, delimiter) or [line] for line in content]
         return Dialect(delimiter, ["1", "2", dicts[0]], False, [], rows, rewrites=dicts[1])
-    plain = _plain(lines, content, source, wanted, reading, edges)
-    if wanted.role == "edges" and not reading.input_format and not reading.delimiter:
+    plain = _plain(lines, content, source, spec, reading, edges)
+    if spec.role == "edges" and not reading.input_format and not reading.delimiter:
         refuse_packed_lists(plain.rows, source)
     is_framed = any(line.startswith("+-") and is_decoration(line) for line in lines[:10])
     above = [*under_header, *plain.above]
@@ -89,63 +89,61 @@ def _plain(
     lines: Sequence[str],
     content: list[str],
     source: str,
-    wanted: TableSpec,
+    spec: TableSpec,
     reading: Reading,
     edges: Dialect | None,
 ) -> Dialect:
-    stated = reading.header if wanted.role == "edges" else reading.vertices_header
+    stated = reading.header if spec.role == "edges" else reading.vertices_header
     hint = content[:1] if re.fullmatch(r"sep=.", content[0]) else []  # As Excel reads it.
     content = content[len(hint) :] or content
-    delimiter = hint[0][-1] if hint else _delimiter(content, source, wanted, reading, edges)
+    delimiter = hint[0][-1] if hint else _delimiter(content, source, spec, reading, edges)
     rows = [split_line(line, delimiter) or [line] for line in content]
     start = lines.index(content[0])
-    index = None if stated == "no" else header_index(rows, wanted, delimiter == SPACES)
+    index = None if stated == "no" else header_index(rows, spec, delimiter == SPACES)
     is_ruled = not reading.is_literal and any(map(is_decoration, lines[start + 1 : start + 2]))
     if index is not None and stated is None and not is_ruled:
-        require_header(rows, index, wanted, source)
+        require_header(rows, index, spec, source)
     if index is None and is_ruled and stated != "no" and not any(map(is_number, rows[0])):
         index = 0
     comments = [line for line in lines[:start] if line.strip()] if stated != "no" else []
-    commented = commented_header(comments, delimiter, _width(rows, delimiter, wanted), wanted)
+    commented = commented_header(comments, delimiter, _width(rows, delimiter, spec), spec)
     if index is None and commented and commented.is_used:
         return Dialect(delimiter, commented.names, True, [*hint, commented.line], rows)
     if index is None and stated == "yes":
         is_title = len(rows[0]) == 1 and len(rows) > 1
-        names_columns = wanted.columns.src and len(rows[0]) == commonest_width(rows)
-        if wanted.role == "edges" and (is_title or (counted_rows(rows) and not names_columns)):
-            return _numbered(delimiter, [*hint, content[0]], rows[1:], wanted)
+        names_columns = spec.columns.src and len(rows[0]) == commonest_width(rows)
+        if spec.role == "edges" and (is_title or (counted_rows(rows) and not names_columns)):
+            return _numbered(delimiter, [*hint, content[0]], rows[1:], spec)
         index = 0
     if index is not None:
         header, rows = _aligned(rows[index], rows[index + 1 :]), rows[index + 1 :]
-        has_groups = wanted.named("label") == "line" and "line" not in header
+        has_groups = spec.named("label") == "line" and "line" not in header
         return Dialect(
             delimiter, header, True, hint + content[: index + 1], rows, has_groups=has_groups
         )
-    dialect = _numbered(delimiter, hint, rows, wanted)
-    if wanted.role != "edges":
-        return _of_listing(dialect, source, wanted, stated, edges)
+    dialect = _numbered(delimiter, hint, rows, spec)
+    if spec.role != "edges":
+        return _of_listing(dialect, source, spec, stated, edges)
     third = commented.names[2] if commented and commented.names[3:] else "weight"
-    if wanted.columns.weight is None and not STRENGTHS.search(simplified(third)):
+    if spec.columns.weight is None and not STRENGTHS.search(simplified(third)):
         raise InputError(
             f"Cannot tell whether column 3 of {source}, {third!r}, is the weight. Add "
             "--weight none to ignore it, or --weight 3."
         )
     if konect := re.match(r"%\s*(bip|a?sym)\b", lines[0]):
         dialect = replace(dialect, is_konect=True, is_two_mode=konect[1] == "bip")
-    return _of_edges(dialect, content, source, wanted, reading)
+    return _of_edges(dialect, content, source, spec, reading)
 
 
-def _numbered(
-    delimiter: str, above: list[str], rows: list[list[str]], wanted: TableSpec
-) -> Dialect:
-    width = max(_width(rows, delimiter, wanted), wanted.least_columns)
+def _numbered(delimiter: str, above: list[str], rows: list[list[str]], spec: TableSpec) -> Dialect:
+    width = max(_width(rows, delimiter, spec), spec.least_columns)
     return Dialect(delimiter, [str(column + 1) for column in range(width)], False, above, rows)
 
 
-def _width(rows: Rows, delimiter: str, wanted: TableSpec) -> int:
+def _width(rows: Rows, delimiter: str, spec: TableSpec) -> int:
     """A column of weights counts even if few rows have one."""
-    width, weight = commonest_width(rows), wanted.columns.weight
-    if wanted.role != "edges" or width != 2 or weight == "none":
+    width, weight = commonest_width(rows), spec.columns.weight
+    if spec.role != "edges" or width != 2 or weight == "none":
         return width
     has_weights = thirds_are_weights(rows[1:] if counted_rows(rows) else rows, delimiter)
     return 3 if weight == "3" or has_weights else width
@@ -159,39 +157,39 @@ def thirds_are_weights(rows: Rows, delimiter: str) -> bool:
 
 
 def _of_edges(
-    dialect: Dialect, content: list[str], source: str, wanted: TableSpec, reading: Reading
+    dialect: Dialect, content: list[str], source: str, spec: TableSpec, reading: Reading
 ) -> Dialect:
     """Refuse rows without a header that may be something other than edges."""
     rows, counted, warnings = dialect.rows, frozenset[int](), list[str]()
-    if not wanted.columns.src and not reading.input_format:
-        require_edges(content, rows, wanted, source)
+    if not spec.columns.src and not reading.input_format:
+        require_edges(content, rows, spec, source)
     if reading.header is None:
         counted = counted_rows(rows)
         # KONECT adds a time to some rows only, so a fourth field may be lacking.
         if counted and len(rows[0]) not in {min(len(row), 3) for row in rows[1:]}:
             raise InputError(count_line_message(source, content[0]))
     if not dialect.is_konect:
-        require_places(rows, wanted.columns, source)
+        require_places(rows, spec.columns, source)
     if reading.header is None:
         require_data(rows, source, "--header", frozenset())
-    if reading.header is None and wanted.columns.src in (None, "1"):
+    if reading.header is None and spec.columns.src in (None, "1"):
         warnings = list(numbered_header_warnings(rows, dialect.delimiter, source))
     return replace(dialect, counted_rows=counted, warnings=warnings)
 
 
 def _of_listing(
-    dialect: Dialect, source: str, wanted: TableSpec, stated: str | None, edges: Dialect | None
+    dialect: Dialect, source: str, spec: TableSpec, stated: str | None, edges: Dialect | None
 ) -> Dialect:
     if stated is None:
         ids = frozenset(field for row in (edges.rows if edges else ()) for field in row)
         require_data(dialect.rows, source, "--vertices-header", ids)
     if (
-        wanted.role in ("vertices", APART)
-        or wanted.named("label")
-        or wanted.named("id")
-        or wanted.columns.has_sides
+        spec.role in ("vertices", APART)
+        or spec.named("label")
+        or spec.named("id")
+        or spec.columns.has_sides
     ):
-        return replace(dialect, has_groups=wanted.named("label") == "line")
+        return replace(dialect, has_groups=spec.named("label") == "line")
     rows, fields = dialect.rows, [field for row in dialect.rows for field in row]
     is_ragged = 5 * sum(len(row) != len(dialect.header) for row in rows) > len(rows)
     are_members = len(set(fields)) == len(fields) and not any("." in field for field in fields)
@@ -213,21 +211,21 @@ def content_lines(lines: Sequence[str], reading: Reading, most: int = SAMPLE_LIN
 
 
 def _delimiter(
-    content: list[str], source: str, wanted: TableSpec, reading: Reading, edges: Dialect | None
+    content: list[str], source: str, spec: TableSpec, reading: Reading, edges: Dialect | None
 ) -> str:
-    if wanted.role == "edges" and reading.delimiter:
+    if spec.role == "edges" and reading.delimiter:
         return DELIMITERS[reading.delimiter]
     for index, line in enumerate(content[:10]):
         for mark in DELIMITERS.values():
             fields = split_line(line, mark) or []
             below = [split_line(each, mark) or [] for each in content[index + 1 : index + 20]]
             is_wide = len(fields) > 1 and (not below or commonest_width(below) > 1)
-            if is_wide and wanted.is_header(fields) and (mark != SPACES or "\t" not in line):
+            if is_wide and spec.is_header(fields) and (mark != SPACES or "\t" not in line):
                 return mark
     if edges and edges.delimiter == COLONS and all(COLONS in line for line in content):
         return COLONS
     guess = guess_delimiter(content, source)
-    if wanted.least_columns == 1:
+    if spec.least_columns == 1:
         rows = [split_line(line, guess) or [""] for line in content]
         if guess == SPACES and len(rows) > 1 and commonest_width(rows[1:]) == 1:
             return ONE_COLUMN  # Under a header such as `Node ID`.
@@ -257,9 +255,9 @@ _HEADING = re.compile(r"(?i)(neighbou?r|adjacen|target|dst)[\w ]*")
 
 
 def sniff_lists(
-    lines: Sequence[str], source: str, wanted: TableSpec, reading: Reading
+    lines: Sequence[str], source: str, spec: TableSpec, reading: Reading
 ) -> Dialect | None:
-    named = wanted.columns
+    named = spec.columns
     if named.src or named.dst or named.weight not in (None, "none"):
         raise InputError("An adjacency list has no columns. Leave out --src, --dst and --weight.")
     if not (content := content_lines(lines, reading)):

@@ -38,46 +38,46 @@ _IN_ONE_PIECE = "UTF-16, text with line breaks in quotes, or Zstandard before Sp
 
 
 def text_table(
-    source: str, files: list[Entry], wanted: TableSpec, reading: Reading, edges: Dialect | None
+    source: str, files: list[Entry], spec: TableSpec, reading: Reading, edges: Dialect | None
 ) -> tuple[Table, Dialect | None]:
     spark = files[0].location.spark
-    plan = plan_text(source, partial(heads_of, files), wanted, reading, edges)
+    plan = plan_text(source, partial(heads_of, files), spec, reading, edges)
     if plan is None:
-        return empty_table(spark, wanted), None
+        return empty_table(spark, spec), None
     is_zstd = any(file.location.name.endswith(".zst") for file in files)
     if plan.is_recoded or (is_zstd and not _reads_zstd(spark)):
         for file in files:
             require_small(file, _IN_ONE_PIECE)
-        return _of_whole_files(_load(spark, "binaryFile", files), plan, wanted, reading)
+        return _of_whole_files(_load(spark, "binaryFile", files), plan, spec, reading)
     lines = _load(spark, "text", files).select(F.col("value").cast("binary").alias("line"))
-    return _of_lines(lines, plan, wanted)
+    return _of_lines(lines, plan, spec)
 
 
 def held_text_table(
-    spark: SparkSession, file: Head, wanted: TableSpec, reading: Reading, edges: Dialect | None
+    spark: SparkSession, file: Head, spec: TableSpec, reading: Reading, edges: Dialect | None
 ) -> tuple[Table, Dialect | None]:
     """For text that the driver has made."""
     head = head_from(file.path, lambda size: file.data[:size])
-    if (plan := plan_text(file.path, lambda: iter([head]), wanted, reading, edges)) is None:
-        return empty_table(spark, wanted), None
+    if (plan := plan_text(file.path, lambda: iter([head]), spec, reading, edges)) is None:
+        return empty_table(spark, spec), None
     packed = [(f"{file.path}.gz", gzip.compress(file.data, 1, mtime=0))]
     rows = spark.sparkContext.parallelize(packed, 1)
     return _of_whole_files(
-        spark.createDataFrame(rows, "path string, content binary"), plan, wanted, reading
+        spark.createDataFrame(rows, "path string, content binary"), plan, spec, reading
     )
 
 
 def _of_whole_files(
-    files: DataFrame, plan: Plan, wanted: TableSpec, reading: Reading
+    files: DataFrame, plan: Plan, spec: TableSpec, reading: Reading
 ) -> tuple[Table, Dialect]:
     lines = files.select("path", "content").mapInArrow(partial(_recode, reading), "line binary")
-    return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")), wanted)
+    return _of_lines(lines, plan._replace(parser=replace(plan.parser, encoding="utf-8")), spec)
 
 
-def _of_lines(lines: DataFrame, plan: Plan, wanted: TableSpec) -> tuple[Table, Dialect]:
+def _of_lines(lines: DataFrame, plan: Plan, spec: TableSpec) -> tuple[Table, Dialect]:
     dialect, parser, lines = plan.dialect, plan.parser, _without(lines, plan.told_headers)
     if plan.is_wide:
-        return _of_cells(lines, plan, wanted), dialect
+        return _of_cells(lines, plan, spec), dialect
     unused = [name for name in dialect.header if name not in parser.names.values()]
     table = Table(
         lines,
@@ -92,17 +92,17 @@ def _of_lines(lines: DataFrame, plan: Plan, wanted: TableSpec) -> tuple[Table, D
     return table, dialect
 
 
-def _of_cells(lines: DataFrame, plan: Plan, wanted: TableSpec) -> Table:
+def _of_cells(lines: DataFrame, plan: Plan, spec: TableSpec) -> Table:
     header, found = plan.dialect.header, dict(plan.parser.columns)
-    used = range(len(header)) if wanted.keeps_columns else sorted(set(found.values()))
+    used = range(len(header)) if spec.keeps_columns else sorted(set(found.values()))
     quantities = {"weight", "preference"}
-    quantities.update(filter(is_described, found) if wanted.role == "vertices" else ())
+    quantities.update(filter(is_described, found) if spec.role == "vertices" else ())
     codes = {index for role, index in found.items() if role not in quantities}
     # The scan respells a plain id of a graph, and only if the others are integers.
     has_parts = any(" " in role for role in found)
     ids = [index for role in ID_COLUMNS for index in parts_of(found, role)]
-    uses = Uses(used, codes, ids if has_parts or wanted.is_for_link else ())
-    table = table_of(typed_frame(lines, plan.parser, header, uses), wanted, found)
+    uses = Uses(used, codes, ids if has_parts or spec.is_for_link else ())
+    table = table_of(typed_frame(lines, plan.parser, header, uses), spec, found)
     if has_parts:
         return table
     return replace(table, types={}, rules=plan.rules)  # Text declares no types.

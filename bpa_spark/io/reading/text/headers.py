@@ -32,14 +32,14 @@ class CommentHeader(NamedTuple):
     is_used: bool  # If not, the columns go by their places, and the third is the weight.
 
 
-def header_index(rows: Rows, wanted: TableSpec, is_spaced: bool) -> int | None:
+def header_index(rows: Rows, spec: TableSpec, is_spaced: bool) -> int | None:
     """Return the index of a row that is plainly the header. The rows above it are a title."""
     width = commonest_width(rows[-100:])
     for index, row in enumerate(rows[:MOST_TITLE_LINES]):
         later = [each for each in rows[index + 1 :] if each != row]
         if index and any(map(is_number, row)) and _may_be_edge(row, later):
             return None
-        if wanted.is_header(row) and not _recurs(row, later, all):
+        if spec.is_header(row) and not _recurs(row, later, all):
             return index
         if _name_ids(row) and not _recurs(row, later, any):
             return index
@@ -47,7 +47,7 @@ def header_index(rows: Rows, wanted: TableSpec, is_spaced: bool) -> int | None:
             return index
         if not any(map(is_number, row)) and len(row) >= width and _tops_numbers(row, later):
             return index
-        if "" in row and not any(map(is_number, row)) and later and wanted.is_header(later[0]):
+        if "" in row and not any(map(is_number, row)) and later and spec.is_header(later[0]):
             continue  # A spreadsheet's merged cells, which group the columns.
         could_be_title = len(row) < width or (is_spaced and not all(map(is_number, row[:2])))
         if not could_be_title and (len(row) == width or is_number(row[0])):
@@ -57,19 +57,19 @@ def header_index(rows: Rows, wanted: TableSpec, is_spaced: bool) -> int | None:
     return None
 
 
-def require_header(rows: Rows, index: int, wanted: TableSpec, source: str) -> None:
+def require_header(rows: Rows, index: int, spec: TableSpec, source: str) -> None:
     """Refuse to skip a header or a title that could as well be an edge."""
     header, later = rows[index], rows[index + 1 :]
-    if wanted.role != "edges" or not later:
+    if spec.role != "edges" or not later:
         return
-    is_named = wanted.is_header(header) or any(map(is_column_name, header[:2]))
+    is_named = spec.is_header(header) or any(map(is_column_name, header[:2]))
     is_like_an_edge, widths = _may_be_edge(header, later), set(map(len, later))
     suspects = [
         row
         for row in rows[:index]
         if _may_be_edge(row, later) and (len(row) in widths or is_like_an_edge)
     ]
-    if is_like_an_edge and not wanted.columns.src and (not is_named or any(map(is_number, header))):
+    if is_like_an_edge and not spec.columns.src and (not is_named or any(map(is_number, header))):
         suspects.append(header)
     if suspects:
         raise InputError(
@@ -80,7 +80,7 @@ def require_header(rows: Rows, index: int, wanted: TableSpec, source: str) -> No
 
 
 def commented_header(
-    comments: Sequence[str], delimiter: str, width: int, wanted: TableSpec
+    comments: Sequence[str], delimiter: str, width: int, spec: TableSpec
 ) -> CommentHeader | None:
     for line in reversed(comments):
         names = split_line(line.lstrip("#% "), delimiter) or []
@@ -88,17 +88,15 @@ def commented_header(
             continue
         third = simplified(names[2]) if width > 2 else "weight"
         is_no_weight = bool(_NO_WEIGHT.search(third)) and not STRENGTHS.search(third)
-        if wanted.is_header(names):
-            has_weight = "weight" in map(str.casefold, names) or wanted.columns.weight
-            is_plain = (
-                width > 2 and wanted.is_header(names[:2]) and not (has_weight or is_no_weight)
-            )
+        if spec.is_header(names):
+            has_weight = "weight" in map(str.casefold, names) or spec.columns.weight
+            is_plain = width > 2 and spec.is_header(names[:2]) and not (has_weight or is_no_weight)
             return CommentHeader(
-                names, line, not is_plain and not (wanted.columns.weight or "").isdigit()
+                names, line, not is_plain and not (spec.columns.weight or "").isdigit()
             )
         # Between spaces, any few words would do.
         is_row = line == comments[-1] and delimiter != SPACES and not any(map(is_number, names))
-        if is_row and is_no_weight and wanted.role == "edges" and wanted.columns.weight is None:
+        if is_row and is_no_weight and spec.role == "edges" and spec.columns.weight is None:
             return CommentHeader(names, line, True)
     return None
 

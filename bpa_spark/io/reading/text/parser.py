@@ -98,12 +98,12 @@ class Widths(NamedTuple):
 LISTS = Widths(1, ANY_NUMBER, ANY_NUMBER)
 
 
-def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: TableSpec) -> Widths:
+def widths_of(dialect: Dialect, columns: Mapping[str, int], spec: TableSpec) -> Widths:
     least, named, weight = max(columns.values()) + 1, len(dialect.header), columns.get("weight", -1)
-    has_places, told = not dialect.has_header, wanted.columns.weight
+    has_places, told = not dialect.has_header, spec.columns.weight
     # KONECT adds a time to some rows only.
     has_times = has_places and dialect.delimiter in (SPACES, "\t") and named == 3
-    if wanted.role != "edges":
+    if spec.role != "edges":
         return Widths(least, named, named + has_times, is_told=True)
     is_told = told in ("none", str(weight + 1)) or dialect.is_konect
     # Under a header, an empty cell is a value that is missing.
@@ -114,7 +114,7 @@ def widths_of(dialect: Dialect, columns: Mapping[str, int], wanted: TableSpec) -
     # Under a header, the last column may be a list. If all rows are longer, the header is shifted.
     has_list = max(columns.values()) < named - 1 and any(len(r) <= named for r in dialect.rows)
     most = ANY_NUMBER if is_told and (has_places or has_list) else named + has_times
-    untold = () if wanted.columns.src else (columns["src"] + 1, columns["dst"] + 1)
+    untold = () if spec.columns.src else (columns["src"] + 1, columns["dst"] + 1)
     return Widths(least, named, most, weight + 1 or None, is_told, has_places, untold)
 
 

@@ -66,7 +66,7 @@ class Plan(NamedTuple):
     is_recoded: bool  # whether each file must be decoded whole before it can be cut into lines
     told_headers: Mapping[str, int]  # lines to drop so many times before the parser sees them
     is_undirected: bool
-    is_wide: bool  # whether more columns are in use than a graph has: see `cells.py`
+    is_wide: bool  # whether more columns are in use than a graph has: see `typed_frame`
     ends: Ends
 
 
@@ -81,15 +81,15 @@ class _Start(NamedTuple):
 def plan_text(
     source: str,
     heads: Callable[[], Iterator[Head]],
-    wanted: TableSpec,
+    spec: TableSpec,
     reading: Reading,
     edges: Dialect | None,
 ) -> Plan | None:
     """Return None for files without rows. `edges` helps with a table of vertices."""
-    starts = partial(_starts, heads, wanted, reading)
+    starts = partial(_starts, heads, spec, reading)
     first = _telling(starts(), reading)
-    sniffer = sniff_lists if _has_lists(wanted, reading) else partial(sniff, edges=edges)
-    dialect = sniffer(first.lines, first.path, wanted, reading)
+    sniffer = sniff_lists if _has_lists(spec, reading) else partial(sniff, edges=edges)
+    dialect = sniffer(first.lines, first.path, spec, reading)
     if dialect is None:
         _refuse_only_comments(source, starts(), reading)
         return None
@@ -98,7 +98,7 @@ def plan_text(
         encodings.add(start.encoding)
         spans_lines = spans_lines or len(split_lines("".join(start.lines))) > 1
         if start.path != first.path:
-            above.update(_above(start, dialect, wanted, reading))
+            above.update(_above(start, dialect, spec, reading))
     log.info(
         "Reading %s as text: %s, delimiter %s, %s",
         source,
@@ -108,25 +108,25 @@ def plan_text(
     )
     for line in dialect.above[:-1]:
         log.debug("Skipping the title %r", line)
-    columns, names = _columns(dialect, wanted, reading)
+    columns, names = _columns(dialect, spec, reading)
     encodings = {each.removesuffix("-sig") for each in encodings}  # Spark drops that mark.
     is_recoded = spans_lines or len(encodings) > 1 or any(map(is_wide, encodings))
-    is_told = (reading.header if wanted.role == "edges" else reading.vertices_header) == "yes"
+    is_told = (reading.header if spec.role == "edges" else reading.vertices_header) == "yes"
     is_told &= not dialect.rewrites
     told = {line: above.pop(line) for line in list(above) if is_told and line.isascii()}
     trimmed, pad = Counter[str](), padding(dialect.delimiter)
     for line, count in above.items():
         trimmed[line.strip(pad).rstrip(ending(dialect.delimiter))] += count
-    parser = _parser_for(dialect, wanted, reading)(
+    parser = _parser_for(dialect, spec, reading)(
         source,
         reading,
         dialect.delimiter,
         columns,
         names,
-        LISTS if _has_lists(wanted, reading) else widths_of(dialect, columns, wanted),
+        LISTS if _has_lists(spec, reading) else widths_of(dialect, columns, spec),
         above=trimmed,
         encoding=min(encodings),
-        skipped=skipped_value(wanted.columns.missing),
+        skipped=skipped_value(spec.columns.missing),
         allows_decimal_comma=_allows_decimal_comma(dialect, columns, reading),
         rewrites=dialect.rewrites,
         is_framed=dialect.is_framed,
@@ -135,47 +135,47 @@ def plan_text(
         warnings=dialect.warnings,
     )
     is_undirected = any(map(_UNDIRECTED.search, first.lines[:20]))
-    has_more = wanted.keeps_columns or wanted.is_for_link
+    has_more = spec.keeps_columns or spec.is_for_link
     has_more |= any(" " in role or TEXT in role for role in columns)
-    rules = _id_rules(dialect, parser, wanted)
-    ends = {} if _has_lists(wanted, reading) else ends_in(columns, dialect.header)
+    rules = _id_rules(dialect, parser, spec)
+    ends = {} if _has_lists(spec, reading) else ends_in(columns, dialect.header)
     return Plan(dialect, parser, rules, is_recoded, told, is_undirected, has_more, ends)
 
 
-def _has_lists(wanted: TableSpec, reading: Reading) -> bool:
-    return wanted.role == "edges" and reading.input_format == "adjacency"
+def _has_lists(spec: TableSpec, reading: Reading) -> bool:
+    return spec.role == "edges" and reading.input_format == "adjacency"
 
 
-def _parser_for(dialect: Dialect, wanted: TableSpec, reading: Reading) -> type[LineParser]:
+def _parser_for(dialect: Dialect, spec: TableSpec, reading: Reading) -> type[LineParser]:
     if dialect.has_groups:
-        return OverlappingGroupParser if wanted.role in ("communities", "truth") else GroupParser
-    return AdjacencyParser if _has_lists(wanted, reading) else LineParser
+        return OverlappingGroupParser if spec.role in ("communities", "truth") else GroupParser
+    return AdjacencyParser if _has_lists(spec, reading) else LineParser
 
 
 def _columns(
-    dialect: Dialect, wanted: TableSpec, reading: Reading
+    dialect: Dialect, spec: TableSpec, reading: Reading
 ) -> tuple[dict[str, int], dict[str, str]]:
     """Return each role's index and name."""
-    if _has_lists(wanted, reading):
+    if _has_lists(spec, reading):
         return {"src": 0, "dst": 1, "weight": 0}, NAMES
     if dialect.has_groups:
-        if wanted.columns.has_sides:
-            raise InputError(f"With --bipartite, the {wanted.role} table needs a column `side`.")
-        log.info("Each line of the %s table lists one group", wanted.role)
+        if spec.columns.has_sides:
+            raise InputError(f"With --bipartite, the {spec.role} table needs a column `side`.")
+        log.info("Each line of the %s table lists one group", spec.role)
         return {"id": 0, "community": 0}, {"id": "members", "community": "line"}
-    columns = wanted.find(dialect.header, dialect.has_header)
+    columns = spec.find(dialect.header, dialect.has_header)
     return columns, names_by_role(columns, dialect.header)
 
 
-def _id_rules(dialect: Dialect, parser: LineParser, wanted: TableSpec) -> IdRules:
+def _id_rules(dialect: Dialect, parser: LineParser, spec: TableSpec) -> IdRules:
     ends = [parser.columns[role] for role in ("src", "dst") if role in parser.columns]
     # Where all ids are written as floats, each has one spelling, and they stay as they are.
     ids = (row[index] for row in dialect.rows for index in ends if index < len(row))
     has_integers = not ends or any(each.lstrip("-").isdecimal() for each in ids)
     is_loose = not parser.reading.is_literal
-    rules = wanted.rules(parser.names, dialect.header)
+    rules = spec.rules(parser.names, dialect.header)
     prefixes, clue = rules.prefixes or _prefixes(dialect, parser.names), rules.clue
-    if prefixes or dialect.is_konect or _has_lists(wanted, parser.reading):
+    if prefixes or dialect.is_konect or _has_lists(spec, parser.reading):
         clue = Clue.NONE
     elif clue == Clue.NUMBERS and not dialect.has_header and are_ratings(dialect.rows):
         clue = Clue.THINGS
@@ -184,10 +184,10 @@ def _id_rules(dialect: Dialect, parser: LineParser, wanted: TableSpec) -> IdRule
 
 
 def _starts(
-    heads: Callable[[], Iterator[Head]], wanted: TableSpec, reading: Reading
+    heads: Callable[[], Iterator[Head]], spec: TableSpec, reading: Reading
 ) -> Iterator[_Start]:
     for head in heads():
-        if (other := format_of(head, wanted, reading)) not in ("text", "adjacency"):
+        if (other := format_of(head, spec, reading)) not in ("text", "adjacency"):
             raise InputError(f"{head.path} is {other}, among text files. Use a glob.")
         suspects = head.data.splitlines() if len(head.data) > LONGEST_LINE else []
         if long := [line[:50] for line in suspects if len(line) > LONGEST_LINE]:
@@ -222,7 +222,7 @@ def _refuse_only_comments(source: str, starts: Iterable[_Start], reading: Readin
         )
 
 
-def _above(start: _Start, dialect: Dialect, wanted: TableSpec, reading: Reading) -> list[str]:
+def _above(start: _Start, dialect: Dialect, spec: TableSpec, reading: Reading) -> list[str]:
     """Return a further file's title and header, which must name the same columns as the first's."""
     lines = rewritten_lines(start.lines, dialect.rewrites)
     content = content_lines(lines, reading, 3 * MOST_TITLE_LINES)
@@ -230,10 +230,10 @@ def _above(start: _Start, dialect: Dialect, wanted: TableSpec, reading: Reading)
     header = split_line(dialect.above[-1], dialect.delimiter) if dialect.has_header else None
     if header and header in rows[: len(dialect.above) + 1]:
         if rows.index(header) >= len(dialect.above):
-            require_header(rows, rows.index(header), wanted, start.path)
+            require_header(rows, rows.index(header), spec, start.path)
         return [*subheadings(lines[:20]), *content[: rows.index(header) + 1]]
-    index = header_index(rows, wanted, dialect.delimiter == SPACES)
-    if index is not None and (dialect.has_header or wanted.is_header(rows[index])):
+    index = header_index(rows, spec, dialect.delimiter == SPACES)
+    if index is not None and (dialect.has_header or spec.is_header(rows[index])):
         raise InputError(
             f"{start.path} has the header {content[index][:200]!r}, unlike the other "
             "files. Give all files the same columns, or use a glob that matches only some."
@@ -266,7 +266,7 @@ def _allows_decimal_comma(dialect: Dialect, columns: Mapping[str, int], reading:
 _HADOOPS_CODECS = (".deflate", ".snappy", ".lz4", ".lzo")
 
 
-def preview(files: Mapping[str, Path], wanted: TableSpec, reading: Reading) -> None:
+def preview(files: Mapping[str, Path], spec: TableSpec, reading: Reading) -> None:
     """`files` are by role, with the edges first."""
     edges = None
     with unannounced():
@@ -277,10 +277,10 @@ def preview(files: Mapping[str, Path], wanted: TableSpec, reading: Reading) -> N
                 head = head_from(str(path), partial(_first_bytes, path))
             except OSError:  # Spark will say why.
                 return
-            plan = _check(head, wanted.of(role), reading, edges)
+            plan = _check(head, spec.of(role), reading, edges)
             if plan and role == "edges":
                 edges = plan.dialect
-                wanted = wanted.beside(plan.ends)
+                spec = spec.beside(plan.ends)
             if edges is None:  # Their first rows help to read the other tables.
                 return
 
@@ -290,20 +290,20 @@ def _first_bytes(path: Path, size: int) -> bytes:
         return bytes(stream.read(size))
 
 
-def _check(head: Head, wanted: TableSpec, reading: Reading, edges: Dialect | None) -> Plan | None:
-    kind = format_of(head, wanted, reading)
-    if kind in GRAPH_FORMATS and head.is_whole and not wanted.columns.has_sides:
+def _check(head: Head, spec: TableSpec, reading: Reading, edges: Dialect | None) -> Plan | None:
+    kind = format_of(head, spec, reading)
+    if kind in GRAPH_FORMATS and head.is_whole and not spec.columns.has_sides:
         parse_graph(head.data, kind, reading.encoding, head.path)
     if kind not in ("text", "adjacency"):
         return None
     if not reading.is_literal and not head.text(reading.encoding).strip():
         raise empty_file(head.path)
-    if (plan := plan_text(head.path, lambda: iter([head]), wanted, reading, edges)) is None:
+    if (plan := plan_text(head.path, lambda: iter([head]), spec, reading, edges)) is None:
         return None
     # The head of a file that is recoded may end inside quotes.
     if not plan.is_wide and (head.is_whole or not plan.is_recoded):
         try:
-            read_rows(head, plan, wanted.role)
+            read_rows(head, plan, spec.role)
         except InputError as error:
             raise InputError(f"{'' if head.is_whole else 'In the first lines: '}{error}") from None
     return plan
