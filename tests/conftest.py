@@ -19,7 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-# From light to heavy. docs/testing.md says what each holds.
+# From light to heavy. docs/contributing.md says what each holds.
 PARTS = [
     "quick",
     "core",

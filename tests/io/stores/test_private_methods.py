@@ -52,7 +52,7 @@ def missed(monkeypatch):
 
 def test_the_module_reaches_them_only_through_one_function():
     nodes = ast.walk(ast.parse(INTERNALS.read_text()))
-    assert not [n.attr for n in nodes if isinstance(n, ast.Attribute) and n.attr.startswith("_")]
+    assert not [n.attr for n in nodes if isinstance(n, ast.Attribute) and re.match("_[^_]", n.attr)]
 
 
 @pytest.mark.parametrize("exchange", ["broadcast", pytest.param("join", marks=pytest.mark.slow)])

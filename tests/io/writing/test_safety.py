@@ -63,9 +63,7 @@ def test_a_result_outlasts_an_empty_day_and_a_job_on_its_own_parts(detect, tmp_p
 @pytest.mark.core
 @pytest.mark.parametrize("umask", [0o077, pytest.param(0o002, marks=pytest.mark.slow)])
 def test_local_files_follow_the_umask(spark, detect, tmp_path, monkeypatch, umask):
-    monkeypatch.setattr(
-        "bpa_spark.distributed.recovery.checkpoints.WorkFolder.clear", lambda _: None
-    )
+    monkeypatch.setattr("bpa_spark.spark.checkpoints.WorkFolder.clear", lambda _: None)
     spark.sql(f"create database of_{umask} location '{tmp_path}/db'")
     usual = os.umask(umask)
     try:
