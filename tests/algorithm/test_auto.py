@@ -189,6 +189,7 @@ EXTRAS = {
 }
 
 
+@pytest.mark.core
 @settings(max_examples=40)
 @given(
     random_edges(),

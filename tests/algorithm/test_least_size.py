@@ -33,6 +33,7 @@ METHODS = st.sampled_from(
 )
 
 
+@pytest.mark.core
 @settings(max_examples=80)
 @given(random_edges(), layouts, METHODS, st.integers(2, 7), st.sampled_from([None, 7, 9]))
 def test_only_small_communities_merge_and_the_rest_are_counted(edges, layout, method, least, most):

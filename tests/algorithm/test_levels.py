@@ -24,6 +24,7 @@ from tests.graphs import (
 )
 
 
+@pytest.mark.core
 @given(random_edges(), layouts, st.integers(1, 8), st.booleans(), st.booleans())
 def test_the_levels_nest_down_to_the_limit(edges, layout, most, multilevel, subdivide):
     options = {"algorithm": "bpa", "multilevel": multilevel, "max_iterations": 5, **layout}

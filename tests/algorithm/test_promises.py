@@ -38,6 +38,7 @@ def test_the_papers_results_are_whole_connected_and_at_rest(edges, layout, seed)
     assert_at_rest(graph, named)
 
 
+@pytest.mark.core
 @given(random_edges(), layouts)
 def test_row_order_and_direction_do_not_matter_even_to_the_last_bit(edges, layout):
     edges = [(one, other, weight / 7) for one, other, weight in edges]

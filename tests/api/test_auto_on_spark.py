@@ -121,7 +121,7 @@ def test_a_run_resumes_amid_the_iterations_in_a_large_group(frame, tmp_path, mon
         detect_communities(frame, work_dir=tmp_path, **options)
     resumed = detect_communities(frame, work_dir=tmp_path, **options)
     assert names(resumed) == names(in_memory(EDGES, **options))
-    assert made[:2] == [2, 4]
+    assert made[:2] == [2, 3], "the phase goes on to its third and last iteration"
     assert not list(tmp_path.iterdir())
 
 

@@ -33,6 +33,7 @@ def eager(cores=3):
     return mock.patch.multiple(memory, LEAST_SHARED_EDGES=0, cores=lambda: cores)
 
 
+@pytest.mark.core
 @settings(max_examples=60)
 @given(random_edges(), layouts, st.sampled_from(METHODS), st.booleans())
 def test_any_number_of_threads_gives_the_same(edges, layout, method, has_text):

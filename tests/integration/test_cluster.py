@@ -102,7 +102,7 @@ def test_dynamic_allocation_from_no_executor_at_all(job, tmp_path, exchange):
 
 CHOOSES_AN_EXCHANGE = """
 from pyspark.sql import SparkSession
-from bpa_spark.distributed.sizing import choose_exchange
+from bpa_spark.spark.sizing import choose_exchange
 from bpa_spark.graph.layout import Layout
 from bpa_spark.options import Options
 

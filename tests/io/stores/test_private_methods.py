@@ -83,10 +83,10 @@ def test_an_error_keeps_its_message(spark, missed):
 
 WITHOUT_THEM = """
 import sys
-from bpa_spark.commands.session import Cluster, spark_session
-from bpa_spark.storage import internals
+from bpa_spark.cli.session import Cluster, spark_session
+from bpa_spark.io.stores import sessions
 
-internals.private = lambda holder, name: getattr(None, name)
+sessions.private = lambda holder, name: getattr(None, name)
 with spark_session(Cluster()) as spark:
     print("adaptive:", spark.conf.get("spark.sql.adaptive.enabled"))
 """
