@@ -76,7 +76,7 @@ class FurtherTables(Settings):
 # `algorithm/search.py` has the search of each.
 METHODS = {
     "auto": {"resolution", "directed", "cycles", "preference", "subdivide", "settle"},
-    "scores": {"scores", "threshold", "cycles", "settle"},
+    "scores": {"scores", "threshold", "cycles"},
     "typical_size": {"typical_size", "directed", "subdivide", "settle"},
     "multilevel": {
         "objective", "resolution", "directed", "cycles", "preference", "subdivide", "settle",

@@ -82,18 +82,6 @@ class CoarseningLevel(NamedTuple):
         return {**self.place, "level": self.depth, **size}
 
 
-# One cycle of multilevel propagation, which raises the quality of some labels.
-#
-#     move      propagate the labels, with the objective's penalty
-#     refine    propagate anew inside each community, from single vertices, to find sub-communities
-#     contract  make each sub-community one vertex, which starts with its community's label
-#     recurse   on that smaller graph, until nothing shrinks
-#     project   give each vertex the label of its sub-community, and propagate once more
-#
-# The plan is Leiden's: Traag, Waltman & van Eck, Sci. Rep. 9, 5233 (2019). Contracting the
-# communities themselves would be cheaper, but could never take a wrong merge back.
-
-
 def cycle(
     engine: Engine,
     journal: Journal,

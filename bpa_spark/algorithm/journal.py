@@ -47,11 +47,6 @@ class CycleLevel(Place):
 Record = Iteration | CycleLevel
 
 
-# What a run has done so far: the records that it reports, and the results that it resumes from.
-#
-# A resumed run goes through the same code from the start, and is handed each result that was saved.
-
-
 CHECKPOINT_EVERY = 10
 # Goes on with a phase from its labels and rests, after some iterations, for at most so many more.
 Advance = Callable[

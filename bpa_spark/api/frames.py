@@ -56,8 +56,8 @@ def frames_of(
     def aligned(*names: str) -> VectorFrame:
         return lasting or _aligned({name: vectors[name] for name in names}, loaded, outlives)
 
-    def hierarchy(of: dict[str, Array]) -> Columns:
-        return hierarchy_rows({"id": of["id"]}, of["depth"], [of[name] for name in levels])
+    def hierarchy(of: Mapping[str, Array], at: Array) -> Columns:
+        return hierarchy_rows({"id": of["id"][at]}, of["depth"][at], [of[n][at] for n in levels])
 
     rows = aligned(*of_vertices).rows(of_vertices)
     restored = restorer(tables, rows, report.options["bipartite"])
@@ -99,7 +99,7 @@ def _of_sheet(sheet: Sheet, loaded: SparkGraph, outlives: bool) -> DataFrame:
     schema = sheet.schema(ARROW_TYPES[ids], ARROW_TYPES[loaded.name_type])
     return rows_of(
         _lasting(blocks, engine.layout.merged, loaded) if outlives else blocks,
-        lambda key, blocks: as_table(run(key, blocks), schema),
+        lambda key, blocks: [as_table(run(key, blocks), schema)],
         _struct_of(sheet.types, ids, loaded.name_type),
     )
 

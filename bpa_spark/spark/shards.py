@@ -84,7 +84,7 @@ def place_shards(frames: Sequence[DataFrame], layout: Layout, edges: int, by: st
 
 
 def placed_messages(dealt: DataFrame, layout: Layout, edges: int) -> DataFrame:
-    """The messages has the shards' numbers for keys, and about this many `edges`."""
+    """The messages have the shards' numbers for keys, and about this many `edges`."""
     each_key = empty_blocks(dealt.sparkSession, layout.shards)
     return place_shards([dealt, each_key], layout, edges, "key")
 

@@ -19,7 +19,6 @@ from bpa_spark.engine.collectives import (
 )
 from bpa_spark.engine.contract import Outbox, Outcome, Output, R, VectorEngine
 from bpa_spark.engine.memory import ArrayVector, moved
-from bpa_spark.engine.messages import taken
 from bpa_spark.engine.vectors import Call, Inbox, Messages, Vector
 from bpa_spark.graph.compiled import Array
 from bpa_spark.graph.layout import Layout
@@ -226,6 +225,9 @@ ARROW_TYPES = {
 }
 
 
+MakeRows = Callable[[Mapping[str, Array], Array], Columns]  # of the vectors, at some places
+
+
 class VectorFrame(NamedTuple):
     """Vectors that lie side by side."""
 
@@ -243,24 +245,24 @@ class VectorFrame(NamedTuple):
         return self._replace(frame=detached(self.frame))
 
     def rows(
-        self,
-        types: Mapping[str, str],
-        where: str | None = None,
-        make: Callable[[dict[str, Array]], Columns] = dict,
+        self, types: Mapping[str, str], where: str | None = None, make: MakeRows | None = None
     ) -> DataFrame:
-        """Return what `make` gives for the vertices, or for those where a vector is not zero."""
+        """Return a row for each vertex, or for each at which the vector `where` is not zero.
+
+        Its columns are the vectors of those names, unless `make` gives others.
+        """
         layout, slices = self.layout, self.slices
         schema = pa.schema({name: ARROW_TYPES[kind] for name, kind in types.items()})
 
-        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for key, blocks in by_keys(batches):
-                vectors = slices(blocks)
-                at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
-                for start in range(0, len(at), _BATCH_ROWS):
-                    some = taken(vectors, at[start : start + _BATCH_ROWS])
-                    yield from as_table(make(some), schema).to_batches()
+        def tables(key: int, blocks: list[Block]) -> Iterator[pa.Table]:
+            vectors = slices(blocks)
+            at = np.flatnonzero(vectors[where] if where else layout.partition(key).is_vertex)
+            for start in range(0, len(at), _BATCH_ROWS):
+                some = at[start : start + _BATCH_ROWS]
+                columns = make(vectors, some) if make else {n: vectors[n][some] for n in types}
+                yield as_table(columns, schema)
 
-        return self.frame.mapInArrow(unpack, ", ".join(f"{n} {kind}" for n, kind in types.items()))
+        return rows_of(self.frame, tables, ", ".join(f"{n} {kind}" for n, kind in types.items()))
 
 
 def detached(blocks: DataFrame) -> DataFrame:
@@ -276,12 +278,15 @@ def detached(blocks: DataFrame) -> DataFrame:
 
 
 def rows_of(
-    frame: DataFrame, table_of: Callable[[int, list[Block]], pa.Table], schema: StructType
+    frame: DataFrame,
+    tables_of: Callable[[int, list[Block]], Iterable[pa.Table]],
+    schema: StructType | str,
 ) -> DataFrame:
     """Return the rows that a function makes of each key's blocks."""
 
     def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for key, blocks in by_keys(batches):
-            yield from table_of(key, blocks).to_batches(_BATCH_ROWS)
+            for table in tables_of(key, blocks):
+                yield from table.to_batches(_BATCH_ROWS)
 
     return frame.mapInArrow(unpack, schema)

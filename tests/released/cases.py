@@ -1,7 +1,7 @@
 """What a release is held to: graphs, and a description of its interface.
 
 The files in `stored/` were written by the release in their name, and are never written anew. These
-tests use public names only, so they also run in a checkout of that release.
+tests use only public names and the command's `main`.
 """
 
 import contextlib

@@ -56,11 +56,6 @@ def chosen_apart(
         yield inner, Parents(roots, traits, inner.edges, parents.options)
 
 
-# Split communities by modularity, where the evidence supports it.
-#
-# No edge may join two of the parents, and each must be connected.
-
-
 class BroadGroups(NamedTuple):
     """The roots of each."""
 

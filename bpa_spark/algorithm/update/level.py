@@ -58,15 +58,6 @@ class LevelRule(NamedTuple):
     is_whole: Vector | None = None  # whether a vertex's parent is to have no parts
 
 
-# Update one level, inside today's communities of the level above.
-#
-# cut       the previous communities into their connected pieces within each parent
-# regroup   the loose vertices, by a search among them
-# move      the vertices whose edges or parent changed, and then their neighbours
-# divide    the stale communities by a search inside each, and the others by those groups
-# join      the pieces without a name, and the stale communities, to a neighbour
-
-
 def updated_level(
     engine: Engine, journal: Journal, level: LevelTask, coarsest: Objective
 ) -> Vector:
