@@ -10,7 +10,7 @@ from bpa_spark import InputError, detect_communities, detect_in_memory
 from bpa_spark.io.options import Reading, RunColumns
 from bpa_spark.io.reading.columns import TableSpec
 from bpa_spark.io.reading.sources import read_tables
-from tests.graphs import SMALL_SHARDS, figures, in_memory, public, two_cliques
+from tests.graphs import SMALL_SHARDS, figures, in_memory, public, two_cliques, write_edges
 
 ENDS = {"src": "source_l,id_l", "dst": ["source_r", "id_r"]}
 PAIRS = pd.DataFrame(
@@ -167,6 +167,27 @@ def test_the_command_reads_columns_as_a_spreadsheet_saves_them(command, tmp_path
     people.assign(zip="=1+1").to_csv(vertices, index=False)
     status, _, log = command("detect", edges, *flags, "--output-format", "csv")
     assert status == 2 and "Column 'zip' has values that a spreadsheet would run" in log
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cells", "stray"),
+    [
+        ([*range(9), "ask me"], "'ask me'"),
+        (["850", *["1,200"] * 9], "'1,200'"),
+        ([*range(8), "4+", "4+"], None),
+        ([*range(9), "007"], None),
+    ],
+)
+def test_numbers_with_a_dirty_cell_are_not_taken_for_text(command, tmp_path, cells, stray):
+    pd.DataFrame({"id": range(10), "spent": cells}).to_csv(tmp_path / "v.csv", index=False)
+    edges = write_edges(tmp_path / "e.tsv", two_cliques())
+    flags = ["--vertices", tmp_path / "v.csv", "--describe", "spent", "--output", tmp_path / "out"]
+    status, _, log = command("detect", edges, *flags)
+    if stray:
+        assert status == 2 and "'spent' seems to hold numbers" in log and stray in log
+    else:
+        assert "spent_1" in pq.read_table(tmp_path / "out" / "summary").column_names
 
 
 @pytest.mark.slow

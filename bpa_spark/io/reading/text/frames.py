@@ -101,7 +101,8 @@ def _of_cells(lines: DataFrame, plan: Plan, spec: TableSpec) -> Table:
     # The scan respells a plain id of a graph, and only if the others are integers.
     has_parts = any(" " in role for role in found)
     ids = [index for role in ID_COLUMNS for index in parts_of(found, role)]
-    uses = Uses(used, codes, ids if has_parts or spec.is_for_link else ())
+    described = {index for role, index in found.items() if is_described(role)} - codes
+    uses = Uses(used, codes, ids if has_parts or spec.is_for_link else (), described)
     table = table_of(typed_frame(lines, plan.parser, header, uses), spec, found)
     if has_parts:
         return table
@@ -148,6 +149,11 @@ def _without(frame: DataFrame, above: Mapping[str, int]) -> DataFrame:
 
 # With a leading zero or over 15 digits, it is a code.
 _QUANTITY = r"^-?((0|[1-9]\d{0,14})(\.\d+)?|\.\d+)([eE][-+]?\d+)?$|^-?(?i:inf|infinity)$"
+_CODE = r"^(0\d+|\d{16,})$"
+# Also with marks between thousands, and with either decimal mark.
+_LIKE_A_NUMBER = r"^[-+]?(\d+|\d{1,3}([,.' ]\d{3})+)([.,]\d+)?$"
+# A column of which this share looks like numbers was hardly meant as text.
+_NEARLY_ALL = 0.9
 
 
 class _Kind(NamedTuple):
@@ -170,6 +176,7 @@ class Uses(NamedTuple):
     read: Sequence[int]  # All others are null.
     codes: Container[int]  # compared as they are written, and so integers or else text
     respelt: Container[int]  # codes in which `2.0` is 2
+    described: Container[int]  # by their mean, if they are numbers
 
 
 def typed_frame(
@@ -189,8 +196,11 @@ def typed_frame(
         tally.merge(seen)
         kinds = {name: [each for each in kinds[name] if each in possible[name]] for name in kinds}
     parser.review(tally, ids_are_text=True)
-    tally.raise_faults()
     chosen = {name: possible[0] for name, possible in kinds.items()}
+    for name, index in columns.items():
+        if index in uses.described and chosen[name] == _TEXT:
+            _note_spoilt_numbers(tally, name, header[index], marks)
+    tally.raise_faults()
     schema = ", ".join(f"{name} {kind.spark}" for name, kind in chosen.items())
     rows = lines.mapInArrow(partial(_typed, parser, uses, chosen), schema)
     every = (f"c{at}" if at in uses.read else "string(null)" for at in range(len(header)))
@@ -208,10 +218,34 @@ def _survey(
     tally, kinds = Tally(), dict(kinds)
     for batch in batches:
         for name, cells in _cells(parser, uses, batch, tally).items():
+            if parser.columns[name] in uses.described:
+                _count_numbers(tally, name, _without_marks(cells).drop_null())
             if kinds[name] != [_TEXT]:
                 values = cells if parser.columns[name] in uses.codes else _without_marks(cells)
                 kinds[name] = [kind for kind in kinds[name] if fits(values, kind)]
     yield pa.record_batch({"seen": [pickle.dumps((tally, kinds))]})
+
+
+def _count_numbers(tally: Tally, name: str, cells: pa.Array) -> None:
+    for what, pattern in {"cells": "", "codes": _CODE, "numbers": _LIKE_A_NUMBER}.items():
+        tally.counts[f"{name} {what}"] += len(
+            cells.filter(pc.match_substring_regex(cells, pattern))
+        )
+    for mark in (_POINT, _COMMA):
+        if strays := cells.filter(pc.invert(pc.match_substring_regex(cells, mark.pattern))):
+            tally.notice(f"{name} not {mark.pattern}", len(strays), repr(strays[0].as_py()))
+
+
+def _note_spoilt_numbers(tally: Tally, name: str, title: str, marks: list[_Kind]) -> None:
+    """One dirty cell would turn a column's mean into a list of its commonest values."""
+    cells, codes, numbers = (
+        tally.counts[f"{name} {what}"] for what in ("cells", "codes", "numbers")
+    )
+    if numbers >= _NEARLY_ALL * cells and not codes:
+        strays = min(filter(None, (tally.take(f"{name} not {mark.pattern}") for mark in marks)))
+        problem = f"Column {title!r} seems to hold numbers, but has cells that are no plain number"
+        remedy = "Empty them, or write them without units and marks between thousands. "
+        tally.fault(problem, *strays, f"{remedy}If the column is text, save the table as Parquet.")
 
 
 def _typed(
