@@ -56,7 +56,7 @@ class Damping(NamedTuple):
 
 class Rule(NamedTuple):
     objective: Objective = Objective()
-    constraints: Freedom = Freedom()
+    freedom: Freedom = Freedom()
     damping: Damping = Damping()
 
 
@@ -124,11 +124,11 @@ def _ending(records: list[Iteration], stop: Stop, vertices: int) -> Ending | Non
 
 def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> tuple[Vector, Moves]:
     penalty, moves, free_labels = rule.objective.penalty, [], None
-    if rule.constraints.may_leave:
+    if rule.freedom.may_leave:
         free_labels = engine.compute(_free_labels, own(engine.sum_by_label(labels)[0]))
     # Balancers are drawn anew in each iteration, so what they did to the votes is no guide.
     is_steady = schedule.balancer == CONSTANT
-    series = Series((weakref.ref(engine), rule.objective, rule.constraints)) if is_steady else None
+    series = Series((weakref.ref(engine), rule.objective, rule.freedom)) if is_steady else None
     for round_ in range(engine.layout.rounds):
         (labels,), of_shards = engine.round(
             schedule.shards_in(round_),
@@ -144,7 +144,7 @@ def iterate(engine: Engine, labels: Vector, schedule: Schedule, rule: Rule) -> t
             scales=own(penalty and penalty.scales),
             anchors=own(rule.damping.anchors),
             free_labels=own(free_labels),
-            frozen=own(rule.constraints.frozen),
+            frozen=own(rule.freedom.frozen),
         )
         moves += of_shards
     return labels, Moves(*map(sum, zip(*moves, strict=True)))
@@ -165,7 +165,7 @@ def iterate_at_once(
         after, waits = sweep_at_once(shard, schedule, voters, waits)
         return [after, waits], int(np.count_nonzero(after != before))
 
-    preferences, frozen = near(rule.objective.preferences), own(rule.constraints.frozen)
+    preferences, frozen = near(rule.objective.preferences), own(rule.freedom.frozen)
     (labels, rests), moves = engine.visit(
         step, near(labels), own(rests), preferences=preferences, frozen=frozen
     )

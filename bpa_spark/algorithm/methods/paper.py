@@ -108,8 +108,8 @@ def _plain_rules(
     objective: Objective, plan: Plan, partitions: int
 ) -> Callable[[Vector, int], Rule]:
     may_leave = bool(objective.penalty and objective.penalty.may_isolate)
-    constraints = Freedom(plan.has_pinned, may_leave)
-    rule = Rule(objective if may_leave else objective.by_votes(), constraints)
+    freedom = Freedom(plan.has_pinned, may_leave)
+    rule = Rule(objective if may_leave else objective.by_votes(), freedom)
 
     def damped(_: Vector, count: int) -> Rule:
         inertia, chance = 0.0, min(1.0, tuning.EAGER_ITERATIONS / (count + 1))
