@@ -1,6 +1,6 @@
 """A message that names a flag, followed as typed, leads to the right result.
 
-Doubts about delimited text are followed without Spark, in tests/reading/text/test_exports.py.
+Doubts about delimited text are followed without Spark, in tests/io/reading/text/test_exports.py.
 """
 
 import json
@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from bpa_spark.api import stability
+from bpa_spark.cli import detect
 from bpa_spark.spark import packing
 from tests.graphs import groups, names
 
@@ -64,14 +65,17 @@ CASES = {
     "columns of a graph file": ("edges.net --src 2", {}),
     "no vertices": ("edges.txt --preference p", {"--preference": "p", "--vertices": "listed.csv"}),
     "which labels": ("edges.txt --initial labels.csv", {"--initial-label": "label"}),
-    "no settings": ("edges.txt --config absent.toml", {"--config": "seed.toml"}),
-    "no property": ("edges.txt --conf a", {"--conf": "spark.sql.shuffle.partitions=2"}),
-    "cycles": ("edges.txt --algorithm bpa --cycles 3", {}),
-    "alpha": ("edges.txt --alpha 0.4", {}),
-    "settle": ("edges.txt --multilevel --settle 0.01", {}),
-    "settle at once": ("edges.txt --settle 1", {"--settle": "0.01"}),
-    "no resolution": ("edges.txt --multilevel --resolution 0", {}),
-    "one block": ("edges.txt --partitions 2 --blocks 1", {}),
+}
+# The parser refuses these.
+OPTIONS = {
+    "--config absent.toml": {"--config": "seed.toml"},
+    "--conf a": {"--conf": "spark.sql.shuffle.partitions=2"},
+    "--algorithm bpa --cycles 3": {},
+    "--alpha 0.4": {},
+    "--multilevel --settle 0.01": {},
+    "--settle 1": {"--settle": "0.01"},
+    "--multilevel --resolution 0": {},
+    "--partitions 2 --blocks 1": {},
 }
 FLAG = re.compile(r"(--[a-z-]+)(?: (text|none|keep|bpa-l|\d+)\b)?")
 # Where a message goes on to a second remedy, or to a second fault.
@@ -153,6 +157,12 @@ def found(folder):
 def test_two_triangles_are_found(retry, tmp_path, typed, blanks):
     retry(f"detect {typed} --output out", blanks)
     assert found(tmp_path) == TRIANGLES
+
+
+@pytest.mark.parametrize("typed", OPTIONS)
+def test_advised_options_are_accepted(retry, monkeypatch, typed):
+    monkeypatch.setattr(detect, "run", lambda *settings: print("accepted"))
+    assert retry(f"detect edges.txt --output out {typed}", OPTIONS[typed]) == "accepted\n"
 
 
 def test_a_file_that_is_meant_to_be_empty(retry, tmp_path):

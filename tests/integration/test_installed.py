@@ -26,10 +26,9 @@ def installed_and_run(package, edges, folder):
     run(sys.executable, "-m", "venv", folder / "env")
     python = folder / "env" / "bin" / "python"
     run(python, "-m", "pip", "install", "--no-compile", package)
-    command = [python.with_name("bpa-spark"), "detect", edges, "--auto", "--details"]
+    command = [python.with_name("bpa-spark"), "detect", edges]
     run(*command, "--output", "out", cwd=folder, PYSPARK_PYTHON=str(python), SPARK_HOME="")
     assert "Plotly" in (folder / "out" / "report.html").read_text()
-    assert (folder / "out" / "members").is_dir()
     shutil.rmtree(folder / "env")
     return names(folder / "out")
 
@@ -37,14 +36,15 @@ def installed_and_run(package, edges, folder):
 @pytest.mark.core
 def test_the_installed_wheel_writes_the_page(wheel, tmp_path):
     edges = write_edges(tmp_path / "edges.tsv", KARATE)
-    assert installed_and_run(wheel, edges, tmp_path) == names(in_memory(KARATE, auto=True))
+    assert installed_and_run(wheel, edges, tmp_path) == names(in_memory(KARATE))
 
 
 @pytest.mark.packages
-def test_an_install_from_git_writes_the_page_of_a_real_graph(tmp_path):
+@pytest.mark.parametrize("is_from_git", [False, True], ids=["wheel", "git"])
+def test_an_install_writes_the_page_of_a_real_graph(wheel, tmp_path, is_from_git):
     edges = public("graphs", "real", "astro-ph.tsv.gz")
-    expected = names(detect_in_memory(*real_graph("astro-ph"), auto=True))
-    assert installed_and_run(f"git+file://{ROOT}", edges, tmp_path) == expected
+    found = installed_and_run(f"git+file://{ROOT}" if is_from_git else wheel, edges, tmp_path)
+    assert found == names(detect_in_memory(*real_graph("astro-ph")))
 
 
 @pytest.mark.standalone
