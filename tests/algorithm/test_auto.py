@@ -237,11 +237,15 @@ def test_the_loop_for_large_bins_does_as_well_as_the_kernel(name, monkeypatch):
     def mean_score():
         return np.mean([score(case, seed=seed) for seed in range(3)])
 
-    case = HARD[name]()
+    def as_if_large(engine, journal, groups):
+        with mock.patch.object(default, "briefly", None):
+            return in_each_group(engine, journal, groups._replace(edges=tuning.LARGE + 1))
+
+    case, in_each_group = HARD[name](), default.in_each_group
     by_the_kernel = mean_score()
-    monkeypatch.setattr(default, "tuning", mock.Mock(LARGE=0, INNER_PLAIN_CAP=30))
-    monkeypatch.setattr(default, "briefly", None)
+    monkeypatch.setattr(default, "in_each_group", spy := mock.Mock(wraps=as_if_large))
     assert mean_score() >= by_the_kernel - 0.02
+    assert spy.called
 
 
 def test_a_resolution_sets_the_broad_groups():
