@@ -73,6 +73,7 @@ class FurtherTables(Settings):
 
 
 # Each method, by the option that chooses it, with the options that only some methods have.
+# The first that is given prevails, and `algorithm` always is.
 # `algorithm/search.py` has the search of each.
 METHODS = {
     "auto": {"resolution", "directed", "cycles", "preference", "subdivide", "settle"},

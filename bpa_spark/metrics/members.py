@@ -53,11 +53,6 @@ def ties_of(shard: Shard, labels: Array) -> Ties:
     return Ties(*halves(distinct), weights, edges)
 
 
-# The table `members`: how firmly each vertex belongs to its deepest community.
-#
-# Its rows are made where their community's root is, since only there can they be ranked.
-
-
 _MEMBERS = {
     "id": ID,
     "community": NAME,

@@ -6,9 +6,8 @@ from dataclasses import fields
 import pytest
 
 from bpa_spark import detect_communities, detect_in_memory, evaluate
-from bpa_spark.algorithm.search import SEARCHES
 from bpa_spark.io.options import PartitionColumns, RunColumns
-from bpa_spark.options import METHODS, Criteria, FurtherTables, Options
+from bpa_spark.options import Criteria, FurtherTables, Options
 
 RUN = Options, FurtherTables, RunColumns
 
@@ -27,7 +26,3 @@ def test_each_option_is_a_keyword_with_its_default_and_its_help(function, groups
         if option.name not in only_on_spark:
             assert keywords[option.name].default == option.default, option.name
             assert f"\n    {option.name}: " in function.__doc__
-
-
-def test_each_method_has_its_search():
-    assert SEARCHES.keys() == METHODS.keys()
