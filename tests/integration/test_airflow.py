@@ -26,7 +26,7 @@ import os, pathlib, signal, subprocess, sys, time
 folder = pathlib.Path(__file__).parents[1]
 job = subprocess.Popen([{real!r}, *sys.argv[1:]], start_new_session=True)
 while job.poll() is None and not (folder / "killed").exists():
-    if any(folder.glob("results/_work/*/*/labels-*.json")):
+    if any(folder.glob("results/_work/*/*/step-labels-*.json")):
         os.killpg(job.pid, signal.SIGKILL)
         (folder / "killed").touch()
     time.sleep(0.05)
