@@ -1,7 +1,10 @@
 """What every method and every table must do. A new one fails here until it does."""
 
+from itertools import permutations
+
 import pytest
 
+from bpa_spark import InputError
 from bpa_spark.algorithm.search import SEARCHES
 from bpa_spark.options import FURTHER_TABLES, METHODS, Options
 from tests.graphs import groups, in_memory, names, two_cliques
@@ -31,6 +34,19 @@ def test_a_method_is_chosen_writes_its_page_and_updates(tmp_path, method, option
     assert (tmp_path / "report.html").exists()
     updated = in_memory(cliques(range(8), *GROUPS[2:]), previous=tmp_path, **options)
     assert groups(names(updated)) == [{*range(8)}, *map(set, GROUPS[2:])]
+
+
+@pytest.mark.parametrize("options", CHOOSING.values(), ids=CHOOSING)
+def test_a_method_keeps_pins_apart(options):
+    found = names(in_memory(cliques(*GROUPS), pinned={0: "a", 1: "b"}, **options))
+    assert (found[0], found[1]) == ("a", "b")
+
+
+@pytest.mark.parametrize(("earlier", "method"), list(permutations(CHOOSING, 2)))
+def test_a_method_does_not_update_the_result_of_another(earlier, method):
+    previous = in_memory(cliques(*GROUPS), **CHOOSING[earlier])
+    with pytest.raises(InputError, match="was made with other options"):
+        in_memory(cliques(*GROUPS), previous=previous, **CHOOSING[method])
 
 
 @pytest.mark.parametrize(("table", "option"), FURTHER_TABLES.items())
