@@ -21,7 +21,7 @@ from bpa_spark.io.stores.faults import STORE_ERRORS
 from bpa_spark.io.stores.leases import DisplacedError, StagingFolder
 from bpa_spark.io.stores.location import SHARE_IT, Location
 from bpa_spark.io.stores.sessions import has_executors
-from bpa_spark.spark.blocks import PICKLED, SCHEMA
+from bpa_spark.spark.blocks import PICKLED, SCHEMA, VECTORS
 from bpa_spark.spark.failures import is_unreadable
 
 log = logging.getLogger(__name__)
@@ -126,7 +126,9 @@ def write_blocks(frame: DataFrame, folder: Location, pieces: int) -> None:
     """`pieces` counts the shards, or the partitions of vectors. No file holds only part of one."""
     frame.write.options(**_PARQUET, **folder.write_options).parquet(folder.uri)
     if has_executors(folder.spark):
-        found = blocks_in(folder).selectExpr("size(collect_set(struct(key, topic)))").collect()
+        # A shard has a topic of its own. All else of a partition, messages too, is one piece.
+        piece = f"struct(key, greatest(topic, {VECTORS}))"
+        found = blocks_in(folder).selectExpr(f"size(collect_set({piece}))").collect()
         if found[0][0] != pieces:
             raise SetupError(
                 f"Only {found[0][0]} of the {pieces} parts written to {folder} reached the driver. "

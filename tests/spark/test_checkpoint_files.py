@@ -6,6 +6,7 @@ from unittest import mock
 import pytest
 from pyspark.errors import PySparkException
 
+from bpa_spark import SetupError
 from bpa_spark.io.stores.location import Location
 from bpa_spark.spark import checkpoint_files
 from bpa_spark.spark.blocks import SCHEMA
@@ -120,3 +121,9 @@ def test_a_writer_goes_on_when_another_run_has_taken_only_its_marker_so_far(
     monkeypatch.setattr(Location, "move", move_after_a_removal_has_begun)
     files.write("step", blocks, 1)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_part_that_stayed_on_an_executors_disk_is_noticed(files, blocks, monkeypatch):
+    monkeypatch.setattr(checkpoint_files, "has_executors", lambda _: True)
+    with pytest.raises(SetupError, match=r"Only 1 of the 2 parts .* all machines share"):
+        files.write("step", blocks, 2)

@@ -7,11 +7,12 @@ import networkx as nx
 import pytest
 
 from bpa_spark import detect_communities
+from bpa_spark.api import frames
 from bpa_spark.io.stores import location
-from bpa_spark.options import Options
-from bpa_spark.spark import checkpoints, loading
+from bpa_spark.options import FURTHER_TABLES, Options
+from bpa_spark.spark import checkpoint_files, checkpoints, loading
 from bpa_spark.spark.checkpoints import WorkFolder
-from tests.graphs import in_memory, names
+from tests.graphs import KARATE, assert_same, in_memory, names
 from tests.spark.test_checkpoint_files import zero
 
 EDGES = list(nx.cycle_graph(300).edges)
@@ -193,3 +194,20 @@ def test_a_sharded_run_resumes_by_the_other_exchange(spark, tmp_path):
 def test_a_consensus_of_cycles_in_one_shard_keeps_checkpoints(spark, tmp_path):
     options = {"multilevel": True, "cycles": 1}
     assert names(run(spark, tmp_path, **options)) == names(in_memory(EDGES, **OPTIONS | options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", [{}, {"partitions": 3, "exchange": "join"}], ids=["one", "join"])
+def test_on_a_cluster_every_table_is_kept_in_the_work_dir(spark, tmp_path, monkeypatch, layout):
+    for module in (frames, checkpoints, checkpoint_files):
+        monkeypatch.setattr(module, "has_executors", lambda _: True)
+    in_memory(KARATE[:-9]).write(tmp_path / "previous")
+    options = {"previous": tmp_path / "previous", "details": True, "overlap": True, **layout}
+    edges = spark.createDataFrame(KARATE, ["src", "dst"])
+    result = detect_communities(edges, work_dir=tmp_path / "work", **options)
+    expected = in_memory(KARATE, **options)
+    assert_same(result, expected)
+    for table in ("summary", *FURTHER_TABLES):
+        frame = getattr(result, table)
+        assert frame.count() == len(getattr(expected, table))
+        assert {"/work/result-" in file for file in frame.inputFiles()} == {True}
