@@ -205,9 +205,14 @@ def test_the_command_updates_ids_of_several_columns_from_csv(command, tmp_path):
 @pytest.mark.core
 def test_a_column_with_both_decimal_marks_is_not_guessed_at(spark, tmp_path):
     (path := tmp_path / "v.csv").write_text("id;a;b;c\n1;2.500;2,5;1.5\n2;3,25;NA;2\n")
-    wanted = TableSpec("edges", RunColumns(describe="a,b,c"))
-    frame = read_tables(spark, {"vertices": str(path)}, wanted, Reading())["vertices"].frame
-    assert sorted(map(tuple, frame.collect())) == [(1, "2.500", 2.5, 1.5), (2, "3,25", None, 2.0)]
+
+    def described(columns):
+        wanted = TableSpec("edges", RunColumns(describe=columns))
+        return read_tables(spark, {"vertices": str(path)}, wanted, Reading())["vertices"].frame
+
+    assert sorted(map(tuple, described("b,c").collect())) == [(1, 2.5, 1.5), (2, None, 2.0)]
+    with pytest.raises(InputError, match=r"Column 'a' seems to hold numbers.*'2\.500'"):
+        described("a,b,c")
 
 
 @pytest.mark.parametrize("mark", [-1, "NULL"])
